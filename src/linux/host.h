@@ -1,0 +1,66 @@
+/* A router at work on this Linux machine. The daemon sees nothing else of src/linux. */
+#ifndef TRAILD_LINUX_HOST_H
+#define TRAILD_LINUX_HOST_H
+
+#include "traild/inspect.h"
+
+struct event_base;
+struct host;
+
+struct host_iface {
+	char name[IFACE_NAME_SIZE];
+	unsigned cost;
+};
+
+struct host_settings {
+	/* The host fills in identity, host_name and last_address. */
+	struct router_config router;
+	bool address_from_iface;   /* router.address is unset: take the first interface's */
+	bool gateway_needs_uplink; /* announce a default route only while this node has its own */
+	struct host_iface iface[IFACES_MAX];
+	size_t iface_count;
+	uint16_t port;
+	const char *undo_path;    /* keeps the machine's own settings, for after a crash */
+	const char *address_path; /* keeps a picked address across reboots */
+};
+
+/* Hears the router's events and the host's own. It must not call into either. */
+struct host_observer {
+	void *ctx;
+	void (*event)(void *ctx, const struct router_event *event);
+};
+
+/* One line that names the cause and the cure. */
+struct host_failure {
+	char text[256];
+	bool wrong_settings; /* as against a fault of the machine */
+};
+
+/* Copies the settings. On failure it returns NULL, and the machine is as it was. */
+struct host *host_start(struct event_base *loop, const struct host_settings *settings,
+                        const struct host_observer *observer, struct host_failure *failure);
+/* Puts the machine back as it was, or leaves the routes for a successor to adopt. */
+void host_stop(struct host *host, bool keep_routes);
+/* Takes new interfaces, gateway_needs_uplink, and what router_reconfigure() takes. */
+void host_reconfigure(struct host *host, const struct host_settings *settings);
+
+usec host_now(void);
+/* NULL while the host waits for the interface that is to give the address. */
+struct router *host_router(struct host *host);
+/* Must follow any call that is not a view, so that the router's next deadline is met. */
+void host_router_called(struct host *host);
+
+struct host_iface_view {
+	const char *name;
+	const char *waiting; /* why it is not in use, or NULL */
+	unsigned mtu;
+};
+
+void host_ifaces(const struct host *host, void (*visit)(void *, const struct host_iface_view *),
+                 void *arg);
+void host_counters(const struct host *host, void (*visit)(void *, const struct counter_view *),
+                   void *arg);
+/* Why the kernel does not have this route of the router's, or NULL if it does. */
+const char *host_route_trouble(const struct host *host, const struct ip_prefix *destination);
+
+#endif
