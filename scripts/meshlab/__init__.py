@@ -1,0 +1,17 @@
+"""Meshes of network namespaces that run real daemons, for the tests, the demo and benchmarks."""
+
+from .daemon import Daemon, Traild, engines, program
+from .frames import CONTROL_PORT, Capture, Frame
+from .isolation import ensure_privileges, isolate
+from .medium import Medium
+from .mesh import Mesh
+from .node import Node
+from .topology import Topology, chain, clique, grid, ring
+from .traffic import Flow, Transfer
+from .wait import holds, wait_for
+
+__all__ = [
+    "CONTROL_PORT", "Capture", "Daemon", "Flow", "Frame", "Medium", "Mesh", "Node", "Topology",
+    "Traild", "Transfer", "chain", "clique", "engines", "ensure_privileges", "grid", "holds",
+    "isolate", "program", "ring", "wait_for",
+]

@@ -1,0 +1,41 @@
+"""What every test of real daemons can ask for."""
+
+import pytest
+
+from meshlab import Mesh, engines
+
+pytest_plugins = ["meshlab.runner"]
+
+
+def pytest_generate_tests(metafunc):
+    """A test with an `engine` argument runs for every engine, unless it lists its own."""
+    marks = metafunc.definition.iter_markers("parametrize")
+    listed = any("engine" in mark.args[0] for mark in marks)
+    if "engine" in metafunc.fixturenames and not listed:
+        metafunc.parametrize("engine", engines())
+
+
+@pytest.fixture
+def new_mesh(request):
+    """Makes meshes. A crash, a hang or a sanitizer report of any daemon fails the test."""
+    meshes = request.node.meshes = []
+
+    def make(topology, **options):
+        meshes.append(Mesh(topology, **options))
+        return meshes[-1]
+
+    return make
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = (yield).get_result()
+    if call.when != "call":
+        return
+    for mesh in getattr(item, "meshes", []):
+        if faults := mesh.stop():
+            report.sections.append(("faults", "\n".join(faults)))
+            if not report.failed:
+                report.outcome, report.longrepr = "failed", "\n".join(faults)
+        if report.failed:
+            report.sections.append(("logs", mesh.logs()))
