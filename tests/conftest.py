@@ -33,9 +33,7 @@ def pytest_runtest_makereport(item, call):
     if call.when != "call":
         return
     for mesh in getattr(item, "meshes", []):
-        if faults := mesh.stop():
-            report.sections.append(("faults", "\n".join(faults)))
-            if not report.failed:
-                report.outcome, report.longrepr = "failed", "\n".join(faults)
-        if report.failed:
-            report.sections.append(("logs", mesh.logs()))
+        faults = mesh.stop()
+        if faults or report.failed:
+            report.outcome = "failed"
+            report.longrepr = "\n".join([report.longreprtext, *faults, "", mesh.logs()])
