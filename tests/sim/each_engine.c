@@ -1,0 +1,53 @@
+#include <err.h>
+#include <stdarg.h>
+
+#include "each_engine.h"
+#include "world.h"
+
+#include <cmocka.h>
+
+struct pairing {
+	char name[64];
+	const char *engine;
+	const struct sim_case *test;
+};
+
+static void
+run_pairing(void **state)
+{
+	const struct pairing *pairing = *state;
+	const struct sim_case *test = pairing->test;
+
+	assert_int_equal(sim_seeds(test->name, pairing->engine, test->seeds, test->scenario), 0);
+}
+
+int
+sim_test_each_engine(const struct sim_case *cases, size_t count)
+{
+	struct pairing *pairings;
+	struct CMUnitTest *tests;
+	size_t engines = 0, used = 0;
+	int failed;
+
+	while (engine_at(engines) != NULL)
+		engines++;
+	pairings = must_alloc(engines * count * sizeof(*pairings));
+	tests = must_alloc(engines * count * sizeof(*tests));
+	for (size_t i = 0; i < engines * count; i++) {
+		struct pairing *pairing = &pairings[used];
+
+		pairing->engine = engine_info(engine_at(i / count))->name;
+		pairing->test = &cases[i % count];
+		snprintf(pairing->name, sizeof(pairing->name), "%s: %s", pairing->engine,
+		         pairing->test->name);
+		if (sim_selected(pairing->test->name, pairing->engine))
+			tests[used++] = (struct CMUnitTest){ pairing->name, run_pairing,
+				                             .initial_state = pairing };
+	}
+	if (used == 0)
+		errx(2, "SIM_ENGINE and SIM_CASE leave nothing to run");
+	failed = _cmocka_run_group_tests("engines", tests, used, NULL, NULL);
+	free(pairings);
+	free(tests);
+	return failed != 0;
+}

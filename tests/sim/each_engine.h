@@ -1,0 +1,16 @@
+/* The main() of a test whose scenarios must hold for every engine. */
+#ifndef TRAILD_SIM_EACH_ENGINE_H
+#define TRAILD_SIM_EACH_ENGINE_H
+
+#include "sim.h"
+
+struct sim_case {
+	const char *name;
+	void (*scenario)(struct sim *sim);
+	unsigned seeds;
+};
+
+/* Makes a cmocka case of each pair of engine and scenario, and returns the exit status. */
+int sim_test_each_engine(const struct sim_case *cases, size_t count);
+
+#endif

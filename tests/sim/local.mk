@@ -1,0 +1,40 @@
+# The simulator. A test of it links with $(SIM_LIBS).
+check_LIBRARIES += libsim.a
+SIM_LIBS = libsim.a $(TRAIL_LIBS) $(CMOCKA_LIBS) -lm
+
+libsim_a_SOURCES = \
+	tests/sim/churn.c \
+	tests/sim/churn.h \
+	tests/sim/clock.c \
+	tests/sim/driver.c \
+	tests/sim/each_engine.c \
+	tests/sim/each_engine.h \
+	tests/sim/failure.c \
+	tests/sim/flow.c \
+	tests/sim/forward.c \
+	tests/sim/frame.c \
+	tests/sim/host.c \
+	tests/sim/inet.c \
+	tests/sim/inet.h \
+	tests/sim/medium.c \
+	tests/sim/node.c \
+	tests/sim/rng.c \
+	tests/sim/rng.h \
+	tests/sim/settings.c \
+	tests/sim/sim.h \
+	tests/sim/table.c \
+	tests/sim/topology.c \
+	tests/sim/world.h
+
+check_PROGRAMS += tests/sim/simulate
+tests_sim_simulate_SOURCES = \
+	tests/sim/measure.h \
+	tests/sim/scenarios.c \
+	tests/sim/simulate.c \
+	tests/sim/tally.c
+tests_sim_simulate_LDADD = $(SIM_LIBS)
+
+check_PROGRAMS += tests/sim/test_properties
+TESTS += tests/sim/test_properties
+tests_sim_test_properties_SOURCES = tests/sim/test_properties.c
+tests_sim_test_properties_LDADD = $(SIM_LIBS)

@@ -1,0 +1,89 @@
+/* What every engine promises, on random meshes with random faults. */
+#include "churn.h"
+#include "each_engine.h"
+
+static struct churn *
+small_mesh(struct sim *sim, unsigned most)
+{
+	return churn_new(sim, 4 + sim_below(sim, most - 3));
+}
+
+/* The late flows meet whatever stale state the early ones left. */
+static void
+suffer_and_recover(struct sim *sim, struct churn *churn, unsigned flows, unsigned faults)
+{
+	sim_start_all(sim);
+	churn_add_flows(sim, flows, CHURN_TIME / 2);
+	churn_run(churn, faults);
+	churn_add_flows(sim, flows / 3, SEC(5));
+	sim_run(sim, churn_settling_time(sim));
+	expect_delivery(sim);
+	expect_rest(sim);
+}
+
+static void
+recovers(struct sim *sim)
+{
+	suffer_and_recover(sim, small_mesh(sim, 14), 6, 12);
+}
+
+/* Expiry clears away stale routes, and with them the evidence of a fault. */
+static void
+recovers_without_expiry(struct sim *sim)
+{
+	struct churn *churn = small_mesh(sim, 14);
+
+	sim_tune(sim, "core.route_lifetime=0");
+	suffer_and_recover(sim, churn, 6, 12);
+}
+
+static void
+joins_every_pair(struct sim *sim)
+{
+	struct churn *churn = small_mesh(sim, 8);
+
+	if (sim_chance(sim, 0.5))
+		sim_tune(sim, "core.route_lifetime=0");
+	sim_start_all(sim);
+	churn_add_flows(sim, 6, CHURN_TIME / 2);
+	churn_run(churn, 12);
+	sim_stop_flows(sim);
+	for (unsigned a = 0; a < sim_size(sim); a++)
+		for (unsigned b = 0; b < sim_size(sim); b++)
+			if (a != b)
+				sim_flow(sim, a, b, 1)->next += sim_below(sim, SEC(2));
+	sim_run(sim, churn_settling_time(sim));
+	expect_delivery(sim);
+	expect_rest(sim);
+}
+
+/* The searches for it never stop, and must not disturb the other flows. */
+static void
+bears_an_absent_node(struct sim *sim)
+{
+	struct churn *churn = small_mesh(sim, 30);
+	const struct sim_flow *futile = sim_flow_to(sim, 0, "10.77.200.1", 2);
+
+	suffer_and_recover(sim, churn, 9, 24);
+	sim_check(sim, futile->errors > 0, "nobody said that the node is unreachable");
+}
+
+static void
+recovers_at_scale(struct sim *sim)
+{
+	suffer_and_recover(sim, churn_new(sim, 100 + sim_below(sim, 101)), 15, 60);
+}
+
+int
+main(void)
+{
+	static const struct sim_case cases[] = {
+		{ "churn", recovers, 100 },
+		{ "no_expiry", recovers_without_expiry, 100 },
+		{ "every_pair", joins_every_pair, 15 },
+		{ "absent_node", bears_an_absent_node, 10 },
+		{ "large", recovers_at_scale, 2 },
+	};
+
+	return sim_test_each_engine(cases, COUNT_OF(cases));
+}

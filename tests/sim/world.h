@@ -1,0 +1,206 @@
+/* What the simulator's own files share. */
+#ifndef TRAILD_SIM_WORLD_H
+#define TRAILD_SIM_WORLD_H
+
+#include <setjmp.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "rng.h"
+#include "sim.h"
+
+#define PACKET_MAX 1500
+
+#define ARRAY_OF(type)                                                                             \
+	struct {                                                                                   \
+		type *item; /* NOLINT(bugprone-macro-parentheses) */                               \
+		size_t count, room;                                                                \
+	}
+/* The new last item, which is not initialized. */
+/* NOLINTBEGIN(bugprone-sizeof-expression) */
+#define APPEND(array)                                                                              \
+	((array).item =                                                                            \
+	     make_room((array).item, (array).count, &(array).room, sizeof(*(array).item)),         \
+	 &(array).item[(array).count++])
+/* NOLINTEND(bugprone-sizeof-expression) */
+
+#define TRACE(sim, node, ...) ((sim)->trace != NULL ? trace_line(sim, node, __VA_ARGS__) : (void)0)
+
+struct node;
+struct route_entry;
+
+typedef void event_handler(struct sim *sim, struct node *node, void *payload);
+
+struct event {
+	usec at;
+	uint64_t order;
+	event_handler *handler;
+	struct node *node;
+	void *payload;
+};
+
+struct edge {
+	struct node *to;
+	struct sim_link link;
+};
+
+struct port {
+	struct sim_iface iface;
+	bool exists, down;
+	uint32_t failed; /* frames, to all stations */
+};
+
+struct station {
+	unsigned iface;
+	struct mac_addr mac;
+	struct station_report report;
+};
+
+struct pin {
+	struct link_peer peer;
+	bool inherited; /* from a killed daemon */
+};
+
+struct sample {
+	struct ip_addr destination;
+	struct mac_addr from; /* all zeros: outgoing */
+	usec until;
+};
+
+struct spot {
+	double x, y;
+};
+
+struct node {
+	struct sim *sim;
+	unsigned index;
+	struct router_config config;
+	struct router *router;
+	node_id address;
+	bool powered; /* its kernel forwards */
+	usec started;
+	usec wake; /* of the tick that is queued */
+	usec last_tick;
+	unsigned ticks_at_once;
+
+	struct port port[IFACES_MAX];
+	struct route_entry *host_routes, *network_routes;
+	ARRAY_OF(struct pin) pins;
+	ARRAY_OF(struct station) stations;
+	ARRAY_OF(struct sample) samples;
+	struct sim_stats stats;
+
+	ARRAY_OF(struct edge) edges;
+	unsigned side;
+	struct spot spot, waypoint;
+
+	/* For searches of the graph: the rest is valid if visit is the mesh's. */
+	uint64_t visit;
+	unsigned depth;
+	bool on_stack;
+	struct node *queued_next;
+};
+
+struct flow {
+	struct sim_flow public;
+	uint32_t index;
+	size_t room;
+};
+
+/* A control packet that owns its bytes. */
+struct stored_frame {
+	struct sim_frame frame;
+	struct mac_addr sender;
+	int signal_dbm;
+	uint8_t bytes[];
+};
+
+struct sim {
+	const struct engine_ops *engine;
+	uint32_t seed;
+	struct rng plan, noise;
+	usec now;
+	ARRAY_OF(struct event) queue;
+	uint64_t scheduled;
+	void *payload; /* of the event that is running */
+
+	ARRAY_OF(struct node *) nodes;
+	ARRAY_OF(struct flow *) flows;
+	ARRAY_OF(struct stored_frame *) held;
+	ARRAY_OF(void *) allocations;
+	struct sim_medium medium;
+	struct sim_field field;
+	struct sim_hooks hooks;
+	struct sim_stats stats;
+	bool cycles_forbidden;
+	uint64_t visit;
+
+	struct node *called; /* whose router the simulator is in */
+	bool in_hook;
+	FILE *trace;
+	char failure[512];
+	jmp_buf *escape; /* NULL: a failure goes to cmocka */
+};
+
+/* clock.c */
+void *must_alloc(size_t size);
+void *make_room(void *items, size_t count, size_t *room, size_t item_size);
+/* Returns the event's payload, of this size, which is freed after the handler. */
+void *schedule(struct sim *sim, usec at, event_handler *handler, struct node *node, size_t size);
+/* These two go around every call of a router. */
+struct router *router_enter(struct node *node);
+void router_return(struct node *node);
+
+/* failure.c */
+void trace_line(struct sim *sim, const struct node *node, const char *format, ...)
+    PRINTF_LIKE(3, 4);
+void escape_if_failed(struct sim *sim);
+
+/* node.c */
+struct node *node_at(const struct sim *sim, unsigned index);
+void node_free(struct node *node);
+bool port_is_up(const struct node *node, unsigned iface);
+unsigned node_of_default_mac(const struct sim *sim, const struct mac_addr *mac);
+
+/* host.c */
+struct router_host host_of(struct node *node);
+bool peer_is_pinned(const struct node *node, const struct link_peer *peer);
+void host_inherit(struct node *node);
+void host_sweep(struct node *node);
+
+/* table.c */
+void table_set(struct node *node, const struct kernel_route *route);
+void table_clear(struct node *node, const struct ip_prefix *destination);
+const struct kernel_route *table_match(const struct node *node, const struct ip_addr *to);
+/* -1 for an address outside the mesh. */
+int mesh_prefix_len(const struct node *node, const struct ip_addr *addr);
+void table_inherit(struct node *node);
+void table_sweep(struct node *node);
+
+/* medium.c */
+const struct edge *edge_to_peer(const struct node *node, const struct link_peer *peer);
+/* SIM_IN_FLIGHT if the frame gets through, and then *over says where to. */
+enum sim_fate medium_unicast(struct node *node, const struct link_peer *peer, size_t len,
+                             const struct edge **over);
+usec medium_arrival(struct sim *sim, const struct edge *edge);
+void medium_count(struct node *node, size_t len);
+void medium_send(struct node *node, const struct datagram *datagram);
+
+/* driver.c */
+void driver_start(struct node *node, unsigned iface);
+void driver_heard(struct node *node, unsigned iface, const struct mac_addr *from, int signal_dbm);
+void driver_sent(struct node *node, const struct link_peer *to, unsigned tries, bool acknowledged);
+bool driver_report(struct node *node, const struct link_peer *peer, struct station_report *report);
+
+/* forward.c */
+void forward_new(struct node *node, const uint8_t *packet, size_t len, bool own);
+void forward_released(struct node *node, const uint8_t *packet, size_t len, bool own);
+void forward_error(struct node *node, const uint8_t *packet, size_t len);
+
+/* flow.c */
+void flow_free(struct flow *flow);
+/* NULL unless the packet is a flow's, or is an ICMP error that quotes one and `quoted` is set. */
+struct sim_packet *flow_record(struct sim *sim, const uint8_t *packet, size_t len, bool quoted,
+                               struct sim_flow **flow);
+
+#endif
