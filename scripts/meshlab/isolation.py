@@ -27,8 +27,8 @@ def _call(name: str, *args: object) -> None:
 
 
 def _user_namespaces_suffice() -> bool:
-    probe = "ip link add a type bridge && ip link add b type veth && ip tuntap add c mode tun"
-    argv = ["unshare", "-Urnmpf", "--mount-proc", "sh", "-c", probe + " && nft add table bridge d"]
+    probe = "ip link add type bridge && ip link add type veth && ip tuntap add mode tun"
+    argv = ["unshare", "-Urnmpf", "--mount-proc", "sh", "-c", probe + " && nft add table bridge t"]
     return subprocess.run(argv, capture_output=True).returncode == 0
 
 

@@ -27,7 +27,10 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "lasts(seconds): a long test; it starts early")
     config.addinivalue_line("markers", "weight(jobs): a busy test; it counts as that many")
-    ensure_privileges()
+    try:
+        ensure_privileges()
+    except SystemExit as refusal:
+        raise pytest.UsageError(refusal) from None
 
 
 def _marked(item: pytest.Item, name: str, default: int) -> int:

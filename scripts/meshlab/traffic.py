@@ -72,6 +72,11 @@ class Flow:
         """Stop sending. Packets on their way still count."""
         self._background.call(lambda: setattr(self, "_running", False))
 
+    def close(self) -> None:
+        self.stop()
+        self._background.release(self.sender)
+        self._background.release(self._receiver)
+
     def wait(self, packets: int = 1, timeout: float = 30) -> None:
         """Wait until that many of the packets that are sent from now on have arrived."""
         first = len(self.sent)
