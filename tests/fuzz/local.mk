@@ -1,5 +1,5 @@
 # libFuzzer programs, which scripts/fuzz builds and runs. Each is named fuzz_TARGET.
-FUZZ_LDFLAGS = $(AM_LDFLAGS) -fsanitize=fuzzer
+LINK_FUZZER = $(AM_LDFLAGS) -fsanitize=fuzzer
 FUZZ_PROGS =
 
 if FUZZERS
