@@ -35,6 +35,8 @@ def lint(builds: Builds, pattern: str) -> Results:
     for command, files in linters.items():
         if files:
             yield expect(command.split()[0], "env", "PATH=/usr/bin", *shlex.split(command), *files)
+    if pattern in "tests/mutants":
+        yield expect("the mutants apply", ROOT / "scripts/mutants", "--check")
 
 
 def tidy(builds: Builds, pattern: str) -> Results:

@@ -76,7 +76,8 @@ neighbor_down(void *engine, node_id neighbor, usec leased_until)
 
 	roam->neighbor[slot].node = NODE_NONE;
 	NODE_MAP_FOREACH (&roam->entries, e) {
-		/* It may forward to us until its lease ends, and only that counts as a reply (R7). */
+		/* It may forward to us until its lease ends, and only that counts as a reply (R7).
+		 */
 		if (e->report[slot].distance > e->feasible) {
 			e->guard = GREATER(e->guard, leased_until);
 			if (e->report[slot].awaited)

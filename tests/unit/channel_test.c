@@ -395,7 +395,7 @@ test_malformed_messages(void **state)
 		{ VERDICT_MALFORMED, CHANNEL_FRAME, 1, { 0 } },
 		{ VERDICT_MALFORMED, CHANNEL_FRAME, 12, { 1, TO_US } },
 		{ VERDICT_MALFORMED, CHANNEL_FRAME, 13, { 2, TO_US } },
-		{ VERDICT_MALFORMED, CHANNEL_FRAME, 13, { 1, 0, 0, 0, 1 } },    /* no token */
+		{ VERDICT_MALFORMED, CHANNEL_FRAME, 13, { 1, 0, 0, 0, 1 } },     /* no token */
 		{ VERDICT_MALFORMED, CHANNEL_FRAME, 15, { 1, TO_US, 8, 9 } },    /* cut short */
 		{ VERDICT_MALFORMED, CHANNEL_FRAME, 16, { 1, TO_US, 2, 9, 9 } }, /* for the owner */
 		{ VERDICT_GOOD, CHANNEL_CALL, 0, { 0 } },
@@ -481,7 +481,8 @@ churn(uint64_t seed)
 		rig_run(rig, rig_random(rig, MSEC(100)));
 	}
 
-	/* Once the medium is sound, the ends agree, all that is sent arrives, and silence follows. */
+	/* Once the medium is sound, the ends agree, all that is sent arrives, and silence follows.
+	 */
 	rig->loss = 0;
 	for (node_id a = 1; a <= rig->size; a++)
 		for (node_id b = 1; b <= rig->size; b++)

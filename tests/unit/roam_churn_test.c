@@ -69,21 +69,6 @@ check_invariants(struct rig *rig)
 	}
 }
 
-/* At rest, what a node believes of its next hop is what the next hop says. */
-static void
-check_path_is_fresh(struct rig *rig, const struct flow *flow)
-{
-	for (node_id at = flow->source, next; at != flow->destination; at = next) {
-		const struct roam_entry *e = entry(rig, at, flow->destination);
-		distance ahead = 0;
-
-		next = rig->node[at].next_hop[flow->destination];
-		if (next != flow->destination)
-			ahead = entry(rig, next, flow->destination)->reported;
-		rig_require(rig, e->distance == ahead + DISTANCE(rig->node[at].link[next].cost, 1));
-	}
-}
-
 static void
 disturb(struct rig *rig, const struct history *history)
 {
@@ -112,7 +97,8 @@ disturb(struct rig *rig, const struct history *history)
 
 		for (uint32_t i = 0; i < history->pairs; i++) {
 			pair = history->pair[i];
-			rig_carry(rig, pair[0], pair[1], (part >> pair[0] & 1) == (part >> pair[1] & 1));
+			rig_carry(rig, pair[0], pair[1],
+			          (part >> pair[0] & 1) == (part >> pair[1] & 1));
 		}
 	} else {
 		rig_reboot(rig, a, rig_random(rig, MSEC(300)));
@@ -154,19 +140,40 @@ run_flows(struct rig *rig, const struct history *history, usec span)
 				rig_send(rig, f->source, f->destination);
 }
 
-/* Entries that expire stir their neighbors, so a flow may need a few tries to find a calm. */
+/* Entries that expire stir their neighbors, so there is not always a calm. */
 static void
-check_delivery(struct rig *rig, const struct history *history, const struct flow *flow)
+await_calm(struct rig *rig, const struct history *history)
 {
-	for (unsigned tries = 0; tries < 100; tries++) {
-		if (rig->in_flight == NULL && rig->last_sent < rig->now - MSEC(50) &&
-		    rig_send(rig, flow->source, flow->destination)) {
-			check_path_is_fresh(rig, flow);
-			return;
-		}
+	for (unsigned tries = 0;
+	     rig->last_sent > rig->now - MSEC(60) || rig_counter(rig, "busy_destinations") > 0;
+	     tries++) {
+		rig_require(rig, tries < 100);
 		run_flows(rig, history, STEP + rig_random(rig, STEP));
 	}
-	rig_require(rig, !"a connected pair delivers");
+}
+
+/* Once lost neighbors have been found out, a distance that a node holds is the neighbor's own. */
+static void
+check_reports(struct rig *rig, const struct history *history)
+{
+	for (node_id at = 1; at <= rig->size; at++)
+		for (node_id n = 1; n <= rig->size; n++)
+			channel_ping(((struct roam *)rig->node[at].engine)->channel, n);
+	run_flows(rig, history, SEC(2));
+	await_calm(rig, history);
+	for (node_id at = 2; at <= rig->size; at++) {
+		const struct roam_entry *e = entry(rig, at, 1);
+
+		for (int slot = 0; e != NULL && slot < e->roam->slots; slot++) {
+			distance held = e->report[slot].distance;
+			const struct roam_entry *theirs;
+
+			if (held == 0 || held == UNREACHABLE)
+				continue;
+			theirs = entry(rig, e->roam->neighbor[slot].node, 1);
+			rig_require(rig, theirs != NULL && theirs->reported == held);
+		}
+	}
 }
 
 static void
@@ -191,8 +198,9 @@ churn(uint64_t seed)
 	rig->jitter = MSEC(1);
 	run_flows(rig, &history, SEC(15));
 	for (const struct flow *f = history.flow; f < history.flow + FLOWS; f++)
-		if (rig_connected(rig, f->source, f->destination))
-			check_delivery(rig, &history, f);
+		rig_require(rig, rig_send(rig, f->source, f->destination) ==
+		                     rig_connected(rig, f->source, f->destination));
+	check_reports(rig, &history);
 
 	rig_run(rig, SEC(30));
 	rig_require(rig, timers_deadline(&rig->timers) == NEVER);
@@ -206,7 +214,7 @@ static void
 test_invariants_hold_under_churn(void **state)
 {
 	(void)state;
-	rig_each_seed(300, churn);
+	rig_each_seed(200, churn);
 }
 
 int

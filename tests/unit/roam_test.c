@@ -45,7 +45,8 @@ transcribe(struct rig *rig, node_id from, node_id to, unsigned kind, struct read
 		assert_true(roam_message_read(record.message, from, &m));
 		snprintf(cost, sizeof(cost), "%u", DISTANCE_COST(m.distance) / COST_UNIT);
 		snprintf(text + len, sizeof(transcript->said[0][0]) - len, "%s%s %s",
-		         len > 0 ? ", " : "", names[m.type], m.distance == UNREACHABLE ? "inf" : cost);
+		         len > 0 ? ", " : "", names[m.type],
+		         m.distance == UNREACHABLE ? "inf" : cost);
 	}
 }
 
@@ -240,7 +241,13 @@ test_figure_2_6_partition(void **state)
 static void
 test_figure_2_5_networks_coalesce(void **state)
 {
-	enum { A1 = 3, A2, B1, B2, C1 };
+	enum {
+		A1 = 3,
+		A2,
+		B1,
+		B2,
+		C1
+	};
 	struct rig *rig = *state;
 
 	join(rig, A1, A2, 1, MSEC(1));
@@ -260,6 +267,26 @@ test_figure_2_5_networks_coalesce(void **state)
 	assert_null(entry(rig, B2));
 	assert_true(delivers(rig, A1, J, SEC(2)));
 	assert_passive_at(rig, A1, 5, 5);
+}
+
+/* Section 2.6 would take M at its word, though M's path could lead back through I (R1). */
+static void
+test_shorter_path_that_is_not_feasible(void **state)
+{
+	struct rig *rig = *state;
+
+	join(rig, I, J, 1, MSEC(1));
+	join(rig, M, L, 1, MSEC(1));
+	join(rig, L, J, 1, MSEC(1));
+	assert_true(delivers(rig, I, J, SEC(1)));
+	assert_true(delivers(rig, M, J, SEC(1)));
+	rig_link_cost(rig, I, J, 9 * COST_UNIT);
+	rig_run(rig, SEC(1));
+	assert_passive_at(rig, I, 9, 1);
+	join(rig, I, M, 1, MSEC(1));
+	rig_run(rig, SEC(1));
+	assert_said(rig, I, M, "update 9, query 9, update 3");
+	assert_passive_at(rig, I, 3, 3);
 }
 
 /* Section 2.8: a search crosses each link at most twice. */
@@ -284,7 +311,8 @@ test_search_for_an_absent_node_ends(void **state)
 	for (node_id a = 1; a < ABSENT; a++)
 		for (node_id b = 1; b < ABSENT; b++)
 			if (rig->node[a].link[b].up)
-				assert_string_equal(transcript->said[a][b], "search inf, reply inf");
+				assert_string_equal(transcript->said[a][b],
+				                    "search inf, reply inf");
 }
 
 static void
@@ -478,6 +506,7 @@ main(void)
 		RIG_TEST(test_figure_2_2_creating_routes),
 		RIG_TEST(test_figure_2_5_networks_coalesce),
 		RIG_TEST(test_figure_2_6_partition),
+		RIG_TEST(test_shorter_path_that_is_not_feasible),
 		RIG_TEST(test_search_for_an_absent_node_ends),
 		RIG_TEST(test_silent_without_state),
 		RIG_TEST(test_one_search_crosses_unknown_links),
