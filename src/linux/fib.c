@@ -1,0 +1,305 @@
+/*
+ * Turns the router's routes into the kernel's routes and rules.
+ *
+ * The main table has every route. Where only this node's own flows are to be spread, it has the
+ * first next hop and TABLE_OWN has them all. Where packets are spread, each further next hop is in
+ * a lane's table, which the ruleset picks by a mark. Both hold only routes to nodes: a broader
+ * route there would be found before a closer one in the main table.
+ */
+#include <stdlib.h>
+#include <string.h>
+#include <utlist.h>
+
+#include "linux/internal.h"
+#include "linux/inet.h"
+#include "linux/numbers.h"
+
+/* Whether the kernel may have it depends on the machine's own routes, so the host keeps it. */
+struct announced_route {
+	struct kernel_route route;
+	struct announced_route *next;
+};
+
+static bool
+is_node(const struct host *host, const struct ip_prefix *destination)
+{
+	const struct ip_prefix *mesh =
+	    ip_is_v4(&destination->addr) ? &host->mesh : &host->settings.router.ipv6_prefix;
+
+	return mesh->len != 0 && destination->len == prefix_of_host(&destination->addr).len &&
+	       prefix_contains(mesh, &destination->addr);
+}
+
+static struct fact
+route_in(const struct host *host, uint32_t table, const struct ip_prefix *destination)
+{
+	return fact_route(table, destination,
+	                  is_node(host, destination) ? METRIC_NODE : METRIC_ANNOUNCED);
+}
+
+static struct fact
+by_tun(const struct host *host, struct fact fact)
+{
+	fact.route.hop[fact.route.count++].ifindex = host->tun.ifindex;
+	return fact;
+}
+
+/* Gives the table a route by `count` next hops from number `first` on, or none if that is zero. */
+static void
+place(struct host *host, uint32_t table, const struct kernel_route *route, size_t first,
+      size_t count)
+{
+	struct fact fact = route_in(host, table, &route->destination);
+
+	for (size_t i = 0; i < count; i++) {
+		const struct link_peer *peer = &route->next_hop[first + i];
+
+		fact.route.hop[fact.route.count++] =
+		    (struct route_hop){ host->iface[peer->iface].dev.ifindex, peer->link_local };
+	}
+	fact.route.mtu = route->mtu;
+	if (count > 0)
+		ledger_put(&host->ledger, &fact);
+	else
+		ledger_drop(&host->ledger, &fact);
+}
+
+static bool
+is_spread(const struct kernel_route *route)
+{
+	return route->count > 1 && route->spread != SPREAD_NONE;
+}
+
+static bool
+is_dealt(const struct host *host, const struct kernel_route *route)
+{
+	return is_spread(route) && route->per_packet && is_node(host, &route->destination) &&
+	       !(host->ruleset.lacks & RULESET_NUMGEN);
+}
+
+static size_t
+main_hops(const struct host *host, const struct kernel_route *route)
+{
+	bool all = route->spread == SPREAD_ALL && !is_dealt(host, route);
+
+	return all ? route->count : LESSER(route->count, 1);
+}
+
+static void
+place_node(struct host *host, const struct kernel_route *route)
+{
+	bool dealt = is_dealt(host, route);
+	bool own = is_spread(route) && route->spread == SPREAD_OWN && !dealt;
+
+	place(host, RT_TABLE_MAIN, route, 0, main_hops(host, route));
+	place(host, TABLE_OWN, route, 0, own ? route->count : 0);
+	for (unsigned lane = 1; lane < NEXT_HOPS_MAX; lane++)
+		place(host, TABLE_LANE + lane, route, lane, dealt && lane < route->count ? 1 : 0);
+}
+
+/* A node that keeps its uplink to itself must still pass the mesh's traffic on to a gateway. */
+static bool
+needs_transit(const struct host *host, const struct kernel_route *route)
+{
+	for (size_t i = 0; i < host->announced.count; i++) {
+		if (prefix_within(&route->destination, &host->announced.item[i]))
+			return false;
+	}
+	return prefix_is_exit(&route->destination) &&
+	       survey_has_uplink(&host->survey, &route->destination);
+}
+
+static void
+place_prefix(struct host *host, uint32_t table, const struct kernel_route *route, bool wanted)
+{
+	if (wanted && route->count == 0 && host->tun.ifindex != 0) {
+		struct fact fact = by_tun(host, route_in(host, table, &route->destination));
+
+		ledger_put(&host->ledger, &fact);
+	} else {
+		place(host, table, route, 0, wanted ? main_hops(host, route) : 0);
+	}
+}
+
+static void
+place_announced(struct host *host, const struct kernel_route *route)
+{
+	place_prefix(host, RT_TABLE_MAIN, route,
+	             survey_objection(&host->survey, &route->destination) == NULL);
+	place_prefix(host, TABLE_TRANSIT, route, needs_transit(host, route));
+}
+
+static struct announced_route *
+find_announced(const struct host *host, const struct ip_prefix *destination)
+{
+	struct announced_route *kept;
+
+	LL_FOREACH (host->announced_routes, kept) {
+		if (prefix_equal(&kept->route.destination, destination))
+			break;
+	}
+	return kept;
+}
+
+/* Returns whether the route needs something of the machine that none has needed before. */
+static bool
+raise_needs(struct host *host, const struct kernel_route *route)
+{
+	struct policy before = host->policy, *needs = &host->policy;
+
+	if (is_dealt(host, route)) {
+		needs->deal_own = true;
+		needs->deal_transit |= route->spread == SPREAD_ALL;
+	} else if (is_spread(route)) {
+		needs->flows = true;
+		needs->own_table |= route->spread == SPREAD_OWN;
+	}
+	needs->transit |= needs_transit(host, route);
+	return memcmp(&before, needs, sizeof(before)) != 0;
+}
+
+void
+fib_set(struct host *host, const struct kernel_route *route)
+{
+	struct announced_route *kept;
+
+	/* Twice, if the kernel turns out unable to spread packets. */
+	while (raise_needs(host, route))
+		reconcile_kernel(host);
+	if (is_node(host, &route->destination)) {
+		place_node(host, route);
+		return;
+	}
+	kept = find_announced(host, &route->destination);
+	if (kept == NULL) {
+		kept = malloc(sizeof(*kept));
+		if (kept == NULL) {
+			host->counter[HOST_ALLOCATION_FAILURES]++;
+			return;
+		}
+		LL_PREPEND(host->announced_routes, kept);
+	}
+	kept->route = *route;
+	place_announced(host, route);
+}
+
+void
+fib_clear(struct host *host, const struct ip_prefix *destination)
+{
+	const struct kernel_route none = { .destination = *destination };
+	struct announced_route *kept = find_announced(host, destination);
+
+	place_node(host, &none);
+	place(host, TABLE_TRANSIT, &none, 0, 0);
+	if (kept != NULL) {
+		LL_DELETE(host->announced_routes, kept);
+		free(kept);
+	}
+}
+
+/* As two halves, which win over a route that an interface has for the whole prefix. */
+static void
+plan_cover(struct host *host, const struct ip_prefix *mesh)
+{
+	struct ip_prefix half = { mesh->addr, (uint8_t)(mesh->len + 1) };
+	struct ip_prefix all = family_default(ip_family(&mesh->addr));
+	size_t bit = mesh->len + 8 * (sizeof(half.addr) - family_size(ip_family(&mesh->addr)));
+	struct fact fact;
+
+	for (int i = 0; i < 2; i++) {
+		fact = by_tun(host, fact_route(RT_TABLE_MAIN, &half, METRIC_COVER));
+		ledger_fixture(&host->ledger, &fact);
+		half.addr.bytes[bit / 8] |= (uint8_t)(0x80 >> bit % 8);
+	}
+	fact = by_tun(host, fact_route(RT_TABLE_MAIN, &all, METRIC_LAST_RESORT));
+	ledger_fixture(&host->ledger, &fact);
+}
+
+static void
+plan_rule(struct host *host, uint32_t priority, uint32_t table, struct rule_fact rule)
+{
+	for (int v6 = 0; v6 <= host_has_ipv6(host); v6++) {
+		struct fact fact = fact_rule(v6 ? AF_INET6 : AF_INET, priority, table);
+
+		fact.rule = rule;
+		ledger_fixture(&host->ledger, &fact);
+	}
+}
+
+/* Packets in transit take the main table's routes, except for its default route. */
+static void
+plan_transit(struct host *host, unsigned number, struct rule_fact match)
+{
+	if (host->policy.transit)
+		plan_rule(host, RULE_TRANSIT_DEFAULT + number, TABLE_TRANSIT, match);
+	match.skip_default = true;
+	plan_rule(host, RULE_TRANSIT_SPECIFIC + number, RT_TABLE_MAIN, match);
+}
+
+static void
+plan_rules(struct host *host)
+{
+	const struct policy *needs = &host->policy;
+
+	/* One that was held looks like this node's own when it is sent on, but for its mark. */
+	if (needs->transit || needs->own_table)
+		plan_transit(
+		    host, IFACES_MAX,
+		    (struct rule_fact){ .mark = MARK_RELEASED_TRANSIT, .mask = UINT32_MAX });
+	for (unsigned slot = 0; needs->transit && slot < IFACES_MAX; slot++) {
+		struct rule_fact match = { 0 };
+
+		memcpy(match.iif, host->iface[slot].dev.name, sizeof(match.iif));
+		if (match.iif[0] != '\0')
+			plan_transit(host, slot, match);
+	}
+	for (unsigned lane = 1; needs->deal_own && lane < NEXT_HOPS_MAX; lane++)
+		plan_rule(host, RULE_LANE - lane, TABLE_LANE + lane,
+		          (struct rule_fact){ .mark = MARK_LANE(lane),
+		                              .mask = MARK_LANE(lane) | MARK_TAG_MASK });
+	if (needs->own_table)
+		plan_rule(host, RULE_OWN, TABLE_OWN, (struct rule_fact){ .iif = "lo" });
+}
+
+void
+fib_plan(struct host *host)
+{
+	struct announced_route *kept;
+
+	if (host->tun.ifindex != 0) {
+		plan_cover(host, &host->mesh);
+		if (host_has_ipv6(host))
+			plan_cover(host, &host->settings.router.ipv6_prefix);
+	}
+	LL_FOREACH (host->announced_routes, kept) {
+		host->policy.transit |= needs_transit(host, &kept->route);
+		place_announced(host, &kept->route);
+	}
+	plan_rules(host);
+}
+
+void
+fib_free(struct host *host)
+{
+	struct announced_route *kept, *next;
+
+	LL_FOREACH_SAFE (host->announced_routes, kept, next)
+		free(kept);
+	host->announced_routes = NULL;
+}
+
+const char *
+host_route_trouble(const struct host *host, const struct ip_prefix *destination)
+{
+	struct fact fact = route_in(host, RT_TABLE_MAIN, destination);
+	const char *objection = survey_objection(&host->survey, destination);
+	int error = ledger_trouble(&host->ledger, &fact);
+
+	if (objection != NULL && !is_node(host, destination))
+		return objection;
+	if (error != 0)
+		return strerror(-error);
+	if (survey_has_route(&host->survey, destination))
+		return "a route of this node's own comes first";
+	return NULL;
+}

@@ -1,0 +1,103 @@
+/* The sysctls that make a machine a mesh router. */
+#include "linux/internal.h"
+#include "linux/inet.h"
+
+#define ACCEPT_RA_AS_HOST 1
+#define ACCEPT_RA_ALWAYS 2
+#define HASH_PORTS_TOO 1
+
+struct switchover {
+	struct host *host;
+	int family;
+};
+
+static bool
+is_mesh(const struct host *host, uint32_t ifindex)
+{
+	for (size_t i = 0; ifindex != 0 && i < IFACES_MAX; i++) {
+		if (host->iface[i].dev.ifindex == ifindex)
+			return true;
+	}
+	return false;
+}
+
+static void
+prepare_scope(const struct switchover *over, const char *scope, uint32_t ifindex)
+{
+	struct sysctl_name forwarding = sysctl_conf(over->family, scope, "forwarding");
+	struct sysctl_name accept_ra = sysctl_conf(AF_INET6, scope, "accept_ra");
+	struct sysctls *s = &over->host->sysctls;
+
+	if (sysctl_get(forwarding) > 0)
+		sysctls_note(s, forwarding, ifindex);
+	else if (over->family == AF_INET6 && !is_mesh(over->host, ifindex) &&
+	         sysctl_get(accept_ra) == ACCEPT_RA_AS_HOST)
+		sysctls_change(s, accept_ra, ifindex, ACCEPT_RA_ALWAYS);
+}
+
+static void
+prepare_device(void *arg, const struct netdev *dev)
+{
+	prepare_scope(arg, dev->name, dev->ifindex);
+}
+
+/*
+ * The main switch overwrites that of every interface, both ways. In IPv6 it also makes an uplink
+ * drop its default route, and ignore router advertisements.
+ */
+static void
+switch_on(struct host *host, int family)
+{
+	struct sysctl_name all = sysctl_conf(family, "all", "forwarding");
+	struct switchover over = { host, family };
+
+	if (!sysctls_noted(&host->sysctls, all) && sysctl_get(all) == 0) {
+		netdev_each(&host->requests, prepare_device, &over);
+		prepare_scope(&over, "default", 0);
+		if (family == AF_INET)
+			sysctls_note(&host->sysctls, sysctl_conf(family, "all", "accept_redirects"),
+			             0);
+	}
+	sysctls_hold(&host->sysctls, all, 0, 1);
+}
+
+/* A relay sends a packet out where it came in, and may have no route back to its source. */
+static void
+allow_relaying(struct sysctls *s, const char *scope, uint32_t ifindex)
+{
+	sysctls_hold(s, sysctl_conf(AF_INET, scope, "send_redirects"), ifindex, 0);
+	sysctls_hold(s, sysctl_conf(AF_INET, scope, "rp_filter"), ifindex, 0);
+}
+
+void
+forwarding_enable(struct host *host)
+{
+	struct sysctls *s = &host->sysctls;
+
+	switch_on(host, AF_INET);
+	allow_relaying(s, "all", 0);
+	if (host->policy.flows)
+		sysctls_hold(s, sysctl_global("ipv4/fib_multipath_hash_policy"), 0, HASH_PORTS_TOO);
+	if (!host_has_ipv6(host))
+		return;
+	switch_on(host, AF_INET6);
+	if (host->policy.flows)
+		sysctls_hold(s, sysctl_global("ipv6/fib_multipath_hash_policy"), 0, HASH_PORTS_TOO);
+	if (host->tun.ifindex != 0)
+		sysctls_hold(s, sysctl_conf(AF_INET6, host->tun.name, "disable_ipv6"),
+		             host->tun.ifindex, 0);
+}
+
+void
+forwarding_enable_on(struct host *host, const struct netdev *dev)
+{
+	struct sysctls *s = &host->sysctls;
+
+	/* Noted after the main switch, so that it goes back before that does. */
+	switch_on(host, AF_INET);
+	sysctls_hold(s, sysctl_conf(AF_INET, dev->name, "forwarding"), dev->ifindex, 1);
+	allow_relaying(s, dev->name, dev->ifindex);
+	/* After a break, a packet's new way may lead back through its source. */
+	sysctls_hold(s, sysctl_conf(AF_INET, dev->name, "accept_local"), dev->ifindex, 1);
+	sysctls_hold(s, sysctl_conf(AF_INET6, dev->name, "disable_ipv6"), dev->ifindex, 0);
+}

@@ -1,0 +1,133 @@
+/* What the router asks of the machine. */
+#include <sodium.h>
+#include <string.h>
+
+#include "linux/identity.h"
+#include "linux/internal.h"
+#include "linux/numbers.h"
+
+static uint32_t
+hook_random(void *ctx)
+{
+	(void)ctx;
+	return randombytes_random();
+}
+
+static void
+hook_send(void *ctx, const struct datagram *datagram)
+{
+	struct host *host = ctx;
+	const struct iface *iface = &host->iface[datagram->iface];
+
+	if (udp_send(&host->udp, &iface->dev, &iface->told.link_local, datagram) != 0)
+		host->counter[HOST_SEND_FAILURES]++;
+}
+
+static void
+hook_route_set(void *ctx, const struct kernel_route *route)
+{
+	fib_set(ctx, route);
+}
+
+static void
+hook_route_clear(void *ctx, const struct ip_prefix *destination)
+{
+	fib_clear(ctx, destination);
+}
+
+static struct fact
+neighbor_of(const struct host *host, const struct link_peer *peer)
+{
+	return fact_neighbor(host->iface[peer->iface].dev.ifindex, &peer->link_local, &peer->mac);
+}
+
+static void
+hook_peer_set(void *ctx, const struct link_peer *peer)
+{
+	struct host *host = ctx;
+	struct fact neighbor = neighbor_of(host, peer);
+
+	ledger_put(&host->ledger, &neighbor);
+}
+
+static void
+hook_peer_clear(void *ctx, const struct link_peer *peer)
+{
+	struct host *host = ctx;
+	struct fact neighbor = neighbor_of(host, peer);
+
+	ledger_drop(&host->ledger, &neighbor);
+}
+
+static void
+inject(struct host *host, const uint8_t *packet, size_t len, uint32_t mark)
+{
+	if (injector_send(&host->injector, packet, len, mark) != 0)
+		host->counter[HOST_RELEASE_FAILURES]++;
+}
+
+static void
+hook_release(void *ctx, const uint8_t *packet, size_t len, bool own)
+{
+	inject(ctx, packet, len, own ? MARK_RELEASED_OWN : MARK_RELEASED_TRANSIT);
+}
+
+static void
+hook_send_error(void *ctx, const uint8_t *packet, size_t len)
+{
+	inject(ctx, packet, len, 0);
+}
+
+static void
+hook_address_set(void *ctx, node_id address)
+{
+	struct host *host = ctx;
+	struct router_config *config = &host->settings.router;
+	int error = 0;
+
+	host->address = address;
+	host->upheaval = true;
+	reconcile_kernel(host);
+	if (address != config->last_address && host->address_path != NULL)
+		error = address_save(host->address_path, config->identity, address);
+	if (error != 0)
+		host_note(host, EVENT_WARNING, "address_unsaved",
+		          "cannot save the address in %s: %s; it may change at the next start",
+		          host->address_path, strerror(-error));
+	config->last_address = address;
+}
+
+static bool
+hook_station(void *ctx, const struct link_peer *peer, struct station_report *report)
+{
+	struct host *host = ctx;
+
+	return wifi_station(&host->wifi, peer->iface, &peer->mac, report);
+}
+
+static void
+hook_event(void *ctx, const struct router_event *event)
+{
+	const struct host *host = ctx;
+
+	host->observer.event(host->observer.ctx, event);
+}
+
+struct router_host
+host_hooks(struct host *host)
+{
+	return (struct router_host){
+		.ctx = host,
+		.random = hook_random,
+		.send = hook_send,
+		.route_set = hook_route_set,
+		.route_clear = hook_route_clear,
+		.peer_set = hook_peer_set,
+		.peer_clear = hook_peer_clear,
+		.release = hook_release,
+		.send_error = hook_send_error,
+		.address_set = hook_address_set,
+		.station = hook_station,
+		.event = hook_event,
+	};
+}

@@ -1,0 +1,232 @@
+#include <sodium.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "linux/identity.h"
+#include "linux/internal.h"
+
+#define LOG_LINE_PRICE SEC(5)
+#define LOG_BURST 20
+
+usec
+host_now(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return SEC(now.tv_sec) + now.tv_nsec / 1000;
+}
+
+void
+host_note(struct host *host, enum event_level level, const char *kind, const char *format, ...)
+{
+	char text[256];
+	const struct router_event event = { level, kind, NODE_NONE, text };
+	usec debt = GREATER(host->log_debt, host_now()) + LOG_LINE_PRICE;
+	va_list args;
+
+	if (debt > host_now() + LOG_BURST * LOG_LINE_PRICE)
+		return;
+	host->log_debt = debt;
+	va_start(args, format);
+	vsnprintf(text, sizeof(text), format, args);
+	va_end(args);
+	for (char *c = text; *c != '\0'; c++) {
+		if (*c < ' ' || *c > '~')
+			*c = '?';
+	}
+	host->observer.event(host->observer.ctx, &event);
+}
+
+static const struct netdev *
+first_device(const struct host *host)
+{
+	const struct netdev *first = ifaces_first(host);
+
+	for (size_t i = 0; i < IFACES_MAX && !first->ethernet; i++)
+		first = &host->iface[i].dev;
+	return first->ethernet ? first : NULL;
+}
+
+static bool
+borrow_address(struct host *host, struct host_failure *failure)
+{
+	const struct netdev *dev = ifaces_first(host);
+
+	if (dev->ifindex == 0)
+		return true;
+	host->settings.router.address = iface_own_address(host, dev);
+	if (host->settings.router.address.len != 0)
+		return true;
+	failure->wrong_settings = true;
+	return host_fail(failure,
+	                 "%s has no IPv4 address that shows the mesh's prefix; give one, as in "
+	                 "-a 10.77.0.5/16, or let traild pick one with -a 10.77.0.0/16",
+	                 dev->name);
+}
+
+bool
+host_start_router(struct host *host, struct host_failure *failure)
+{
+	struct router_config *given = &host->settings.router, config;
+	const struct router_host hooks = host_hooks(host);
+	bool automatic;
+
+	if (host->settings.address_from_iface) {
+		given->address.len = 0;
+		if (!borrow_address(host, failure))
+			return false;
+		if (given->address.len == 0)
+			return true;
+	}
+	host->mesh = prefix_network(&given->address);
+	automatic = prefix_equal(&host->mesh, &given->address);
+	/* An address must not come of an identity that the next boot may not have. */
+	if (!identity_derive(&host->requests, first_device(host), given->identity) && automatic)
+		return true;
+	if (!automatic)
+		host->address = ip_low32(&given->address.addr);
+	else if (host->address_path != NULL)
+		given->last_address = address_load(host->address_path, given->identity);
+	config = host_router_config(host);
+	host->announced = config.announce;
+	host->router = router_new(&config, &hooks, host_now());
+	return host->router != NULL || host_fail(failure, "out of memory");
+}
+
+static void
+read_host_name(char name[HOST_NAME_SIZE])
+{
+	char whole[HOST_NAME_SIZE + 1] = "";
+
+	gethostname(whole, sizeof(whole));
+	memcpy(name, whole, HOST_NAME_SIZE - 1);
+	name[HOST_NAME_SIZE - 1] = '\0';
+}
+
+static void
+host_free(struct host *host, bool restore)
+{
+	if (host->router != NULL)
+		router_free(host->router);
+	if (restore)
+		ledger_clear(&host->ledger);
+	sysctls_close(&host->sysctls, restore);
+	ledger_free(&host->ledger);
+	fib_free(host);
+	host_close(host);
+	free(host->address_path);
+	sodium_memzero(host, sizeof(*host));
+	free(host);
+}
+
+struct host *
+host_start(struct event_base *loop, const struct host_settings *settings,
+           const struct host_observer *observer, struct host_failure *failure)
+{
+	struct host *host = sodium_init() < 0 ? NULL : calloc(1, sizeof(*host));
+
+	*failure = (struct host_failure){ 0 };
+	if (host != NULL && settings->address_path != NULL &&
+	    (host->address_path = strdup(settings->address_path)) == NULL) {
+		free(host);
+		host = NULL;
+	}
+	if (host == NULL) {
+		host_fail(failure, "out of memory");
+		return NULL;
+	}
+	host->loop = loop;
+	host->observer = *observer;
+	host->settings = *settings;
+	host->settings.undo_path = host->settings.address_path = NULL;
+	host->settings.router.last_address = NODE_NONE;
+	read_host_name(host->settings.router.host_name);
+	ifaces_configure(host);
+	/* Until it is open, what the machine has may belong to another daemon. */
+	if (!host_open(host, settings->undo_path, failure)) {
+		host_free(host, false);
+		return NULL;
+	}
+	if (!reconcile(host, failure)) {
+		host_free(host, true);
+		return NULL;
+	}
+	return host;
+}
+
+void
+host_stop(struct host *host, bool keep_routes)
+{
+	if (host->router != NULL && !keep_routes)
+		router_leave(host->router, host_now());
+	host_free(host, !keep_routes);
+}
+
+void
+host_reconfigure(struct host *host, const struct host_settings *settings)
+{
+	struct router_config *router = &host->settings.router;
+
+	memcpy(host->settings.iface, settings->iface, sizeof(settings->iface));
+	host->settings.iface_count = settings->iface_count;
+	host->settings.gateway_needs_uplink = settings->gateway_needs_uplink;
+	router->announce = settings->router.announce;
+	router->filter_prefixes = settings->router.filter_prefixes;
+	router->accept = settings->router.accept;
+	router->keys = settings->router.keys;
+	router->core_tuning = settings->router.core_tuning;
+	router->engine_tuning = settings->router.engine_tuning;
+	read_host_name(router->host_name);
+	host->settings_changed = true;
+	ifaces_configure(host);
+	reconcile_now(host);
+}
+
+struct router *
+host_router(struct host *host)
+{
+	return host->router;
+}
+
+void
+host_counters(const struct host *host, void (*visit)(void *, const struct counter_view *),
+              void *arg)
+{
+	static const struct counter_view counters[HOST_COUNTERS] = {
+		[HOST_SEND_FAILURES] = { "send_failures",
+		                         "Control packets that the kernel would not send", 0 },
+		[HOST_DATAGRAMS_IGNORED] = { "datagrams_ignored",
+		                             "Datagrams that were too long, or not from a mesh "
+		                             "link",
+		                             0 },
+		[HOST_RELEASE_FAILURES] = { "release_failures",
+		                            "Held packets and ICMP errors that the kernel would "
+		                            "not send",
+		                            0 },
+		[HOST_SAMPLES] = { "traffic_samples", "Data packets that the kernel reported", 0 },
+		[HOST_SAMPLE_OVERFLOWS] = { "sample_overflows", "Times that such reports were lost",
+		                            0 },
+		[HOST_NETLINK_OVERFLOWS] = { "netlink_overflows",
+		                             "Times that the kernel's notifications were lost", 0 },
+		[HOST_KERNEL_REFUSALS] = { "kernel_refusals",
+		                           "Changes to its tables that the kernel refused", 0 },
+		[HOST_REPAIRS] = { "kernel_repairs",
+		                   "Routes and settings put back after another program", 0 },
+		[HOST_ALLOCATION_FAILURES] = { "kernel_entries_dropped",
+		                               "Changes to the kernel's tables that found no "
+		                               "memory",
+		                               0 },
+	};
+
+	for (size_t i = 0; i < HOST_COUNTERS; i++) {
+		struct counter_view view = counters[i];
+
+		view.value = host->counter[i];
+		visit(arg, &view);
+	}
+}

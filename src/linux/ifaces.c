@@ -1,0 +1,381 @@
+/* Follows the mesh interfaces as they come, go and change. */
+#include <string.h>
+
+#include "linux/internal.h"
+#include "linux/inet.h"
+#include "linux/numbers.h"
+
+/* The kernel gets this long to give a link-local address, before the host does. */
+#define LINK_LOCAL_PATIENCE MSEC(300)
+#define MESH_PREFIX_LEN_MAX 30
+
+struct link_locals {
+	struct ip_addr usable; /* all zero if there is none */
+	bool given;            /* by this run or an earlier one */
+	bool tentative, duplicate;
+};
+
+struct address_scan {
+	const struct host *host;
+	struct link_locals found[IFACES_MAX];
+};
+
+static bool
+in_use(const struct iface *iface)
+{
+	return iface->wanted.name[0] != '\0';
+}
+
+static unsigned
+slot_of(const struct host *host, const struct iface *iface)
+{
+	return (unsigned)(iface - host->iface);
+}
+
+static unsigned
+slot_named(const struct host *host, const char *name)
+{
+	unsigned slot = 0;
+
+	while (slot < IFACES_MAX && strcmp(host->iface[slot].wanted.name, name) != 0)
+		slot++;
+	return slot;
+}
+
+unsigned
+ifaces_slot(const struct host *host, uint32_t ifindex)
+{
+	unsigned slot = 0;
+
+	while (slot < IFACES_MAX &&
+	       !(host->iface[slot].in_router && host->iface[slot].dev.ifindex == ifindex))
+		slot++;
+	return slot;
+}
+
+const struct netdev *
+ifaces_first(const struct host *host)
+{
+	unsigned slot = slot_named(host, host->settings.iface[0].name);
+
+	return &host->iface[slot < IFACES_MAX ? slot : 0].dev;
+}
+
+static void
+withdraw(struct host *host, struct iface *iface)
+{
+	if (!iface->in_router)
+		return;
+	router_iface_down(host->router, slot_of(host, iface), host_now());
+	wifi_iface_down(&host->wifi, slot_of(host, iface));
+	iface->in_router = false;
+	host->upheaval = true;
+}
+
+static void
+let_go(struct host *host, struct iface *iface)
+{
+	withdraw(host, iface);
+	if (iface->joined)
+		udp_leave(&host->udp, iface->dev.ifindex);
+	if (iface->dev.ifindex != 0)
+		sysctls_release(&host->sysctls, iface->dev.ifindex);
+	*iface = (struct iface){
+		.wanted = iface->wanted,
+		.waiting = iface->waiting,
+		.bare_since = NEVER,
+	};
+}
+
+void
+ifaces_configure(struct host *host)
+{
+	const struct host_settings *settings = &host->settings;
+	bool keep[IFACES_MAX + 1] = { false };
+
+	for (size_t i = 0; i < settings->iface_count; i++)
+		keep[slot_named(host, settings->iface[i].name)] = true;
+	for (size_t slot = 0; slot < IFACES_MAX; slot++) {
+		if (keep[slot])
+			continue;
+		let_go(host, &host->iface[slot]);
+		host->iface[slot] = (struct iface){ .bare_since = NEVER };
+	}
+	for (size_t i = 0; i < settings->iface_count; i++) {
+		unsigned slot = slot_named(host, settings->iface[i].name);
+
+		host->iface[slot < IFACES_MAX ? slot : slot_named(host, "")].wanted =
+		    settings->iface[i];
+	}
+}
+
+static const char *
+device_fault(const struct netdev *dev)
+{
+	if (dev->ifindex == 0)
+		return "there is no such interface";
+	if (!dev->ethernet)
+		return "it is neither Wi-Fi nor Ethernet";
+	if (!dev->up)
+		return "it is down";
+	if (!dev->running)
+		return "it has no carrier, or has joined no network";
+	if (dev->mtu < IPV6_MTU_MIN)
+		return "its MTU is below 1280, which IPv6 needs";
+	return NULL;
+}
+
+static void
+wait_for(struct host *host, struct iface *iface, const char *why)
+{
+	withdraw(host, iface);
+	if (iface->waiting != why)
+		host_note(host, EVENT_WARNING, "interface_waiting", "waiting for %s: %s",
+		          iface->wanted.name, why);
+	iface->waiting = why;
+}
+
+static void
+lose_link(struct host *host, struct iface *iface, const char *why)
+{
+	wait_for(host, iface, why);
+	iface->gave_link_local = false;
+	iface->bare_since = NEVER;
+}
+
+void
+ifaces_notice(struct host *host, const struct netdev *dev)
+{
+	unsigned slot = ifaces_slot(host, dev->ifindex);
+
+	if (slot < IFACES_MAX && !dev->running)
+		lose_link(host, &host->iface[slot], device_fault(dev));
+}
+
+static bool
+is_taken(const struct host *host, const struct iface *iface, uint32_t ifindex)
+{
+	for (size_t i = 0; ifindex != 0 && i < IFACES_MAX; i++) {
+		if (&host->iface[i] != iface && host->iface[i].dev.ifindex == ifindex)
+			return true;
+	}
+	return false;
+}
+
+static int
+scan_device(struct host *host, struct iface *iface)
+{
+	struct netdev dev;
+	int error = netdev_get(&host->requests, iface->wanted.name, &dev);
+
+	if (error != 0)
+		return error;
+	/* A device can have several names, or be renamed from one slot's to another's. */
+	if (is_taken(host, iface, dev.ifindex)) {
+		let_go(host, iface);
+		wait_for(host, iface, "it is in use under another name");
+		return 0;
+	}
+	if (dev.ifindex != iface->dev.ifindex || strcmp(dev.name, iface->dev.name) != 0)
+		let_go(host, iface);
+	iface->dev = dev;
+	if (device_fault(&dev) != NULL)
+		lose_link(host, iface, device_fault(&dev));
+	/* Below that MTU the kernel forgets all about IPv6 on the device. */
+	if (iface->joined && dev.mtu < IPV6_MTU_MIN) {
+		udp_leave(&host->udp, dev.ifindex);
+		iface->joined = false;
+	}
+	return 0;
+}
+
+static void
+take_link_local(void *arg, const struct sighting *s)
+{
+	const struct ip_addr *addr = &s->fact.key.prefix.addr;
+	struct address_scan *scan = arg;
+
+	if (ip_is_v4(addr) || !ip_link_scoped(addr))
+		return;
+	for (size_t i = 0; i < IFACES_MAX; i++) {
+		const struct iface *iface = &scan->host->iface[i];
+		struct link_locals *found = &scan->found[i];
+
+		if (iface->dev.ifindex != s->fact.key.place)
+			continue;
+		found->duplicate |= s->duplicate;
+		found->tentative |= !s->usable && !s->duplicate;
+		if (s->usable &&
+		    (ip_unspecified(&found->usable) || ip_equal(addr, &iface->link_local))) {
+			found->usable = *addr;
+			found->given = s->protocol == PROTOCOL_TRAILD;
+		}
+	}
+}
+
+/* For an interface that has none. If it just had one, somebody deleted it: that one goes back. */
+static const char *
+give_link_local(struct host *host, struct iface *iface)
+{
+	usec now = host_now();
+	struct fact address;
+
+	iface->bare_since = LESSER(iface->bare_since, now);
+	if (!iface->in_router && now < iface->bare_since + LINK_LOCAL_PATIENCE) {
+		reconcile_in(host, iface->bare_since + LINK_LOCAL_PATIENCE - now);
+		return "it has no link-local IPv6 address";
+	}
+	if (!iface->in_router)
+		iface->link_local = ip_from_mac(&iface->dev.mac);
+	address = fact_address(iface->dev.ifindex, &(struct ip_prefix){ iface->link_local, 64 });
+	if (fact_install(&host->requests, &address) != 0)
+		return "it has no link-local IPv6 address, and takes none";
+	iface->gave_link_local = true;
+	return NULL;
+}
+
+static const char *
+address_fault(struct host *host, struct iface *iface, const struct link_locals *found)
+{
+	if (ip_unspecified(&found->usable) && !found->tentative && !found->duplicate)
+		return give_link_local(host, iface);
+	iface->bare_since = NEVER;
+	if (ip_unspecified(&found->usable))
+		return found->tentative ? "its link-local IPv6 address is still tentative"
+		                        : "another machine has its link-local IPv6 address";
+	iface->gave_link_local = found->given || (iface->gave_link_local &&
+	                                          ip_equal(&found->usable, &iface->link_local));
+	iface->link_local = found->usable;
+	return NULL;
+}
+
+static void
+judge(struct host *host, struct iface *iface, const struct link_locals *found)
+{
+	const char *fault = address_fault(host, iface, found);
+
+	if (fault == NULL && !iface->joined) {
+		iface->joined = udp_join(&host->udp, iface->dev.ifindex) == 0;
+		if (!iface->joined) {
+			fault = "it cannot join the multicast group";
+			reconcile_in(host, SEC(1));
+		}
+	}
+	if (fault != NULL) {
+		wait_for(host, iface, fault);
+		return;
+	}
+	if (iface->waiting != NULL)
+		host_note(host, EVENT_INFO, "interface_ready", "%s is ready", iface->wanted.name);
+	host->upheaval |= !iface->in_router;
+	iface->waiting = NULL;
+}
+
+int
+ifaces_scan(struct host *host)
+{
+	struct address_scan scan = { .host = host };
+	int error = 0;
+
+	for (size_t i = 0; i < IFACES_MAX && error == 0; i++) {
+		if (in_use(&host->iface[i]))
+			error = scan_device(host, &host->iface[i]);
+	}
+	for (size_t i = 0; i < IFACES_MAX && error == 0; i++) {
+		if (host->iface[i].dev.ethernet)
+			forwarding_enable_on(host, &host->iface[i].dev);
+	}
+	if (error == 0)
+		error = fact_dump(&host->requests, FACT_ADDRESS, take_link_local, &scan);
+	for (size_t i = 0; i < IFACES_MAX && error == 0; i++) {
+		if (device_fault(&host->iface[i].dev) == NULL)
+			judge(host, &host->iface[i], &scan.found[i]);
+	}
+	return error;
+}
+
+bool
+iface_ready(const struct iface *iface)
+{
+	return iface->joined && iface->waiting == NULL;
+}
+
+static void
+meet_radio(struct host *host, struct iface *iface)
+{
+	if (iface->dev.software)
+		return;
+	if (host->wifi.family == 0 && wifi_connect(&host->wifi) &&
+	    !input_watch(host, INPUT_WIFI, host->wifi.events.fd))
+		wifi_close(&host->wifi);
+	wifi_iface_up(&host->wifi, slot_of(host, iface), &iface->dev);
+}
+
+static void
+offer(struct host *host, struct iface *iface)
+{
+	struct iface_config config = {
+		.link_local = iface->link_local,
+		.mac = iface->dev.mac,
+		.mtu = iface->dev.mtu,
+		.cost = iface->wanted.cost,
+	};
+	bool fresh = !iface->in_router || !ip_equal(&config.link_local, &iface->told.link_local) ||
+	             !mac_equal(&config.mac, &iface->told.mac);
+
+	if (!fresh && config.mtu == iface->told.mtu && config.cost == iface->told.cost)
+		return;
+	memcpy(config.name, iface->wanted.name, sizeof(config.name));
+	iface->told = config;
+	iface->in_router = true;
+	router_iface_up(host->router, slot_of(host, iface), &config, host_now());
+	if (fresh)
+		meet_radio(host, iface);
+}
+
+void
+ifaces_offer(struct host *host)
+{
+	for (size_t i = 0; i < IFACES_MAX; i++) {
+		if (iface_ready(&host->iface[i]))
+			offer(host, &host->iface[i]);
+	}
+}
+
+static void
+take_own_address(void *arg, const struct sighting *s)
+{
+	struct ip_prefix address = { s->fact.key.prefix.addr, s->fact.address_len };
+	struct ip_prefix network = prefix_network(&address);
+	struct fact *best = arg;
+
+	if (best->address_len == 0 && s->fact.key.place == best->key.place &&
+	    ip_is_v4(&address.addr) && ip_routable(&address.addr) &&
+	    address.len <= MESH_PREFIX_LEN_MAX && !prefix_equal(&address, &network))
+		*best = s->fact;
+}
+
+struct ip_prefix
+iface_own_address(struct host *host, const struct netdev *dev)
+{
+	struct fact best = { .key.place = dev->ifindex };
+
+	fact_dump(&host->requests, FACT_ADDRESS, take_own_address, &best);
+	return (struct ip_prefix){ best.key.prefix.addr, best.address_len };
+}
+
+void
+host_ifaces(const struct host *host, void (*visit)(void *, const struct host_iface_view *),
+            void *arg)
+{
+	for (size_t i = 0; i < host->settings.iface_count; i++) {
+		const struct iface *iface =
+		    &host->iface[slot_named(host, host->settings.iface[i].name)];
+		struct host_iface_view view = { iface->wanted.name, iface->waiting,
+			                        iface->dev.mtu };
+
+		if (view.waiting == NULL && !iface->in_router)
+			view.waiting = "this node has no address yet";
+		visit(arg, &view);
+	}
+}

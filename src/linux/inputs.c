@@ -1,0 +1,201 @@
+/* What the machine tells the router. */
+#include <errno.h>
+#include <event2/event.h>
+#include <sys/timerfd.h>
+#include <unistd.h>
+
+#include "linux/internal.h"
+#include "linux/inet.h"
+#include "linux/samples.h"
+
+/* No input is read for longer than this while others wait. */
+#define READS_PER_TURN 64
+/* Before a deadline is judged, all that a socket's buffer can hold. */
+#define TURNS_PER_DRAIN 16
+
+static void
+read_control(struct host *host, unsigned limit)
+{
+	struct udp_arrival in;
+
+	while (limit-- > 0 && udp_receive(&host->udp, &in)) {
+		unsigned slot = ifaces_slot(host, in.ifindex);
+
+		if (slot == IFACES_MAX || !ip_link_scoped(&in.from) || in.len > sizeof(in.bytes))
+			host->counter[HOST_DATAGRAMS_IGNORED]++;
+		else
+			router_receive(host->router, slot, &in.from, &in.to, in.bytes, in.len,
+			               host_now());
+	}
+}
+
+static void
+take_sample(void *arg, struct nlmsghdr *message)
+{
+	struct host *host = arg;
+	struct sample sample;
+	unsigned slot;
+
+	if (host->router == NULL || !sample_parse(message, &sample))
+		return;
+	host->counter[HOST_SAMPLES]++;
+	if (!sample.arriving)
+		router_data_out(host->router, sample.packet, sample.len, host_now());
+	else if ((slot = ifaces_slot(host, sample.ifindex)) < IFACES_MAX)
+		router_data_in(host->router, slot, &sample.from, sample.packet, sample.len,
+		               host_now());
+}
+
+static void
+read_samples(struct host *host, unsigned limit)
+{
+	if (netlink_read(&host->samples, limit, take_sample, host) != 0)
+		host->counter[HOST_SAMPLE_OVERFLOWS]++;
+}
+
+static void
+read_tun(struct host *host, unsigned limit)
+{
+	uint8_t packet[TUN_MTU_MAX];
+	struct ip_addr destination;
+	ssize_t len = 0;
+
+	while (limit-- > 0 && (len = read(host->tun_fd, packet, sizeof(packet))) >= 0) {
+		if (host->router != NULL && packet_destination(packet, (size_t)len, &destination) &&
+		    ip_routable(&destination))
+			router_unrouted(host->router, packet, (size_t)len, host_now());
+	}
+	/* The device has been deleted, and its descriptor would be ready for ever. */
+	if (len < 0 && errno == EBADFD) {
+		input_watch(host, INPUT_TUN, -1);
+		reconcile_soon(host);
+	}
+}
+
+/* Any change to a device or an address counts: the kernel drops routes with them, unannounced. */
+static bool
+matters(const struct host *host, struct nlmsghdr *message)
+{
+	struct sighting sighting;
+
+	if (!fact_parse(message, &sighting))
+		return message->nlmsg_type < RTM_NEWNEIGH || message->nlmsg_type > RTM_GETNEIGH;
+	return sighting.fact.key.kind == FACT_ADDRESS ||
+	       ledger_disturbed(&host->ledger, &sighting) || survey_disturbed(&sighting);
+}
+
+static void
+take_notice(void *arg, struct nlmsghdr *message)
+{
+	struct host *host = arg;
+	struct netdev dev;
+
+	if (message->nlmsg_pid == host->requests.port || !matters(host, message))
+		return;
+	if (netdev_parse(message, &dev))
+		ifaces_notice(host, &dev);
+	reconcile_soon(host);
+}
+
+static void
+read_notices(struct host *host, unsigned limit)
+{
+	if (netlink_read(&host->notices, limit, take_notice, host) != 0) {
+		host->counter[HOST_NETLINK_OVERFLOWS]++;
+		reconcile_soon(host);
+	}
+}
+
+static void
+read_wifi(struct host *host, unsigned limit)
+{
+	wifi_read_events(&host->wifi, limit);
+}
+
+static void
+set_deadline(struct host *host, usec deadline)
+{
+	struct itimerspec when = { 0 };
+
+	host->deadline = deadline;
+	if (deadline < NEVER) {
+		deadline = GREATER(deadline, 1); /* zero would stop the timer */
+		when.it_value.tv_sec = (time_t)(deadline / SEC(1));
+		when.it_value.tv_nsec = (long)(deadline % SEC(1) * 1000);
+	}
+	timerfd_settime(host->deadline_fd, TFD_TIMER_ABSTIME, &when, NULL);
+}
+
+/* If this process was kept from running, the answers that the router awaits are in the sockets. */
+static void
+meet_deadline(struct host *host, unsigned limit)
+{
+	read_samples(host, limit * TURNS_PER_DRAIN);
+	read_control(host, limit * TURNS_PER_DRAIN);
+	router_tick(host->router, host_now());
+	set_deadline(host, router_deadline(host->router));
+}
+
+void
+host_router_called(struct host *host)
+{
+	usec deadline = host->router != NULL ? router_deadline(host->router) : NEVER;
+
+	if (deadline != host->deadline)
+		set_deadline(host, deadline);
+}
+
+static void
+on_readable(evutil_socket_t fd, short what, void *arg)
+{
+	static void (*const readers[HOST_INPUTS])(struct host *, unsigned limit) = {
+		[INPUT_CONTROL] = read_control, [INPUT_SAMPLES] = read_samples,
+		[INPUT_TUN] = read_tun,         [INPUT_KERNEL] = read_notices,
+		[INPUT_WIFI] = read_wifi,       [INPUT_DEADLINE] = meet_deadline,
+	};
+	struct host *host = arg;
+
+	(void)what;
+	for (size_t i = 0; i < HOST_INPUTS; i++) {
+		if (host->input[i] != NULL && event_get_fd(host->input[i]) == fd)
+			readers[i](host, READS_PER_TURN);
+	}
+	host_router_called(host);
+}
+
+bool
+input_watch(struct host *host, enum host_input input, int fd)
+{
+	struct event **event = &host->input[input];
+
+	if (*event != NULL)
+		event_free(*event);
+	*event = fd < 0 ? NULL : event_new(host->loop, fd, EV_READ | EV_PERSIST, on_readable, host);
+	if (*event != NULL && event_add(*event, NULL) != 0) {
+		event_free(*event);
+		*event = NULL;
+	}
+	return fd < 0 || *event != NULL;
+}
+
+static void
+on_ack_test(void *ctx, unsigned slot, enum ack_test result)
+{
+	const struct host *host = ctx;
+
+	router_ack_test(host->router, slot, result, host_now());
+}
+
+static void
+on_station_gone(void *ctx, unsigned slot, const struct mac_addr *mac)
+{
+	const struct host *host = ctx;
+
+	router_station_gone(host->router, slot, mac, host_now());
+}
+
+struct wifi_listener
+input_wifi_listener(struct host *host)
+{
+	return (struct wifi_listener){ host, on_ack_test, on_station_gone };
+}

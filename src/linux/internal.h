@@ -1,0 +1,177 @@
+/*
+ * The host's state, and what its files ask of each other.
+ *
+ * host.c and open.c start and stop it. inputs.c feeds the router, and hooks.c does as the router
+ * says. reconcile.c brings the machine to the state that it should have, with ifaces.c,
+ * forwarding.c and fib.c, whenever it may have left that state. The other files know nothing of
+ * the host.
+ */
+#ifndef TRAILD_LINUX_INTERNAL_H
+#define TRAILD_LINUX_INTERNAL_H
+
+#include "linux/host.h"
+#include "linux/ledger.h"
+#include "linux/ruleset.h"
+#include "linux/survey.h"
+#include "linux/sysctls.h"
+#include "linux/tun.h"
+#include "linux/port.h"
+#include "linux/wifi.h"
+
+enum host_counter {
+	HOST_SEND_FAILURES,
+	HOST_DATAGRAMS_IGNORED,
+	HOST_RELEASE_FAILURES,
+	HOST_SAMPLES,
+	HOST_SAMPLE_OVERFLOWS,
+	HOST_NETLINK_OVERFLOWS,
+	HOST_KERNEL_REFUSALS,
+	HOST_REPAIRS,
+	HOST_ALLOCATION_FAILURES,
+	HOST_COUNTERS,
+};
+
+enum host_input {
+	INPUT_CONTROL,
+	INPUT_SAMPLES,
+	INPUT_TUN,
+	INPUT_KERNEL,
+	INPUT_WIFI,
+	INPUT_DEADLINE,
+	HOST_INPUTS,
+};
+
+struct iface {
+	struct host_iface wanted; /* no name: a free slot */
+	struct netdev dev;
+	struct ip_addr link_local;
+	bool gave_link_local; /* it had none, so the host added one */
+	usec bare_since;      /* since when it has had none; NEVER if it has */
+	bool joined;          /* the control group */
+	const char *waiting;
+	bool in_router;
+	struct iface_config told; /* to the router */
+};
+
+/* What some routes need of the machine. Once one has needed a thing, it stays. */
+struct policy {
+	bool flows, own_table, deal_own, deal_transit, transit;
+};
+
+struct announced_route;
+
+struct host {
+	struct event_base *loop;
+	struct host_observer observer;
+	struct host_settings settings;
+	bool settings_changed; /* and the router has not been told */
+	char *address_path;
+
+	struct router *router;
+	struct prefix_list announced; /* what the router was last told to announce */
+	struct ip_prefix mesh;        /* length zero until it is known */
+	node_id address;
+
+	struct iface iface[IFACES_MAX];
+	struct netdev tun;
+	struct survey survey;
+	struct announced_route *announced_routes;
+	struct policy policy;
+
+	struct netlink requests, notices, samples;
+	struct ledger ledger;
+	struct sysctls sysctls;
+	struct ruleset ruleset;
+	struct udp udp;
+	struct injector injector;
+	struct wifi wifi;
+	int tun_fd, deadline_fd;
+
+	struct event *input[HOST_INPUTS], *reconcile_timer, *patrol_timer;
+	usec deadline;     /* that deadline_fd is set for */
+	usec reconcile_at; /* NEVER if none is due */
+	usec calm_until;   /* no reconciling before this */
+	usec backoff;
+	usec adopt_until;
+	bool upheaval; /* the kernel may have dropped routes for a reason that is no news */
+	bool troubled; /* a failure has been reported, and has not yet ended */
+
+	struct {
+		unsigned count;
+		char first[96];
+	} repairs;     /* not yet reported */
+	usec log_debt; /* the time by which all recent lines will have been paid for */
+	uint64_t counter[HOST_COUNTERS];
+};
+
+/* host.c */
+/* Succeeds too if it has to wait for an interface, and leaves host->router NULL. */
+bool host_start_router(struct host *host, struct host_failure *failure);
+/* Other programs can cause these at will, so they are rate-limited. */
+void host_note(struct host *host, enum event_level level, const char *kind, const char *format, ...)
+    PRINTF_LIKE(4, 5);
+
+/* open.c */
+bool host_open(struct host *host, const char *undo_path, struct host_failure *failure);
+void host_close(struct host *host);
+/* Returns false, for the caller to return. */
+bool host_fail(struct host_failure *failure, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* inputs.c */
+/* Reads the descriptor from now on, or stops if it is -1. False if memory ran out. */
+bool input_watch(struct host *host, enum host_input input, int fd);
+struct wifi_listener input_wifi_listener(struct host *host);
+
+/* hooks.c */
+struct router_host host_hooks(struct host *host);
+
+/* reconcile.c */
+bool reconcile_init(struct host *host);
+/* False, with the cause, if any part failed. It then tries again by itself. */
+bool reconcile(struct host *host, struct host_failure *failure);
+/* The same, but a failure is logged. */
+void reconcile_now(struct host *host);
+/* The part that makes no call to the router, and so is safe in a hook. */
+void reconcile_kernel(struct host *host);
+int reconcile_ruleset(struct host *host);
+void reconcile_in(struct host *host, usec delay);
+/* Something has changed, and more may follow. */
+void reconcile_soon(struct host *host);
+/* The configuration as the router is to have it at present. */
+struct router_config host_router_config(struct host *host);
+
+/* ifaces.c */
+/* Gives each of the settings' interfaces a slot, which it keeps. */
+void ifaces_configure(struct host *host);
+/* Finds out which are fit for use, and takes the others from the router. */
+int ifaces_scan(struct host *host);
+bool iface_ready(const struct iface *iface);
+/* Gives the router those that are. */
+void ifaces_offer(struct host *host);
+/* Acts at once on a notification that an interface is down. */
+void ifaces_notice(struct host *host, const struct netdev *dev);
+/* IFACES_MAX unless the router has this interface. */
+unsigned ifaces_slot(const struct host *host, uint32_t ifindex);
+/* The device that the settings name first. */
+const struct netdev *ifaces_first(const struct host *host);
+/* A usable IPv4 address of the interface's own; of length zero if there is none. */
+struct ip_prefix iface_own_address(struct host *host, const struct netdev *dev);
+
+/* forwarding.c */
+void forwarding_enable(struct host *host);
+void forwarding_enable_on(struct host *host, const struct netdev *dev);
+
+/* fib.c */
+void fib_set(struct host *host, const struct kernel_route *route);
+void fib_clear(struct host *host, const struct ip_prefix *destination);
+/* Adds the routes to the TUN device, those to announced prefixes, and the rules to a plan. */
+void fib_plan(struct host *host);
+void fib_free(struct host *host);
+
+static inline bool
+host_has_ipv6(const struct host *host)
+{
+	return host->settings.router.ipv6_prefix.len != 0;
+}
+
+#endif

@@ -1,0 +1,112 @@
+#include <errno.h>
+#include <net/if.h>
+#include <net/if_arp.h>
+#include <string.h>
+
+#include <linux/rtnetlink.h>
+
+#include "linux/netdev.h"
+
+struct walk {
+	void (*visit)(void *, const struct netdev *);
+	void *arg;
+};
+
+/* These serve a high priority or a sparse flow first. */
+static bool
+queue_is_fair(const struct nlattr *qdisc)
+{
+	static const char *const fair[] = {
+		"noqueue", "pfifo_fast", "fq_codel", "fq", "cake", "mq"
+	};
+
+	for (size_t i = 0; i < COUNT_OF(fair); i++) {
+		if (nla_strcmp(qdisc, fair[i]) == 0)
+			return true;
+	}
+	return false;
+}
+
+bool
+netdev_parse(struct nlmsghdr *message, struct netdev *dev)
+{
+	const struct ifinfomsg *header = nlmsg_data(message);
+	bool exists = message->nlmsg_type == RTM_NEWLINK;
+	struct nlattr *attr[IFLA_MAX + 1], *info;
+
+	if ((!exists && message->nlmsg_type != RTM_DELLINK) ||
+	    nlmsg_parse(message, sizeof(*header), attr, IFLA_MAX, NULL) < 0 ||
+	    header->ifi_family != AF_UNSPEC || attr[IFLA_IFNAME] == NULL)
+		return false;
+	info = attr[IFLA_LINKINFO];
+	*dev = (struct netdev){
+		.ifindex = (uint32_t)header->ifi_index,
+		.mtu = attr_u32(attr[IFLA_MTU]),
+		.up = exists && header->ifi_flags & IFF_UP,
+		.running = exists && header->ifi_flags & IFF_RUNNING,
+		.ethernet = header->ifi_type == ARPHRD_ETHER,
+		.software = info != NULL && nla_find(nla_data(info), nla_len(info), IFLA_INFO_KIND),
+		.fifo = attr[IFLA_QDISC] != NULL && !queue_is_fair(attr[IFLA_QDISC]),
+	};
+	nla_strlcpy(dev->name, attr[IFLA_IFNAME], sizeof(dev->name));
+	attr_copy(attr[IFLA_ADDRESS], &dev->mac, sizeof(dev->mac));
+	dev->has_burnt_in =
+	    dev->ethernet && !dev->software &&
+	    attr_copy(attr[IFLA_PERM_ADDRESS], &dev->burnt_in, sizeof(dev->burnt_in));
+	return true;
+}
+
+static void
+take_one(void *arg, struct nlmsghdr *message)
+{
+	netdev_parse(message, arg);
+}
+
+int
+netdev_get(struct netlink *nl, const char *name, struct netdev *dev)
+{
+	const struct ifinfomsg header = { 0 };
+	struct nl_msg *msg = netlink_message(RTM_GETLINK, 0, &header, sizeof(header));
+	int error;
+
+	*dev = (struct netdev){ 0 };
+	if (msg != NULL)
+		nla_put_string(msg, IFLA_IFNAME, name);
+	error = netlink_ask(nl, msg, take_one, dev);
+	return error == -ENODEV ? 0 : error;
+}
+
+static void
+take_each(void *arg, struct nlmsghdr *message)
+{
+	const struct walk *walk = arg;
+	struct netdev dev;
+
+	if (netdev_parse(message, &dev))
+		walk->visit(walk->arg, &dev);
+}
+
+int
+netdev_each(struct netlink *nl, void (*visit)(void *, const struct netdev *), void *arg)
+{
+	const struct ifinfomsg header = { 0 };
+	struct walk walk = { visit, arg };
+
+	return netlink_ask(nl, netlink_message(RTM_GETLINK, NLM_F_DUMP, &header, sizeof(header)),
+	                   take_each, &walk);
+}
+
+int
+netdev_bring_up(struct netlink *nl, uint32_t ifindex, unsigned mtu)
+{
+	const struct ifinfomsg header = {
+		.ifi_index = (int)ifindex,
+		.ifi_flags = IFF_UP,
+		.ifi_change = IFF_UP,
+	};
+	struct nl_msg *msg = netlink_message(RTM_SETLINK, 0, &header, sizeof(header));
+
+	if (msg != NULL)
+		nla_put_u32(msg, IFLA_MTU, mtu);
+	return netlink_ask(nl, msg, NULL, NULL);
+}

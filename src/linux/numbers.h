@@ -1,0 +1,34 @@
+/* The names and numbers that traild takes on a machine. docs/linux.md lists them for users. */
+#ifndef TRAILD_LINUX_NUMBERS_H
+#define TRAILD_LINUX_NUMBERS_H
+
+#define TUN_NAME "traild0"
+#define NFT_TABLE "traild"
+#define LOG_GROUP 8724
+
+/* On every route, rule, address and neighbor entry. */
+#define PROTOCOL_TRAILD 87
+
+#define METRIC_NODE 8724U
+#define METRIC_COVER 8725U
+#define METRIC_ANNOUNCED 4000000000U /* behind any route that the machine has of its own */
+#define METRIC_LAST_RESORT 4000000001U
+
+#define TABLE_OWN 87240U     /* multipath routes for this node's own traffic */
+#define TABLE_LANE 87240U    /* plus n: each route's next hop number n, from 1 */
+#define TABLE_TRANSIT 87249U /* the mesh's default route, where the node has another */
+
+#define MARK_TAG 0x87240000U
+#define MARK_TAG_MASK 0xffff0000U
+#define MARK_LANE(n) (MARK_TAG | 1U << (n))
+#define MARK_RELEASED_OWN (MARK_TAG | 0x100U)
+#define MARK_RELEASED_TRANSIT (MARK_TAG | 0x300U)
+#define MARK_RELEASED_MASK (MARK_TAG_MASK | 0x100U) /* makes both of them MARK_RELEASED_OWN */
+
+/* Rule priorities, just before the main table's. The first two have a rule for each interface. */
+#define RULE_TRANSIT_SPECIFIC 32700U
+#define RULE_TRANSIT_DEFAULT 32720U
+#define RULE_LANE 32750U /* minus n */
+#define RULE_OWN 32750U
+
+#endif

@@ -1,0 +1,421 @@
+/* One pass brings the machine from any state to the one that it should have. */
+#include <errno.h>
+#include <event2/event.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "linux/internal.h"
+#include "linux/inet.h"
+#include "linux/numbers.h"
+
+#define SETTLE_TIME MSEC(30) /* for the rest of a burst of changes to arrive */
+#define REST_MIN MSEC(150)
+#define REST_MAX MSEC(600)
+#define REST_PER_WORK 10 /* on a machine with huge tables a pass is long, and must be rarer */
+#define BACKOFF_MIN MSEC(100)
+#define BACKOFF_MAX SEC(8)
+#define PATROL_PERIOD MSEC(800) /* most sysctls change without notice */
+#define ADOPTION_TIME SEC(3)    /* for the router to learn which old routes it still needs */
+#define TUN_MTU_PRESET 1500
+
+static struct timeval
+timeval_of(usec span)
+{
+	return (struct timeval){ (time_t)(span / SEC(1)), (suseconds_t)(span % SEC(1)) };
+}
+
+void
+reconcile_in(struct host *host, usec delay)
+{
+	usec now = host_now(), at = GREATER(now + delay, host->calm_until);
+	struct timeval wait = timeval_of(at - now);
+
+	if (at < host->reconcile_at && evtimer_add(host->reconcile_timer, &wait) == 0)
+		host->reconcile_at = at;
+}
+
+void
+reconcile_soon(struct host *host)
+{
+	reconcile_in(host, SETTLE_TIME);
+}
+
+static void
+count_repairs(struct host *host, unsigned count, const char *first)
+{
+	if (count > 0 && host->repairs.count == 0)
+		snprintf(host->repairs.first, sizeof(host->repairs.first), "%s", first);
+	host->repairs.count += count;
+}
+
+static void
+report_repairs(struct host *host)
+{
+	char more[32] = "";
+
+	if (host->repairs.count == 0)
+		return;
+	if (host->repairs.count > 1)
+		snprintf(more, sizeof(more), " and %u more", host->repairs.count - 1);
+	host_note(host, EVENT_WARNING, "repaired",
+	          "put back %s%s, which another program removed or changed", host->repairs.first,
+	          more);
+	host->counter[HOST_REPAIRS] += host->repairs.count;
+	host->repairs.count = 0;
+}
+
+static void
+enforce_sysctls(struct host *host)
+{
+	struct sysctl_name name = { "" };
+	unsigned count = sysctls_enforce(&host->sysctls, &name);
+	char what[sizeof(host->repairs.first)];
+
+	if (count == 0)
+		return;
+	snprintf(what, sizeof(what), "the sysctl net/%s", name.s);
+	count_repairs(host, count, what);
+}
+
+static bool
+check_sysctls(struct host *host, struct host_failure *failure)
+{
+	struct sysctls *s = &host->sysctls;
+	int error = s->error;
+
+	s->error = 0;
+	if (error == 0)
+		return true;
+	if (s->culprit.s[0] == '\0')
+		return host_fail(failure, "cannot write %s: %s; make its directory writable",
+		                 s->undo_path, strerror(-error));
+	return host_fail(failure, "cannot set /proc/sys/net/%s: %s; mount /proc/sys writable",
+	                 s->culprit.s, strerror(-error));
+}
+
+static unsigned
+tun_mtu(const struct host *host)
+{
+	unsigned mtu = UINT32_MAX;
+
+	for (size_t i = 0; i < IFACES_MAX; i++) {
+		const struct netdev *dev = &host->iface[i].dev;
+
+		if (dev->ethernet && dev->mtu >= IPV6_MTU_MIN)
+			mtu = LESSER(mtu, dev->mtu);
+	}
+	return mtu == UINT32_MAX ? TUN_MTU_PRESET : LESSER(mtu, TUN_MTU_MAX);
+}
+
+static int
+remake_tun(struct host *host)
+{
+	input_watch(host, INPUT_TUN, -1);
+	if (host->tun_fd >= 0) {
+		close(host->tun_fd);
+		count_repairs(host, 1, "the device " TUN_NAME);
+	}
+	if (host->tun.ifindex != 0)
+		sysctls_release(&host->sysctls, host->tun.ifindex);
+	host->tun = (struct netdev){ 0 };
+	host->tun_fd = tun_open();
+	if (host->tun_fd < 0)
+		return host->tun_fd;
+	if (!input_watch(host, INPUT_TUN, host->tun_fd))
+		return -ENOMEM;
+	return netdev_get(&host->requests, TUN_NAME, &host->tun);
+}
+
+static bool
+keep_tun(struct host *host, struct host_failure *failure)
+{
+	unsigned mtu = tun_mtu(host);
+	struct netdev dev;
+	int error = netdev_get(&host->requests, TUN_NAME, &dev);
+
+	if (error == 0 && (dev.ifindex == 0 || host->input[INPUT_TUN] == NULL))
+		error = remake_tun(host);
+	else if (error == 0)
+		host->tun = dev;
+	if (error == 0 && (!host->tun.up || host->tun.mtu != mtu))
+		error = netdev_bring_up(&host->requests, host->tun.ifindex, mtu);
+	return error == 0 ||
+	       host_fail(failure, "cannot set up the device " TUN_NAME ": %s", strerror(-error));
+}
+
+int
+reconcile_ruleset(struct host *host)
+{
+	struct ruleset_plan plan = {
+		.mesh = host->mesh,
+		.mesh6 = host->settings.router.ipv6_prefix,
+		.deal_own = host->policy.deal_own,
+		.deal_transit = host->policy.deal_transit,
+	};
+	unsigned lacked = host->ruleset.lacks, news;
+	int error;
+
+	for (size_t i = 0; i < IFACES_MAX; i++) {
+		const struct iface *iface = &host->iface[i];
+		const char *name = iface->dev.ifindex != 0 ? iface->dev.name : iface->wanted.name;
+
+		memcpy(plan.iface[i], name, strnlen(name, IFACE_NAME_SIZE - 1));
+	}
+	error = ruleset_apply(&host->ruleset, &plan);
+	news = host->ruleset.lacks & ~lacked;
+	if (news & RULESET_LIMIT)
+		host_note(host, EVENT_INFO, "kernel_lacks",
+		          "the kernel has no nft_limit: heavy traffic will cost more CPU time");
+	if (news & RULESET_NOTRACK)
+		host_note(host, EVENT_INFO, "kernel_lacks",
+		          "the kernel has no nft_ct: NAT here may spoil a flow's first packet");
+	if (news & RULESET_NUMGEN)
+		host_note(host, EVENT_WARNING, "kernel_lacks",
+		          "the kernel has no nft_numgen: spreading flows, not packets");
+	return error;
+}
+
+/* Routes need it to be somewhere, so the TUN device has it while no interface can. */
+static void
+plan_address(struct host *host, const struct ip_addr *addr)
+{
+	struct ip_prefix address = prefix_of_host(addr);
+	struct fact fact = fact_address(host->tun.ifindex, &address);
+	bool placed = false;
+
+	ledger_source(&host->ledger, addr);
+	for (size_t i = 0; i < IFACES_MAX; i++) {
+		if (!iface_ready(&host->iface[i]))
+			continue;
+		fact.key.place = host->iface[i].dev.ifindex;
+		ledger_fixture(&host->ledger, &fact);
+		placed = true;
+	}
+	if (!placed && host->tun.ifindex != 0)
+		ledger_fixture(&host->ledger, &fact);
+}
+
+static void
+plan_addresses(struct host *host)
+{
+	struct ip_addr v4 = ip_from_v4(host->address), v6 = host->settings.router.ipv6_prefix.addr;
+
+	plan_address(host, &v4);
+	if (host_has_ipv6(host)) {
+		memcpy(v6.bytes + sizeof(v6) - family_size(AF_INET), ip_wire(&v4),
+		       family_size(AF_INET));
+		plan_address(host, &v6);
+	}
+}
+
+static void
+plan_link_locals(struct host *host)
+{
+	for (size_t i = 0; i < IFACES_MAX; i++) {
+		const struct iface *iface = &host->iface[i];
+		struct fact fact =
+		    fact_address(iface->dev.ifindex, &(struct ip_prefix){ iface->link_local, 64 });
+
+		if (iface->gave_link_local)
+			ledger_fixture(&host->ledger, &fact);
+	}
+}
+
+/* Returns whether all is in place. */
+static bool
+audit_kernel(struct host *host)
+{
+	struct audit audit;
+
+	ledger_plan(&host->ledger);
+	plan_link_locals(host);
+	if (host->address != NODE_NONE) {
+		plan_addresses(host);
+		fib_plan(host);
+	}
+	audit = ledger_audit(&host->ledger);
+	if (!host->upheaval)
+		count_repairs(host, audit.restored, audit.first_restored.s);
+	host->upheaval = false;
+	return !audit.unfinished;
+}
+
+void
+reconcile_kernel(struct host *host)
+{
+	forwarding_enable(host);
+	reconcile_ruleset(host);
+	audit_kernel(host);
+	/* The full pass reports and retries whatever went wrong here. */
+	reconcile_soon(host);
+}
+
+struct router_config
+host_router_config(struct host *host)
+{
+	struct router_config config = host->settings.router;
+	const struct prefix_list *all = &host->settings.router.announce;
+
+	config.announce.count = 0;
+	for (size_t i = 0; i < all->count; i++) {
+		if (!host->settings.gateway_needs_uplink || all->item[i].len != 0 ||
+		    survey_has_uplink(&host->survey, &all->item[i]))
+			config.announce.item[config.announce.count++] = all->item[i];
+	}
+	return config;
+}
+
+static bool
+has_prefix(const struct prefix_list *list, const struct ip_prefix *prefix)
+{
+	for (size_t i = 0; i < list->count; i++) {
+		if (prefix_equal(&list->item[i], prefix))
+			return true;
+	}
+	return false;
+}
+
+/* Tells the router of new settings, and of an uplink that has come or gone. */
+static void
+update_router(struct host *host)
+{
+	struct router_config config = host_router_config(host);
+	const struct prefix_list *all = &host->settings.router.announce;
+	bool changed = host->settings_changed;
+
+	for (size_t i = 0; i < all->count && !host->settings_changed; i++) {
+		bool now = has_prefix(&config.announce, &all->item[i]);
+
+		if (now == has_prefix(&host->announced, &all->item[i]))
+			continue;
+		changed = true;
+		host_note(host, EVENT_WARNING, now ? "uplink_up" : "uplink_down",
+		          now ? "this node has a default route: announcing %s"
+		              : "this node has no default route: no longer announcing %s",
+		          prefix_text(&all->item[i]).s);
+	}
+	host->settings_changed = false;
+	host->announced = config.announce;
+	if (changed)
+		router_reconfigure(host->router, &config, host_now());
+}
+
+static bool
+pass(struct host *host, struct host_failure *failure, bool *complete)
+{
+	bool ok = true;
+	int error;
+
+	enforce_sysctls(host);
+	error = ifaces_scan(host);
+	if (error == 0)
+		error = survey_take(&host->requests, &host->survey);
+	/* A dump that a change has interrupted is no fault. */
+	*complete = error == 0;
+	if (error != 0 && error != -EINTR)
+		ok = host_fail(failure, "cannot read the kernel's tables: %s", strerror(-error));
+	ok &= keep_tun(host, failure);
+	forwarding_enable(host);
+	ok &= check_sysctls(host, failure);
+	if (host->router != NULL)
+		update_router(host);
+	else if (ok && error == 0)
+		ok = host_start_router(host, failure);
+	error = reconcile_ruleset(host);
+	if (error != 0)
+		ok = host_fail(failure, "cannot change the nftables table: %s", strerror(-error));
+	*complete &= audit_kernel(host);
+	if (host->router != NULL)
+		ifaces_offer(host);
+	return ok;
+}
+
+bool
+reconcile(struct host *host, struct host_failure *failure)
+{
+	usec start = host_now(), end;
+	bool complete, ok;
+
+	evtimer_del(host->reconcile_timer);
+	host->reconcile_at = NEVER;
+	host->ledger.adopting &= start < host->adopt_until;
+	ok = pass(host, failure, &complete);
+	report_repairs(host);
+	host_router_called(host);
+
+	end = host_now();
+	host->calm_until = end + CLAMP((end - start) * REST_PER_WORK, REST_MIN, REST_MAX);
+	host->backoff = ok && complete ? 0 : CLAMP(host->backoff * 2, BACKOFF_MIN, BACKOFF_MAX);
+	if (host->backoff != 0)
+		reconcile_in(host, host->backoff);
+	if (host->ledger.adopting)
+		reconcile_in(host, GREATER(host->adopt_until - end, 0));
+	return ok;
+}
+
+void
+reconcile_now(struct host *host)
+{
+	struct host_failure failure = { 0 };
+	bool ok = reconcile(host, &failure);
+
+	if (!ok && !host->troubled)
+		host_note(host, EVENT_WARNING, "host_trouble", "%s", failure.text);
+	host->troubled = !ok;
+}
+
+static void
+on_reconcile_timer(evutil_socket_t fd, short what, void *host)
+{
+	(void)fd;
+	(void)what;
+	reconcile_now(host);
+}
+
+static void
+on_patrol_timer(evutil_socket_t fd, short what, void *arg)
+{
+	struct host *host = arg;
+
+	(void)fd;
+	(void)what;
+	enforce_sysctls(host);
+	if (host->repairs.count > 0)
+		reconcile_soon(host);
+}
+
+static void
+on_refusal(void *ctx, const struct fact *fact, int error, bool news)
+{
+	struct host *host = ctx;
+	/* Its interface has just gone, and the next pass will find that out. */
+	bool expected = error == -ENODEV || error == -ENETDOWN;
+
+	host->counter[error == -ENOMEM ? HOST_ALLOCATION_FAILURES : HOST_KERNEL_REFUSALS]++;
+	if (news && !expected)
+		host_note(host, EVENT_WARNING, "kernel_refused",
+		          "the kernel refuses %s: %s; will keep trying", fact_text(fact).s,
+		          error == -ENOMEM ? strerror(ENOMEM) : host->requests.reason);
+	if (host->backoff == 0)
+		reconcile_soon(host);
+}
+
+bool
+reconcile_init(struct host *host)
+{
+	const struct timeval period = timeval_of(PATROL_PERIOD);
+
+	host->ledger = (struct ledger){
+		.nl = &host->requests,
+		.refused = on_refusal,
+		.ctx = host,
+		.adopting = engine_info(host->settings.router.engine)->boot_silence == 0,
+	};
+	host->adopt_until = host_now() + ADOPTION_TIME;
+	host->reconcile_at = NEVER;
+	host->reconcile_timer = evtimer_new(host->loop, on_reconcile_timer, host);
+	host->patrol_timer = event_new(host->loop, -1, EV_PERSIST, on_patrol_timer, host);
+	return host->reconcile_timer != NULL && host->patrol_timer != NULL &&
+	       evtimer_add(host->patrol_timer, &period) == 0;
+}

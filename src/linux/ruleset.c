@@ -1,0 +1,270 @@
+#include <errno.h>
+#include <net/if_arp.h>
+#include <netinet/icmp6.h>
+#include <netpacket/packet.h>
+#include <string.h>
+
+#include "linux/inet.h"
+#include "linux/nft.h"
+#include "linux/numbers.h"
+#include "linux/ruleset.h"
+
+#define PRIORITY_RAW (-300)
+#define PRIORITY_MANGLE (-150)
+#define PRIORITY_LAST 300 /* after any filter and NAT: only what does leave is sampled */
+
+#define SAMPLES_PER_SECOND 2500
+#define SAMPLES_BURST 250
+#define HEADER_BYTES_MAX 60
+#define MAC_SOURCE_AT 6
+#define HEARD_KEY_WORDS 3 /* an interface index and a MAC address, before the destination */
+
+struct family {
+	uint8_t nfproto;
+	unsigned destination_at;
+	size_t size;
+	enum nft_type type;
+	/* From here up lie multicast, broadcast and link-local IPv6, and so all control packets. */
+	uint8_t not_data[16];
+	const char *heard, *sent;
+};
+
+static const struct family ipv4 = { NFPROTO_IPV4, 16, 4, NFT_TYPE_IPV4, { 224 }, "heard", "sent" };
+static const struct family ipv6 = {
+	NFPROTO_IPV6, 24, 16, NFT_TYPE_IPV6, { 0xfe, 0x80 }, "heard6", "sent6",
+};
+
+static const uint8_t zeros[16];
+
+static void
+load_destination(struct nft *n, const struct family *f, unsigned word)
+{
+	nft_payload(n, NFT_PAYLOAD_NETWORK_HEADER, f->destination_at, f->size, word);
+}
+
+static void
+family_rule(struct nft *n, const char *chain, const struct family *f)
+{
+	nft_rule(n, chain);
+	nft_meta_is(n, NFT_META_NFPROTO, &f->nfproto, sizeof(f->nfproto));
+}
+
+static void
+data_rule(struct nft *n, const char *chain, const struct family *f)
+{
+	family_rule(n, chain, f);
+	load_destination(n, f, 0);
+	nft_compare(n, NFT_CMP_LT, f->not_data, f->size);
+}
+
+static void
+load_heard_key(struct nft *n, const struct family *f)
+{
+	nft_meta(n, NFT_META_IIF, 0);
+	nft_payload(n, NFT_PAYLOAD_LL_HEADER, MAC_SOURCE_AT, sizeof(struct mac_addr), 1);
+	load_destination(n, f, HEARD_KEY_WORDS);
+}
+
+static void
+load_sent_key(struct nft *n, const struct family *f)
+{
+	load_destination(n, f, 0);
+}
+
+/* The key is loaded twice, or the nft tool could not print the rule. */
+static void
+once_per_key(struct nft *n, const struct family *f, const char *set,
+             void (*load_key)(struct nft *, const struct family *), unsigned lacks)
+{
+	load_key(n, f);
+	nft_not_in(n, set);
+	if (!(lacks & RULESET_LIMIT))
+		nft_limit(n, SAMPLES_PER_SECOND, SAMPLES_BURST);
+	load_key(n, f);
+	nft_add_to(n, set);
+}
+
+static void
+write_sets(struct nft *n, const struct family *f)
+{
+	nft_timed_set(n, f->heard,
+	              NFT_TYPE_PAIR(NFT_TYPE_PAIR(NFT_TYPE_IFINDEX, NFT_TYPE_MAC), f->type),
+	              HEARD_KEY_WORDS * sizeof(uint32_t) + f->size, SAMPLE_PERIOD);
+	nft_timed_set(n, f->sent, f->type, f->size, SAMPLE_PERIOD);
+}
+
+static void
+write_sampling(struct nft *n, const struct family *f, unsigned lacks)
+{
+	const uint16_t ethernet = ARPHRD_ETHER;
+	const uint8_t to_us = PACKET_HOST;
+
+	data_rule(n, "arriving", f);
+	nft_meta_is(n, NFT_META_PKTTYPE, &to_us, sizeof(to_us));
+	nft_meta_is(n, NFT_META_IIFTYPE, &ethernet, sizeof(ethernet));
+	once_per_key(n, f, f->heard, load_heard_key, lacks);
+	nft_log(n, LOG_GROUP, HEADER_BYTES_MAX);
+
+	data_rule(n, "leaving", f);
+	once_per_key(n, f, f->sent, load_sent_key, lacks);
+	nft_log(n, LOG_GROUP, SAMPLE_BYTES_MAX);
+}
+
+/* A relay sends a packet out where it came in, and IPv6 has no switch for its redirects. */
+static void
+write_redirect_ban(struct nft *n)
+{
+	const uint8_t icmp = IPPROTO_ICMPV6, redirect = ND_REDIRECT;
+
+	family_rule(n, "leaving", &ipv6);
+	nft_meta_is(n, NFT_META_L4PROTO, &icmp, sizeof(icmp));
+	nft_payload(n, NFT_PAYLOAD_TRANSPORT_HEADER, 0, sizeof(redirect), 0);
+	nft_compare(n, NFT_CMP_EQ, &redirect, sizeof(redirect));
+	nft_drop(n);
+}
+
+static void
+released_rule(struct nft *n, const char *chain)
+{
+	const uint32_t mask = MARK_RELEASED_MASK, released = MARK_RELEASED_OWN;
+
+	nft_rule(n, chain);
+	nft_meta(n, NFT_META_MARK, 0);
+	nft_bitwise(n, &mask, zeros, sizeof(mask));
+	nft_compare(n, NFT_CMP_EQ, &released, sizeof(released));
+}
+
+static void
+write_release_guards(struct nft *n, unsigned lacks)
+{
+	const char tun[IFACE_NAME_SIZE] = TUN_NAME;
+
+	released_rule(n, "postrouting");
+	nft_meta_is(n, NFT_META_OIFNAME, tun, sizeof(tun));
+	nft_drop(n);
+	if (lacks & RULESET_NOTRACK)
+		return;
+	/* It was tracked on its way to the TUN device, and NAT would take it for a clash. */
+	nft_base_chain(n, "output", "filter", NF_INET_LOCAL_OUT, PRIORITY_RAW);
+	released_rule(n, "output");
+	nft_notrack(n);
+}
+
+/*
+ * Lane k holds the next hop k of each route that has one, and lanes are tried from the highest
+ * down. So marking for lane k one time in k + 1 is fair whatever the number of next hops.
+ */
+static void
+write_lanes(struct nft *n)
+{
+	nft_chain(n, "deal");
+	for (unsigned lane = 1; lane < NEXT_HOPS_MAX; lane++) {
+		const uint32_t mark = MARK_LANE(lane), others = ~mark;
+
+		nft_rule(n, "deal");
+		nft_random(n, lane + 1);
+		nft_compare(n, NFT_CMP_EQ, zeros, sizeof(uint32_t));
+		nft_meta(n, NFT_META_MARK, 0);
+		nft_bitwise(n, &others, &mark, sizeof(mark));
+		nft_store_mark(n);
+	}
+}
+
+static void
+deal_mesh_packets(struct nft *n, const char *chain, const struct ip_prefix *mesh)
+{
+	const struct family *f = ip_is_v4(&mesh->addr) ? &ipv4 : &ipv6;
+	struct ip_prefix mask = { .len = mesh->len };
+
+	if (mesh->len == 0)
+		return;
+	memset(mask.addr.bytes, 0xff, sizeof(mask.addr.bytes));
+	mask = prefix_network(&mask);
+	family_rule(n, chain, f);
+	load_destination(n, f, 0);
+	nft_bitwise(n, mask.addr.bytes, zeros, f->size);
+	nft_compare(n, NFT_CMP_EQ, ip_wire(&mesh->addr), f->size);
+	nft_meta_is(n, NFT_META_MARK, zeros, sizeof(uint32_t)); /* others' marks stay */
+	nft_jump(n, "deal");
+}
+
+static void
+write_dealing(struct nft *n, const struct ruleset_plan *plan)
+{
+	write_lanes(n);
+	nft_base_chain(n, "reroute", "route", NF_INET_LOCAL_OUT, PRIORITY_MANGLE);
+	deal_mesh_packets(n, "reroute", &plan->mesh);
+	deal_mesh_packets(n, "reroute", &plan->mesh6);
+	if (plan->deal_transit) {
+		deal_mesh_packets(n, "prerouting", &plan->mesh);
+		deal_mesh_packets(n, "prerouting", &plan->mesh6);
+	}
+}
+
+static void
+write_iface(struct nft *n, const char name[IFACE_NAME_SIZE])
+{
+	nft_rule(n, "prerouting");
+	nft_meta_is(n, NFT_META_IIFNAME, name, IFACE_NAME_SIZE);
+	nft_jump(n, "arriving");
+	nft_rule(n, "postrouting");
+	nft_meta_is(n, NFT_META_OIFNAME, name, IFACE_NAME_SIZE);
+	nft_jump(n, "leaving");
+}
+
+static int
+write_table(struct ruleset *ruleset, const struct ruleset_plan *plan, unsigned lacks)
+{
+	bool has_ipv6 = plan->mesh6.len != 0;
+	struct nft n;
+
+	nft_begin(&n);
+	if (ruleset->made) {
+		nft_flush_rules(&n);
+	} else {
+		nft_new_table(&n);
+		write_sets(&n, &ipv4);
+		if (has_ipv6)
+			write_sets(&n, &ipv6);
+	}
+	nft_base_chain(&n, "prerouting", "filter", NF_INET_PRE_ROUTING, PRIORITY_RAW);
+	nft_base_chain(&n, "postrouting", "filter", NF_INET_POST_ROUTING, PRIORITY_LAST);
+	nft_chain(&n, "arriving");
+	nft_chain(&n, "leaving");
+	write_sampling(&n, &ipv4, lacks);
+	if (has_ipv6) {
+		write_redirect_ban(&n);
+		write_sampling(&n, &ipv6, lacks);
+	}
+	write_release_guards(&n, lacks);
+	for (size_t i = 0; i < IFACES_MAX; i++) {
+		if (plan->iface[i][0] != '\0')
+			write_iface(&n, plan->iface[i]);
+	}
+	if (plan->deal_own && !(lacks & RULESET_NUMGEN))
+		write_dealing(&n, plan);
+	return nft_commit(&n, &ruleset->nl);
+}
+
+int
+ruleset_apply(struct ruleset *ruleset, const struct ruleset_plan *plan)
+{
+	const unsigned optional = RULESET_LIMIT | RULESET_NOTRACK | RULESET_NUMGEN;
+	unsigned last = plan->deal_own ? optional : optional & ~RULESET_NUMGEN;
+	int error = -ENOENT;
+
+	if (ruleset->made && memcmp(plan, &ruleset->plan, sizeof(*plan)) == 0)
+		return 0;
+	/* The kernel does not say which statement it lacks, so leave them out in turn. */
+	for (unsigned lacks = 0; lacks <= last && error == -ENOENT; lacks++) {
+		if ((lacks & ruleset->lacks) != ruleset->lacks)
+			continue;
+		error = write_table(ruleset, plan, lacks);
+		if (error == 0) {
+			ruleset->made = true;
+			ruleset->lacks = lacks;
+			ruleset->plan = *plan;
+		}
+	}
+	return error;
+}

@@ -1,0 +1,57 @@
+#include <netinet/in.h>
+#include <string.h>
+
+#include <linux/netfilter.h>
+#include <linux/netfilter/nfnetlink.h>
+#include <linux/netfilter/nfnetlink_log.h>
+
+#include "linux/numbers.h"
+#include "linux/samples.h"
+#include "traild/router.h"
+
+#define LOG_MESSAGE(type) (NFNL_SUBSYS_ULOG << 8 | (type))
+
+int
+samples_subscribe(struct netlink *nl)
+{
+	const struct nfgenmsg header = { .version = NFNETLINK_V0, .res_id = htons(LOG_GROUP) };
+	const struct nfulnl_msg_config_cmd bind = { NFULNL_CFG_CMD_BIND };
+	const struct nfulnl_msg_config_mode mode = {
+		.copy_range = htonl(SAMPLE_BYTES_MAX),
+		.copy_mode = NFULNL_COPY_PACKET,
+	};
+	struct nl_msg *msg =
+	    netlink_message(LOG_MESSAGE(NFULNL_MSG_CONFIG), 0, &header, sizeof(header));
+
+	if (msg != NULL) {
+		nla_put(msg, NFULA_CFG_CMD, sizeof(bind), &bind);
+		nla_put(msg, NFULA_CFG_MODE, sizeof(mode), &mode);
+	}
+	return netlink_ask(nl, msg, NULL, NULL);
+}
+
+bool
+sample_parse(struct nlmsghdr *message, struct sample *sample)
+{
+	struct nlattr *attr[NFULA_MAX + 1];
+	struct nfulnl_msg_packet_hdr header;
+	struct nfulnl_msg_packet_hw sender;
+
+	if (message->nlmsg_type != LOG_MESSAGE(NFULNL_MSG_PACKET) ||
+	    nlmsg_parse(message, sizeof(struct nfgenmsg), attr, NFULA_MAX, NULL) < 0 ||
+	    !attr_copy(attr[NFULA_PACKET_HDR], &header, sizeof(header)) ||
+	    attr[NFULA_PAYLOAD] == NULL)
+		return false;
+	*sample = (struct sample){
+		.arriving = header.hook == NF_INET_PRE_ROUTING,
+		.ifindex = ntohl(attr_u32(attr[NFULA_IFINDEX_INDEV])),
+		.packet = nla_data(attr[NFULA_PAYLOAD]),
+		.len = (size_t)nla_len(attr[NFULA_PAYLOAD]),
+	};
+	if (!sample->arriving)
+		return true;
+	if (!attr_copy(attr[NFULA_HWADDR], &sender, sizeof(sender)))
+		return false;
+	memcpy(sample->from.bytes, sender.hw_addr, sizeof(sample->from.bytes));
+	return true;
+}

@@ -1,0 +1,85 @@
+#include <errno.h>
+#include <fcntl.h>
+#include <net/if.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include <linux/if_tun.h>
+
+#include "linux/inet.h"
+#include "linux/numbers.h"
+#include "linux/sysctls.h"
+#include "linux/tun.h"
+
+#define ADDR_GEN_MODE_NONE 1
+
+int
+tun_open(void)
+{
+	struct ifreq request = { .ifr_name = TUN_NAME, .ifr_flags = IFF_TUN | IFF_NO_PI };
+	int fd = open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC);
+
+	if (fd < 0)
+		return -errno;
+	if (ioctl(fd, TUNSETIFF, &request) < 0) {
+		int error = -errno;
+
+		close(fd);
+		return error;
+	}
+	/* With a link-local address it would solicit routers for ever. */
+	sysctl_set(sysctl_conf(AF_INET6, TUN_NAME, "addr_gen_mode"), ADDR_GEN_MODE_NONE);
+	return fd;
+}
+
+int
+injector_open(struct injector *injector)
+{
+	*injector = (struct injector){ .fd = { -1, -1 } };
+	for (size_t i = 0; i < COUNT_OF(injector->fd); i++) {
+		injector->fd[i] = socket(i == 0 ? AF_INET : AF_INET6,
+		                         SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_RAW);
+		if (injector->fd[i] < 0)
+			return -errno;
+	}
+	return 0;
+}
+
+void
+injector_close(struct injector *injector)
+{
+	for (size_t i = 0; i < COUNT_OF(injector->fd); i++) {
+		if (injector->fd[i] >= 0)
+			close(injector->fd[i]);
+		injector->fd[i] = -1;
+	}
+}
+
+int
+injector_send(struct injector *injector, const uint8_t *packet, size_t len, uint32_t mark)
+{
+	struct sockaddr_in6 to6 = { .sin6_family = AF_INET6 };
+	struct sockaddr_in to4 = { .sin_family = AF_INET };
+	struct ip_addr destination;
+	ssize_t sent;
+	bool v6;
+
+	if (!packet_destination(packet, len, &destination))
+		return -EINVAL;
+	v6 = !ip_is_v4(&destination);
+	if (injector->mark[v6] != mark &&
+	    setsockopt(injector->fd[v6], SOL_SOCKET, SO_MARK, &mark, sizeof(mark)) < 0)
+		return -errno;
+	injector->mark[v6] = mark;
+	if (v6) {
+		memcpy(&to6.sin6_addr, ip_wire(&destination), sizeof(to6.sin6_addr));
+		sent =
+		    sendto(injector->fd[v6], packet, len, 0, (struct sockaddr *)&to6, sizeof(to6));
+	} else {
+		memcpy(&to4.sin_addr, ip_wire(&destination), sizeof(to4.sin_addr));
+		sent =
+		    sendto(injector->fd[v6], packet, len, 0, (struct sockaddr *)&to4, sizeof(to4));
+	}
+	return sent < 0 ? -errno : 0;
+}
