@@ -112,6 +112,8 @@ struct link_facts {
 };
 
 struct link_facts core_link(const struct router *r, node_id neighbor);
+uint32_t core_link_cost(const struct router *r, node_id neighbor);
+usec core_link_heard(const struct router *r, node_id neighbor);
 /* Probes the link now. If it is dead, link_down follows. */
 void core_link_check(struct router *r, node_id neighbor);
 /*

@@ -1,0 +1,31 @@
+/* The little that a router without a forwarding plane must know of data packets. */
+#ifndef TRAILD_WIRE_IP_H
+#define TRAILD_WIRE_IP_H
+
+#include "traild/addr.h"
+
+#define ICMP_ERROR_MAX 1280
+
+struct ip_header {
+	struct ip_addr source, destination;
+	uint8_t protocol;
+	size_t header_len;
+	size_t total_len; /* as the header says; a sample may be shorter */
+	bool fragment, later_fragment;
+};
+
+bool ip_header_read(const uint8_t *packet, size_t len, struct ip_header *ip);
+
+/* Makes "host unreachable" for a packet. Zero if the packet is one that gets no error. */
+size_t icmp_unreachable(const uint8_t *packet, size_t len, const struct ip_addr *from,
+                        uint8_t error[ICMP_ERROR_MAX]);
+
+/* Whether it is a whole UDP or ICMP packet: one that nobody else would send again. */
+bool ip_is_datagram(const struct ip_header *ip, size_t len);
+/*
+ * Makes the sampled copy of a datagram fit to be sent: finishes a checksum that was left to the
+ * hardware, and takes one off the hop limit. False if that has run out.
+ */
+bool ip_prepare_resend(uint8_t *packet, size_t len);
+
+#endif

@@ -1,0 +1,88 @@
+/*
+ * The bodies of the TLVs that every node speaks, whatever its engine. A reader returns false for
+ * a malformed body, and ignores what follows a fixed-size one: that is room to grow.
+ */
+#ifndef TRAILD_WIRE_MESSAGE_H
+#define TRAILD_WIRE_MESSAGE_H
+
+#include "wire/packet.h"
+
+enum tlv_type {
+	TLV_HELLO = 1,
+	TLV_CHALLENGE = 2,
+	TLV_RESPONSE = 3,
+	TLV_GOODBYE = 4,
+	TLV_PROBE = 5,
+	TLV_ANSWER = 6,
+	TLV_BEACON = 7,
+	TLV_FRAGMENT = 8,
+	TLV_ENGINE = 0x40, /* plus the engine's kind */
+};
+
+#define NONCE_SIZE 8
+#define FRAGMENT_SIZE 1152
+#define FRAGMENTS_MAX 32
+
+/* The share of a neighbor's multicasts that arrive, in 255ths. Zero: not known yet. */
+typedef uint8_t reception;
+#define RECEPTION_FULL 255
+
+struct hello {
+	uint8_t identity[IDENTITY_SIZE];
+	struct mac_addr mac;
+	uint16_t mtu;
+	uint8_t prefix_len;
+};
+
+struct challenge {
+	node_id target; /* NODE_NONE: everyone */
+	uint8_t nonce[NONCE_SIZE];
+};
+
+struct response {
+	uint8_t nonce[NONCE_SIZE];
+	uint32_t multicast_counter; /* of the sender's last multicast */
+};
+
+struct probe {
+	uint16_t stamp;
+	uint16_t beacon_ms; /* how often to confirm the sender's data; zero: not at all */
+	reception reception;
+};
+
+struct answer {
+	uint16_t stamp;
+	reception reception;
+};
+
+/* A beacon is a list of these, one for each neighbor whose data came. */
+struct beacon_entry {
+	node_id upstream;
+	reception reception;
+};
+#define BEACON_ENTRY_SIZE 5
+
+struct fragment {
+	uint8_t type; /* of the whole TLV */
+	uint8_t serial;
+	uint16_t total_len;
+	uint8_t index;
+	struct reader bytes;
+};
+
+bool hello_read(struct reader in, struct hello *hello);
+void hello_write(struct writer *out, const struct hello *hello);
+bool challenge_read(struct reader in, struct challenge *challenge);
+void challenge_write(struct writer *out, const struct challenge *challenge);
+bool response_read(struct reader in, struct response *response);
+void response_write(struct writer *out, const struct response *response);
+bool probe_read(struct reader in, struct probe *probe);
+void probe_write(struct writer *out, const struct probe *probe);
+bool answer_read(struct reader in, struct answer *answer);
+void answer_write(struct writer *out, const struct answer *answer);
+bool beacon_next(struct reader *in, struct beacon_entry *entry);
+void beacon_write(struct writer *out, const struct beacon_entry *entry);
+bool fragment_read(struct reader in, struct fragment *fragment);
+void fragment_write(struct writer *out, const struct fragment *fragment);
+
+#endif
