@@ -1,0 +1,117 @@
+/* The router's state, which all of src/core shares. Each part belongs to the file it names. */
+#ifndef TRAILD_CORE_CORE_H
+#define TRAILD_CORE_CORE_H
+
+#include "core/counters.h"
+#include "core/settings.h"
+#include "traild/engine.h"
+#include "traild/node_map.h"
+#include "traild/rate.h"
+
+struct iface {
+	struct router *router;
+	unsigned slot;
+	bool up;
+	struct iface_config config;
+
+	/* outbox.c */
+	uint32_t multicast_counter, unicast_counter;
+	usec last_multicast;
+
+	/* handshake.c */
+	struct timer greeting_timer, challenge_timer;
+	unsigned greetings_sent;
+	usec last_challenge;
+	struct bucket stranger_greetings;
+
+	/* beacon.c */
+	struct timer beacon_timer;
+
+	/* driver.c */
+	enum feedback {
+		FEEDBACK_NONE,
+		FEEDBACK_UNPROVEN,
+		FEEDBACK_STATION,
+		FEEDBACK_DEVICE,
+		FEEDBACK_FAKED,
+	} feedback;
+	bool acks_honest;
+};
+
+struct router {
+	struct router_config config;
+	struct router_host host;
+	void *engine;
+
+	node_id self;
+	uint32_t boot;
+	usec now, started;
+	usec silent_until; /* the end of the engine's boot silence */
+	struct timer_queue timers;
+	struct timer sweep_timer;
+	struct iface *iface[IFACES_MAX];
+	uint64_t counter[COUNTER_COUNT];
+	struct bucket events;
+
+	/* link.c */
+	struct link *links;
+	size_t link_count;
+	struct node_map neighbors; /* the best link to each node that has one up */
+
+	/* stranger.c */
+	struct stranger *strangers;
+	struct bucket stranger_warnings;
+
+	/* outbox.c */
+	struct outgoing *outbox;
+	uint32_t packets_sent;
+	uint8_t fragment_serial;
+
+	/* route.c */
+	struct node_map routes;
+	struct route *stale_routes; /* not yet as the kernel should have them */
+
+	/* search.c */
+	struct route *searches;
+	size_t search_count;
+
+	/* held.c */
+	size_t held_packets, held_bytes;
+	struct bucket errors;
+
+	/* salvage.c */
+	struct copy *copies;
+	size_t copy_bytes;
+
+	/* flood.c */
+	struct node_map flood_origins;
+	struct bucket floods;
+};
+
+static inline int64_t
+setting(const struct router *r, enum setting which)
+{
+	return r->config.core_tuning.value[which];
+}
+
+static inline void
+count(struct router *r, enum counter which)
+{
+	r->counter[which]++;
+}
+
+/* NULL unless the host has that slot up. */
+static inline struct iface *
+iface_at(const struct router *r, unsigned slot)
+{
+	return slot < IFACES_MAX ? r->iface[slot] : NULL;
+}
+
+/* Every router_* call that may act does so between these two. */
+void event_begin(struct router *r, usec now);
+void event_end(struct router *r);
+
+/* Asks for the next sweep of leftovers. A router with none sets no timer. */
+void sweep_later(struct router *r);
+
+#endif

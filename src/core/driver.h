@@ -1,0 +1,22 @@
+/* A Wi-Fi driver's count of failed frames, and whether it can be believed. */
+#ifndef TRAILD_CORE_DRIVER_H
+#define TRAILD_CORE_DRIVER_H
+
+#include "core/link.h"
+
+#define DRIVER_PATIENCE MSEC(500) /* for its counters to show data that has left */
+
+void driver_init(struct link *link);
+/* Reads the station's counters and signal, and learns what it can of the link and the driver. */
+void driver_poll(struct link *link);
+/* A sample of data left by the link. */
+void driver_data(struct link *link);
+/* Whether the driver's word is proof enough for this link. */
+bool driver_vouches(const struct link *link);
+/* Whether frames have kept failing since the link came under suspicion. */
+bool driver_still_fails(struct link *link);
+/* Probes found the link dead, so an honest driver has counted failures. */
+void driver_learn_from_break(struct link *link);
+const char *feedback_name(const struct iface *iface);
+
+#endif

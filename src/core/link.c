@@ -1,0 +1,292 @@
+#include "core/link.h"
+
+#include <stdlib.h>
+#include <utlist.h>
+
+#include "core/driver.h"
+#include "core/fragment.h"
+#include "core/handshake.h"
+#include "core/receive.h"
+#include "core/route.h"
+#include "core/salvage.h"
+#include "core/search.h"
+#include "core/sensing.h"
+
+#define NEW_LINK_MEMORY SEC(20)
+#define DOWN_LINK_MEMORY SEC(300) /* spares a node that comes back a second handshake */
+#define EVICTABLE_SILENCE SEC(60)
+
+struct link *
+link_find(const struct router *r, const struct iface *iface, const struct ip_addr *link_local)
+{
+	struct link *link;
+
+	DL_FOREACH (r->links, link)
+		if (link->iface == iface && ip_equal(&link->peer.link_local, link_local))
+			return link;
+	return NULL;
+}
+
+struct link *
+link_by_mac(const struct router *r, const struct iface *iface, const struct mac_addr *mac)
+{
+	struct link *latest = NULL;
+	struct link *link;
+
+	DL_FOREACH (r->links, link)
+		if (link->iface == iface && link->state != LINK_NEW &&
+		    mac_equal(&link->peer.mac, mac) &&
+		    (latest == NULL || link->heard > latest->heard))
+			latest = link;
+	return latest;
+}
+
+static bool
+evict_one(struct router *r)
+{
+	struct link *victim = NULL;
+	struct link *link;
+
+	DL_FOREACH (r->links, link) {
+		usec active = GREATER(link->heard, link->sensing.last_data);
+
+		if (link->state == LINK_UP && r->now - active < EVICTABLE_SILENCE)
+			continue;
+		if (victim == NULL || link->heard < victim->heard)
+			victim = link;
+	}
+	if (victim != NULL)
+		link_delete(victim, "silent, and the table is full");
+	return victim != NULL;
+}
+
+struct link *
+link_new(struct router *r, struct iface *iface, const struct ip_addr *link_local)
+{
+	struct link *link = NULL;
+
+	if (r->link_count < LINKS_MAX || evict_one(r))
+		link = calloc(1, sizeof(*link));
+	if (link == NULL) {
+		core_refused(r);
+		return NULL;
+	}
+	link->router = r;
+	link->iface = iface;
+	link->peer = (struct link_peer){ .iface = iface->slot, .link_local = *link_local };
+	link->since = link->heard = r->now;
+	link->cost = iface->config.cost;
+	handshake_init(link);
+	sensing_init(link);
+	driver_init(link);
+	DL_APPEND(r->links, link);
+	r->link_count++;
+	sweep_later(r);
+	return link;
+}
+
+void
+link_pin(struct link *link, const struct mac_addr *mac)
+{
+	struct router *r = link->router;
+
+	if (link->pinned && mac_equal(&link->peer.mac, mac))
+		return;
+	link->peer.mac = *mac;
+	link->pinned = true;
+	r->host.peer_set(r->host.ctx, &link->peer);
+}
+
+static struct link *
+cheapest_link(const struct router *r, node_id node)
+{
+	struct link *best = link_to(r, node);
+	struct link *link;
+
+	if (best != NULL && best->state != LINK_UP)
+		best = NULL;
+	DL_FOREACH (r->links, link)
+		if (link->node == node && link->state == LINK_UP &&
+		    (best == NULL || link->cost < best->cost))
+			best = link;
+	return best;
+}
+
+/* Chooses the link to a node again, and tells the engine what it can see of the change. */
+static void
+elect(struct router *r, node_id node)
+{
+	const struct engine_ops *engine = r->config.engine;
+	struct link *old = link_to(r, node);
+	struct link *best = cheapest_link(r, node);
+
+	if (best == NULL && old == NULL)
+		return;
+	if (best == NULL) {
+		node_map_remove(&r->neighbors, node);
+		routes_through_changed(r, node);
+		engine->link_down(r->engine, node);
+	} else if (!node_map_put(&r->neighbors, node, best)) {
+		core_refused(r);
+		best->state = LINK_DOWN;
+	} else if (old == NULL) {
+		routes_through_changed(r, node);
+		engine->link_up(r->engine, node);
+		searches_hasten(r);
+	} else {
+		if (best != old) {
+			sensing_hand_over(old, best);
+			routes_through_changed(r, node);
+		}
+		engine->link_cost(r->engine, node);
+	}
+}
+
+void
+link_raise(struct link *link)
+{
+	struct router *r = link->router;
+
+	link->state = LINK_UP;
+	link->since = r->now;
+	driver_poll(link);
+	link->cost = quality_cost(&link->quality, link->iface->config.cost, link->cost);
+	core_event(r, EVENT_INFO, "link_up", link->node, "link to %s on %s is up",
+	           node_text(link->node).s, link->iface->config.name);
+	elect(r, link->node);
+}
+
+void
+link_lower(struct link *link, const char *why)
+{
+	struct router *r = link->router;
+
+	if (link->state != LINK_UP)
+		return;
+	link->state = LINK_DOWN;
+	link->since = r->now;
+	core_event(r, EVENT_INFO, "link_down", link->node, "link to %s on %s is down: %s",
+	           node_text(link->node).s, link->iface->config.name, why);
+	elect(r, link->node);
+	sensing_stop(link);
+	salvage_link_broke(link);
+	sweep_later(r);
+}
+
+static void
+link_free(struct link *link)
+{
+	struct router *r = link->router;
+
+	timer_stop(&link->handshake.timer);
+	timer_stop(&link->sensing.timer);
+	timer_stop(&link->station.timer);
+	early_packets_drop(link);
+	reassembly_drop(link);
+	DL_DELETE(r->links, link);
+	r->link_count--;
+	free(link);
+}
+
+void
+link_delete(struct link *link, const char *why)
+{
+	struct router *r = link->router;
+
+	link_lower(link, why);
+	/* Routes and packets that still name the neighbor go out before the host forgets it. */
+	event_end(r);
+	if (link->pinned)
+		r->host.peer_clear(r->host.ctx, &link->peer);
+	link_free(link);
+}
+
+void
+link_review_cost(struct link *link)
+{
+	unsigned cost = quality_cost(&link->quality, link->iface->config.cost, link->cost);
+
+	if (cost == link->cost)
+		return;
+	link->cost = cost;
+	if (link->state != LINK_UP)
+		return;
+	core_trace(link->router, "link_cost", link->node, "link to %s on %s costs %.1f",
+	           node_text(link->node).s, link->iface->config.name, (double)cost / COST_UNIT);
+	elect(link->router, link->node);
+}
+
+bool
+links_sweep(struct router *r)
+{
+	bool more = false;
+	struct link *link, *next;
+
+	DL_FOREACH_SAFE (r->links, link, next) {
+		usec memory = link->state == LINK_NEW ? NEW_LINK_MEMORY : DOWN_LINK_MEMORY;
+
+		more |= early_packets_sweep(link);
+		more |= reassembly_sweep(link);
+		if (link->state == LINK_UP)
+			continue;
+		if (r->now - GREATER(link->heard, link->since) >= memory)
+			link_delete(link, "silent");
+		else
+			more = true;
+	}
+	return more;
+}
+
+void
+links_free(struct router *r)
+{
+	struct link *link, *next;
+
+	DL_FOREACH_SAFE (r->links, link, next)
+		link_free(link);
+	node_map_clear(&r->neighbors);
+}
+
+node_id
+core_neighbor_after(const struct router *r, node_id previous)
+{
+	return node_map_next(&r->neighbors, &previous) != NULL ? previous : NODE_NONE;
+}
+
+size_t
+core_neighbor_count(const struct router *r)
+{
+	return r->neighbors.count;
+}
+
+uint32_t
+core_link_cost(const struct router *r, node_id neighbor)
+{
+	const struct link *link = link_to(r, neighbor);
+
+	return link != NULL ? link->cost : COST_INFINITE;
+}
+
+usec
+core_link_heard(const struct router *r, node_id neighbor)
+{
+	const struct link *link = link_to(r, neighbor);
+
+	return link != NULL ? link->heard : LONG_AGO;
+}
+
+struct link_facts
+core_link(const struct router *r, node_id neighbor)
+{
+	const struct link *link = link_to(r, neighbor);
+
+	if (link == NULL)
+		return (struct link_facts){ .cost = COST_INFINITE, .heard = LONG_AGO };
+	return (struct link_facts){
+		.cost = link->cost,
+		.heard = link->heard,
+		.rtt = link->quality.rtt,
+		.timeout = quality_timeout(&link->quality),
+		.tries = quality_tries(&link->quality, PROBES_MIN),
+	};
+}

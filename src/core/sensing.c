@@ -1,0 +1,323 @@
+/*
+ * A link is watched only while data uses it, or an engine asks.
+ *
+ * Each sample of outgoing data wants a proof: the driver's word that frames were acknowledged
+ * (driver.c), or else a beacon from the next hop (beacon.c), at an interval that this node asks
+ * for and that follows the traffic. A missing proof is only a suspicion. Quick probes settle it,
+ * as many as the link's loss calls for, and the last is given the link's measured round trip.
+ */
+#include "core/sensing.h"
+
+#include "core/beacon.h"
+#include "core/driver.h"
+#include "core/outbox.h"
+#include "core/salvage.h"
+
+#define PROBE_GAP MSEC(25)
+#define ACCUSED_PROBES 3
+#define ACCUSED_PROBE_GAP MSEC(8)
+#define PROBING_MAX MSEC(550) /* from the first probe to the last */
+#define REPRIEVE MSEC(100)
+#define FAST_GAP (2 * SAMPLE_PERIOD) /* samples come about as often as they can */
+#define STABLE_AFTER SEC(5)
+#define FLAP_TIME SEC(2)
+#define STAMP_UNIT 100 /* microseconds */
+
+static const struct rate revival_rate = { SEC(1), 8 };
+
+bool
+sensing_in_use(const struct link *link)
+{
+	return link->router->now - link->sensing.last_data < LEASE_TIME;
+}
+
+/* One proof for every few packets; a link that has lasted gets the benefit of the doubt. */
+static usec
+wanted_interval(const struct link *link)
+{
+	const struct router *r = link->router;
+	const struct sensing *s = &link->sensing;
+	usec least = setting(r, SETTING_MIN_PROBE_INTERVAL);
+	usec most = GREATER(least, setting(r, SETTING_MAX_PROBE_INTERVAL));
+
+	if (!sensing_in_use(link) || driver_vouches(link))
+		return 0;
+	if (s->data_gap <= FAST_GAP)
+		return least;
+	return CLAMP(s->data_gap * (r->now - s->busy_since >= STABLE_AFTER ? 4 : 2), least, most);
+}
+
+static bool
+differs_much(usec a, usec b)
+{
+	return 2 * GREATER(a, b) > 3 * LESSER(a, b);
+}
+
+static void
+send_probe(struct link *link)
+{
+	struct router *r = link->router;
+	struct sensing *s = &link->sensing;
+	uint8_t bytes[8];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+
+	s->beacon_interval = wanted_interval(link);
+	s->last_probe = r->now;
+	probe_write(&out, &(struct probe){ .stamp = (uint16_t)(r->now / STAMP_UNIT),
+	                                   .beacon_ms = (uint16_t)(s->beacon_interval / MSEC(1)),
+	                                   .reception = quality_reception(&link->quality) });
+	outbox_unicast(link, TLV_PROBE, &out);
+	count(r, COUNTER_PROBES_SENT);
+}
+
+static usec
+proof_deadline(const struct link *link)
+{
+	const struct sensing *s = &link->sensing;
+	usec deadline = s->watch_period > 0 ? s->proved + s->watch_period : NEVER;
+
+	if (s->unproven_since < NEVER) {
+		usec patience = s->beacon_interval > 0 ? s->beacon_interval : DRIVER_PATIENCE;
+		usec due = s->beacon_interval > 0 ? GREATER(s->proved + patience, s->unproven_since)
+		                                  : s->unproven_since + patience;
+
+		deadline = LESSER(deadline, due + quality_timeout(&link->quality));
+	}
+	return deadline;
+}
+
+static void
+await_proof(struct link *link)
+{
+	if (link->state == LINK_UP && !sensing_suspects(link))
+		timer_set(&link->sensing.timer, proof_deadline(link));
+}
+
+static void
+declare_broken(struct link *link, bool by_driver)
+{
+	count(link->router, COUNTER_LINK_BREAKS);
+	if (by_driver)
+		count(link->router, COUNTER_LINK_BREAKS_BY_DRIVER);
+	driver_learn_from_break(link);
+	link_lower(link, by_driver ? "the driver could not deliver to it" : "it does not answer");
+}
+
+/* A neighbor whose data still arrives is more likely busy than gone. */
+static bool
+earns_reprieve(const struct link *link)
+{
+	const struct sensing *s = &link->sensing;
+	usec now = link->router->now;
+
+	return link->lease.last_data > GREATER(s->suspected, now - 2 * REPRIEVE) &&
+	       now + REPRIEVE - s->suspected < LINK_VERDICT_MAX;
+}
+
+static void
+probe_suspect(struct link *link)
+{
+	struct sensing *s = &link->sensing;
+	usec now = link->router->now;
+	unsigned needed = quality_tries(&link->quality, s->accused ? ACCUSED_PROBES : PROBES_MIN);
+	usec gap = s->accused ? ACCUSED_PROBE_GAP : LESSER(PROBE_GAP, PROBING_MAX / needed);
+
+	if (s->probes >= needed && s->accused && !driver_still_fails(link)) {
+		s->accused = false;
+		needed = s->probes + PROBES_MIN;
+	}
+	if (s->probes < needed) {
+		send_probe(link);
+		if (++s->probes >= needed)
+			gap = GREATER(gap, quality_timeout(&link->quality));
+		timer_set(&s->timer, now + gap);
+	} else if (!s->accused && earns_reprieve(link)) {
+		send_probe(link);
+		timer_set(&s->timer, now + REPRIEVE);
+	} else {
+		declare_broken(link, s->accused);
+	}
+}
+
+void
+sensing_suspect(struct link *link, bool by_driver)
+{
+	struct sensing *s = &link->sensing;
+
+	if (link->state != LINK_UP)
+		return;
+	s->accused |= by_driver;
+	if (sensing_suspects(link))
+		return;
+	s->suspected = link->router->now;
+	s->probes = 0;
+	link->station.failed_at_suspicion = link->station.last.failed;
+	probe_suspect(link);
+}
+
+static void
+on_timer(void *owner)
+{
+	struct link *link = owner;
+
+	if (sensing_suspects(link))
+		probe_suspect(link);
+	else
+		sensing_suspect(link, false);
+}
+
+void
+sensing_stop(struct link *link)
+{
+	struct sensing *s = &link->sensing;
+
+	timer_stop(&s->timer);
+	timer_stop(&link->station.timer);
+	s->last_data = LONG_AGO;
+	s->unproven_since = s->suspected = NEVER;
+	s->beacon_interval = s->watch_period = 0;
+	s->accused = false;
+}
+
+void
+sensing_init(struct link *link)
+{
+	timer_init(&link->sensing.timer, &link->router->timers, on_timer, link);
+	link->sensing.proved = link->sensing.last_probe = link->sensing.last_data = LONG_AGO;
+	link->sensing.unproven_since = link->sensing.suspected = NEVER;
+}
+
+void
+sensing_hand_over(struct link *old, struct link *new)
+{
+	new->sensing.watch_period = old->sensing.watch_period;
+	old->sensing.watch_period = 0;
+	await_proof(old);
+	await_proof(new);
+}
+
+static void
+measure_traffic(struct link *link)
+{
+	struct sensing *s = &link->sensing;
+	usec now = link->router->now;
+	usec gap = now - s->last_data;
+
+	if (!sensing_in_use(link)) {
+		s->busy_since = now;
+		s->beacon_interval = 0; /* the neighbor has let the lease lapse */
+		s->data_gap = SEC(1) / 4;
+	} else if (s->last_data == s->busy_since && gap > SAMPLE_PERIOD) {
+		s->data_gap = gap;
+	} else {
+		s->data_gap += (gap - s->data_gap) / 4;
+	}
+	s->last_data = now;
+}
+
+void
+sensing_data(struct link *link)
+{
+	struct sensing *s = &link->sensing;
+	usec now = link->router->now;
+
+	measure_traffic(link);
+	s->unproven_since = LESSER(s->unproven_since, now);
+	driver_data(link);
+	if (sensing_suspects(link))
+		return;
+
+	usec interval = wanted_interval(link);
+
+	/* The probe that asks for beacons also tests a link that may have died while idle. */
+	if (differs_much(interval, s->beacon_interval) &&
+	    (s->beacon_interval == 0 ||
+	     now - s->last_probe >= LESSER(interval, s->beacon_interval)))
+		sensing_suspect(link, false);
+	else
+		await_proof(link);
+	if (interval > 0)
+		beacon_sound_link(link->iface, interval);
+}
+
+void
+sensing_proved(struct link *link)
+{
+	struct router *r = link->router;
+	struct sensing *s = &link->sensing;
+
+	if (link->state == LINK_DOWN) {
+		/* It was not gone for long enough to have been gone at all. */
+		if (r->now - link->since < FLAP_TIME && s->probes > 0)
+			quality_tried(&link->quality, s->probes + 1, s->probes);
+		link_raise(link);
+	}
+	s->proved = r->now;
+	s->unproven_since = s->suspected = NEVER;
+	s->probes = 0;
+	s->accused = false;
+	link->station.failed_at_proof = link->station.last.failed;
+	link->station.sent_at_proof = link->station.last.sent;
+	salvage_confirm(link);
+	await_proof(link);
+}
+
+void
+sensing_heard_while_down(struct link *link)
+{
+	struct sensing *s = &link->sensing;
+	usec now = link->router->now;
+
+	if (now - s->last_probe >= quality_timeout(&link->quality) &&
+	    bucket_take(&s->revivals, revival_rate, now))
+		send_probe(link);
+}
+
+void
+answer_receive(struct link *link, struct reader body)
+{
+	struct sensing *s = &link->sensing;
+	usec now = link->router->now;
+	struct answer answer;
+
+	answer_read(body, &answer);
+
+	usec rtt = (usec)(uint16_t)(now / STAMP_UNIT - answer.stamp) * STAMP_UNIT;
+
+	if (rtt > 2 * LINK_VERDICT_MAX || now - s->last_probe > 2 * LINK_VERDICT_MAX)
+		return;
+	quality_round_trip(&link->quality, rtt);
+	if (answer.reception != 0)
+		link->quality.reported = answer.reception;
+	if (sensing_suspects(link) && s->probes > 0) {
+		/* Probes that left after this one are not lost, but on their way. */
+		usec probing = s->last_probe - s->suspected;
+		usec before = CLAMP(now - rtt - s->suspected + STAMP_UNIT, 0, probing);
+		unsigned lost = probing > 0 ? (unsigned)((s->probes - 1) * before / probing) : 0;
+
+		quality_tried(&link->quality, lost + 1, lost);
+	} else if (link->state == LINK_DOWN && rtt > quality_timeout(&link->quality) / 2) {
+		s->probes = 0; /* they were late, and not lost */
+	}
+	sensing_proved(link);
+}
+
+void
+core_link_check(struct router *r, node_id neighbor)
+{
+	struct link *link = link_to(r, neighbor);
+
+	if (link != NULL)
+		sensing_suspect(link, false);
+}
+
+void
+core_link_watch(struct router *r, node_id neighbor, usec period)
+{
+	struct link *link = link_to(r, neighbor);
+
+	if (link == NULL || link->sensing.watch_period == period)
+		return;
+	link->sensing.watch_period = period;
+	await_proof(link);
+}
