@@ -1,0 +1,238 @@
+/*
+ * BEST (Raju's dissertation, chapter 4): source tracing with a route to every node, data or not.
+ *
+ * A node sends its whole tree when a destination appears, is lost or gets farther, when data shows
+ * that a neighbor's view is out of date, and once a period in case any of that was not heard. Its
+ * routes form a true tree: a path is taken only if it extends the path to the node before the last.
+ */
+#include <stdlib.h>
+#include <utlist.h>
+
+#include "engine/list.h"
+#include "engine/tracing/table.h"
+#include "engine/tracing/update.h"
+
+#define NEW_NEIGHBOR_DELAY MSEC(20) /* at boot they come in a crowd */
+
+enum best_tunable {
+	TUNE_PERIOD = TUNE_UPDATE_INTERVAL + 1,
+	BEST_TUNABLES,
+};
+
+static const struct tunable tunables[BEST_TUNABLES] = {
+	[TUNE_UPDATE_INTERVAL] = { "update_interval", TUNABLE_SECONDS, MSEC(250), MSEC(10), SEC(10),
+	                           NULL },
+	[TUNE_PERIOD] = { "period", TUNABLE_SECONDS, SEC(10), MSEC(100), SEC(3600), NULL },
+};
+
+struct best {
+	struct tracer tracer;
+	struct timer period_timer;
+	struct timer silence_timer;
+	struct timer retry_timer;
+};
+
+struct bid {
+	struct destination *destination;
+	struct offer *offer;
+};
+
+static int
+cheapest_first(const void *left, const void *right)
+{
+	const struct offer *a = ((const struct bid *)left)->offer;
+	const struct offer *b = ((const struct bid *)right)->offer;
+
+	if (a->cost != b->cost)
+		return a->cost < b->cost ? -1 : 1;
+	if (a->taken != b->taken)
+		return a->taken ? -1 : 1;
+	return (offer_neighbor(a) > offer_neighbor(b)) - (offer_neighbor(a) < offer_neighbor(b));
+}
+
+static size_t
+gather_bids(const struct tracer *t, struct bid *bids)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < t->destinations.count; i++) {
+		struct destination *d = t->destinations.slot[i].item;
+		struct offer *offer;
+
+		d->candidate = NULL;
+		LL_FOREACH (d->offers, offer) {
+			if (bids != NULL)
+				bids[count] = (struct bid){ d, offer };
+			count++;
+		}
+	}
+	return count;
+}
+
+static bool
+extends_tree(const struct tracer *t, const struct offer *offer)
+{
+	if (offer->len == 1)
+		return true;
+
+	const struct destination *before = destination_find(t, offer->hop[offer->len - 2].node);
+
+	return before != NULL && before->candidate != NULL &&
+	       offer_neighbor(before->candidate) == offer_neighbor(offer);
+}
+
+/* Dijkstra's order: costs rise along a path, so a node is settled before those behind it. */
+static void
+build_tree(struct tracer *t, struct bid *bids, size_t count)
+{
+	qsort(bids, count, sizeof(*bids), cheapest_first);
+	for (size_t i = 0; i < count; i++)
+		if (bids[i].destination->candidate == NULL && extends_tree(t, bids[i].offer))
+			bids[i].destination->candidate = bids[i].offer;
+}
+
+static void
+choose(struct tracer *t)
+{
+	struct best *e = (struct best *)t;
+	struct bid *bids = malloc((gather_bids(t, NULL) + 1) * sizeof(*bids));
+	struct destination *d;
+
+	if (bids == NULL) {
+		core_refused(t->router);
+		timer_hasten(&e->retry_timer, tracer_now(t) + MSEC(100));
+		return;
+	}
+	build_tree(t, bids, gather_bids(t, bids));
+	free(bids);
+	NODE_MAP_FOREACH (&t->destinations, d)
+		if (d->dirty || d->candidate != d->route || d->published != (d->route != NULL))
+			tracer_publish(t, d, &d->candidate, d->candidate != NULL, SPREAD_NONE,
+			               false);
+	while (destination_next_dirty(t) != NULL)
+		continue;
+}
+
+static const struct tracing_rules rules = {
+	.choose = choose,
+	.table_driven = true,
+	.offers_max = LINKS_MAX,
+};
+
+static void
+retry(void *owner)
+{
+	tracer_settle(owner);
+}
+
+static void
+offer_neighbor_itself(struct tracer *t, node_id neighbor)
+{
+	offer_learn(t, neighbor, (struct trace){ 0 }, tracer_now(t));
+}
+
+static usec
+period(const struct best *e)
+{
+	return e->tracer.tuning->value[TUNE_PERIOD];
+}
+
+static void
+send_table(void *owner)
+{
+	struct best *e = owner;
+	struct tracer *t = &e->tracer;
+	struct destination *d;
+
+	NODE_MAP_FOREACH (&t->destinations, d)
+		if (d->offers == NULL && !d->dirty && !d->published)
+			destination_free(t, d);
+	update_due(t, 0);
+	timer_set(&e->period_timer,
+	          tracer_now(t) + period(e) - core_random(t->router, (uint32_t)(period(e) / 10)));
+}
+
+/* A dead link that no data tests would otherwise veto every longer way to its far end. */
+static void
+check_silent_neighbors(void *owner)
+{
+	struct best *e = owner;
+	struct router *r = e->tracer.router;
+
+	for (node_id n = core_neighbor_after(r, NODE_NONE); n != NODE_NONE;
+	     n = core_neighbor_after(r, n))
+		if (core_now(r) - core_link_heard(r, n) > period(e) + period(e) / 10)
+			core_link_check(r, n);
+	timer_set(&e->silence_timer, core_now(r) + period(e) / 4);
+}
+
+static void *
+create(struct router *r, const struct tuning *tuning)
+{
+	struct best *e = calloc(1, sizeof(*e));
+
+	if (e == NULL)
+		return NULL;
+	tracer_init(&e->tracer, r, tuning, &rules);
+	timer_init(&e->period_timer, core_timers(r), send_table, e);
+	timer_init(&e->silence_timer, core_timers(r), check_silent_neighbors, e);
+	timer_init(&e->retry_timer, core_timers(r), retry, e);
+	timer_set(&e->period_timer, core_now(r) + SEC(1) / 2 + core_random(r, SEC(1) / 2));
+	timer_set(&e->silence_timer, core_now(r) + period(e));
+	return e;
+}
+
+static void
+destroy(void *engine)
+{
+	struct best *e = engine;
+
+	timer_stop(&e->period_timer);
+	timer_stop(&e->silence_timer);
+	timer_stop(&e->retry_timer);
+	tracer_release(&e->tracer);
+	free(e);
+}
+
+static void
+receive(void *engine, node_id from, unsigned kind, struct reader body)
+{
+	struct tracing_message m;
+
+	tracing_message_read(body, kind, &m);
+	offer_neighbor_itself(engine, from);
+	tracer_learn(engine, from, &m);
+	tracer_settle(engine);
+}
+
+static void
+link_up(void *engine, node_id neighbor)
+{
+	offer_neighbor_itself(engine, neighbor);
+	/* It may not have seen the link go down, and then would see no need for its table. */
+	update_ask(engine, neighbor, NEW_NEIGHBOR_DELAY);
+	tracer_settle(engine);
+}
+
+static void
+data(void *engine, node_id destination, node_id from)
+{
+	tracer_data(engine, destination, from);
+}
+
+const struct engine_ops best_engine = {
+	.info = { .name = "best", .tunables = { tunables, BEST_TUNABLES }, .proactive = true },
+	.wire_id = 2,
+	.create = create,
+	.destroy = destroy,
+	.check = tracer_check,
+	.receive = receive,
+	.link_up = link_up,
+	.link_down = tracer_link_down,
+	.link_cost = tracer_link_cost,
+	.data = data,
+	.path = tracer_path,
+	.counter_names = tracing_counter_names,
+	.counter_count = TRACING_SHARED_COUNTERS,
+	.counter = tracer_counter,
+};

@@ -1,0 +1,11 @@
+#ifndef TRAILD_ENGINE_LIST_H
+#define TRAILD_ENGINE_LIST_H
+
+#include "traild/engine.h"
+
+extern const struct engine_ops dst_engine;
+extern const struct engine_ops best_engine;
+extern const struct engine_ops mdst_engine;
+extern const struct engine_ops lmdst_engine;
+
+#endif

@@ -1,0 +1,204 @@
+#include "engine/tracing/choice.h"
+
+#include <utlist.h>
+
+#define CARRYING SEC(2)
+#define JUST_HEARD SEC(1)
+#define SHORTCUT_PERIOD SEC(1)
+
+uint32_t
+switch_margin(uint32_t cost)
+{
+	return COST_UNIT / 2 + cost / 16;
+}
+
+uint32_t
+alternate_limit(uint32_t cost)
+{
+	return cost + cost / 2 + 2 * COST_UNIT;
+}
+
+bool
+is_wanted(const struct demand *e, const struct destination *d)
+{
+	usec last = GREATER(d->used, d->offered);
+
+	return last > LONG_AGO &&
+	       tracer_now(&e->tracer) - last < core_route_lifetime(e->tracer.router);
+}
+
+bool
+is_carrying(const struct demand *e, const struct destination *d)
+{
+	return d->route != NULL && tracer_now(&e->tracer) - d->used < CARRYING;
+}
+
+static bool
+is_fresh(const struct demand *e, const struct destination *d, usec heard)
+{
+	return heard >= d->distrust_before && tracer_now(&e->tracer) - heard < OFFER_TRUST;
+}
+
+static bool
+is_believed(const struct demand *e, const struct destination *d, const struct offer *offer)
+{
+	return offer->taken || is_fresh(e, d, offer->heard);
+}
+
+/* Any packet from a neighbor is an offer of the way to it. */
+static void
+note_direct_link(struct demand *e, struct destination *d)
+{
+	usec heard = core_link_heard(e->tracer.router, d->node);
+
+	if (is_fresh(e, d, heard))
+		offer_learn(&e->tracer, d->node, (struct trace){ 0 }, heard);
+}
+
+static bool
+is_better(const struct offer *a, const struct offer *b)
+{
+	if (b == NULL || a->cost != b->cost)
+		return b == NULL || a->cost < b->cost;
+	return a->taken != b->taken ? a->taken : a->heard > b->heard;
+}
+
+static struct offer *
+pick_route(const struct demand *e, const struct destination *d)
+{
+	struct offer *best = NULL;
+	struct offer *offer;
+
+	LL_FOREACH (d->offers, offer)
+		if (is_believed(e, d, offer) && is_better(offer, best))
+			best = offer;
+	if (d->route != NULL && best != NULL &&
+	    best->cost + switch_margin(d->route->cost) > d->route->cost)
+		return d->route;
+	return best;
+}
+
+struct offer *
+best_offer(struct demand *e, struct destination *d)
+{
+	note_direct_link(e, d);
+	tracer_settle(&e->tracer);
+	return pick_route(e, d);
+}
+
+static bool
+fits_beside(const struct offer *offer, struct offer *const taken[], size_t count, bool for_transit)
+{
+	uint32_t slack = offer->taken ? switch_margin(offer->cost) : 0;
+
+	if (offer->cost > alternate_limit(taken[0]->cost) + slack)
+		return false;
+	/* Where relays spread too, each hop must bring a packet nearer, or it could come back. */
+	if (for_transit && offer->len > taken[0]->len)
+		return false;
+	for (size_t i = 0; i < count; i++)
+		if (offer == taken[i] ||
+		    trace_shares_relay(offer_trace(offer), offer_trace(taken[i])))
+			return false;
+	return true;
+}
+
+/* MDST compares whole paths. The paper compares last hops, which stale tables can fool. */
+static size_t
+add_alternates(const struct demand *e, const struct destination *d, struct offer *taken[],
+               bool for_transit)
+{
+	size_t count = 1;
+
+	for (; count < paths_wanted(e); count++) {
+		struct offer *best = NULL;
+		struct offer *offer;
+
+		LL_FOREACH (d->offers, offer) {
+			if (!is_believed(e, d, offer) ||
+			    !fits_beside(offer, taken, count, for_transit))
+				continue;
+			/* Any change of the set moves flows, so one that is taken stays. */
+			if (best == NULL ||
+			    (offer->taken != best->taken ? offer->taken : is_better(offer, best)))
+				best = offer;
+		}
+		if (best == NULL)
+			break;
+		taken[count] = best;
+	}
+	return count;
+}
+
+static void
+choose_for(struct demand *e, struct destination *d)
+{
+	usec now = tracer_now(&e->tracer);
+	struct offer *taken[NEXT_HOPS_MAX] = { is_wanted(e, d) ? pick_route(e, d) : NULL };
+	size_t count = taken[0] != NULL;
+	bool transit = e->spread == SPREAD_ALL && now - d->used_in_transit < IN_USE;
+	bool spreads = transit || (e->spread != SPREAD_NONE && now - d->used_here < IN_USE);
+
+	if (count > 0 && spreads)
+		count = add_alternates(e, d, taken, transit);
+	tracer_publish(&e->tracer, d, taken, count, transit ? SPREAD_ALL : SPREAD_OWN,
+	               spreads && e->tracer.tuning->value[TUNE_PER_PACKET]);
+}
+
+void
+demand_choose(struct tracer *t)
+{
+	struct demand *e = (struct demand *)t;
+	struct destination *d;
+
+	/* Not in the loop below, where a new offer would queue its destination again. */
+	for (d = t->dirty; d != NULL; d = d->next_dirty)
+		if (is_wanted(e, d))
+			note_direct_link(e, d);
+	while ((d = destination_next_dirty(t)) != NULL)
+		choose_for(e, d);
+	demand_sweep_later(e);
+}
+
+void
+distrust_old_offers(struct demand *e, node_id destination)
+{
+	struct destination *d = destination_find(&e->tracer, destination);
+	struct offer *offer, *next;
+
+	if (d == NULL)
+		return;
+
+	bool carrying = tracer_now(&e->tracer) - d->used < IN_USE;
+
+	d->distrust_before = tracer_now(&e->tracer) - JUST_HEARD;
+	LL_FOREACH_SAFE (d->offers, offer, next)
+		if (offer->heard < d->distrust_before && !(carrying && offer->taken))
+			offer_drop(&e->tracer, d, offer);
+}
+
+void
+seek_shortcuts(struct demand *e, struct destination *d)
+{
+	struct tracer *t = &e->tracer;
+	usec now = tracer_now(t);
+
+	if (d->route == NULL || now - d->shortcuts_sought < SHORTCUT_PERIOD)
+		return;
+	d->shortcuts_sought = now;
+	destination_touch(t, d); /* the destination itself may have come in range */
+	for (size_t i = d->route->len - 1; i-- > 1;) {
+		const struct hop *hop = &d->route->hop[i];
+		struct trace beyond = { hop + 1, d->route->len - i - 1 };
+
+		if (now - core_link_heard(t->router, hop->node) >= JUST_HEARD)
+			continue;
+		if (core_link_cost(t->router, hop->node) + trace_cost(beyond) +
+		        switch_margin(d->route->cost) <=
+		    d->route->cost) {
+			offer_learn(t, hop->node, beyond, now);
+			break;
+		}
+	}
+	tracer_settle(t);
+}

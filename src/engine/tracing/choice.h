@@ -1,0 +1,26 @@
+/* Which offers an on-demand engine believes, and which of those it takes. */
+#ifndef TRAILD_ENGINE_TRACING_CHOICE_H
+#define TRAILD_ENGINE_TRACING_CHOICE_H
+
+#include "engine/tracing/demand.h"
+
+/* Neighbors keep up only the paths that data uses, so any other is believed for just so long. */
+#define OFFER_TRUST SEC(5)
+
+void demand_choose(struct tracer *t);
+/* The route, or what would become the route if data came. NULL if there is none. */
+struct offer *best_offer(struct demand *e, struct destination *d);
+/* Whether the node has reason to have a route. */
+bool is_wanted(const struct demand *e, const struct destination *d);
+/* Whether data has just vouched for the route. */
+bool is_carrying(const struct demand *e, const struct destination *d);
+/* A search has brought fresh paths, which no older one that is idle may outbid. */
+void distrust_old_offers(struct demand *e, node_id destination);
+/* Makes an offer of any later part of the route whose first node is now a neighbor. */
+void seek_shortcuts(struct demand *e, struct destination *d);
+/* By how much a path must be cheaper than one in use to take its place. */
+uint32_t switch_margin(uint32_t cost);
+/* The most that an alternate to a route may cost. */
+uint32_t alternate_limit(uint32_t cost);
+
+#endif

@@ -1,0 +1,247 @@
+/*
+ * A search asks the neighbors first, and floods only if none of them knows a way. A relay that
+ * loses its next hop does the same for the packets that it holds, and tells its upstreams only
+ * when the neighbors can't help: most breaks in a moving mesh are mended by a node in between.
+ *
+ * The paper never leaves a route that works. Here a source now and then floods for a cheaper
+ * one, no farther than its present route reaches, and sooner when that has become poor.
+ */
+#include "engine/tracing/demand.h"
+
+#include <stdlib.h>
+#include <utlist.h>
+
+#include "engine/tracing/choice.h"
+#include "engine/tracing/query.h"
+#include "engine/tracing/update.h"
+
+#define SWEEP_PERIOD SEC(2)
+#define OFFERS_MAX 8
+#define REPAIR_RADIUS 3
+#define REPAIR_WAIT MSEC(100)
+#define IMPROVE_SOON SEC(2)
+#define IMPROVE_PAUSE SEC(4)
+#define POOR_LINK (3 * COST_UNIT)
+
+const struct tunable demand_tunables[MULTIPATH_TUNABLES] = {
+	[TUNE_UPDATE_INTERVAL] = { "update_interval", TUNABLE_SECONDS, MSEC(250), MSEC(10), SEC(10),
+	                           NULL },
+	[TUNE_ZERO_HOP_WAIT] = { "zero_hop_wait", TUNABLE_SECONDS, MSEC(20), MSEC(1), SEC(1),
+	                         NULL },
+	[TUNE_IMPROVE_INTERVAL] = { "improve_interval", TUNABLE_SECONDS, SEC(25), 0, SEC(3600),
+	                            NULL },
+	[TUNE_PATHS] = { "paths", TUNABLE_NUMBER, 3, 1, NEXT_HOPS_MAX, NULL },
+	[TUNE_PER_PACKET] = { "per_packet", TUNABLE_SWITCH, 0, 0, 1, NULL },
+};
+
+static usec
+zero_hop_wait(const struct tracer *t)
+{
+	return t->tuning->value[TUNE_ZERO_HOP_WAIT];
+}
+
+static const struct tracing_rules rules = {
+	.choose = demand_choose,
+	.offers_max = OFFERS_MAX,
+	.repair_grace = zero_hop_wait,
+};
+
+/* True if there will be more to do for it. */
+static bool
+sweep_destination(struct demand *e, struct destination *d)
+{
+	struct tracer *t = &e->tracer;
+	struct offer *offer, *next;
+	size_t taken = 0;
+
+	LL_FOREACH_SAFE (d->offers, offer, next) {
+		taken += offer->taken;
+		if (!offer->taken && tracer_now(t) - offer->heard >= OFFER_TRUST)
+			offer_drop(t, d, offer);
+	}
+	if (d->route != NULL && (taken > 1 || !is_wanted(e, d)))
+		destination_touch(t, d);
+	tracer_settle(t);
+	if (d->offers == NULL && tracer_now(t) - d->used >= SWEEP_PERIOD) {
+		destination_free(t, d);
+		return false;
+	}
+	return true;
+}
+
+static void
+sweep(void *owner)
+{
+	struct demand *e = owner;
+	struct destination *d;
+	bool more = false;
+
+	floods_expire(e, tracer_now(&e->tracer) - FLOOD_MEMORY);
+	NODE_MAP_FOREACH (&e->tracer.destinations, d)
+		more |= sweep_destination(e, d);
+	if (more || e->floods != NULL)
+		demand_sweep_later(e);
+}
+
+void
+demand_sweep_later(struct demand *e)
+{
+	if (!timer_running(&e->sweep_timer))
+		timer_set(&e->sweep_timer, tracer_now(&e->tracer) + SWEEP_PERIOD);
+}
+
+void *
+demand_create(struct router *r, const struct tuning *tuning, enum spread spread)
+{
+	struct demand *e = calloc(1, sizeof(*e));
+
+	if (e == NULL)
+		return NULL;
+	tracer_init(&e->tracer, r, tuning, &rules);
+	e->spread = spread;
+	e->query_id = (uint16_t)core_random(r, UINT16_MAX);
+	timer_init(&e->sweep_timer, core_timers(r), sweep, e);
+	return e;
+}
+
+void
+demand_destroy(void *engine)
+{
+	struct demand *e = engine;
+
+	timer_stop(&e->sweep_timer);
+	floods_expire(e, NEVER);
+	tracer_release(&e->tracer);
+	free(e);
+}
+
+void
+demand_receive(void *engine, node_id from, unsigned kind, struct reader body)
+{
+	struct demand *e = engine;
+	struct tracing_message m;
+
+	tracing_message_read(body, kind, &m);
+	if (!tracer_learn(&e->tracer, from, &m))
+		return;
+	if (kind != TRACING_UPDATE && from == m.key.origin)
+		offer_learn(&e->tracer, from, (struct trace){ 0 }, tracer_now(&e->tracer));
+	if (kind == TRACING_REPLY && from == m.key.destination)
+		offer_learn(&e->tracer, from, (struct trace){ 0 }, tracer_now(&e->tracer));
+	tracer_settle(&e->tracer);
+	if (kind == TRACING_QUERY)
+		query_receive(e, from, &m);
+	else if (kind == TRACING_REPLY)
+		reply_receive(e, from, &m);
+	tracer_settle(&e->tracer);
+	demand_sweep_later(e);
+}
+
+void
+demand_link_up(void *engine, node_id neighbor)
+{
+	struct tracer *t = engine;
+	struct destination *d = destination_find(t, neighbor);
+
+	if (d != NULL)
+		destination_touch(t, d);
+	tracer_settle(t);
+}
+
+usec
+demand_seek(void *engine, node_id destination, struct search_step step)
+{
+	struct demand *e = engine;
+	struct router *r = e->tracer.router;
+	struct query query = { .flags = step.repair ? QUERY_REPAIR : 0, .hops_left = 1 };
+	struct destination *d =
+	    tracer_data(&e->tracer, destination, step.transit ? NODE_NONE : e->tracer.self);
+	usec wait = zero_hop_wait(&e->tracer);
+
+	demand_sweep_later(e);
+	if (d != NULL && d->published)
+		return wait;
+	if (step.attempt > 0 && !step.transit) {
+		query.hops_left = (uint8_t)core_hop_limit(r);
+		query.flags |= step.attempt > 1 ? QUERY_REFRESH : 0;
+		wait = core_backoff(r, step.attempt - 1);
+	} else if (step.attempt > 0) {
+		/* The source floods, or has another path. What it finds, the neighbors overhear. */
+		if (e->spread == SPREAD_NONE || step.attempt > 3)
+			query.hops_left = (uint8_t)LESSER(
+			    step.attempt > 2 ? HOPS_MAX : REPAIR_RADIUS, core_hop_limit(r));
+		wait = step.attempt == 1 ? REPAIR_WAIT : core_backoff(r, step.attempt - 2);
+	}
+	query_start(e, destination, query);
+	return wait;
+}
+
+static bool
+is_poor(const struct offer *route)
+{
+	for (size_t i = 0; i < route->len; i++)
+		if (route->hop[i].cost >= POOR_LINK)
+			return true;
+	return false;
+}
+
+static void
+plan_improvement(struct demand *e, struct destination *d, usec interval)
+{
+	struct router *r = e->tracer.router;
+	usec wait = interval + (usec)core_random(r, (uint32_t)(interval / 4));
+
+	d->improve.interval = interval;
+	d->improve.cost = d->route->cost;
+	d->improve.due = GREATER(core_now(r) + wait, d->improve.last + IMPROVE_PAUSE);
+}
+
+static void
+improve(struct demand *e, struct destination *d, bool resumed)
+{
+	struct improvement *plan = &d->improve;
+	usec usual = e->tracer.tuning->value[TUNE_IMPROVE_INTERVAL];
+	usec now = tracer_now(&e->tracer);
+	uint32_t cost = d->route->cost;
+	bool multipath = paths_wanted(e) > 1;
+
+	if (usual == 0)
+		return;
+	if (resumed || plan->interval == 0) {
+		plan_improvement(
+		    e, d, is_poor(d->route) || multipath ? LESSER(IMPROVE_SOON, usual) : usual);
+	} else if (cost > plan->cost + GREATER(COST_UNIT, plan->cost / 2) &&
+	           plan->interval > IMPROVE_SOON) {
+		plan_improvement(e, d, IMPROVE_SOON);
+	} else if (now >= plan->due) {
+		uint32_t bound =
+		    multipath ? alternate_limit(cost) : cost - LESSER(cost, switch_margin(cost));
+		struct query query = { .flags = QUERY_REFRESH,
+			               .hops_left = (uint8_t)core_hop_limit(e->tracer.router),
+			               .bound = (uint16_t)LESSER(bound, UINT16_MAX) };
+
+		if (bound >= COST_UNIT)
+			query_start(e, d->node, query);
+		plan->last = now;
+		plan_improvement(e, d,
+		                 is_poor(d->route) ? LESSER(3 * plan->interval, usual) : usual);
+	}
+	plan->cost = LESSER(plan->cost, cost);
+}
+
+void
+demand_data(void *engine, node_id destination, node_id from)
+{
+	struct demand *e = engine;
+	struct tracer *t = &e->tracer;
+	struct destination *d = destination_find(t, destination);
+	bool resumed = d == NULL || tracer_now(t) - d->used_here >= IN_USE;
+
+	d = tracer_data(t, destination, from);
+	if (d == NULL)
+		return;
+	demand_sweep_later(e);
+	seek_shortcuts(e, d);
+	if (from == t->self && d->route != NULL)
+		improve(e, d, resumed);
+}

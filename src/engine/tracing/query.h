@@ -1,0 +1,16 @@
+/* Queries spread out from their origin, and replies go back the way that was cheapest. */
+#ifndef TRAILD_ENGINE_TRACING_QUERY_H
+#define TRAILD_ENGINE_TRACING_QUERY_H
+
+#include "engine/tracing/demand.h"
+
+/* False if a rate limit or a full table held it back. */
+bool query_start(struct demand *e, node_id destination, struct query query);
+void query_receive(struct demand *e, node_id from, const struct tracing_message *m);
+void reply_receive(struct demand *e, node_id from, const struct tracing_message *m);
+/* Forgets the queries that came before then. */
+void floods_expire(struct demand *e, usec before);
+
+#define FLOOD_MEMORY SEC(5)
+
+#endif

@@ -1,0 +1,288 @@
+#include "engine/tracing/table.h"
+
+#include <stdlib.h>
+#include <utlist.h>
+
+#define OFFER_BYTES_MAX ((size_t)32 << 20)
+
+struct destination *
+destination_get(struct tracer *t, node_id node)
+{
+	struct destination *d = destination_find(t, node);
+
+	if (d != NULL)
+		return d;
+	d = node_map_create(&t->destinations, node, sizeof(*d));
+	if (d == NULL) {
+		core_refused(t->router);
+		return NULL;
+	}
+	d->node = node;
+	d->told_cost = COST_INFINITE;
+	d->used = d->used_here = d->used_in_transit = d->offered = LONG_AGO;
+	d->distrust_before = d->shortcuts_sought = d->improve.last = LONG_AGO;
+	return d;
+}
+
+void
+destination_free(struct tracer *t, struct destination *d)
+{
+	while (d->offers != NULL) {
+		d->offers->taken = false;
+		d->dirty = true; /* so that it is not queued */
+		offer_drop(t, d, d->offers);
+	}
+	node_map_remove(&t->destinations, d->node);
+	free(d);
+}
+
+void
+destination_touch(struct tracer *t, struct destination *d)
+{
+	if (d->dirty)
+		return;
+	d->dirty = true;
+	d->next_dirty = t->dirty;
+	t->dirty = d;
+}
+
+struct destination *
+destination_next_dirty(struct tracer *t)
+{
+	struct destination *d = t->dirty;
+
+	if (d != NULL) {
+		t->dirty = d->next_dirty;
+		d->dirty = false;
+	}
+	return d;
+}
+
+struct offer *
+offer_find(const struct destination *d, node_id neighbor)
+{
+	struct offer *offer;
+
+	LL_FOREACH (d->offers, offer)
+		if (offer_neighbor(offer) == neighbor)
+			return offer;
+	return NULL;
+}
+
+static size_t
+offer_size(size_t len)
+{
+	return sizeof(struct offer) + len * sizeof(struct hop);
+}
+
+void
+offer_drop(struct tracer *t, struct destination *d, struct offer *offer)
+{
+	if (d->route == offer) {
+		d->route = NULL;
+		d->rerouted = true;
+	}
+	LL_DELETE(d->offers, offer);
+	t->offer_bytes -= offer_size(offer->len);
+	free(offer);
+	destination_touch(t, d);
+}
+
+void
+offers_drop_through(struct tracer *t, struct destination *d, node_id node, bool spare_taken)
+{
+	struct offer *offer, *next;
+
+	LL_FOREACH_SAFE (d->offers, offer, next)
+		if (!(spare_taken && offer->taken) && trace_visits(offer_trace(offer), node))
+			offer_drop(t, d, offer);
+}
+
+/* An offer ages as fast as a link a second. */
+static bool
+make_room(struct tracer *t, struct destination *d, uint32_t cost, usec heard)
+{
+	struct offer *worst = NULL;
+	struct offer *offer;
+	int64_t worst_rank = cost * SEC(1) / COST_UNIT - heard;
+	size_t count = 0;
+
+	LL_FOREACH (d->offers, offer) {
+		int64_t rank = offer->cost * SEC(1) / COST_UNIT - offer->heard;
+
+		count++;
+		if (!offer->taken && rank > worst_rank) {
+			worst = offer;
+			worst_rank = rank;
+		}
+	}
+	if (count < t->rules->offers_max)
+		return true;
+	if (worst != NULL)
+		offer_drop(t, d, worst);
+	return worst != NULL;
+}
+
+/* A neighbor's new path takes the place of its old one, as the route too. */
+static struct offer *
+offer_replace(struct tracer *t, struct destination *d, struct offer *old, size_t len)
+{
+	bool was_route = old != NULL && d->route == old;
+	bool was_taken = old != NULL && old->taken;
+
+	if (old != NULL)
+		offer_drop(t, d, old);
+
+	struct offer *offer = t->offer_bytes < OFFER_BYTES_MAX ? calloc(1, offer_size(len)) : NULL;
+
+	if (offer == NULL) {
+		core_refused(t->router);
+		return NULL;
+	}
+	t->offer_bytes += offer_size(len);
+	offer->len = len;
+	offer->taken = was_taken;
+	LL_PREPEND(d->offers, offer);
+	if (was_route)
+		d->route = offer;
+	return offer;
+}
+
+void
+offer_learn(struct tracer *t, node_id neighbor, struct trace beyond, usec heard)
+{
+	node_id node = beyond.len > 0 ? beyond.hop[beyond.len - 1].node : neighbor;
+	uint32_t link_cost = core_link_cost(t->router, neighbor);
+	/* The source-tracing check, which is what stops counting to infinity. */
+	bool valid = !trace_visits(beyond, t->self) && beyond.len < core_hop_limit(t->router) &&
+	             link_cost != COST_INFINITE;
+	struct destination *d = valid ? destination_get(t, node) : destination_find(t, node);
+
+	if (d == NULL)
+		return;
+
+	struct offer *offer = offer_find(d, neighbor);
+
+	if (!valid) {
+		if (offer != NULL)
+			offer_drop(t, d, offer);
+		return;
+	}
+
+	uint32_t cost = link_cost + trace_cost(beyond);
+
+	if (offer == NULL && !make_room(t, d, cost, heard))
+		return;
+	if (offer == NULL ||
+	    !trace_same_nodes((struct trace){ offer->hop + 1, offer->len - 1 }, beyond))
+		offer = offer_replace(t, d, offer, beyond.len + 1);
+	if (offer == NULL)
+		return;
+	/* Where offers grow stale, one that is heard again is news too. */
+	if (offer->cost != cost || (!t->rules->table_driven && offer->heard != heard))
+		destination_touch(t, d);
+	offer->hop[0] = (struct hop){ neighbor, (uint8_t)link_cost };
+	for (size_t i = 0; i < beyond.len; i++)
+		offer->hop[i + 1] = beyond.hop[i];
+	offer->cost = cost;
+	offer->heard = heard;
+	offer->confirmed = true;
+}
+
+void
+table_learn(struct tracer *t, node_id neighbor, struct reader tree, bool whole)
+{
+	struct tree_walk walk;
+	struct trace trace;
+	struct destination *d;
+
+	for (size_t i = 0; whole && i < t->destinations.count; i++) {
+		struct offer *offer = offer_find(t->destinations.slot[i].item, neighbor);
+
+		if (offer != NULL)
+			offer->confirmed = offer->len == 1;
+	}
+	tree_walk_begin(&walk, neighbor, tree);
+	while (tree_walk_next(&walk, &trace))
+		offer_learn(t, neighbor, trace, tracer_now(t));
+	if (!whole)
+		return;
+	NODE_MAP_FOREACH (&t->destinations, d) {
+		struct offer *offer = offer_find(d, neighbor);
+
+		if (offer != NULL && !offer->confirmed)
+			offer_drop(t, d, offer);
+	}
+}
+
+void
+table_forget_neighbor(struct tracer *t, node_id neighbor)
+{
+	struct destination *d;
+
+	NODE_MAP_FOREACH (&t->destinations, d) {
+		struct offer *offer = offer_find(d, neighbor);
+
+		if (offer != NULL)
+			offer_drop(t, d, offer);
+	}
+}
+
+void
+table_reprice_neighbor(struct tracer *t, node_id neighbor)
+{
+	struct destination *d;
+
+	NODE_MAP_FOREACH (&t->destinations, d) {
+		struct offer *offer = offer_find(d, neighbor);
+
+		if (offer == NULL)
+			continue;
+		offer->hop[0].cost = (uint8_t)core_link_cost(t->router, neighbor);
+		offer->cost = trace_cost(offer_trace(offer));
+		destination_touch(t, d);
+	}
+}
+
+static bool
+crosses(const struct offer *offer, struct link_ends link)
+{
+	for (size_t i = 1; i < offer->len; i++) {
+		node_id a = offer->hop[i - 1].node;
+		node_id b = offer->hop[i].node;
+
+		if ((a == link.near && b == link.far) || (a == link.far && b == link.near))
+			return true;
+	}
+	return false;
+}
+
+bool
+table_forget_link(struct tracer *t, struct link_ends link)
+{
+	bool in_use = false;
+	struct destination *d;
+	struct offer *offer, *next;
+
+	NODE_MAP_FOREACH (&t->destinations, d) {
+		LL_FOREACH_SAFE (d->offers, offer, next) {
+			if (!crosses(offer, link))
+				continue;
+			if (offer->taken)
+				in_use = true;
+			else
+				offer_drop(t, d, offer);
+		}
+	}
+	return in_use;
+}
+
+void
+table_free(struct tracer *t)
+{
+	struct destination *d;
+
+	NODE_MAP_FOREACH (&t->destinations, d)
+		destination_free(t, d);
+	node_map_clear(&t->destinations);
+}

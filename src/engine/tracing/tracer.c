@@ -1,0 +1,243 @@
+#include "engine/tracing/tracer.h"
+
+#include <utlist.h>
+
+#include "engine/tracing/table.h"
+#include "engine/tracing/update.h"
+
+#define IN_FLIGHT MSEC(50) /* data that left before its sender had the news may still come */
+
+const struct counter_name tracing_counter_names[TRACING_COUNTERS] = {
+	[TRACING_UPDATES_SENT] = { "updates_sent", "Updates sent" },
+	[TRACING_LOOPS_CAUGHT] = { "loops_caught",
+	                           "Paths dropped because data came from a node on them" },
+	[TRACING_VIEWS_CORRECTED] = { "views_corrected",
+	                              "Data samples from a neighbor with an old view of the path" },
+	[TRACING_QUERIES_SENT] = { "queries_sent", "Queries started or relayed" },
+	[TRACING_REPLIES_SENT] = { "replies_sent", "Replies started or relayed" },
+};
+
+void
+tracer_init(struct tracer *t, struct router *r, const struct tuning *tuning,
+            const struct tracing_rules *rules)
+{
+	*t = (struct tracer){ .router = r, .tuning = tuning, .rules = rules, .self = core_self(r) };
+	updates_init(t);
+}
+
+void
+tracer_release(struct tracer *t)
+{
+	updates_free(t);
+	table_free(t);
+}
+
+void
+tracer_settle(struct tracer *t)
+{
+	if (t->dirty != NULL)
+		t->rules->choose(t);
+}
+
+static void
+mark_changed(struct tracer *t, struct destination *d)
+{
+	d->changed = t->seq + 1;
+	d->changed_at = tracer_now(t);
+}
+
+/* Only the node at the break has any hope of mending it before its upstreams would. */
+static usec
+repair_grace(const struct tracer *t, const struct destination *d)
+{
+	bool at_break = t->link_lost_at == d->changed_at;
+
+	return at_break && t->rules->repair_grace != NULL ? t->rules->repair_grace(t) : 0;
+}
+
+/* Good news can wait. Bad news can't, since it is stale good news that makes loops. */
+static bool
+is_worth_telling(const struct tracer *t, const struct destination *d)
+{
+	if (d->told_cost == COST_INFINITE)
+		return t->rules->table_driven && d->route != NULL;
+	if (!t->rules->table_driven && tracer_now(t) - d->used >= IN_USE)
+		return false;
+	return d->route == NULL || d->route->len > d->told_hops ||
+	       d->route->cost > d->told_cost + GREATER(COST_UNIT, d->told_cost / 4);
+}
+
+void
+tracer_publish(struct tracer *t, struct destination *d, struct offer *const offers[], size_t count,
+               enum spread spread, bool per_packet)
+{
+	struct offer *route = count > 0 ? offers[0] : NULL;
+	struct offer *offer;
+
+	if (d->rerouted || d->route != route)
+		mark_changed(t, d);
+	d->rerouted = false;
+	d->route = route;
+	LL_FOREACH (d->offers, offer)
+		offer->taken = false;
+	if (route != NULL) {
+		struct engine_route next = { .count = count,
+			                     .cost = route->cost,
+			                     .hops = (unsigned)route->len,
+			                     .spread = spread,
+			                     .per_packet = per_packet };
+
+		for (size_t i = 0; i < count; i++) {
+			offers[i]->taken = true;
+			next.next_hop[i] = offer_neighbor(offers[i]);
+		}
+		d->published = core_route_set(t->router, d->node, &next);
+	} else if (d->published) {
+		core_route_clear(t->router, d->node);
+		d->published = false;
+	}
+	if (is_worth_telling(t, d))
+		update_due(t, route == NULL ? repair_grace(t, d) : 0);
+}
+
+enum verdict
+tracer_check(void *engine, node_id from, unsigned kind, struct reader body)
+{
+	const struct tracer *t = engine;
+	struct tracing_message m;
+	struct tree_walk walk;
+	struct trace trace;
+
+	if (kind > (t->rules->table_driven ? TRACING_UPDATE : TRACING_REPLY))
+		return VERDICT_UNKNOWN;
+	if (!tracing_message_read(body, kind, &m))
+		return VERDICT_MALFORMED;
+	if (kind != TRACING_UPDATE &&
+	    (!core_is_node(t->router, m.key.origin) ||
+	     !core_is_node(t->router, m.key.destination) || m.key.origin == m.key.destination))
+		return VERDICT_MALFORMED;
+	tree_walk_begin(&walk, from, m.tree);
+	while (tree_walk_next(&walk, &trace))
+		for (size_t i = 0; i < trace.len; i++)
+			if (!core_is_node(t->router, trace.hop[i].node))
+				return VERDICT_MALFORMED;
+	return walk.in.failed ? VERDICT_MALFORMED : VERDICT_GOOD;
+}
+
+bool
+tracer_learn(struct tracer *t, node_id from, const struct tracing_message *m)
+{
+	if (!peer_heard_from(t, from, m))
+		return false;
+	for (size_t i = 0; i < m->broken_count && !t->rules->table_driven; i++) {
+		struct news *news = break_note(t, m->broken[i]);
+
+		if (news != NULL)
+			news->own_concern = table_forget_link(t, news->link);
+	}
+	table_learn(t, from, m->tree, m->kind == TRACING_UPDATE);
+	return true;
+}
+
+/* Condition A: data from a node on the path is going round in a loop. */
+static void
+catch_loop(struct tracer *t, struct destination *d, node_id upstream)
+{
+	struct offer *offer, *next;
+
+	LL_FOREACH_SAFE (d->offers, offer, next) {
+		if (!offer->taken || !trace_visits(offer_trace(offer), upstream) ||
+		    tracer_now(t) - offer->heard < IN_FLIGHT)
+			continue;
+		core_trace(t->router, "loop", d->node,
+		           "data for %s came from %s, which is on its path", node_text(d->node).s,
+		           node_text(upstream).s);
+		t->counter[TRACING_LOOPS_CAUGHT]++;
+		update_ask(t, offer_neighbor(offer), 0);
+		offers_drop_through(t, d, upstream, false);
+		return;
+	}
+}
+
+/*
+ * Condition B: the upstream may believe in a path that this node no longer has. The paper drops
+ * the packet and sends an update, which is no cure if the update is lost or tells nothing new. So
+ * the packet goes on, and the upstream is asked until it has confirmed.
+ */
+static void
+correct_view(struct tracer *t, struct destination *d, node_id upstream)
+{
+	if (d->route == NULL) {
+		update_ask(t, upstream, repair_grace(t, d));
+	} else if (!peer_has_heard(t, upstream, d->changed)) {
+		t->counter[TRACING_VIEWS_CORRECTED]++;
+		update_ask(t, upstream, 0);
+	}
+}
+
+struct destination *
+tracer_data(struct tracer *t, node_id destination, node_id from)
+{
+	struct destination *d = destination != t->self ? destination_get(t, destination) : NULL;
+	bool from_neighbor = from != NODE_NONE && from != t->self;
+	usec now = tracer_now(t);
+
+	if (d == NULL)
+		return NULL;
+
+	usec *used_so = from == t->self ? &d->used_here : &d->used_in_transit;
+
+	if (!t->rules->table_driven && now - GREATER(d->used, d->offered) >= IN_USE)
+		mark_changed(t, d); /* updates may have left it out */
+	if (!t->rules->table_driven && (!d->published || now - *used_so >= IN_USE))
+		destination_touch(t, d);
+	d->used = *used_so = now;
+	tracer_settle(t);
+	if (from_neighbor) {
+		catch_loop(t, d, from);
+		tracer_settle(t);
+		correct_view(t, d, from);
+	}
+	return d;
+}
+
+void
+tracer_link_down(void *engine, node_id neighbor)
+{
+	struct tracer *t = engine;
+	struct link_ends link = { t->self, neighbor };
+	struct news *news = t->rules->table_driven ? NULL : break_note(t, link);
+
+	if (news != NULL)
+		news->own_concern = true;
+	t->link_lost_at = tracer_now(t);
+	peer_forget(t, neighbor);
+	table_forget_neighbor(t, neighbor);
+	tracer_settle(t);
+}
+
+void
+tracer_link_cost(void *engine, node_id neighbor)
+{
+	table_reprice_neighbor(engine, neighbor);
+	tracer_settle(engine);
+}
+
+void
+tracer_path(const void *engine, node_id destination, node_id next_hop, struct path *path)
+{
+	const struct destination *d = destination_find(engine, destination);
+	const struct offer *offer = d != NULL ? offer_find(d, next_hop) : NULL;
+
+	path->len = offer != NULL ? offer->len : 0;
+	for (size_t i = 0; i < path->len; i++)
+		path->node[i] = offer->hop[i].node;
+}
+
+uint64_t
+tracer_counter(const void *engine, size_t index)
+{
+	const struct tracer *t = engine;
+
+	return t->counter[index];
+}

@@ -1,0 +1,154 @@
+/*
+ * Source tracing, as DST, BEST, MDST and LMDST share it (Raju's dissertation, chapters 3 to 5).
+ *
+ * Nodes tell their neighbors whole paths, as a tree. A path that is heard and does not pass
+ * through this node is an offer; the offers are the paper's distance table. Each destination's
+ * chosen offer is the routing table. Nothing is sent reliably, and there are no sequence numbers
+ * from the destination: data itself gives away a neighbor whose view is out of date.
+ *
+ * An engine is a struct tracer and the rules by which it chooses.
+ */
+#ifndef TRAILD_ENGINE_TRACING_TRACER_H
+#define TRAILD_ENGINE_TRACING_TRACER_H
+
+#include "engine/tracing/message.h"
+#include "traild/engine.h"
+#include "traild/node_map.h"
+#include "traild/rate.h"
+
+#define IN_USE SEC(10)
+
+struct offer {
+	struct offer *next;
+	usec heard;
+	uint32_t cost;
+	bool taken;     /* as the route, or as an alternate */
+	bool confirmed; /* by the update that is being read */
+	size_t len;
+	struct hop hop[]; /* from the neighbor to the destination */
+};
+
+struct destination {
+	node_id node;
+	struct offer *offers; /* at most one from each neighbor */
+	struct offer *route;  /* one of them, or NULL */
+	bool dirty;
+	struct destination *next_dirty;
+
+	bool rerouted;    /* the path has changed since the route was last published */
+	bool published;   /* the core has a route */
+	uint64_t changed; /* the first message that can have told of the present path */
+	usec changed_at;
+	uint32_t told_cost; /* COST_INFINITE if neighbors have heard of no route */
+	size_t told_hops;
+
+	usec used, used_here, used_in_transit;
+	usec offered; /* to others, in a reply */
+
+	/* On-demand engines only. */
+	usec distrust_before;
+	usec shortcuts_sought;
+	struct improvement {
+		usec due, interval, last;
+		uint32_t cost; /* when it was last tried */
+	} improve;
+
+	/* BEST only. */
+	struct offer *candidate;
+};
+
+struct tracer;
+
+struct tracing_rules {
+	/* Calls tracer_publish() for each destination that is dirty, and any other that it moves.
+	 */
+	void (*choose)(struct tracer *t);
+	/* Whole tables, in which every destination counts as in use. */
+	bool table_driven;
+	size_t offers_max; /* for one destination */
+	/* Optional. How long to keep quiet about a lost route, in case it is mended nearby. */
+	usec (*repair_grace)(const struct tracer *t);
+};
+
+enum tracing_counter {
+	TRACING_UPDATES_SENT,
+	TRACING_LOOPS_CAUGHT,
+	TRACING_VIEWS_CORRECTED,
+	TRACING_SHARED_COUNTERS,
+	TRACING_QUERIES_SENT = TRACING_SHARED_COUNTERS,
+	TRACING_REPLIES_SENT,
+	TRACING_COUNTERS,
+};
+
+struct tracer {
+	struct router *router;
+	const struct tuning *tuning;
+	const struct tracing_rules *rules;
+	node_id self;
+	uint64_t counter[TRACING_COUNTERS];
+	usec link_lost_at;
+
+	/* table.c */
+	struct node_map destinations;
+	struct destination *dirty;
+	size_t offer_bytes;
+
+	/* update.c */
+	struct node_map peers;
+	uint64_t seq; /* of the last message */
+	struct timer update_timer;
+	struct bucket updates;
+	struct news {
+		struct link_ends link;
+		usec learned;
+		bool own_concern; /* this node's route used it, so this node passes the news on */
+	} breaks[2 * BREAKS_MAX];
+};
+
+/* Every engine's tunables begin with this one. */
+#define TUNE_UPDATE_INTERVAL 0
+
+static inline struct trace
+offer_trace(const struct offer *offer)
+{
+	return (struct trace){ offer->hop, offer->len };
+}
+
+static inline node_id
+offer_neighbor(const struct offer *offer)
+{
+	return offer->hop[0].node;
+}
+
+static inline usec
+tracer_now(const struct tracer *t)
+{
+	return core_now(t->router);
+}
+
+void tracer_init(struct tracer *t, struct router *r, const struct tuning *tuning,
+                 const struct tracing_rules *rules);
+void tracer_release(struct tracer *t);
+
+/* Chooses again wherever offers have changed. */
+void tracer_settle(struct tracer *t);
+/*
+ * Makes offers[0] the route and the rest its alternates; with none, there is no route. Tells the
+ * core, and the neighbors if they need to know.
+ */
+void tracer_publish(struct tracer *t, struct destination *d, struct offer *const offers[],
+                    size_t count, enum spread spread, bool per_packet);
+/* Takes in a message's tree and news, and all of an update. False if it came too late. */
+bool tracer_learn(struct tracer *t, node_id from, const struct tracing_message *m);
+/* Notes that data was seen, and checks the neighbor it came from. NULL if there is no entry. */
+struct destination *tracer_data(struct tracer *t, node_id destination, node_id from);
+
+/* These fit struct engine_ops, for an engine whose state begins with its tracer. */
+enum verdict tracer_check(void *engine, node_id from, unsigned kind, struct reader body);
+void tracer_link_down(void *engine, node_id neighbor);
+void tracer_link_cost(void *engine, node_id neighbor);
+void tracer_path(const void *engine, node_id destination, node_id next_hop, struct path *path);
+uint64_t tracer_counter(const void *engine, size_t index);
+extern const struct counter_name tracing_counter_names[TRACING_COUNTERS];
+
+#endif

@@ -1,0 +1,245 @@
+#include "engine/tracing/update.h"
+
+#include <stdlib.h>
+
+#define UPDATE_BURST 6 /* a second break must not wait behind the first */
+#define ASK_PAUSE MSEC(400)
+#define NEWS_LIFETIME MSEC(500)
+#define REORDER_TIME SEC(2)
+#define CARRIED (3 * IN_USE) /* how long an idle route stays in updates */
+
+struct peer {
+	uint16_t seq; /* of its last message */
+	usec heard;
+	uint64_t confirmed; /* the last of this node's that it is known to have */
+	usec asked;
+	bool to_ask, to_ack;
+	uint16_t ack_seq;
+};
+
+static struct peer *
+peer_get(struct tracer *t, node_id neighbor)
+{
+	struct peer *peer = node_map_get(&t->peers, neighbor);
+
+	if (peer != NULL || core_link_cost(t->router, neighbor) == COST_INFINITE)
+		return peer;
+	peer = node_map_create(&t->peers, neighbor, sizeof(*peer));
+	if (peer == NULL)
+		core_refused(t->router);
+	else
+		peer->heard = peer->asked = LONG_AGO;
+	return peer;
+}
+
+void
+peer_forget(struct tracer *t, node_id neighbor)
+{
+	free(node_map_get(&t->peers, neighbor));
+	node_map_remove(&t->peers, neighbor);
+}
+
+bool
+peer_has_heard(const struct tracer *t, node_id neighbor, uint64_t seq)
+{
+	const struct peer *peer = node_map_get(&t->peers, neighbor);
+
+	return peer != NULL && peer->confirmed >= seq;
+}
+
+static usec
+jitter(struct tracer *t)
+{
+	return core_random(t->router, MSEC(2));
+}
+
+bool
+peer_heard_from(struct tracer *t, node_id neighbor, const struct tracing_message *m)
+{
+	struct peer *peer = peer_get(t, neighbor);
+
+	if (peer == NULL)
+		return false;
+	if ((int16_t)(m->seq - peer->seq) <= 0 && tracer_now(t) - peer->heard < REORDER_TIME)
+		return false;
+	peer->seq = m->seq;
+	peer->heard = tracer_now(t);
+	if (m->kind != TRACING_UPDATE)
+		return true;
+	for (size_t i = 0; i < m->ask_count; i++) {
+		if (m->ask[i] == t->self) {
+			peer->to_ack = true;
+			peer->ack_seq = m->seq;
+			update_due(t, 0);
+		}
+	}
+	for (size_t i = 0; i < m->ack_count; i++) {
+		uint16_t age = (uint16_t)(t->seq - m->ack[i].seq);
+
+		if (m->ack[i].node == t->self && age < t->seq)
+			peer->confirmed = GREATER(peer->confirmed, t->seq - age);
+	}
+	return true;
+}
+
+static struct rate
+update_rate(const struct tracer *t)
+{
+	return (struct rate){ t->tuning->value[TUNE_UPDATE_INTERVAL], UPDATE_BURST };
+}
+
+void
+update_due(struct tracer *t, usec delay)
+{
+	usec soonest = tracer_now(t) + delay;
+
+	if (t->update_timer.due > soonest + MSEC(2))
+		timer_hasten(&t->update_timer,
+		             GREATER(soonest, bucket_ready(&t->updates, update_rate(t))) +
+		                 jitter(t));
+}
+
+void
+update_ask(struct tracer *t, node_id neighbor, usec delay)
+{
+	struct peer *peer = peer_get(t, neighbor);
+
+	if (peer == NULL || peer->to_ask || tracer_now(t) - peer->asked < ASK_PAUSE)
+		return;
+	peer->to_ask = true;
+	update_due(t, delay);
+}
+
+struct news *
+break_note(struct tracer *t, struct link_ends link)
+{
+	struct news *oldest = &t->breaks[0];
+
+	for (size_t i = 0; i < COUNT_OF(t->breaks); i++) {
+		struct news *news = &t->breaks[i];
+
+		if (news->link.near == link.near && news->link.far == link.far &&
+		    tracer_now(t) - news->learned < 4 * NEWS_LIFETIME)
+			return NULL;
+		if (news->learned < oldest->learned)
+			oldest = news;
+	}
+	*oldest = (struct news){ .link = link, .learned = tracer_now(t) };
+	return oldest;
+}
+
+static void
+write_message(struct tracer *t, struct writer *out, struct tracing_message *m, struct trace *traces,
+              size_t count)
+{
+	m->seq = (uint16_t)++t->seq;
+	m->broken_count = 0;
+	for (size_t i = 0; i < COUNT_OF(t->breaks) && m->broken_count < BREAKS_MAX; i++)
+		if (t->breaks[i].own_concern &&
+		    tracer_now(t) - t->breaks[i].learned < NEWS_LIFETIME)
+			m->broken[m->broken_count++] = t->breaks[i].link;
+	tracing_message_write(out, m);
+	tree_write(out, t->self, traces, count);
+}
+
+void
+tracer_send(struct tracer *t, struct tracing_message *m, struct trace *traces, size_t count,
+            node_id only_to)
+{
+	uint8_t bytes[1024]; /* two paths of the greatest length */
+	struct writer out = writer_of(bytes, sizeof(bytes));
+
+	write_message(t, &out, m, traces, count);
+	if (only_to != NODE_NONE)
+		core_unicast(t->router, only_to, m->kind, &out);
+	else
+		core_broadcast(t->router, m->kind, &out);
+}
+
+/* True if there are more than fit. */
+static bool
+gather_confirmations(struct tracer *t, struct tracing_message *m)
+{
+	bool more = false;
+
+	for (size_t i = 0; i < t->peers.count; i++) {
+		struct peer *peer = t->peers.slot[i].item;
+
+		if (peer->to_ask && m->ask_count < ASKS_MAX) {
+			m->ask[m->ask_count++] = t->peers.slot[i].node;
+			peer->to_ask = false;
+			peer->asked = tracer_now(t);
+		}
+		if (peer->to_ack && m->ack_count < ASKS_MAX) {
+			m->ack[m->ack_count].node = t->peers.slot[i].node;
+			m->ack[m->ack_count++].seq = peer->ack_seq;
+			peer->to_ack = false;
+		}
+		more |= peer->to_ask || peer->to_ack;
+	}
+	return more;
+}
+
+static size_t
+gather_routes(struct tracer *t, struct trace *traces)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < t->destinations.count; i++) {
+		struct destination *d = t->destinations.slot[i].item;
+		bool recent = tracer_now(t) - GREATER(d->used, d->offered) < CARRIED;
+
+		d->told_cost = COST_INFINITE;
+		if (d->route == NULL || !(recent || t->rules->table_driven))
+			continue;
+		traces[count++] = offer_trace(d->route);
+		d->told_cost = d->route->cost;
+		d->told_hops = d->route->len;
+	}
+	return count;
+}
+
+static void
+send_update(void *owner)
+{
+	struct tracer *t = owner;
+	struct trace *traces = malloc((t->destinations.count + 1) * sizeof(*traces));
+	uint8_t *bytes = malloc(ENGINE_MESSAGE_MAX);
+
+	if (traces == NULL || bytes == NULL) {
+		core_refused(t->router);
+		update_due(t, SEC(1));
+	} else {
+		struct tracing_message m = { .kind = TRACING_UPDATE };
+		struct writer out = writer_of(bytes, ENGINE_MESSAGE_MAX);
+		bool more = gather_confirmations(t, &m);
+		size_t count = gather_routes(t, traces);
+
+		write_message(t, &out, &m, traces, count);
+		core_broadcast(t->router, TRACING_UPDATE, &out);
+		core_trace(t->router, "update", NODE_NONE, "update with %zu routes", count);
+		t->counter[TRACING_UPDATES_SENT]++;
+		bucket_take(&t->updates, update_rate(t), tracer_now(t));
+		if (more)
+			update_due(t, 0);
+	}
+	free(bytes);
+	free(traces);
+}
+
+void
+updates_init(struct tracer *t)
+{
+	timer_init(&t->update_timer, core_timers(t->router), send_update, t);
+	for (size_t i = 0; i < COUNT_OF(t->breaks); i++)
+		t->breaks[i].learned = LONG_AGO;
+}
+
+void
+updates_free(struct tracer *t)
+{
+	timer_stop(&t->update_timer);
+	while (t->peers.count > 0)
+		peer_forget(t, t->peers.slot[0].node);
+	node_map_clear(&t->peers);
+}
