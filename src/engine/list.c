@@ -1,10 +1,9 @@
 #include "engine/list.h"
 
+#include "engine/roam.h"
+
 static const struct engine_ops *const engines[] = {
-	&dst_engine,
-	&best_engine,
-	&mdst_engine,
-	&lmdst_engine,
+	&dst_engine, &best_engine, &mdst_engine, &lmdst_engine, &roam_engine,
 };
 
 const struct engine_ops *
