@@ -2,7 +2,6 @@
 
 #include "linux/inet.h"
 
-#define IPV4_HEADER_MIN 20
 #define IPV6_HEADER_SIZE 40
 #define UDP_CHECKSUM_AT 6
 
@@ -72,18 +71,6 @@ ip_from_mac(const struct mac_addr *mac)
 
 	return (struct ip_addr){ { 0xfe, 0x80, [8] = m[0] ^ 2, m[1], m[2], 0xff, 0xfe, m[3], m[4],
 		                   m[5] } };
-}
-
-bool
-packet_destination(const uint8_t *packet, size_t len, struct ip_addr *destination)
-{
-	if (len >= IPV4_HEADER_MIN && packet[0] >> 4 == 4)
-		*destination = ip_from_wire(AF_INET, packet + 16);
-	else if (len >= IPV6_HEADER_SIZE && packet[0] >> 4 == 6)
-		*destination = ip_from_wire(AF_INET6, packet + 24);
-	else
-		return false;
-	return true;
 }
 
 static void

@@ -24,9 +24,6 @@ bool prefix_within(const struct ip_prefix *inner, const struct ip_prefix *outer)
 /* The link-local address that RFC 4291 makes of a MAC address. */
 struct ip_addr ip_from_mac(const struct mac_addr *mac);
 
-/* False unless the packet starts with a whole IP header. */
-bool packet_destination(const uint8_t *packet, size_t len, struct ip_addr *destination);
-
 #define UDP6_HEADERS_SIZE 48
 
 struct udp6_flow {

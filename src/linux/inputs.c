@@ -7,6 +7,7 @@
 #include "linux/internal.h"
 #include "linux/inet.h"
 #include "linux/samples.h"
+#include "wire/ip.h"
 
 /* No input is read for longer than this while others wait. */
 #define READS_PER_TURN 64
@@ -57,12 +58,12 @@ static void
 read_tun(struct host *host, unsigned limit)
 {
 	uint8_t packet[TUN_MTU_MAX];
-	struct ip_addr destination;
+	struct ip_header ip;
 	ssize_t len = 0;
 
 	while (limit-- > 0 && (len = read(host->tun_fd, packet, sizeof(packet))) >= 0) {
-		if (host->router != NULL && packet_destination(packet, (size_t)len, &destination) &&
-		    ip_routable(&destination))
+		if (host->router != NULL && ip_header_read(packet, (size_t)len, &ip) &&
+		    ip_routable(&ip.destination))
 			router_unrouted(host->router, packet, (size_t)len, host_now());
 	}
 	/* The device has been deleted, and its descriptor would be ready for ever. */

@@ -11,6 +11,7 @@
 #include "linux/numbers.h"
 #include "linux/sysctls.h"
 #include "linux/tun.h"
+#include "wire/ip.h"
 
 #define ADDR_GEN_MODE_NONE 1
 
@@ -61,23 +62,23 @@ injector_send(struct injector *injector, const uint8_t *packet, size_t len, uint
 {
 	struct sockaddr_in6 to6 = { .sin6_family = AF_INET6 };
 	struct sockaddr_in to4 = { .sin_family = AF_INET };
-	struct ip_addr destination;
+	struct ip_header ip;
 	ssize_t sent;
 	bool v6;
 
-	if (!packet_destination(packet, len, &destination))
+	if (!ip_header_read(packet, len, &ip))
 		return -EINVAL;
-	v6 = !ip_is_v4(&destination);
+	v6 = !ip_is_v4(&ip.destination);
 	if (injector->mark[v6] != mark &&
 	    setsockopt(injector->fd[v6], SOL_SOCKET, SO_MARK, &mark, sizeof(mark)) < 0)
 		return -errno;
 	injector->mark[v6] = mark;
 	if (v6) {
-		memcpy(&to6.sin6_addr, ip_wire(&destination), sizeof(to6.sin6_addr));
+		memcpy(&to6.sin6_addr, ip_wire(&ip.destination), sizeof(to6.sin6_addr));
 		sent =
 		    sendto(injector->fd[v6], packet, len, 0, (struct sockaddr *)&to6, sizeof(to6));
 	} else {
-		memcpy(&to4.sin_addr, ip_wire(&destination), sizeof(to4.sin_addr));
+		memcpy(&to4.sin_addr, ip_wire(&ip.destination), sizeof(to4.sin_addr));
 		sent =
 		    sendto(injector->fd[v6], packet, len, 0, (struct sockaddr *)&to4, sizeof(to4));
 	}
