@@ -1,0 +1,476 @@
+/*
+ * What the kernel does with the host's routes. Each test has a network namespace with a TAP device
+ * for a radio, calls the hooks as a router would, and reads the frames that leave.
+ */
+#include <errno.h>
+#include <event2/event.h>
+#include <fcntl.h>
+#include <net/ethernet.h>
+#include <net/if.h>
+#include <poll.h>
+#include <sched.h>
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
+#include <cmocka.h>
+#include <linux/if_tun.h>
+
+#include "linux/inet.h"
+#include "linux/internal.h"
+#include "linux/numbers.h"
+#include "wire/ip.h"
+
+#define UNDO_FILE "kernel_test.undo"
+#define DATA_PORT 9000
+#define PACKETS 400
+#define PATIENCE_MS 10000
+
+struct family {
+	const char *own, *target, *stranger; /* the last sends through this node */
+};
+
+static const struct family ipv4 = { "10.77.0.1", "10.77.0.9", "10.77.0.5" };
+static const struct family ipv6 = { "fd77::a4d:1", "fd77::a4d:9", "fd77::a4d:5" };
+
+enum origin {
+	OWN,
+	FORWARDED,
+	RELEASED_IN_TRANSIT,
+};
+
+struct packet {
+	uint8_t bytes[UDP6_HEADERS_SIZE];
+	size_t len;
+};
+
+static struct {
+	const struct family *family;
+	struct event_base *loop;
+	struct host *host;
+	struct router_host hooks;
+	int tap;
+} box;
+
+static struct ip_addr
+address(const char *text)
+{
+	struct ip_addr addr;
+
+	assert_true(ip_parse(text, &addr));
+	return addr;
+}
+
+static struct link_peer
+peer(size_t n)
+{
+	struct link_peer p = { .mac = { { 2, 0, 0, 0, 0, (uint8_t)n } } };
+
+	p.link_local = ip_from_mac(&p.mac);
+	return p;
+}
+
+static void
+print_warning(void *ctx, const struct router_event *event)
+{
+	(void)ctx;
+	if (event->level == EVENT_WARNING)
+		print_message("%s\n", event->text);
+}
+
+static bool
+open_radio(void)
+{
+	struct ifreq request = { .ifr_name = "wlan0", .ifr_flags = IFF_TAP | IFF_NO_PI };
+	struct netlink nl;
+
+	box.tap = open("/dev/net/tun", O_RDWR | O_CLOEXEC);
+	if (box.tap < 0 || ioctl(box.tap, TUNSETIFF, &request) != 0)
+		return false;
+	assert_int_equal(sysctl_set(sysctl_conf(AF_INET6, "wlan0", "accept_dad"), 0), 0);
+	assert_int_equal(netlink_open(&nl, NETLINK_ROUTE), 0);
+	assert_int_equal(netdev_bring_up(&nl, if_nametoindex("wlan0"), 1500), 0);
+	netlink_close(&nl);
+	return true;
+}
+
+static void
+start(void **state)
+{
+	struct host_settings settings = {
+		.router = {
+			.engine = engine_at(0),
+			.address = { address(ipv4.own), 16 },
+			.ipv6_prefix = { address("fd77::"), 64 },
+			.core_tuning = tuning_preset(&core_tunables),
+			.engine_tuning = tuning_preset(&engine_info(engine_at(0))->tunables),
+		},
+		.iface = { { "wlan0", COST_UNIT } },
+		.iface_count = 1,
+		.port = CONTROL_PORT,
+		.undo_path = UNDO_FILE,
+	};
+	const struct host_observer observer = { .event = print_warning };
+	usec limit = host_now() + MSEC(PATIENCE_MS);
+	struct host_failure failure;
+
+	box.family = *state;
+	if (unshare(CLONE_NEWNET) != 0 || !open_radio()) {
+		print_message("skipped: no network namespace with a TAP device: %s\n",
+		              strerror(errno));
+		skip();
+	}
+	box.loop = event_base_new();
+	box.host = host_start(box.loop, &settings, &observer, &failure);
+	assert_string_equal(failure.text, "");
+	while (!box.host->iface[0].in_router && host_now() < limit)
+		event_base_loop(box.loop, EVLOOP_ONCE);
+	box.hooks = host_hooks(box.host);
+	for (size_t n = 0; n < NEXT_HOPS_MAX; n++) {
+		struct link_peer p = peer(n);
+
+		box.hooks.peer_set(box.host, &p);
+	}
+}
+
+static int
+stop(void **state)
+{
+	(void)state;
+	if (box.host == NULL)
+		return 0;
+	host_stop(box.host, false);
+	event_base_free(box.loop);
+	close(box.tap);
+	box.host = NULL;
+	return 0;
+}
+
+static struct kernel_route
+route_of(size_t count, enum spread spread, bool per_packet)
+{
+	struct ip_addr target = address(box.family->target);
+	struct kernel_route route = {
+		.destination = prefix_of_host(&target),
+		.count = count,
+		.spread = spread,
+		.per_packet = per_packet,
+	};
+
+	for (size_t n = 0; n < count; n++)
+		route.next_hop[n] = peer(n);
+	return route;
+}
+
+/* An audit must also find the route just as it was given, or it would mend it for ever. */
+static void
+set_route(struct kernel_route route)
+{
+	struct audit audit;
+
+	box.hooks.route_set(box.host, &route);
+	assert_null(host_route_trouble(box.host, &route.destination));
+	audit = ledger_audit(&box.host->ledger);
+	assert_false(audit.unfinished);
+	assert_int_equal(audit.restored, 0);
+}
+
+/* UDP from the stranger to the target. No relay looks at its checksum. */
+static struct packet
+transit_packet(uint16_t source_port)
+{
+	const struct udp6_flow flow = { address(box.family->stranger), address(box.family->target),
+		                        DATA_PORT, 0 };
+	/* The addresses are ipv4's, and the header's checksum is right for them. */
+	struct packet p = { { 0x45,
+		              0,
+		              0,
+		              28,
+		              [8] = 64,
+		              IPPROTO_UDP,
+		              0x66,
+		              0x2a,
+		              10,
+		              77,
+		              0,
+		              5,
+		              10,
+		              77,
+		              0,
+		              9,
+		              [22] = DATA_PORT >> 8,
+		              DATA_PORT & 0xff,
+		              0,
+		              8 },
+		            28 };
+
+	if (box.family == &ipv6) {
+		udp6_headers(p.bytes, &flow, NULL, 0);
+		p.bytes[7] = 64;
+		p.len = UDP6_HEADERS_SIZE;
+	}
+	memcpy(p.bytes + p.len - 8, &source_port, sizeof(source_port));
+	return p;
+}
+
+static int
+socket_to_target(uint16_t source_port)
+{
+	struct ip_addr target = address(box.family->target);
+	struct sockaddr_in6 at = { .sin6_family = AF_INET6, .sin6_port = htons(source_port) };
+	int fd = socket(AF_INET6, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+
+	assert_int_equal(bind(fd, (struct sockaddr *)&at, sizeof(at)), 0);
+	at.sin6_port = htons(DATA_PORT);
+	memcpy(&at.sin6_addr, &target, sizeof(target));
+	assert_int_equal(connect(fd, (struct sockaddr *)&at, sizeof(at)), 0);
+	return fd;
+}
+
+static void
+send_packet(enum origin origin, uint16_t source_port)
+{
+	struct ether_header header = {
+		.ether_shost = { 2, 0, 0, 0, 0, 99 },
+		.ether_type = htons(box.family == &ipv4 ? ETHERTYPE_IP : ETHERTYPE_IPV6),
+	};
+	struct packet p = transit_packet(source_port);
+	const struct iovec frame[] = { { &header, sizeof(header) }, { p.bytes, p.len } };
+
+	if (origin == OWN) {
+		int fd = socket_to_target(source_port);
+
+		assert_int_equal(send(fd, "", 0, 0), 0);
+		close(fd);
+	} else if (origin == FORWARDED) {
+		memcpy(header.ether_dhost, &box.host->iface[0].dev.mac, ETHER_ADDR_LEN);
+		assert_true(writev(box.tap, frame, COUNT_OF(frame)) > 0);
+	} else {
+		box.hooks.release(box.host, p.bytes, p.len, false);
+	}
+}
+
+/* Of the next packet that is for the target. */
+static size_t
+next_hop_taken(void)
+{
+	struct ip_addr target = address(box.family->target);
+	struct ip_header ip;
+	struct pollfd ready = { box.tap, POLLIN, 0 };
+	uint8_t frame[ETHER_MAX_LEN];
+	ssize_t len;
+
+	do {
+		assert_int_equal(poll(&ready, 1, PATIENCE_MS), 1);
+		len = read(box.tap, frame, sizeof(frame));
+		assert_true(len > ETHER_HDR_LEN);
+	} while (!ip_header_read(frame + ETHER_HDR_LEN, (size_t)len - ETHER_HDR_LEN, &ip) ||
+	         !ip_equal(&ip.destination, &target));
+	assert_in_range(frame[ETHER_ADDR_LEN - 1], 0, NEXT_HOPS_MAX - 1);
+	return frame[ETHER_ADDR_LEN - 1];
+}
+
+/* The first `count` next hops each get half their share or more, which chance misses 1 in 10^8. */
+static void
+assert_spread(enum origin origin, unsigned flows, size_t count)
+{
+	unsigned taken[NEXT_HOPS_MAX] = { 0 };
+
+	for (unsigned i = 0; i < PACKETS; i++) {
+		send_packet(origin, (uint16_t)(10000 + i % flows));
+		taken[next_hop_taken()]++;
+	}
+	for (size_t n = 0; n < NEXT_HOPS_MAX; n++)
+		assert_in_range(taken[n], n < count ? PACKETS / count / 2 : 0,
+		                n < count ? PACKETS : 0);
+}
+
+static void
+assert_flow_keeps_its_path(enum origin origin)
+{
+	size_t first;
+
+	send_packet(origin, 10000);
+	first = next_hop_taken();
+	for (int i = 0; i < 30; i++) {
+		send_packet(origin, 10000);
+		assert_int_equal(next_hop_taken(), first);
+	}
+}
+
+static void
+one_path_needs_no_rule(void **state)
+{
+	start(state);
+	set_route(route_of(3, SPREAD_NONE, false));
+	assert_spread(OWN, PACKETS, 1);
+	assert_spread(FORWARDED, PACKETS, 1);
+	assert_memory_equal(&box.host->policy, &(struct policy){ 0 }, sizeof(struct policy));
+}
+
+static void
+only_own_flows_are_spread(void **state)
+{
+	start(state);
+	set_route(route_of(2, SPREAD_OWN, false));
+	assert_spread(OWN, PACKETS, 2);
+	assert_flow_keeps_its_path(OWN);
+	assert_spread(FORWARDED, PACKETS, 1);
+	assert_spread(RELEASED_IN_TRANSIT, PACKETS, 1);
+	set_route(route_of(1, SPREAD_OWN, false));
+	assert_spread(OWN, PACKETS, 1);
+}
+
+static void
+all_flows_are_spread(void **state)
+{
+	start(state);
+	for (size_t count = NEXT_HOPS_MAX; count > 0; count--) {
+		set_route(route_of(count, SPREAD_ALL, false));
+		assert_spread(OWN, PACKETS, count);
+		assert_spread(FORWARDED, PACKETS, count);
+		assert_flow_keeps_its_path(FORWARDED);
+	}
+}
+
+static void
+only_own_packets_are_spread(void **state)
+{
+	start(state);
+	for (size_t count = NEXT_HOPS_MAX; count > 0; count--) {
+		set_route(route_of(count, SPREAD_OWN, true));
+		assert_spread(OWN, 1, count);
+		assert_spread(FORWARDED, PACKETS, 1);
+		assert_spread(RELEASED_IN_TRANSIT, PACKETS, 1);
+	}
+}
+
+static void
+all_packets_are_spread(void **state)
+{
+	start(state);
+	set_route(route_of(3, SPREAD_ALL, true));
+	assert_spread(OWN, 1, 3);
+	assert_spread(FORWARDED, 1, 3);
+}
+
+/* The source port of the next packet for the target that the TUN device has. */
+static uint16_t
+next_unrouted(void)
+{
+	struct ip_addr target = address(box.family->target);
+	struct ip_header ip;
+	struct pollfd ready = { box.host->tun_fd, POLLIN, 0 };
+	uint8_t packet[1500];
+	uint16_t port;
+	ssize_t len;
+
+	do {
+		assert_int_equal(poll(&ready, 1, PATIENCE_MS), 1);
+		len = read(box.host->tun_fd, packet, sizeof(packet));
+		assert_true(len > 8);
+	} while (!ip_header_read(packet, (size_t)len, &ip) || !ip_equal(&ip.destination, &target));
+	memcpy(&port, packet + len - 8, sizeof(port));
+	return port;
+}
+
+static void
+a_released_packet_never_comes_back(void **state)
+{
+	struct kernel_route route;
+
+	start(state);
+	route = route_of(2, SPREAD_OWN, false);
+	set_route(route);
+	box.hooks.route_clear(box.host, &route.destination);
+	send_packet(RELEASED_IN_TRANSIT, 1);
+	send_packet(FORWARDED, 2);
+	assert_int_equal(next_unrouted(), 2);
+	send_packet(OWN, 10000);
+	assert_int_equal(ntohs(next_unrouted()), 10000);
+}
+
+static void
+a_route_has_its_mtu(void **state)
+{
+	socklen_t len = sizeof(int);
+	struct kernel_route route;
+	int fd, mtu = 0;
+
+	start(state);
+	route = route_of(1, SPREAD_NONE, false);
+	route.mtu = 1400;
+	set_route(route);
+	fd = socket_to_target(10000);
+	assert_int_equal(getsockopt(fd, IPPROTO_IPV6, IPV6_MTU, &mtu, &len), 0);
+	close(fd);
+	assert_int_equal(mtu, 1400);
+}
+
+static void
+a_refused_route_does_not_leave_the_old_one(void **state)
+{
+	struct kernel_route route;
+
+	start(state);
+	route = route_of(1, SPREAD_NONE, false);
+	set_route(route);
+	route.next_hop[0].link_local = address("ff02::1");
+	box.hooks.route_set(box.host, &route);
+	assert_non_null(host_route_trouble(box.host, &route.destination));
+	send_packet(FORWARDED, 2);
+	assert_int_equal(next_unrouted(), 2);
+	assert_true(ledger_audit(&box.host->ledger).unfinished);
+	set_route(route_of(1, SPREAD_NONE, false));
+	assert_spread(FORWARDED, 1, 1);
+}
+
+static bool
+write_text(const char *path, const char *text)
+{
+	int fd = open(path, O_WRONLY | O_CLOEXEC);
+	bool ok = fd >= 0 && write(fd, text, strlen(text)) > 0;
+
+	return fd >= 0 && close(fd) == 0 && ok;
+}
+
+/* If it fails, so does each test's unshare(), which says so. */
+static void
+become_root(void)
+{
+	char uid_map[32], gid_map[32];
+
+	snprintf(uid_map, sizeof(uid_map), "0 %u 1", geteuid());
+	snprintf(gid_map, sizeof(gid_map), "0 %u 1", getegid());
+	if (geteuid() != 0 && unshare(CLONE_NEWUSER) == 0 &&
+	    write_text("/proc/self/uid_map", uid_map) && write_text("/proc/self/setgroups", "deny"))
+		write_text("/proc/self/gid_map", gid_map);
+}
+
+#define IN_BOTH_FAMILIES(test)                                                                     \
+	{ #test " (IPv4)", test, NULL, stop, (void *)&ipv4 },                                      \
+	{                                                                                          \
+#test " (IPv6)", test, NULL, stop, (void *)&ipv6                                   \
+	}
+
+int
+main(void)
+{
+	const struct CMUnitTest tests[] = {
+		IN_BOTH_FAMILIES(one_path_needs_no_rule),
+		IN_BOTH_FAMILIES(only_own_flows_are_spread),
+		IN_BOTH_FAMILIES(all_flows_are_spread),
+		IN_BOTH_FAMILIES(only_own_packets_are_spread),
+		IN_BOTH_FAMILIES(all_packets_are_spread),
+		IN_BOTH_FAMILIES(a_released_packet_never_comes_back),
+		IN_BOTH_FAMILIES(a_route_has_its_mtu),
+		IN_BOTH_FAMILIES(a_refused_route_does_not_leave_the_old_one),
+	};
+
+	become_root();
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
