@@ -140,6 +140,16 @@ run_flows(struct rig *rig, const struct history *history, usec span)
 				rig_send(rig, f->source, f->destination);
 }
 
+/* Unlike the core, the rig drops a packet that comes to a relay which has yet to get its lease. */
+static bool
+delivers(struct rig *rig, const struct flow *flow)
+{
+	for (node_id hop = 0; hop < rig->size; hop++, rig_run(rig, MSEC(20)))
+		if (rig_send(rig, flow->source, flow->destination))
+			return true;
+	return false;
+}
+
 /* Entries that expire stir their neighbors, so there is not always a calm. */
 static void
 await_calm(struct rig *rig, const struct history *history)
@@ -198,8 +208,7 @@ churn(uint64_t seed)
 	rig->jitter = MSEC(1);
 	run_flows(rig, &history, SEC(15));
 	for (const struct flow *f = history.flow; f < history.flow + FLOWS; f++)
-		rig_require(rig, rig_send(rig, f->source, f->destination) ==
-		                     rig_connected(rig, f->source, f->destination));
+		rig_require(rig, delivers(rig, f) == rig_connected(rig, f->source, f->destination));
 	check_reports(rig, &history);
 
 	rig_run(rig, SEC(30));
