@@ -2,7 +2,18 @@
 LINK_FUZZER = $(AM_LDFLAGS) -fsanitize=fuzzer
 FUZZ_PROGS =
 
+EXTRA_DIST += tests/fuzz/seeds/config tests/fuzz/seeds/control
+
 if FUZZERS
+FUZZ_PROGS += tests/fuzz/fuzz_config
+tests_fuzz_fuzz_config_LDADD = $(SETTINGS_LIBS) $(TRAIL_LIBS)
+tests_fuzz_fuzz_config_LDFLAGS = $(LINK_FUZZER)
+
+FUZZ_PROGS += tests/fuzz/fuzz_control
+tests_fuzz_fuzz_control_SOURCES = tests/fuzz/fuzz_control.c tests/daemon/fake_host.c
+tests_fuzz_fuzz_control_LDADD = $(DAEMON_LIBS) $(TRAIL_LIBS)
+tests_fuzz_fuzz_control_LDFLAGS = $(LINK_FUZZER)
+
 check_PROGRAMS += $(FUZZ_PROGS)
 endif
 

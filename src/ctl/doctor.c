@@ -1,0 +1,185 @@
+/* Gathers the facts, from the daemon if there is one, and has them judged. */
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "ctl/client.h"
+#include "ctl/command.h"
+#include "ctl/findings.h"
+#include "daemon/values.h"
+
+#define GREETINGS 3 /* a radio loses some */
+#define GREETING_GAP_USEC 600000
+
+static double
+seconds_now(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
+}
+
+/* A failure is a finding. */
+static json_t *
+ask(json_t *findings, struct client *client, const char *request)
+{
+	json_t *reply = client_ask(client, request);
+
+	if (reply != NULL)
+		return reply;
+	if (client->absent)
+		finding(findings, SEVERITY_FAULT, "daemon_absent",
+		        "run \"systemctl start traild\", and \"journalctl -u traild\" if it stops; "
+		        "or name "
+		        "its socket with -s",
+		        "traild is not running on %s, so no neighbor was asked", client->socket);
+	else
+		finding(findings, SEVERITY_FAULT, "daemon_unreachable", client->problem.s,
+		        "traild could not be asked");
+	return NULL;
+}
+
+static void
+examine_mesh(json_t *findings, struct client *client, const json_t *status)
+{
+	json_t *reply = ask(findings, client, "show routes");
+	double start = seconds_now();
+
+	judge_daemon(findings, status, reply);
+	for (int i = 0; i < GREETINGS && reply != NULL && has(status, "address"); i++) {
+		json_decref(reply);
+		reply = ask(findings, client, "greet");
+		usleep(GREETING_GAP_USEC);
+	}
+	if (reply != NULL) {
+		json_decref(reply);
+		reply = ask(findings, client, "show neighbors");
+	}
+	if (reply != NULL)
+		judge_neighbors(findings, status, reply, seconds_now() - start);
+	json_decref(reply);
+}
+
+/* The settings that matter here, as the daemon has them. */
+static void
+adopt_settings(struct settings *settings, const json_t *config, const json_t *status)
+{
+	const json_t *iface;
+	struct line ignored;
+	size_t i;
+
+	settings_init(settings);
+	json_array_foreach (json_object_get(config, "interfaces"), i, iface)
+		add_iface(settings, text_at(iface, "name"), &ignored);
+	set_address(settings, text_at(status, "address"), &ignored);
+	set_ipv6_prefix(settings, text_at(config, "ipv6_prefix"), &ignored);
+	settings->host.port = (uint16_t)number_at(config, "port");
+}
+
+static void
+examine_files(json_t *findings, struct settings *settings, const struct invocation *call)
+{
+	struct flags flags = { .config = call->config,
+		               .ifaces = call->arguments,
+		               .iface_count = call->argument_count };
+	struct line problem;
+
+	if (settings_load(settings, &flags, &problem))
+		finding(findings, SEVERITY_OK, "settings", NULL, "the configuration is in order");
+	else
+		finding(findings, SEVERITY_FAULT, "settings_refused", problem.s,
+		        "traild would not start from its configuration file alone");
+}
+
+static void
+examine_machine(json_t *findings, const struct host_settings *settings)
+{
+	struct traffic traffic = {
+		.iface_count = settings->iface_count,
+		.port = settings->port,
+		.mesh = settings->router.address,
+		.ipv6_mesh = settings->router.ipv6_prefix,
+	};
+	struct kernel_facts kernel = kernel_facts();
+	struct firewall_facts firewall;
+
+	judge_kernel(findings, &kernel);
+	for (size_t i = 0; i < settings->iface_count; i++) {
+		struct iface_facts facts = iface_facts(settings->iface[i].name);
+
+		judge_iface(findings, &facts);
+		traffic.ifaces[i] = settings->iface[i].name;
+	}
+	if (!kernel.privileged || kernel.no_nftables || traffic.iface_count == 0)
+		return;
+	if (settings->address_from_iface)
+		prefix_parse("10.77.0.0/16", &traffic.mesh);
+	firewall = firewall_facts();
+	judge_firewall(findings, &firewall, &traffic);
+	json_decref(firewall.ruleset);
+}
+
+static void
+print_findings(FILE *out, const json_t *findings)
+{
+	const json_t *item;
+	size_t i;
+
+	json_array_foreach (findings, i, item) {
+		fprintf(out, "%-8s %s\n", text_at(item, "severity"), text_at(item, "text"));
+		if (has(item, "cure"))
+			fprintf(out, "%-8s cure: %s\n", "", text_at(item, "cure"));
+	}
+}
+
+static bool
+name_ifaces(struct settings *settings, const struct invocation *call, struct line *problem)
+{
+	if (call->argument_count > 0)
+		settings->host.iface_count = 0;
+	for (size_t i = 0; i < call->argument_count; i++)
+		if (!add_iface(settings, call->arguments[i], problem))
+			return false;
+	return true;
+}
+
+int
+run_doctor(const struct invocation *call, struct line *problem)
+{
+	char socket[PATH_SIZE];
+	struct client client = { .socket = socket };
+	json_t *findings, *status, *config = NULL, *report;
+	struct settings settings;
+	bool healthy;
+
+	settings_init(&settings);
+	if (!name_ifaces(&settings, call, problem))
+		return EXIT_USAGE;
+	command_socket(call, socket);
+	findings = json_array();
+	status = ask(findings, &client, "show status");
+	if (status != NULL)
+		config = ask(findings, &client, "show config");
+	if (config != NULL)
+		adopt_settings(&settings, config, status);
+	else
+		examine_files(findings, &settings, call);
+	name_ifaces(&settings, call, problem);
+	examine_machine(findings, &settings.host);
+	if (config != NULL)
+		examine_mesh(findings, &client, status);
+	client_close(&client);
+
+	healthy = !findings_have_fault(findings);
+	report = json_pack("{sb so}", "healthy", healthy, "findings", findings);
+	if (call->json)
+		print_json(stdout, report);
+	else
+		print_findings(stdout, findings);
+	json_decref(report);
+	json_decref(config);
+	json_decref(status);
+	return healthy ? EXIT_SUCCESS : EXIT_FAILURE;
+}

@@ -1,0 +1,205 @@
+#include <errno.h>
+#include <fcntl.h>
+#include <ifaddrs.h>
+#include <net/if.h>
+#include <netinet/in.h>
+#include <spawn.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/utsname.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <linux/fib_rules.h>
+#include <linux/if.h>
+#include <linux/netfilter/nf_tables.h>
+#include <linux/netfilter/nfnetlink.h>
+#include <linux/netfilter/nfnetlink_log.h>
+#include <linux/rtnetlink.h>
+
+#include "ctl/facts.h"
+#include "daemon/text.h"
+
+size_t
+read_start(const char *path, char *text, size_t size)
+{
+	int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+	ssize_t len = fd >= 0 ? read(fd, text, size - 1) : 0;
+
+	if (fd >= 0)
+		close(fd);
+	len = GREATER(len, 0);
+	text[len] = '\0';
+	return (size_t)len;
+}
+
+static void
+read_addresses(struct iface_facts *facts)
+{
+	struct ifaddrs *all;
+
+	if (getifaddrs(&all) != 0)
+		return;
+	for (const struct ifaddrs *a = all; a != NULL; a = a->ifa_next) {
+		struct sockaddr_in6 addr;
+
+		if (strcmp(a->ifa_name, facts->name) != 0)
+			continue;
+		facts->up = (a->ifa_flags & IFF_UP) != 0;
+		facts->carrier = (a->ifa_flags & IFF_LOWER_UP) != 0;
+		if (a->ifa_addr == NULL || a->ifa_addr->sa_family != AF_INET6)
+			continue;
+		memcpy(&addr, a->ifa_addr, sizeof(addr));
+		if (IN6_IS_ADDR_LINKLOCAL(&addr.sin6_addr))
+			facts->has_link_local = true;
+	}
+	freeifaddrs(all);
+}
+
+static unsigned
+read_mtu(const char *name)
+{
+	int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	struct ifreq request = { 0 };
+	bool ok;
+
+	if (fd < 0)
+		return 0;
+	snprintf(request.ifr_name, sizeof(request.ifr_name), "%s", name);
+	ok = ioctl(fd, SIOCGIFMTU, &request) == 0;
+	close(fd);
+	return ok ? (unsigned)request.ifr_mtu : 0;
+}
+
+struct iface_facts
+iface_facts(const char *name)
+{
+	struct iface_facts facts = { .name = name, .index = if_nametoindex(name) };
+	char text[4];
+
+	if (facts.index == 0)
+		return facts;
+	read_addresses(&facts);
+	facts.mtu = read_mtu(name);
+	read_start(line_format("/proc/sys/net/ipv6/conf/%s/disable_ipv6", name).s, text,
+	           sizeof(text));
+	facts.ipv6_disabled = text[0] == '1';
+	radio_facts(&facts);
+	return facts;
+}
+
+/* Sends a request with a body of zeroes after the family, and gives the errno of its answer. */
+static int
+ask_netlink(int protocol, uint16_t type, uint16_t flags, uint8_t family, size_t body)
+{
+	union {
+		struct {
+			struct nlmsghdr header;
+			union {
+				uint8_t family;
+				int error;
+			};
+		};
+		uint8_t bytes[256];
+	} message = { .bytes = { 0 } };
+	int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, protocol);
+	int error = 0;
+
+	if (fd < 0)
+		return errno;
+	message.header =
+	    (struct nlmsghdr){ NLMSG_LENGTH(body), type, NLM_F_REQUEST | NLM_F_ACK | flags, 1, 0 };
+	message.family = family;
+	if (send(fd, &message, message.header.nlmsg_len, 0) < 0 ||
+	    recv(fd, &message, sizeof(message), MSG_DONTWAIT) < 0)
+		error = errno;
+	else if (message.header.nlmsg_type == NLMSG_ERROR ||
+	         message.header.nlmsg_type == NLMSG_DONE)
+		error = -message.error;
+	close(fd);
+	return error;
+}
+
+static int
+ask_netfilter(unsigned subsystem, unsigned type)
+{
+	return ask_netlink(NETLINK_NETFILTER, (uint16_t)(subsystem << 8 | type), 0, AF_UNSPEC,
+	                   sizeof(struct nfgenmsg));
+}
+
+/* Whether the call that gave the descriptor failed for one of two reasons. */
+static bool
+failed_with(int fd, int one, int other)
+{
+	if (fd >= 0)
+		close(fd);
+	return fd < 0 && (errno == one || errno == other);
+}
+
+struct kernel_facts
+kernel_facts(void)
+{
+	int nftables = ask_netfilter(NFNL_SUBSYS_NFTABLES, NFT_MSG_GETGEN);
+	/* With no command in it, this does nothing; a kernel without the log calls it invalid. */
+	int nflog = ask_netfilter(NFNL_SUBSYS_ULOG, NFULNL_MSG_CONFIG);
+	int rules = ask_netlink(NETLINK_ROUTE, RTM_GETRULE, NLM_F_DUMP, AF_INET,
+	                        sizeof(struct fib_rule_hdr));
+	struct kernel_facts facts = {
+		.privileged = nftables != EPERM,
+		.no_nftables = nftables == EINVAL || nftables == EPROTONOSUPPORT,
+		.no_nflog = nflog == EINVAL,
+		.no_rules = rules == EAFNOSUPPORT || rules == EOPNOTSUPP,
+	};
+	struct utsname system;
+	char *dot;
+
+	facts.no_ipv6 = failed_with(socket(AF_INET6, SOCK_DGRAM, 0), EAFNOSUPPORT, EPROTONOSUPPORT);
+	facts.no_tun = failed_with(open("/dev/net/tun", O_RDWR), ENOENT, ENODEV);
+	uname(&system);
+	facts.major = (unsigned)strtoul(system.release, &dot, 10);
+	facts.minor = *dot == '.' ? (unsigned)strtoul(dot + 1, NULL, 10) : 0;
+	return facts;
+}
+
+static json_t *
+json_output_of(char *const argv[])
+{
+	posix_spawn_file_actions_t actions;
+	json_t *output = NULL;
+	int ends[2], error;
+	FILE *stream;
+	pid_t child;
+
+	if (pipe2(ends, O_CLOEXEC) != 0)
+		return NULL;
+	posix_spawn_file_actions_init(&actions);
+	posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
+	posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
+	error = posix_spawnp(&child, argv[0], &actions, NULL, argv, environ);
+	posix_spawn_file_actions_destroy(&actions);
+	close(ends[1]);
+	stream = fdopen(ends[0], "r");
+	if (stream != NULL) {
+		output = json_loadf(stream, 0, NULL);
+		fclose(stream);
+	} else {
+		close(ends[0]);
+	}
+	if (error == 0)
+		waitpid(child, NULL, 0);
+	return output;
+}
+
+struct firewall_facts
+firewall_facts(void)
+{
+	char *nft = access("/usr/sbin/nft", X_OK) == 0 ? "/usr/sbin/nft" : "nft";
+	char text[4];
+
+	return (struct firewall_facts){
+		.ruleset = json_output_of((char *[]){ nft, "--json", "list", "ruleset", NULL }),
+		.legacy = read_start("/proc/net/ip_tables_names", text, sizeof(text)) > 0 ||
+		          read_start("/proc/net/ip6_tables_names", text, sizeof(text)) > 0,
+	};
+}

@@ -1,0 +1,53 @@
+/* What the doctor sees of this machine. Looking changes nothing. */
+#ifndef TRAILD_CTL_FACTS_H
+#define TRAILD_CTL_FACTS_H
+
+#include <jansson.h>
+
+#include "traild/router.h"
+
+enum radio_mode {
+	RADIO_NONE, /* not Wi-Fi */
+	RADIO_IBSS,
+	RADIO_MESH,
+	RADIO_STATION,
+	RADIO_OTHER,
+};
+
+struct iface_facts {
+	const char *name;
+	unsigned index; /* zero if it is absent */
+	bool up, carrier;
+	bool ipv6_disabled, has_link_local;
+	unsigned mtu;
+
+	enum radio_mode mode;
+	bool soft_blocked, hard_blocked;
+	bool mesh_forwards, mesh_learns;
+	bool power_save;
+	bool network_manager, network_manager_connected;
+	bool wpa_supplicant;
+};
+
+/* A feature that could not be tried is not called missing. */
+struct kernel_facts {
+	unsigned major, minor;
+	bool privileged;
+	bool no_ipv6, no_tun, no_nftables, no_nflog, no_rules;
+};
+
+struct firewall_facts {
+	json_t *ruleset; /* as `nft --json list ruleset` prints it, or NULL; the caller frees it */
+	bool legacy;     /* iptables-legacy has tables */
+};
+
+struct iface_facts iface_facts(const char *name);
+struct kernel_facts kernel_facts(void);
+struct firewall_facts firewall_facts(void);
+
+/* The parts of iface_facts() and of the others. */
+void radio_facts(struct iface_facts *facts);
+/* Reads the start of a file, and gives its length. The text always ends in a NUL. */
+size_t read_start(const char *path, char *text, size_t size);
+
+#endif

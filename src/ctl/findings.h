@@ -1,0 +1,39 @@
+/* The doctor's judgement: facts in, findings out, and no I/O. The names of findings are promises.
+ */
+#ifndef TRAILD_CTL_FINDINGS_H
+#define TRAILD_CTL_FINDINGS_H
+
+#include "ctl/facts.h"
+#include "ctl/value.h"
+
+enum severity {
+	SEVERITY_OK,
+	SEVERITY_UNKNOWN, /* it could not be checked */
+	SEVERITY_WARNING,
+	SEVERITY_FAULT,
+};
+
+/* Appends to the array of findings. Only what is in order has no cure. */
+void finding(json_t *findings, enum severity severity, const char *name, const char *cure,
+             const char *format, ...) PRINTF_LIKE(5, 6);
+bool findings_have_fault(const json_t *findings);
+
+/* What a firewall must let pass. */
+struct traffic {
+	const char *ifaces[IFACES_MAX];
+	size_t iface_count;
+	unsigned port;
+	struct ip_prefix mesh, ipv6_mesh; /* the second has length zero if there is none */
+};
+
+void judge_kernel(json_t *findings, const struct kernel_facts *facts);
+void judge_iface(json_t *findings, const struct iface_facts *facts);
+void judge_firewall(json_t *findings, const struct firewall_facts *facts,
+                    const struct traffic *traffic);
+
+/* These take the daemon's replies. */
+void judge_daemon(json_t *findings, const json_t *status, const json_t *routes);
+/* The daemon began to greet its neighbors so many seconds ago. */
+void judge_neighbors(json_t *findings, const json_t *status, const json_t *neighbors, double since);
+
+#endif

@@ -1,0 +1,142 @@
+/* What the running daemon's replies say of it and of its neighbors. */
+#include <string.h>
+
+#include "ctl/findings.h"
+
+#define STRANGER_FORGOTTEN 60 /* seconds */
+
+void
+judge_daemon(json_t *findings, const json_t *status, const json_t *routes)
+{
+	const json_t *item;
+	size_t i;
+
+	if (has(status, "address"))
+		finding(findings, SEVERITY_OK, "daemon", NULL, "traild %s runs %s as %s",
+		        text_at(status, "version"), text_at(status, "engine"),
+		        text_at(status, "address"));
+	else
+		finding(findings, SEVERITY_FAULT, "no_address",
+		        "give the first interface an address, or set address in traild.conf",
+		        "traild has no address yet");
+	if (true_at(status, "address_clash"))
+		finding(findings, SEVERITY_FAULT, "address_clash",
+		        "change the address of one; \"trailctl show nodes\" names both",
+		        "another node also has the address %s", text_at(status, "address"));
+	if (!true_at(status, "authenticated"))
+		finding(findings, SEVERITY_WARNING, "no_auth",
+		        "make a key with \"trailctl keygen\", and give it to every node",
+		        "packets are not signed: anyone in range can join or disturb the mesh");
+	json_array_foreach (json_object_get(status, "interfaces"), i, item)
+		if (has(item, "reason"))
+			finding(findings, SEVERITY_FAULT, "interface_waiting",
+			        "put that right, and traild takes the interface up by itself",
+			        "traild waits for %s: %s", text_at(item, "name"),
+			        text_at(item, "reason"));
+	json_array_foreach (json_object_get(routes, "routes"), i, item) {
+		const char *length = strrchr(text_at(item, "destination"), '/');
+
+		/* A node's own uplink is meant to win over the mesh's. */
+		if (!has(item, "kernel_trouble") || (length != NULL && strcmp(length, "/0") == 0))
+			continue;
+		finding(findings, SEVERITY_WARNING, "route_refused",
+		        "look for a route or address in its way; \"trailctl show routes\" lists "
+		        "all such routes",
+		        "the route to %s is not in force: %s", text_at(item, "destination"),
+		        text_at(item, "kernel_trouble"));
+		break;
+	}
+}
+
+static void
+judge_stranger(json_t *findings, const json_t *stranger, bool answered)
+{
+	static const struct {
+		const char *cause, *name, *trouble, *cure;
+	} causes[] = {
+		{ "key", "neighbor_key", "has another key",
+		  "copy one key file to both, and run \"trailctl reload\"" },
+		{ "engine", "neighbor_engine", "runs another engine",
+		  "set the same engine on both, and restart" },
+		{ "prefix", "neighbor_prefix", "has another mesh prefix",
+		  "give both an address in one prefix, of one length, and restart" },
+		{ "version", "neighbor_version", "speaks another version",
+		  "upgrade the older of the two" },
+		{ "address", "address_clash", "has this node's address",
+		  "change the address of one, or let both pick theirs" },
+		{ NULL, "neighbor_refused", "cannot be routed with",
+		  "compare \"trailctl show config\" on both" },
+	};
+	size_t i = 0;
+
+	while (causes[i].cause != NULL && strcmp(causes[i].cause, text_at(stranger, "cause")) != 0)
+		i++;
+	finding(findings, answered ? SEVERITY_FAULT : SEVERITY_WARNING, causes[i].name,
+	        causes[i].cure, "%s on %s %s (%s; heard %s ago)",
+	        text_at(stranger, has(stranger, "node") ? "node" : "link_local"),
+	        text_at(stranger, "interface"), causes[i].trouble, text_at(stranger, "detail"),
+	        span_text(json_object_get(stranger, "silent")).s);
+}
+
+static bool
+is_on(const json_t *peer, const json_t *iface)
+{
+	return strcmp(text_at(peer, "interface"), text_at(iface, "name")) == 0;
+}
+
+static void
+judge_mtu(json_t *findings, const json_t *neighbor, const json_t *iface)
+{
+	double theirs = number_at(neighbor, "mtu"), ours = number_at(iface, "mtu");
+
+	if (theirs != 0 && theirs != ours)
+		finding(findings, SEVERITY_WARNING, "neighbor_mtu",
+		        line_format("run \"ip link set %s mtu N\" with the same N on both",
+		                    text_at(iface, "name"))
+		            .s,
+		        "%s on %s has an MTU of %.0f, and this node %.0f",
+		        text_at(neighbor, "node"), text_at(iface, "name"), theirs, ours);
+}
+
+static void
+judge_range(json_t *findings, const json_t *iface, const json_t *neighbors, double since)
+{
+	size_t answered = 0, strangers = 0, i;
+	const json_t *peer;
+
+	json_array_foreach (json_object_get(neighbors, "neighbors"), i, peer) {
+		const json_t *state = json_object_get(peer, "state");
+
+		if (!is_on(peer, iface) || number_at(peer, "silent") > since ||
+		    !(text_is(state, "up") || text_is(state, "suspect")))
+			continue;
+		answered++;
+		judge_mtu(findings, peer, iface);
+	}
+	json_array_foreach (json_object_get(neighbors, "strangers"), i, peer) {
+		if (!is_on(peer, iface) || number_at(peer, "silent") > STRANGER_FORGOTTEN)
+			continue;
+		strangers += number_at(peer, "silent") <= since;
+		judge_stranger(findings, peer, number_at(peer, "silent") <= since);
+	}
+	if (answered > 0)
+		finding(findings, SEVERITY_OK, "neighbors", NULL, "%zu neighbor%s on %s", answered,
+		        answered == 1 ? " answers" : "s answer", text_at(iface, "name"));
+	else if (strangers == 0)
+		finding(findings, SEVERITY_FAULT, "no_neighbors",
+		        "check that another node is in range and runs traild, with the same cell, "
+		        "channel "
+		        "and port; run the doctor there too",
+		        "no neighbor answers on %s", text_at(iface, "name"));
+}
+
+void
+judge_neighbors(json_t *findings, const json_t *status, const json_t *neighbors, double since)
+{
+	const json_t *iface;
+	size_t i;
+
+	json_array_foreach (json_object_get(status, "interfaces"), i, iface)
+		if (strcmp(text_at(iface, "state"), "up") == 0)
+			judge_range(findings, iface, neighbors, since);
+}

@@ -1,0 +1,119 @@
+/* Prometheus's text format. The names are promises. */
+#include <string.h>
+
+#include "ctl/print.h"
+#include "ctl/value.h"
+
+/* A gauge that is one member of an object in the reply. */
+struct gauge {
+	const char *name, *key, *help;
+};
+
+struct label {
+	const char *name, *key;
+};
+
+static const struct gauge status_gauges[] = {
+	{ "uptime_seconds", "uptime", "Time since the router started." },
+	{ "authenticated", "authenticated", "Whether control packets are signed." },
+	{ "address_clash", "address_clash", "Whether another node has this node's address." },
+	{ "neighbors", "neighbors", "Links that are up." },
+	{ "routes", "routes", "Routes known." },
+	{ "searches", "searches", "Searches for a route that are running." },
+	{ "held_packets", "held_packets", "Packets that wait for a route." },
+	{ "held_bytes", "held_bytes", "Size of the packets that wait for a route." },
+	{ 0 },
+};
+
+static const struct gauge iface_gauges[] = {
+	{ "interface_up", "state", "Whether the interface is in use." },
+	{ 0 },
+};
+
+static const struct gauge neighbor_gauges[] = {
+	{ "neighbor_up", "state", "Whether the link is up." },
+	{ "neighbor_cost", "cost", "Cost of the link; 1 is one that loses nothing." },
+	{ "neighbor_loss_ratio", "loss", "Share of exchanges that the link loses." },
+	{ "neighbor_signal_dbm", "signal", "Strength of the neighbor's signal." },
+	{ "neighbor_rtt_seconds", "rtt", "Round trip over the link." },
+	{ 0 },
+};
+
+static void
+print_header(FILE *out, const char *name, const char *type, const char *help)
+{
+	struct line clean = line_clean(help);
+
+	fprintf(out, "# HELP traild_%s ", name);
+	for (const char *at = clean.s; *at != '\0'; at++)
+		fprintf(out, *at == '\\' ? "\\%c" : "%c", *at);
+	fprintf(out, "\n# TYPE traild_%s %s\n", name, type);
+}
+
+static void
+print_sample(FILE *out, const char *name, const json_t *object, const struct label *labels,
+             const json_t *value)
+{
+	fprintf(out, "traild_%s", name);
+	for (const struct label *label = labels; label != NULL && label->name != NULL; label++) {
+		fprintf(out, "%c%s=\"", label == labels ? '{' : ',', label->name);
+		print_escaped(out, text_at(object, label->key));
+		fputs(label[1].name == NULL ? "\"}" : "\"", out);
+	}
+	if (json_is_number(value))
+		fprintf(out, " %s\n", value_text(value).s);
+	else
+		fprintf(out, " %d\n", json_is_true(value) || text_is(value, "up"));
+}
+
+static void
+print_gauges(FILE *out, const struct gauge *gauges, const json_t *objects,
+             const struct label *labels)
+{
+	const json_t *object;
+	size_t i;
+
+	for (const struct gauge *gauge = gauges; gauge->name != NULL; gauge++) {
+		print_header(out, gauge->name, "gauge", gauge->help);
+		json_array_foreach (objects, i, object)
+			if (has(object, gauge->key))
+				print_sample(out, gauge->name, object, labels,
+				             json_object_get(object, gauge->key));
+	}
+}
+
+void
+print_metrics(FILE *out, json_t *reply)
+{
+	static const struct label info_labels[] = {
+		{ "version", "version" },
+		{ "engine", "engine" },
+		{ "address", "address" },
+		{ 0 },
+	};
+	static const struct label iface_labels[] = { { "interface", "name" }, { 0 } };
+	/* Two neighbors can claim one address, but not one link-local address on one link. */
+	static const struct label neighbor_labels[] = {
+		{ "node", "node" },
+		{ "interface", "interface" },
+		{ "link_local", "link_local" },
+		{ 0 },
+	};
+	json_t *status = json_object_get(reply, "status");
+	json_t *only_status = json_pack("[O]", status);
+	const json_t *value;
+	const char *key;
+
+	print_header(out, "info", "gauge", "The running daemon.");
+	print_sample(out, "info", status, info_labels, json_true());
+	print_gauges(out, status_gauges, only_status, NULL);
+	print_gauges(out, iface_gauges, json_object_get(status, "interfaces"), iface_labels);
+	print_gauges(out, neighbor_gauges, json_object_get(reply, "neighbors"), neighbor_labels);
+	json_object_foreach (json_object_get(reply, "counters"), key, value) {
+		struct line name = line_format("%s_total", key);
+
+		print_header(out, name.s, "counter", text_at(json_object_get(reply, "help"), key));
+		print_sample(out, name.s, NULL, NULL, value);
+	}
+	json_decref(only_status);
+}

@@ -1,0 +1,17 @@
+/* The daemon's replies, for people and for other programs. A printer may reorder its reply. */
+#ifndef TRAILD_CTL_PRINT_H
+#define TRAILD_CTL_PRINT_H
+
+#include <jansson.h>
+#include <stdio.h>
+
+typedef void printer(FILE *out, json_t *reply);
+
+printer print_json, print_status, print_routes, print_neighbors, print_nodes, print_counters;
+printer print_config, print_discovery, print_reloaded, print_event, print_metrics;
+printer print_tree, print_dot, print_netjson;
+
+/* Between double quotes, in the way that libconfig, Graphviz and Prometheus share. */
+void print_escaped(FILE *out, const char *text);
+
+#endif

@@ -1,0 +1,13 @@
+/* The file of shared keys: one a line, as 64 hex digits. No problem ever quotes its text. */
+#ifndef TRAILD_DAEMON_KEYFILE_H
+#define TRAILD_DAEMON_KEYFILE_H
+
+#include "daemon/textfile.h"
+#include "traild/router.h"
+
+#define SERVICE_GROUP "traild"
+
+bool keyfile_read(const char *path, struct keyring *keys, struct line *problem);
+bool keyfile_parse(const struct textfile *file, struct keyring *keys, struct line *problem);
+
+#endif

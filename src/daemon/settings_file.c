@@ -1,0 +1,416 @@
+/* traild.conf(5). Every setting in the file is either used or refused. */
+#include <libconfig.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "daemon/syntax.h"
+#include "daemon/values.h"
+
+struct source {
+	struct settings *settings;
+	const char *path;
+	struct line *problem;
+};
+
+struct key {
+	const char *name;
+	bool (*read)(struct source *src, const config_setting_t *item, value_setter *set);
+	value_setter *set;
+};
+
+/* Adds the item's place to the problem. */
+static bool
+blame(struct source *src, const config_setting_t *item)
+{
+	const config_setting_t *named = item;
+
+	while (config_setting_name(named) == NULL)
+		named = config_setting_parent(named);
+	return refuse(src->problem, "%s:%u: %s: %s", src->path, config_setting_source_line(item),
+	              config_setting_name(named), src->problem->s);
+}
+
+static bool
+expected(struct source *src, const config_setting_t *item, const char *what)
+{
+	static const char *const types[] = {
+		[CONFIG_TYPE_GROUP] = "a group",  [CONFIG_TYPE_INT] = "a number",
+		[CONFIG_TYPE_INT64] = "a number", [CONFIG_TYPE_FLOAT] = "a number",
+		[CONFIG_TYPE_STRING] = "text",    [CONFIG_TYPE_BOOL] = "true or false",
+		[CONFIG_TYPE_ARRAY] = "a list",   [CONFIG_TYPE_LIST] = "a list",
+	};
+
+	refuse(src->problem, "expected %s, not %s", what, types[config_setting_type(item)]);
+	return blame(src, item);
+}
+
+static bool
+unknown(struct source *src, const config_setting_t *item, const struct hint *hint)
+{
+	refuse(src->problem, "unknown setting; %s", hint_text(hint).s);
+	return blame(src, item);
+}
+
+/* NULL past the last. */
+static const config_setting_t *
+member(const config_setting_t *group, unsigned index)
+{
+	return config_setting_get_elem(group, index);
+}
+
+/* Takes a lone value for a list of one. */
+static const config_setting_t *
+element(const config_setting_t *list, unsigned index)
+{
+	if (config_setting_is_array(list) || config_setting_is_list(list))
+		return member(list, index);
+	return index == 0 ? list : NULL;
+}
+
+/* Without the blanks around it. */
+static bool
+get_text(struct source *src, const config_setting_t *item, char text[PATH_SIZE])
+{
+	const char *raw = config_setting_get_string(item);
+	size_t len = 0;
+
+	text[0] = '\0';
+	if (raw == NULL)
+		return expected(src, item, "text in double quotes");
+	while (blank_length(raw) > 0)
+		raw += blank_length(raw);
+	for (size_t at = 0; raw[at] != '\0';) {
+		size_t blank = blank_length(raw + at);
+
+		at += GREATER(blank, 1);
+		/* A lone 0xa0 may end a UTF-8 character. */
+		if (blank == 0 || (blank == 1 && (uint8_t)raw[at - 1] == 0xa0))
+			len = at;
+	}
+	if (len >= PATH_SIZE) {
+		refuse(src->problem, "longer than %d bytes; shorten it", PATH_SIZE - 1);
+		return blame(src, item);
+	}
+	snprintf(text, PATH_SIZE, "%.*s", (int)len, raw);
+	return true;
+}
+
+/* A number is held as a whole count of steps, of which `scale` make one. */
+static bool
+get_number(struct source *src, const config_setting_t *item, int64_t scale, int64_t min,
+           int64_t max, int64_t *value)
+{
+	double number, steps;
+
+	if (!config_setting_is_number(item))
+		return expected(src, item, "a number without quotes");
+	number = config_setting_get_float(item);
+	steps = number * (double)scale;
+	if (!(steps > (double)min - 0.001 && steps < (double)max + 0.001)) {
+		refuse(src->problem, "%.10g is out of range; use %.10g to %.10g", number,
+		       (double)min / (double)scale, (double)max / (double)scale);
+		return blame(src, item);
+	}
+	*value = (int64_t)(steps + (steps < 0 ? -0.5 : 0.5));
+	if (steps < (double)*value - 0.001 || steps > (double)*value + 0.001) {
+		refuse(src->problem, "%.10g is not a multiple of %g; did you mean %.10g?", number,
+		       1 / (double)scale, (double)*value / (double)scale);
+		return blame(src, item);
+	}
+	return true;
+}
+
+static bool
+get_switch(struct source *src, const config_setting_t *item, bool *value)
+{
+	if (config_setting_type(item) != CONFIG_TYPE_BOOL)
+		return expected(src, item, "true or false without quotes");
+	*value = config_setting_get_bool(item) != 0;
+	return true;
+}
+
+static bool
+get_choice(struct source *src, const config_setting_t *item, const char *const *choices,
+           int64_t *value)
+{
+	char text[PATH_SIZE];
+	struct hint hint = { .word = text };
+
+	if (!get_text(src, item, text))
+		return false;
+	for (*value = 0; choices[*value] != NULL; ++*value) {
+		if (strcasecmp(text, choices[*value]) == 0)
+			return true;
+		hint_offer(&hint, choices[*value]);
+	}
+	refuse(src->problem, "unknown choice \"%s\"; %s", text, hint_text(&hint).s);
+	return blame(src, item);
+}
+
+static bool
+read_text(struct source *src, const config_setting_t *item, value_setter *set)
+{
+	char text[PATH_SIZE];
+
+	return get_text(src, item, text) &&
+	       (set(src->settings, text, src->problem) || blame(src, item));
+}
+
+/* A relative path starts at the file's own directory. */
+static bool
+read_path(struct source *src, const config_setting_t *item, value_setter *set)
+{
+	const char *slash = strrchr(src->path, '/');
+	char text[PATH_SIZE], path[2 * PATH_SIZE];
+	int directory = 0;
+
+	if (!get_text(src, item, text))
+		return false;
+	if (slash != NULL && text[0] != '/' && text[0] != '\0')
+		directory = (int)(slash + 1 - src->path);
+	snprintf(path, sizeof(path), "%.*s%s", directory, src->path, text);
+	return set(src->settings, path, src->problem) || blame(src, item);
+}
+
+static bool
+read_list(struct source *src, const config_setting_t *list, value_setter *add)
+{
+	for (unsigned i = 0; element(list, i) != NULL; i++)
+		if (!read_text(src, element(list, i), add))
+			return false;
+	return true;
+}
+
+static bool
+read_announce(struct source *src, const config_setting_t *list, value_setter *add)
+{
+	src->settings->announce_line = config_setting_source_line(list);
+	return read_list(src, list, add);
+}
+
+static bool
+read_accept(struct source *src, const config_setting_t *list, value_setter *add)
+{
+	src->settings->host.router.filter_prefixes = true;
+	return read_list(src, list, add);
+}
+
+static bool
+read_iface_group(struct source *src, const config_setting_t *group, value_setter *add)
+{
+	const config_setting_t *name = config_setting_get_member(group, "name");
+	const config_setting_t *cost = config_setting_get_member(group, "cost");
+	struct host_settings *host = &src->settings->host;
+	const config_setting_t *item;
+	int64_t value = COST_UNIT;
+
+	for (unsigned i = 0; (item = member(group, i)) != NULL; i++) {
+		struct hint hint = { .word = config_setting_name(item) };
+
+		hint_offer(&hint, "name");
+		hint_offer(&hint, "cost");
+		if (item != name && item != cost)
+			return unknown(src, item, &hint);
+	}
+	if (name == NULL) {
+		refuse(src->problem,
+		       "an interface has no name; write { name = \"eth0\"; cost = 0.5; }");
+		return blame(src, group);
+	}
+	if (!read_text(src, name, add) ||
+	    (cost != NULL && !get_number(src, cost, COST_UNIT, 1, COST_LINK_MAX, &value)))
+		return false;
+	host->iface[host->iface_count - 1].cost = (unsigned)value;
+	return true;
+}
+
+static bool
+read_ifaces(struct source *src, const config_setting_t *list, value_setter *add)
+{
+	const config_setting_t *item;
+
+	for (unsigned i = 0; (item = element(list, i)) != NULL; i++)
+		if (!(config_setting_is_group(item) ? read_iface_group : read_text)(src, item, add))
+			return false;
+	return true;
+}
+
+static bool
+read_port(struct source *src, const config_setting_t *item, value_setter *unused)
+{
+	int64_t port = 0;
+
+	(void)unused;
+	if (!get_number(src, item, 1, 1, UINT16_MAX, &port))
+		return false;
+	src->settings->host.port = (uint16_t)port;
+	return true;
+}
+
+static bool
+read_no_auth(struct source *src, const config_setting_t *item, value_setter *unused)
+{
+	(void)unused;
+	if (!get_switch(src, item, &src->settings->no_auth))
+		return false;
+	if (src->settings->no_auth &&
+	    config_setting_get_member(config_setting_parent(item), "key_file") != NULL) {
+		refuse(src->problem, "contradicts key_file; remove one of the two");
+		return blame(src, item);
+	}
+	return true;
+}
+
+static bool
+read_needs_uplink(struct source *src, const config_setting_t *item, value_setter *unused)
+{
+	(void)unused;
+	return get_switch(src, item, &src->settings->host.gateway_needs_uplink);
+}
+
+static bool
+read_tunable(struct source *src, const config_setting_t *item, const struct tunable *tunable,
+             int64_t *value)
+{
+	bool on = false;
+
+	switch (tunable->kind) {
+	case TUNABLE_NUMBER:
+		return get_number(src, item, 1, tunable->min, tunable->max, value);
+	case TUNABLE_SECONDS:
+		return get_number(src, item, SEC(1), tunable->min, tunable->max, value);
+	case TUNABLE_CHOICE:
+		return get_choice(src, item, tunable->choices, value);
+	case TUNABLE_SWITCH:
+		break;
+	}
+	if (!get_switch(src, item, &on))
+		return false;
+	*value = on;
+	return true;
+}
+
+static bool
+read_tuning(struct source *src, const config_setting_t *group, const struct tunable_group *tunables,
+            struct tuning *tuning)
+{
+	const config_setting_t *item;
+
+	if (!config_setting_is_group(group))
+		return expected(src, group, "a group in { }");
+	for (unsigned i = 0; (item = member(group, i)) != NULL; i++) {
+		struct hint hint = { .word = config_setting_name(item) };
+		size_t t = 0;
+
+		while (t < tunables->count && strcmp(hint.word, tunables->items[t].name) != 0)
+			hint_offer(&hint, tunables->items[t++].name);
+		if (t == tunables->count)
+			return unknown(src, item, &hint);
+		if (!read_tunable(src, item, &tunables->items[t], &tuning->value[t]))
+			return false;
+	}
+	return true;
+}
+
+static bool
+read_core(struct source *src, const config_setting_t *group, value_setter *unused)
+{
+	(void)unused;
+	return read_tuning(src, group, &core_tunables, &src->settings->host.router.core_tuning);
+}
+
+static const struct key keys[] = {
+	{ "interfaces", read_ifaces, add_iface },
+	{ "engine", read_text, set_engine },
+	{ "address", read_text, set_address },
+	{ "ipv6_prefix", read_text, set_ipv6_prefix },
+	{ "announce", read_announce, add_announce },
+	{ "accept", read_accept, add_accept },
+	{ "gateway_needs_uplink", read_needs_uplink, NULL },
+	{ "key_file", read_path, set_key_file },
+	{ "no_auth", read_no_auth, NULL },
+	{ "control_socket", read_path, set_socket },
+	{ "port", read_port, NULL },
+	{ "core", read_core, NULL },
+};
+
+static bool
+read_top_level(struct source *src, const config_setting_t *item)
+{
+	struct hint hint = { .word = config_setting_name(item) };
+	const struct engine_ops *engine;
+
+	for (size_t i = 0; i < COUNT_OF(keys); i++) {
+		if (strcmp(hint.word, keys[i].name) == 0)
+			return keys[i].read(src, item, keys[i].set);
+		hint_offer(&hint, keys[i].name);
+	}
+	for (size_t i = 0; (engine = engine_at(i)) != NULL; i++) {
+		const struct engine_info *info = engine_info(engine);
+		struct tuning checked_only;
+
+		if (strcmp(hint.word, info->name) == 0)
+			return read_tuning(src, item, &info->tunables, &checked_only);
+		hint_offer(&hint, info->name);
+	}
+	for (size_t i = 0; i < core_tunables.count; i++) {
+		if (strcmp(hint.word, core_tunables.items[i].name) == 0) {
+			refuse(src->problem, "belongs in a group: core = { %s = ...; };",
+			       hint.word);
+			return blame(src, item);
+		}
+	}
+	return unknown(src, item, &hint);
+}
+
+static bool
+read_root(struct source *src, const config_setting_t *root, const struct engine_ops *engine)
+{
+	struct router_config *router = &src->settings->host.router;
+	const struct engine_info *info;
+	const config_setting_t *item;
+
+	for (unsigned i = 0; (item = member(root, i)) != NULL; i++)
+		if (!read_top_level(src, item))
+			return false;
+
+	if (engine != NULL)
+		router->engine = engine;
+	info = engine_info(router->engine);
+	router->engine_tuning = tuning_preset(&info->tunables);
+	item = config_setting_get_member(root, info->name);
+	return item == NULL || read_tuning(src, item, &info->tunables, &router->engine_tuning);
+}
+
+static bool
+explain_syntax(struct source *src, const config_t *config)
+{
+	const char *cause = config_error_text(config);
+	const char *cure = "write name = value; with lists as [\"a\", \"b\"], and a list that "
+	                   "holds groups in ( )";
+
+	if (strstr(cause, "duplicate") != NULL)
+		cure = "remove one of the two";
+	return refuse(src->problem, "%s:%d: %s; %s", src->path, config_error_line(config), cause,
+	              cure);
+}
+
+bool
+settings_parse(struct settings *settings, struct textfile *file, const struct engine_ops *engine,
+               struct line *problem)
+{
+	struct source src = { settings, file->path, problem };
+	config_t config;
+	bool ok;
+
+	if (!syntax_prepare(file, problem))
+		return false;
+	config_init(&config);
+	config_set_auto_convert(&config, CONFIG_TRUE);
+	if (config_read_string(&config, file->text) == CONFIG_TRUE)
+		ok = read_root(&src, config_root_setting(&config), engine);
+	else
+		ok = explain_syntax(&src, &config);
+	config_destroy(&config);
+	return ok;
+}

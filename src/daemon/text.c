@@ -1,0 +1,154 @@
+#include <ctype.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "daemon/text.h"
+
+#define HEX_DIGITS "0123456789abcdefABCDEF"
+#define SECRET_DIGITS 40 /* most of a key, and more than a UUID in a path */
+#define WORD_MAX 40
+
+static bool
+is_printable(uint32_t code)
+{
+	static const struct {
+		uint32_t first, last;
+	} unsafe[] = {
+		{ 0x00, 0x1f },     { 0x7f, 0x9f },     /* controls */
+		{ 0x200b, 0x200f }, { 0x2028, 0x202e }, /* invisible, or reorder a line */
+		{ 0x2060, 0x2069 }, { 0xfeff, 0xfeff },
+		{ 0xd800, 0xdfff }, { 0x110000, UINT32_MAX }, /* not characters */
+	};
+
+	for (size_t i = 0; i < COUNT_OF(unsafe); i++)
+		if (code >= unsafe[i].first && code <= unsafe[i].last)
+			return false;
+	return true;
+}
+
+/* The length of the printable character that text starts with, or zero. */
+static size_t
+printable_length(const char *text)
+{
+	static const uint32_t shortest[] = { 0, 0, 0x80, 0x800, 0x10000 };
+	const uint8_t *bytes = (const uint8_t *)text;
+	size_t len = bytes[0] < 0x80 ? 1 : bytes[0] < 0xe0 ? 2 : bytes[0] < 0xf0 ? 3 : 4;
+	uint32_t code = len == 1 ? bytes[0] : bytes[0] & (0xffU >> len);
+
+	if ((bytes[0] & 0xc0) == 0x80 || bytes[0] >= 0xf8)
+		return 0;
+	for (size_t i = 1; i < len; i++) {
+		if ((bytes[i] & 0xc0) != 0x80)
+			return 0;
+		code = code << 6 | (bytes[i] & 0x3f);
+	}
+	return code >= shortest[len] && is_printable(code) ? len : 0;
+}
+
+struct line
+line_clean(const char *text)
+{
+	struct line line = { "" };
+	size_t used = 0;
+
+	while (*text != '\0') {
+		size_t digits = strspn(text, HEX_DIGITS);
+		size_t len = printable_length(text);
+		char piece[16] = "";
+
+		if (digits >= SECRET_DIGITS) {
+			strcpy(piece, "(key hidden)");
+			len = digits;
+		} else if (len == 0) {
+			snprintf(piece, sizeof(piece), "\\x%02x", (uint8_t)*text);
+			len = 1;
+		} else {
+			memcpy(piece, text, len);
+		}
+		if (used + strlen(piece) >= sizeof(line.s))
+			break;
+		used = (size_t)(stpcpy(line.s + used, piece) - line.s);
+		text += len;
+	}
+	return line;
+}
+
+struct line
+line_vformat(const char *format, va_list args)
+{
+	char raw[2 * sizeof(struct line)];
+
+	vsnprintf(raw, sizeof(raw), format, args);
+	return line_clean(raw);
+}
+
+struct line
+line_format(const char *format, ...)
+{
+	struct line line;
+	va_list args;
+
+	va_start(args, format);
+	line = line_vformat(format, args);
+	va_end(args);
+	return line;
+}
+
+bool
+refuse(struct line *problem, const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	*problem = line_vformat(format, args);
+	va_end(args);
+	return false;
+}
+
+/* Levenshtein's, blind to case. */
+static size_t
+edit_distance(const char *a, const char *b)
+{
+	size_t a_len = strnlen(a, WORD_MAX), b_len = strnlen(b, WORD_MAX);
+	size_t row[WORD_MAX + 1];
+
+	for (size_t j = 0; j <= WORD_MAX; j++)
+		row[j] = j;
+	for (size_t i = 0; i < a_len; i++) {
+		size_t diagonal = row[0]++;
+
+		for (size_t j = 0; j < b_len; j++) {
+			size_t swap = diagonal + (tolower((uint8_t)a[i]) != tolower((uint8_t)b[j]));
+			size_t gap = LESSER(row[j], row[j + 1]) + 1;
+
+			diagonal = row[j + 1];
+			row[j + 1] = LESSER(swap, gap);
+		}
+	}
+	return row[b_len];
+}
+
+void
+hint_offer(struct hint *hint, const char *valid)
+{
+	size_t distance = edit_distance(hint->word, valid);
+
+	/* A part of a longer name, as "socket" is of "control_socket", is as good as a slip. */
+	if (distance > 2 && strlen(hint->word) >= 3 && strcasestr(valid, hint->word) != NULL)
+		distance = 1;
+	hint->valid = line_format("%s%s%s", hint->valid.s, hint->nearest ? ", " : "", valid);
+	if (hint->nearest == NULL || distance < hint->distance) {
+		hint->nearest = valid;
+		hint->distance = distance;
+	}
+}
+
+struct line
+hint_text(const struct hint *hint)
+{
+	if (hint->nearest == NULL)
+		return line_clean("remove it");
+	if (hint->distance <= (strlen(hint->word) + 3) / 3 && hint->distance < strlen(hint->word))
+		return line_format("did you mean \"%s\"?", hint->nearest);
+	return line_format("use one of: %s", hint->valid.s);
+}

@@ -1,0 +1,197 @@
+#include <ctype.h>
+#include <string.h>
+
+#include "daemon/values.h"
+
+#define MESH_LEN_MIN 8
+#define MESH_LEN_MAX 30
+#define IPV6_LEN_MIN 16
+#define IPV6_LEN_MAX 96 /* leaves room for the IPv4 address */
+
+bool
+set_engine(struct settings *settings, const char *text, struct line *problem)
+{
+	struct hint hint = { .word = text };
+	const struct engine_ops *engine;
+
+	for (size_t i = 0; (engine = engine_at(i)) != NULL; i++) {
+		if (strcasecmp(text, engine_info(engine)->name) == 0) {
+			settings->host.router.engine = engine;
+			return true;
+		}
+		hint_offer(&hint, engine_info(engine)->name);
+	}
+	return refuse(problem, "unknown engine \"%s\"; %s", text, hint_text(&hint).s);
+}
+
+static bool
+prefix_is_routable(const struct ip_prefix *prefix, struct line *problem)
+{
+	static const struct {
+		const char *prefix, *use;
+	} special[] = {
+		{ "0.0.0.0/8", "reserved" },        { "127.0.0.0/8", "loopback" },
+		{ "169.254.0.0/16", "link-local" }, { "224.0.0.0/4", "multicast" },
+		{ "240.0.0.0/4", "reserved" },      { "::/16", "reserved" },
+		{ "fe80::/10", "link-local" },      { "ff00::/8", "multicast" },
+	};
+
+	for (size_t i = 0; i < COUNT_OF(special); i++) {
+		struct ip_prefix range;
+
+		if (prefix_parse(special[i].prefix, &range) && prefix->len >= range.len &&
+		    prefix_contains(&range, &prefix->addr))
+			return refuse(problem,
+			              "%s is a %s range, which is never routed; choose another",
+			              prefix_text(prefix).s, special[i].use);
+	}
+	return true;
+}
+
+static bool
+parse_prefix(const char *text, const char *example, struct ip_prefix *prefix, struct line *problem)
+{
+	struct ip_addr addr;
+
+	if (ip_parse(text, &addr))
+		return refuse(problem, "\"%s\" has no prefix length; add one, as in %s", text,
+		              example);
+	if (!prefix_parse(text, prefix))
+		return refuse(problem, "\"%s\" is not ADDRESS/LENGTH; write it like %s", text,
+		              example);
+	return prefix_is_routable(prefix, problem);
+}
+
+static bool
+parse_network(const char *text, const char *example, struct ip_prefix *prefix, struct line *problem)
+{
+	struct ip_prefix network;
+
+	if (!parse_prefix(text, example, prefix, problem))
+		return false;
+	network = prefix_network(prefix);
+	if (!prefix_equal(prefix, &network))
+		return refuse(problem, "%s has host bits set; did you mean %s?", text,
+		              prefix_text(&network).s);
+	return true;
+}
+
+bool
+set_address(struct settings *settings, const char *text, struct line *problem)
+{
+	struct ip_prefix address = { 0 };
+
+	if (!parse_prefix(text, "10.77.0.5/16", &address, problem))
+		return false;
+	if (!ip_is_v4(&address.addr))
+		return refuse(problem,
+		              "%s is not IPv4; give IPv6 with --ipv6-prefix or ipv6_prefix", text);
+	if (address.len < MESH_LEN_MIN || address.len > MESH_LEN_MAX)
+		return refuse(
+		    problem,
+		    "the length in %s is that of the whole mesh's prefix; use /%d to /%d, as "
+		    "in 10.77.0.5/16",
+		    text, MESH_LEN_MIN, MESH_LEN_MAX);
+	if ((~ip_low32(&address.addr) & UINT32_MAX >> address.len) == 0)
+		return refuse(problem, "%s is the prefix's broadcast address; choose another",
+		              text);
+	settings->host.router.address = address;
+	settings->host.address_from_iface = false;
+	return true;
+}
+
+bool
+set_ipv6_prefix(struct settings *settings, const char *text, struct line *problem)
+{
+	struct ip_prefix prefix = { 0 };
+
+	if (!parse_network(text, "fd77::/64", &prefix, problem))
+		return false;
+	if (ip_is_v4(&prefix.addr) || prefix.len < IPV6_LEN_MIN || prefix.len > IPV6_LEN_MAX)
+		return refuse(problem,
+		              "%s is not an IPv6 prefix of /%d to /%d; use one like fd77::/64",
+		              text, IPV6_LEN_MIN, IPV6_LEN_MAX);
+	settings->host.router.ipv6_prefix = prefix;
+	return true;
+}
+
+static bool
+set_path(char *path, size_t size, const char *text, struct line *problem)
+{
+	if (text[0] == '\0')
+		return refuse(problem, "the path is empty; name a file");
+	if (strlen(text) >= size)
+		return refuse(problem, "the path is longer than %zu bytes; shorten it", size - 1);
+	memcpy(path, text, strlen(text) + 1);
+	return true;
+}
+
+bool
+set_key_file(struct settings *settings, const char *text, struct line *problem)
+{
+	return set_path(settings->key_file, sizeof(settings->key_file), text, problem);
+}
+
+bool
+set_socket(struct settings *settings, const char *text, struct line *problem)
+{
+	return set_path(settings->socket, sizeof(settings->socket), text, problem);
+}
+
+static bool
+is_iface_name(const char *text)
+{
+	for (const char *at = text; *at != '\0'; at++)
+		if (!isgraph((uint8_t)*at) || strchr("/:,", *at) != NULL)
+			return false;
+	return strspn(text, ".") < strlen(text) && strlen(text) < IFACE_NAME_SIZE;
+}
+
+bool
+add_iface(struct settings *settings, const char *text, struct line *problem)
+{
+	struct host_settings *host = &settings->host;
+
+	if (!is_iface_name(text))
+		return refuse(
+		    problem,
+		    "\"%s\" cannot be an interface's name; give each by itself, as \"ip link\" "
+		    "lists it",
+		    text);
+	for (size_t i = 0; i < host->iface_count; i++)
+		if (strcmp(host->iface[i].name, text) == 0)
+			return refuse(problem, "%s is named twice; remove one", text);
+	if (host->iface_count == IFACES_MAX)
+		return refuse(problem, "more than %d interfaces; remove some", IFACES_MAX);
+	host->iface[host->iface_count] = (struct host_iface){ .cost = COST_UNIT };
+	memcpy(host->iface[host->iface_count++].name, text, strlen(text));
+	return true;
+}
+
+static bool
+add_prefix(struct prefix_list *list, const char *text, struct line *problem)
+{
+	struct ip_prefix prefix = { 0 };
+
+	if (!parse_network(text, "192.168.5.0/24", &prefix, problem))
+		return false;
+	for (size_t i = 0; i < list->count; i++)
+		if (prefix_equal(&list->item[i], &prefix))
+			return true;
+	if (list->count == PREFIXES_MAX)
+		return refuse(problem, "more than %d prefixes; merge some", PREFIXES_MAX);
+	list->item[list->count++] = prefix;
+	return true;
+}
+
+bool
+add_announce(struct settings *settings, const char *text, struct line *problem)
+{
+	return add_prefix(&settings->host.router.announce, text, problem);
+}
+
+bool
+add_accept(struct settings *settings, const char *text, struct line *problem)
+{
+	return add_prefix(&settings->host.router.accept, text, problem);
+}
