@@ -58,6 +58,9 @@ struct router {
 	size_t link_count;
 	struct node_map neighbors; /* the best link to each node that has one up */
 
+	/* sensing.c */
+	usec last_break;
+
 	/* stranger.c */
 	struct stranger *strangers;
 	struct bucket stranger_warnings;

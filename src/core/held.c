@@ -4,6 +4,7 @@
 #include <utlist.h>
 
 #include "core/address.h"
+#include "core/salvage.h"
 #include "wire/ip.h"
 
 static const struct rate error_rate = { MSEC(5), 256 };
@@ -87,6 +88,9 @@ held_release(struct route *route)
 		r->host.release(r->host.ctx, route->held->bytes, route->held->len,
 		                route->held->own);
 		count(r, COUNTER_DATA_RELEASED);
+		/* A new route is the likeliest to be wrong, and a burst is sampled only once. */
+		salvage_keep(route, route->held->bytes, route->held->len, route->held->own);
+		route->last_release = r->now;
 		free_oldest(route);
 	}
 }

@@ -47,8 +47,8 @@ struct link {
 	struct sensing {
 		struct timer timer;
 		usec last_data;
-		usec data_gap;
-		usec busy_since;
+		usec data_gap; /* between the samples of its fastest flow */
+		usec gap_seen;
 		usec unproven_since; /* the first data after the last proof, or NEVER */
 		usec proved;
 		usec beacon_interval; /* as last asked of the neighbor */

@@ -51,7 +51,8 @@ route_get(struct router *r, node_id node)
 	route->router = r;
 	route->node = node;
 	route->changed = r->now;
-	route->used = route->used_here = route->from_upstream = route->last_sample = LONG_AGO;
+	route->used = route->used_here = route->from_upstream = LONG_AGO;
+	route->last_sample = route->last_release = LONG_AGO;
 	search_init(route);
 	sweep_later(r);
 	return route;

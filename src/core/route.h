@@ -18,7 +18,8 @@ struct route {
 	usec used;
 	usec used_here;     /* by this node's own packets */
 	usec from_upstream; /* data came from a neighbor */
-	usec last_sample;
+	usec last_sample, last_release;
+	usec sample_gap;
 
 	struct search {
 		struct route *prev, *next;

@@ -79,6 +79,7 @@ router_new(const struct router_config *config, const struct router_host *host, u
 	r->self = ip_low32(&config->address.addr);
 	r->boot = host->random(host->ctx);
 	r->now = r->started = now;
+	r->last_break = LONG_AGO;
 	r->silent_until = now + config->engine->info.boot_silence;
 	timer_init(&r->sweep_timer, &r->timers, sweep, r);
 	r->engine = config->engine->create(r, &r->config.engine_tuning);

@@ -20,7 +20,7 @@
 struct copy {
 	struct copy *prev, *next;
 	node_id destination;
-	const struct link *unproved[NEXT_HOPS_MAX];
+	struct link *unproved[NEXT_HOPS_MAX];
 	size_t unproved_count;
 	bool own;
 	usec sent;
@@ -37,13 +37,14 @@ discard(struct router *r, struct copy *copy)
 }
 
 void
-salvage_keep(struct route *route, struct link *const links[], size_t link_count,
-             const uint8_t *packet, size_t len, bool own)
+salvage_keep(struct route *route, const uint8_t *packet, size_t len, bool own)
 {
 	struct router *r = route->router;
 	size_t size = sizeof(struct copy) + len;
+	struct ip_header ip;
 
-	if (!setting(r, SETTING_SALVAGE))
+	if (!setting(r, SETTING_SALVAGE) || route->installed == NULL ||
+	    !ip_header_read(packet, len, &ip) || !ip_is_datagram(&ip, len))
 		return;
 	while (r->copies != NULL && r->copy_bytes + size > COPY_BYTES_MAX)
 		discard(r, r->copies);
@@ -55,10 +56,7 @@ salvage_keep(struct route *route, struct link *const links[], size_t link_count,
 		return;
 	}
 	*copy = (struct copy){ .destination = route->node, .own = own, .sent = r->now, .len = len };
-	while (copy->unproved_count < link_count) {
-		copy->unproved[copy->unproved_count] = links[copy->unproved_count];
-		copy->unproved_count++;
-	}
+	copy->unproved_count = route_links(route, own, copy->unproved);
 	memcpy(copy->bytes, packet, len);
 	DL_APPEND(r->copies, copy);
 	r->copy_bytes += size;

@@ -4,9 +4,8 @@
 
 #include "core/route.h"
 
-/* The packet took one of the links. */
-void salvage_keep(struct route *route, struct link *const links[], size_t link_count,
-                  const uint8_t *packet, size_t len, bool own);
+/* The packet has just taken the route. */
+void salvage_keep(struct route *route, const uint8_t *packet, size_t len, bool own);
 /* The link has just been proved. */
 void salvage_confirm(struct link *link);
 void salvage_link_broke(struct link *link);

@@ -66,7 +66,7 @@ step(void *owner)
 		route_touch(route); /* it could not be installed */
 	if (r->now < r->silent_until) {
 		search->next_step = r->silent_until;
-	} else if (r->config.engine->seek == NULL || r->neighbors.count == 0) {
+	} else if (r->config.engine->seek == NULL) {
 		search->next_step = r->now + BACKOFF_MAX;
 	} else {
 		struct search_step next = { search->attempt++, !search->for_self, search->repair };
@@ -160,8 +160,12 @@ searches_hasten(struct router *r)
 		/* The longer it has failed, the less a new neighbor promises. */
 		usec pause = LESSER((r->now - search->began) / 2, SEC(2));
 
-		if (search->failed > LONG_AGO)
+		if (r->neighbors.count == 1) { /* it has been talking to itself */
+			search->attempt = LESSER(search->attempt, 1);
+			pause = LESSER(pause, MSEC(20));
+		} else if (search->failed > LONG_AGO) {
 			pause = SEC(2);
+		}
 		search->next_step = CLAMP(search->stepped + pause, r->now, search->next_step);
 		arm(search);
 	}

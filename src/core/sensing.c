@@ -18,8 +18,7 @@
 #define ACCUSED_PROBE_GAP MSEC(8)
 #define PROBING_MAX MSEC(550) /* from the first probe to the last */
 #define REPRIEVE MSEC(100)
-#define FAST_GAP (2 * SAMPLE_PERIOD) /* samples come about as often as they can */
-#define STABLE_AFTER SEC(5)
+#define UNREST SEC(30) /* after a break, the node may be in a moving swarm */
 #define FLAP_TIME SEC(2)
 #define STAMP_UNIT 100 /* microseconds */
 
@@ -31,7 +30,7 @@ sensing_in_use(const struct link *link)
 	return link->router->now - link->sensing.last_data < LEASE_TIME;
 }
 
-/* One proof for every few packets; a link that has lasted gets the benefit of the doubt. */
+/* One proof for every four packets of the fastest flow, or for each while links are breaking. */
 static usec
 wanted_interval(const struct link *link)
 {
@@ -44,7 +43,8 @@ wanted_interval(const struct link *link)
 		return 0;
 	if (s->data_gap <= FAST_GAP)
 		return least;
-	return CLAMP(s->data_gap * (r->now - s->busy_since >= STABLE_AFTER ? 4 : 2), least, most);
+	return CLAMP(r->now - r->last_break < UNREST ? s->data_gap * 3 / 4 : s->data_gap * 4, least,
+	             most);
 }
 
 static bool
@@ -96,6 +96,7 @@ await_proof(struct link *link)
 static void
 declare_broken(struct link *link, bool by_driver)
 {
+	link->router->last_break = link->router->now;
 	count(link->router, COUNTER_LINK_BREAKS);
 	if (by_driver)
 		count(link->router, COUNTER_LINK_BREAKS_BY_DRIVER);
@@ -184,6 +185,7 @@ sensing_init(struct link *link)
 {
 	timer_init(&link->sensing.timer, &link->router->timers, on_timer, link);
 	link->sensing.proved = link->sensing.last_probe = link->sensing.last_data = LONG_AGO;
+	link->sensing.gap_seen = LONG_AGO;
 	link->sensing.unproven_since = link->sensing.suspected = NEVER;
 }
 
@@ -197,31 +199,27 @@ sensing_hand_over(struct link *old, struct link *new)
 }
 
 static void
-measure_traffic(struct link *link)
+measure_traffic(struct link *link, usec flow_gap)
 {
 	struct sensing *s = &link->sensing;
 	usec now = link->router->now;
-	usec gap = now - s->last_data;
-
-	if (!sensing_in_use(link)) {
-		s->busy_since = now;
+	if (!sensing_in_use(link))
 		s->beacon_interval = 0; /* the neighbor has let the lease lapse */
-		s->data_gap = SEC(1) / 4;
-	} else if (s->last_data == s->busy_since && gap > SAMPLE_PERIOD) {
-		s->data_gap = gap;
-	} else {
-		s->data_gap += (gap - s->data_gap) / 4;
+	if (flow_gap <= s->data_gap * 5 / 4 ||
+	    now - s->gap_seen > GREATER(SEC(1), 2 * s->data_gap)) {
+		s->data_gap = flow_gap;
+		s->gap_seen = now;
 	}
 	s->last_data = now;
 }
 
 void
-sensing_data(struct link *link)
+sensing_data(struct link *link, usec flow_gap)
 {
 	struct sensing *s = &link->sensing;
 	usec now = link->router->now;
 
-	measure_traffic(link);
+	measure_traffic(link, flow_gap);
 	s->unproven_since = LESSER(s->unproven_since, now);
 	driver_data(link);
 	if (sensing_suspects(link))

@@ -5,14 +5,15 @@
 #include "core/link.h"
 
 #define PROBES_MIN 4
+#define FAST_GAP (SAMPLE_PERIOD * 3 / 2) /* samples come about as often as they can */
 
 void sensing_init(struct link *link);
 void sensing_stop(struct link *link);
 /* A node's routes move from one link to another. */
 void sensing_hand_over(struct link *old, struct link *new);
 
-/* A sample of data left by the link. */
-void sensing_data(struct link *link);
+/* A sample of data left by the link, from a flow whose samples are so far apart. */
+void sensing_data(struct link *link, usec flow_gap);
 /* The link has just worked both ways. */
 void sensing_proved(struct link *link);
 void sensing_suspect(struct link *link, bool by_driver);

@@ -9,6 +9,8 @@
 #include "wire/ip.h"
 
 #define UPSTREAM_MEMORY SEC(2)
+#define FIRST_GAP MSEC(250)
+#define RELEASE_ECHO MSEC(10) /* a sample so soon is of a packet that was kept when released */
 
 static void
 tell_engine(struct router *r, node_id destination, node_id from)
@@ -107,6 +109,19 @@ router_data_in(struct router *r, unsigned slot, const struct mac_addr *from, con
 	event_end(r);
 }
 
+/* Quick to believe in a fast flow, whose first break may be near. */
+static void
+measure_gap(struct route *route)
+{
+	usec gap = route->router->now - route->last_sample;
+
+	if (gap >= LEASE_TIME)
+		route->sample_gap = FIRST_GAP;
+	else
+		route->sample_gap += (gap - route->sample_gap) / (gap <= FAST_GAP ? 3 : 8);
+	route->last_sample = route->router->now;
+}
+
 static void
 sample_leaves(struct route *route, const struct ip_header *ip, const uint8_t *packet, size_t len)
 {
@@ -115,13 +130,13 @@ sample_leaves(struct route *route, const struct ip_header *ip, const uint8_t *pa
 	struct link *links[NEXT_HOPS_MAX];
 	size_t link_count = route->installed != NULL ? route_links(route, own, links) : 0;
 
+	measure_gap(route);
 	for (size_t i = 0; i < link_count; i++)
-		sensing_data(links[i]);
+		sensing_data(links[i], route->sample_gap);
 	/* Of a faster flow the samples are a small part, and a repair is quick. */
-	if (link_count > 0 && r->now - route->last_sample > SAMPLE_PERIOD * 3 / 2 &&
-	    ip_is_datagram(ip, len))
-		salvage_keep(route, links, link_count, packet, len, own);
-	route->used = route->last_sample = r->now;
+	if (route->sample_gap > FAST_GAP && r->now - route->last_release > RELEASE_ECHO)
+		salvage_keep(route, packet, len, own);
+	route->used = r->now;
 	if (own)
 		traffic_note_own(route);
 	/* It took a route of an earlier run's, which the host will soon sweep. */

@@ -246,12 +246,13 @@ static bool
 should_relay(const struct flood *f)
 {
 	struct router *r = f->engine->tracer.router;
-	bool needed = (f->query.flags & QUERY_REFRESH) ||
-	              core_link_cost(r, f->key.destination) != COST_INFINITE;
+	bool adjacent = core_link_cost(r, f->key.destination) != COST_INFINITE;
+	bool covered = f->copies >= LESSER(ENOUGH_COPIES, core_neighbor_count(r));
 
-	if (f->query.hops_left == 0 || f->copies >= core_neighbor_count(r) + (f->copies > 1))
+	if (f->query.hops_left == 0)
 		return false;
-	if (!needed && (f->copies >= ENOUGH_COPIES || f->answered_nearby))
+	/* Idle neighbors may never have met, so a search that has failed once is spared nothing. */
+	if (!(f->query.flags & QUERY_REFRESH) && !adjacent && (covered || f->answered_nearby))
 		return false;
 	return core_may_flood(r, f->key.origin, f->query.flags & QUERY_REPAIR);
 }

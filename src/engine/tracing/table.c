@@ -148,6 +148,26 @@ offer_replace(struct tracer *t, struct destination *d, struct offer *old, size_t
 	return offer;
 }
 
+bool
+upstream_agrees(const struct destination *d, node_id neighbor)
+{
+	for (size_t i = 0; i < COUNT_OF(d->agreed); i++)
+		if (d->agreed[i] == neighbor)
+			return true;
+	return false;
+}
+
+static void
+note_view(const struct tracer *t, struct destination *d, node_id neighbor, struct trace view)
+{
+	if (d->route == NULL || view.len < 2 || view.hop[0].node != t->self ||
+	    upstream_agrees(d, neighbor) ||
+	    !trace_same_nodes((struct trace){ view.hop + 1, view.len - 1 }, offer_trace(d->route)))
+		return;
+	memmove(d->agreed + 1, d->agreed, sizeof(d->agreed) - sizeof(*d->agreed));
+	d->agreed[0] = neighbor;
+}
+
 void
 offer_learn(struct tracer *t, node_id neighbor, struct trace beyond, usec heard)
 {
@@ -164,6 +184,7 @@ offer_learn(struct tracer *t, node_id neighbor, struct trace beyond, usec heard)
 	struct offer *offer = offer_find(d, neighbor);
 
 	if (!valid) {
+		note_view(t, d, neighbor, beyond);
 		if (offer != NULL)
 			offer_drop(t, d, offer);
 		return;

@@ -44,6 +44,7 @@ mark_changed(struct tracer *t, struct destination *d)
 {
 	d->changed = t->seq + 1;
 	d->changed_at = tracer_now(t);
+	memset(d->agreed, 0, sizeof(d->agreed));
 }
 
 /* Only the node at the break has any hope of mending it before its upstreams would. */
@@ -169,7 +170,7 @@ correct_view(struct tracer *t, struct destination *d, node_id upstream)
 {
 	if (d->route == NULL) {
 		update_ask(t, upstream, repair_grace(t, d));
-	} else if (!peer_has_heard(t, upstream, d->changed)) {
+	} else if (!upstream_agrees(d, upstream) && !peer_has_heard(t, upstream, d->changed)) {
 		t->counter[TRACING_VIEWS_CORRECTED]++;
 		update_ask(t, upstream, 0);
 	}

@@ -39,6 +39,7 @@ struct destination {
 	bool published;   /* the core has a route */
 	uint64_t changed; /* the first message that can have told of the present path */
 	usec changed_at;
+	node_id agreed[4];  /* the last upstreams that have themselves told of the present path */
 	uint32_t told_cost; /* COST_INFINITE if neighbors have heard of no route */
 	size_t told_hops;
 
