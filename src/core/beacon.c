@@ -10,6 +10,11 @@
 #include "core/sensing.h"
 
 #define SOUNDING_INTERVALS 4
+#define REPORT_PAUSE SEC(4)
+#define EARLY_REPORT_PAUSE MSEC(400) /* while the greetings give the first measure */
+#define REPORT_REPEATS 3
+#define REPORT_ENTRIES_MAX 24
+#define REPORTED_SILENCE SEC(30)
 
 static void
 send_beacon(void *owner)
@@ -61,11 +66,13 @@ beacon_data(struct link *link)
 }
 
 void
-beacon_sound_link(struct iface *iface, usec interval)
+beacon_sound_link(struct link *link, usec interval)
 {
+	struct iface *iface = link->iface;
 	struct router *r = iface->router;
+	bool doubtful = link->cost > iface->config.cost;
 
-	if (r->now - iface->last_multicast < SOUNDING_INTERVALS * interval)
+	if (r->now - iface->last_multicast < (doubtful ? interval : SOUNDING_INTERVALS * interval))
 		return;
 	outbox_multicast(iface, TLV_BEACON, &(struct writer){ 0 });
 	count(r, COUNTER_BEACONS_SENT);
@@ -90,7 +97,38 @@ probe_receive(struct link *link, struct reader body)
 }
 
 void
-beacon_receive(struct link *link, struct reader body)
+reception_report(struct iface *iface)
+{
+	struct router *r = iface->router;
+	uint8_t bytes[REPORT_ENTRIES_MAX * BEACON_ENTRY_SIZE];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+	struct link *link;
+
+	if (r->now < iface->next_report)
+		return;
+	iface->next_report =
+	    r->now + (timer_running(&iface->greeting_timer) ? EARLY_REPORT_PAUSE : REPORT_PAUSE);
+	DL_FOREACH (r->links, link) {
+		reception heard = quality_reception(&link->quality);
+
+		if (link->iface != iface || link->state != LINK_UP || heard == 0 ||
+		    r->now - link->heard > REPORTED_SILENCE || out.len == out.size)
+			continue;
+		if (quality_hears_poorly(&link->quality))
+			link->reports_owed = REPORT_REPEATS;
+		else if (link->reports_owed == 0)
+			continue;
+		else
+			link->reports_owed--;
+		beacon_write(&out, &(struct beacon_entry){ link->node, heard });
+	}
+	if (out.len > 0)
+		outbox_multicast(iface, TLV_RECEPTION, &out);
+}
+
+/* Whether the list names this node. */
+static bool
+read_own_entry(struct link *link, struct reader body)
 {
 	struct beacon_entry entry;
 
@@ -99,9 +137,23 @@ beacon_receive(struct link *link, struct reader body)
 			continue;
 		if (entry.reception != 0)
 			link->quality.reported = entry.reception;
-		/* It may tell of data from before the break, so a broken link needs a probe. */
-		if (link->state == LINK_UP)
-			sensing_proved(link);
-		return;
+		return true;
 	}
+	return false;
+}
+
+void
+reception_receive(struct link *link, struct reader body)
+{
+	read_own_entry(link, body);
+}
+
+void
+beacon_receive(struct link *link, struct reader body)
+{
+	/* It may tell of data from before the break, so a broken link needs a probe. */
+	if (!read_own_entry(link, body) || link->state != LINK_UP)
+		return;
+	link->sensing.idle_rounds = 0;
+	sensing_proved(link);
 }

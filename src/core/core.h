@@ -26,6 +26,7 @@ struct iface {
 
 	/* beacon.c */
 	struct timer beacon_timer;
+	usec next_report;
 
 	/* driver.c */
 	enum feedback {

@@ -21,8 +21,8 @@
 #include "core/sensing.h"
 #include "core/stranger.h"
 
-#define GREETINGS 8
-#define GREETING_GAP MSEC(80) /* the first; each is that much longer than the last */
+#define GREETINGS 16
+#define GREETING_GAP MSEC(20) /* the first; each is that much longer than the last */
 #define CHALLENGE_TRIES 4
 #define CHALLENGE_TIMEOUT MSEC(40) /* doubles */
 #define CHALLENGE_BATCH MSEC(5)

@@ -30,6 +30,7 @@ struct link {
 	struct replay_window multicasts, unicasts;
 
 	struct quality quality;
+	unsigned reports_owed; /* of its reception, which is or lately was poor */
 	unsigned cost;
 
 	struct handshake {
@@ -52,6 +53,9 @@ struct link {
 		usec unproven_since; /* the first data after the last proof, or NEVER */
 		usec proved;
 		usec beacon_interval; /* as last asked of the neighbor */
+		unsigned
+		    idle_rounds; /* one of several next hops, it seems to get none of the data */
+		bool spare;
 		usec watch_period;
 		usec suspected; /* NEVER if it is not */
 		usec last_probe;

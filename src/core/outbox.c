@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <utlist.h>
 
+#include "core/beacon.h"
+
 #define URGENT_MAX 256 /* bytes of TLVs that may jump the queue */
 
 struct outgoing {
@@ -159,6 +161,9 @@ outbox_flush(struct router *r)
 {
 	struct outgoing *packet, *next;
 
+	DL_FOREACH (r->outbox, packet)
+		if (packet->link == NULL)
+			reception_report(packet->iface);
 	DL_FOREACH_SAFE (r->outbox, packet, next) {
 		if (packet->iface->up)
 			transmit(r, packet);

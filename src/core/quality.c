@@ -35,6 +35,12 @@ measured_delivery(const struct quality *q)
 	return 1 - (double)__builtin_popcountll(q->lost) / (q->samples + 1);
 }
 
+bool
+quality_hears_poorly(const struct quality *q)
+{
+	return measured_delivery(q) < 1 - 2 * LOSS_IGNORED;
+}
+
 void
 quality_heard(struct quality *q, int32_t ahead)
 {
@@ -48,7 +54,7 @@ quality_heard(struct quality *q, int32_t ahead)
 	if (gap > 0 && q->on_trial > 0) {
 		gap += OUTAGE_GAP;
 		q->on_trial = 0;
-	} else if (gap >= OUTAGE_GAP && measured_delivery(q) >= 1 - LOSS_IGNORED) {
+	} else if (gap >= OUTAGE_GAP && q->samples >= 2 * FEW_SAMPLES && !quality_hears_poorly(q)) {
 		gap = 0;
 		q->on_trial = OUTAGE_TRIAL;
 	} else if (q->on_trial > 0) {

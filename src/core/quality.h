@@ -23,6 +23,7 @@ void quality_tried(struct quality *q, unsigned tries, unsigned failures);
 void quality_fade(struct quality *q);
 void quality_round_trip(struct quality *q, usec rtt);
 
+bool quality_hears_poorly(const struct quality *q);
 reception quality_reception(const struct quality *q);
 /* The chance that a frame or its answer is lost. */
 double quality_loss(const struct quality *q);

@@ -88,6 +88,7 @@ static const struct handler {
 	[TLV_PROBE] = { LAYER_SENSING, probe_sound, probe_receive },
 	[TLV_ANSWER] = { LAYER_SENSING, answer_sound, answer_receive },
 	[TLV_BEACON] = { LAYER_SENSING, beacon_sound, beacon_receive },
+	[TLV_RECEPTION] = { LAYER_SENSING, beacon_sound, reception_receive },
 	[TLV_FRAGMENT] = { LAYER_ROUTING, fragment_sound, fragment_receive },
 };
 
@@ -129,7 +130,7 @@ check_packet(struct router *r, node_id sender, struct reader tlvs)
 
 		tlvs.failed = verdict == VERDICT_MALFORMED;
 		contents.goodbye |= tlv.type == TLV_GOODBYE;
-		contents.routing |= tlv.type >= TLV_FRAGMENT;
+		contents.routing |= tlv.type >= TLV_FRAGMENT && tlv.type != TLV_RECEPTION;
 		if (verdict == VERDICT_UNKNOWN) {
 			count(r, COUNTER_UNKNOWN_TLVS);
 			contents.unknown = true;

@@ -20,6 +20,7 @@
 #define REPRIEVE MSEC(100)
 #define UNREST SEC(30) /* after a break, the node may be in a moving swarm */
 #define FLAP_TIME SEC(2)
+#define IDLE_ROUNDS_MAX 5
 #define STAMP_UNIT 100 /* microseconds */
 
 static const struct rate revival_rate = { SEC(1), 8 };
@@ -77,9 +78,11 @@ proof_deadline(const struct link *link)
 	usec deadline = s->watch_period > 0 ? s->proved + s->watch_period : NEVER;
 
 	if (s->unproven_since < NEVER) {
-		usec patience = s->beacon_interval > 0 ? s->beacon_interval : DRIVER_PATIENCE;
-		usec due = s->beacon_interval > 0 ? GREATER(s->proved + patience, s->unproven_since)
-		                                  : s->unproven_since + patience;
+		usec most =
+		    GREATER(s->beacon_interval, setting(link->router, SETTING_MAX_PROBE_INTERVAL));
+		usec patience = LESSER(s->beacon_interval << s->idle_rounds, most);
+		usec due = patience > 0 ? GREATER(s->proved + patience, s->unproven_since)
+		                        : s->unproven_since + DRIVER_PATIENCE;
 
 		deadline = LESSER(deadline, due + quality_timeout(&link->quality));
 	}
@@ -161,10 +164,13 @@ on_timer(void *owner)
 {
 	struct link *link = owner;
 
-	if (sensing_suspects(link))
+	if (sensing_suspects(link)) {
 		probe_suspect(link);
-	else
-		sensing_suspect(link, false);
+		return;
+	}
+	if (link->sensing.spare && link->sensing.idle_rounds < IDLE_ROUNDS_MAX)
+		link->sensing.idle_rounds++;
+	sensing_suspect(link, false);
 }
 
 void
@@ -214,12 +220,15 @@ measure_traffic(struct link *link, usec flow_gap)
 }
 
 void
-sensing_data(struct link *link, usec flow_gap)
+sensing_data(struct link *link, usec flow_gap, bool certain)
 {
 	struct sensing *s = &link->sensing;
 	usec now = link->router->now;
 
 	measure_traffic(link, flow_gap);
+	s->spare = !certain;
+	if (certain)
+		s->idle_rounds = 0;
 	s->unproven_since = LESSER(s->unproven_since, now);
 	driver_data(link);
 	if (sensing_suspects(link))
@@ -235,7 +244,7 @@ sensing_data(struct link *link, usec flow_gap)
 	else
 		await_proof(link);
 	if (interval > 0)
-		beacon_sound_link(link->iface, interval);
+		beacon_sound_link(link, interval);
 }
 
 void

@@ -12,8 +12,8 @@ void sensing_stop(struct link *link);
 /* A node's routes move from one link to another. */
 void sensing_hand_over(struct link *old, struct link *new);
 
-/* A sample of data left by the link, from a flow whose samples are so far apart. */
-void sensing_data(struct link *link, usec flow_gap);
+/* A sample of data, from a flow whose samples are so far apart, left by the link, or may have. */
+void sensing_data(struct link *link, usec flow_gap, bool certain);
 /* The link has just worked both ways. */
 void sensing_proved(struct link *link);
 void sensing_suspect(struct link *link, bool by_driver);

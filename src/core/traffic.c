@@ -132,7 +132,7 @@ sample_leaves(struct route *route, const struct ip_header *ip, const uint8_t *pa
 
 	measure_gap(route);
 	for (size_t i = 0; i < link_count; i++)
-		sensing_data(links[i], route->sample_gap);
+		sensing_data(links[i], route->sample_gap, link_count == 1);
 	/* Of a faster flow the samples are a small part, and a repair is quick. */
 	if (route->sample_gap > FAST_GAP && r->now - route->last_release > RELEASE_ECHO)
 		salvage_keep(route, packet, len, own);

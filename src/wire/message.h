@@ -16,6 +16,7 @@ enum tlv_type {
 	TLV_ANSWER = 6,
 	TLV_BEACON = 7,
 	TLV_FRAGMENT = 8,
+	TLV_RECEPTION = 32,
 	TLV_ENGINE = 0x40, /* plus the engine's kind */
 };
 
@@ -55,7 +56,7 @@ struct answer {
 	reception reception;
 };
 
-/* A beacon is a list of these, one for each neighbor whose data came. */
+/* A beacon lists the neighbors whose data came; a reception report, those heard poorly. */
 struct beacon_entry {
 	node_id upstream;
 	reception reception;

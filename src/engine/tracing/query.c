@@ -19,6 +19,9 @@
 #define ENOUGH_COPIES 4 /* heard before relaying: the neighborhood is covered */
 #define ANSWERS_MAX NEXT_HOPS_MAX
 #define REPLY_TRIES_MAX 8
+#define TRIES_A_REPEAT 12
+#define REPEATS_MAX 2
+#define REPEAT_GAP MSEC(3)
 
 struct flood {
 	struct flood *prev, *next;
@@ -28,7 +31,7 @@ struct flood {
 
 	node_id parent;
 	struct query query; /* as this node would send it */
-	unsigned copies;
+	unsigned copies, times_sent;
 	struct timer turn; /* to answer or relay */
 	bool answered_nearby;
 
@@ -42,6 +45,7 @@ struct flood {
 	struct timer retry;
 };
 
+static void pass_on(struct flood *f);
 static void take_turn(void *owner);
 static void retry_replies(void *owner);
 
@@ -128,9 +132,12 @@ query_start(struct demand *e, node_id destination, struct query query)
 	        : !repair && !bucket_take(&e->zero_hop_queries, (struct rate){ MSEC(100), 48 },
 	                                  core_now(r)))
 		return false;
-	if (flood_new(e, key) == NULL)
+	struct flood *f = flood_new(e, key);
+
+	if (f == NULL)
 		return false;
-	send_query(e, key, query);
+	f->query = query;
+	pass_on(f);
 	return true;
 }
 
@@ -257,10 +264,41 @@ should_relay(const struct flood *f)
 	return core_may_flood(r, f->key.origin, f->query.flags & QUERY_REPAIR);
 }
 
+/* A broadcast gets one try, and the only way on may be over a link that loses half. */
+static unsigned
+repeats_needed(const struct flood *f)
+{
+	struct router *r = f->engine->tracer.router;
+	unsigned repeats = 0;
+
+	if (!(f->query.flags & QUERY_REFRESH))
+		return 0;
+	for (node_id n = core_neighbor_after(r, NODE_NONE); n != NODE_NONE;
+	     n = core_neighbor_after(r, n))
+		if (n != f->parent && core_link(r, n).tries > (repeats + 1) * TRIES_A_REPEAT)
+			repeats++;
+	return LESSER(repeats, REPEATS_MAX);
+}
+
+static void
+pass_on(struct flood *f)
+{
+	struct router *r = f->engine->tracer.router;
+
+	send_query(f->engine, f->key, f->query);
+	if (f->times_sent++ < repeats_needed(f))
+		timer_set(&f->turn, core_now(r) + REPEAT_GAP + core_random(r, REPEAT_GAP));
+}
+
 static void
 take_turn(void *owner)
 {
 	struct flood *f = owner;
+
+	if (f->times_sent > 0) {
+		pass_on(f);
+		return;
+	}
 
 	if (f->key.destination == f->engine->tracer.self) {
 		if (beats_last_reply(f, f->query.travelled))
@@ -273,7 +311,7 @@ take_turn(void *owner)
 	if (known != NULL && !f->answered_nearby)
 		reply_through(f, f->parent, f->query.travelled + known->cost);
 	else if (known == NULL && should_relay(f))
-		send_query(f->engine, f->key, f->query);
+		pass_on(f);
 }
 
 static void
