@@ -50,7 +50,8 @@ struct router {
 	usec silent_until; /* the end of the engine's boot silence */
 	struct timer_queue timers;
 	struct timer sweep_timer;
-	struct iface *iface[IFACES_MAX];
+	struct iface *iface[IFACES_MAX]; /* NULL, or its place in iface_store */
+	struct iface iface_store[IFACES_MAX];
 	uint64_t counter[COUNTER_COUNT];
 	struct bucket events;
 

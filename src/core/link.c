@@ -15,6 +15,7 @@
 #define NEW_LINK_MEMORY SEC(20)
 #define DOWN_LINK_MEMORY SEC(300) /* spares a node that comes back a second handshake */
 #define EVICTABLE_SILENCE SEC(60)
+#define HANDSHAKE_TIME SEC(2)
 
 struct link *
 link_find(const struct router *r, const struct iface *iface, const struct ip_addr *link_local)
@@ -50,7 +51,7 @@ evict_one(struct router *r)
 	DL_FOREACH (r->links, link) {
 		usec active = GREATER(link->heard, link->sensing.last_data);
 
-		if (link->state == LINK_UP && r->now - active < EVICTABLE_SILENCE)
+		if (r->now - active < (link->state == LINK_UP ? EVICTABLE_SILENCE : HANDSHAKE_TIME))
 			continue;
 		if (victim == NULL || link->heard < victim->heard)
 			victim = link;

@@ -98,13 +98,12 @@ router_leave(struct router *r, usec now)
 }
 
 static void
-iface_free(struct iface *iface)
+iface_remove(struct iface *iface)
 {
 	greetings_stop(iface);
 	timer_stop(&iface->beacon_timer);
 	strangers_forget(iface, NULL);
 	iface->router->iface[iface->slot] = NULL;
-	free(iface);
 }
 
 void
@@ -120,7 +119,7 @@ router_free(struct router *r)
 	floods_free(r);
 	for (unsigned i = 0; i < IFACES_MAX; i++)
 		if (r->iface[i] != NULL)
-			iface_free(r->iface[i]);
+			iface_remove(r->iface[i]);
 	sodium_memzero(&r->config.keys, sizeof(r->config.keys));
 	free(r);
 }
@@ -162,16 +161,9 @@ router_tick(struct router *r, usec now)
 static void
 iface_add(struct router *r, unsigned slot, const struct iface_config *config)
 {
-	struct iface *iface = calloc(1, sizeof(*iface));
+	struct iface *iface = &r->iface_store[slot];
 
-	if (iface == NULL) {
-		core_refused(r);
-		return;
-	}
-	iface->router = r;
-	iface->slot = slot;
-	iface->up = true;
-	iface->config = *config;
+	*iface = (struct iface){ .router = r, .slot = slot, .up = true, .config = *config };
 	/* Past all that this run has used, since neighbors may remember the interface. */
 	iface->multicast_counter = iface->unicast_counter = r->packets_sent;
 	greetings_init(iface);
@@ -236,7 +228,7 @@ router_iface_down(struct router *r, unsigned slot, usec now)
 	DL_FOREACH_SAFE (r->links, link, next)
 		if (link->iface == iface)
 			link_delete(link, "the interface is down");
-	iface_free(iface);
+	iface_remove(iface);
 }
 
 node_id

@@ -12,6 +12,7 @@
 #include "engine/tracing/table.h"
 #include "engine/tracing/update.h"
 
+#define SETTLE_DELAY MSEC(20)
 #define NEW_NEIGHBOR_DELAY MSEC(20) /* at boot they come in a crowd */
 
 enum best_tunable {
@@ -29,7 +30,7 @@ struct best {
 	struct tracer tracer;
 	struct timer period_timer;
 	struct timer silence_timer;
-	struct timer retry_timer;
+	struct timer settle_timer;
 };
 
 struct bid {
@@ -96,19 +97,22 @@ choose(struct tracer *t)
 {
 	struct best *e = (struct best *)t;
 	struct bid *bids = malloc((gather_bids(t, NULL) + 1) * sizeof(*bids));
-	struct destination *d;
 
 	if (bids == NULL) {
 		core_refused(t->router);
-		timer_hasten(&e->retry_timer, tracer_now(t) + MSEC(100));
+		timer_hasten(&e->settle_timer, tracer_now(t) + MSEC(100));
 		return;
 	}
 	build_tree(t, bids, gather_bids(t, bids));
 	free(bids);
-	NODE_MAP_FOREACH (&t->destinations, d)
+	for (size_t i = 0; i < t->destinations.count; i++) {
+		struct destination *d = t->destinations.slot[i].item;
+
 		if (d->dirty || d->candidate != d->route || d->published != (d->route != NULL))
 			tracer_publish(t, d, &d->candidate, d->candidate != NULL, SPREAD_NONE,
 			               false);
+		d->settled_cost = d->route != NULL ? d->route->cost : COST_INFINITE;
+	}
 	while (destination_next_dirty(t) != NULL)
 		continue;
 }
@@ -120,9 +124,43 @@ static const struct tracing_rules rules = {
 };
 
 static void
-retry(void *owner)
+settle(void *owner)
 {
 	tracer_settle(owner);
+}
+
+static bool
+may_move(const struct destination *d)
+{
+	const struct offer *offer;
+
+	if (d->route == NULL || d->rerouted || d->route->cost != d->settled_cost)
+		return true;
+	LL_FOREACH (d->offers, offer)
+		if (offer->cost < d->route->cost)
+			return true;
+	return false;
+}
+
+/* A change sets off a table from every neighbor. Only routes under data can't wait for them all. */
+static void
+settle_in_time(struct best *e)
+{
+	struct tracer *t = &e->tracer;
+	bool moves = false;
+	bool urgent = false;
+
+	for (const struct destination *d = t->dirty; d != NULL; d = d->next_dirty) {
+		moves = moves || may_move(d);
+		urgent = urgent || (tracer_now(t) - d->used < IN_USE && may_move(d));
+	}
+	if (urgent)
+		tracer_settle(t);
+	else if (moves)
+		timer_hasten(&e->settle_timer, tracer_now(t) + SETTLE_DELAY);
+	else
+		while (destination_next_dirty(t) != NULL)
+			continue;
 }
 
 static void
@@ -176,7 +214,7 @@ create(struct router *r, const struct tuning *tuning)
 	tracer_init(&e->tracer, r, tuning, &rules);
 	timer_init(&e->period_timer, core_timers(r), send_table, e);
 	timer_init(&e->silence_timer, core_timers(r), check_silent_neighbors, e);
-	timer_init(&e->retry_timer, core_timers(r), retry, e);
+	timer_init(&e->settle_timer, core_timers(r), settle, e);
 	timer_set(&e->period_timer, core_now(r) + SEC(1) / 2 + core_random(r, SEC(1) / 2));
 	timer_set(&e->silence_timer, core_now(r) + period(e));
 	return e;
@@ -189,7 +227,7 @@ destroy(void *engine)
 
 	timer_stop(&e->period_timer);
 	timer_stop(&e->silence_timer);
-	timer_stop(&e->retry_timer);
+	timer_stop(&e->settle_timer);
 	tracer_release(&e->tracer);
 	free(e);
 }
@@ -202,7 +240,7 @@ receive(void *engine, node_id from, unsigned kind, struct reader body)
 	tracing_message_read(body, kind, &m);
 	offer_neighbor_itself(engine, from);
 	tracer_learn(engine, from, &m);
-	tracer_settle(engine);
+	settle_in_time(engine);
 }
 
 static void

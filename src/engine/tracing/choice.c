@@ -87,7 +87,8 @@ best_offer(struct demand *e, struct destination *d)
 }
 
 static bool
-fits_beside(const struct offer *offer, struct offer *const taken[], size_t count, bool for_transit)
+fits_beside(const struct destination *d, const struct offer *offer, struct offer *const taken[],
+            size_t count, bool for_transit)
 {
 	uint32_t slack = offer->taken ? switch_margin(offer->cost) : 0;
 
@@ -96,6 +97,10 @@ fits_beside(const struct offer *offer, struct offer *const taken[], size_t count
 	/* Where relays spread too, each hop must bring a packet nearer, or it could come back. */
 	if (for_transit && offer->len > taken[0]->len)
 		return false;
+	/* A source may take the longer way through here, and must not get its packets back. */
+	for (size_t i = 0; for_transit && i < COUNT_OF(d->upstream); i++)
+		if (trace_visits(offer_trace(offer), d->upstream[i]))
+			return false;
 	for (size_t i = 0; i < count; i++)
 		if (offer == taken[i] ||
 		    trace_shares_relay(offer_trace(offer), offer_trace(taken[i])))
@@ -116,7 +121,7 @@ add_alternates(const struct demand *e, const struct destination *d, struct offer
 
 		LL_FOREACH (d->offers, offer) {
 			if (!is_believed(e, d, offer) ||
-			    !fits_beside(offer, taken, count, for_transit))
+			    !fits_beside(d, offer, taken, count, for_transit))
 				continue;
 			/* Any change of the set moves flows, so one that is taken stays. */
 			if (best == NULL ||

@@ -148,24 +148,14 @@ offer_replace(struct tracer *t, struct destination *d, struct offer *old, size_t
 	return offer;
 }
 
-bool
-upstream_agrees(const struct destination *d, node_id neighbor)
-{
-	for (size_t i = 0; i < COUNT_OF(d->agreed); i++)
-		if (d->agreed[i] == neighbor)
-			return true;
-	return false;
-}
-
+/* A neighbor's path through this node shows what it has heard. */
 static void
 note_view(const struct tracer *t, struct destination *d, node_id neighbor, struct trace view)
 {
 	if (d->route == NULL || view.len < 2 || view.hop[0].node != t->self ||
-	    upstream_agrees(d, neighbor) ||
 	    !trace_same_nodes((struct trace){ view.hop + 1, view.len - 1 }, offer_trace(d->route)))
 		return;
-	memmove(d->agreed + 1, d->agreed, sizeof(d->agreed) - sizeof(*d->agreed));
-	d->agreed[0] = neighbor;
+	recent_add(d->agreed, COUNT_OF(d->agreed), neighbor);
 }
 
 void
@@ -207,7 +197,7 @@ offer_learn(struct tracer *t, node_id neighbor, struct trace beyond, usec heard)
 		offer->hop[i + 1] = beyond.hop[i];
 	offer->cost = cost;
 	offer->heard = heard;
-	offer->confirmed = true;
+	offer->tree = t->trees_read;
 }
 
 void
@@ -215,23 +205,15 @@ table_learn(struct tracer *t, node_id neighbor, struct reader tree, bool whole)
 {
 	struct tree_walk walk;
 	struct trace trace;
-	struct destination *d;
-
-	for (size_t i = 0; whole && i < t->destinations.count; i++) {
-		struct offer *offer = offer_find(t->destinations.slot[i].item, neighbor);
-
-		if (offer != NULL)
-			offer->confirmed = offer->len == 1;
-	}
+	t->trees_read++;
 	tree_walk_begin(&walk, neighbor, tree);
 	while (tree_walk_next(&walk, &trace))
 		offer_learn(t, neighbor, trace, tracer_now(t));
-	if (!whole)
-		return;
-	NODE_MAP_FOREACH (&t->destinations, d) {
+	for (size_t i = 0; whole && i < t->destinations.count; i++) {
+		struct destination *d = t->destinations.slot[i].item;
 		struct offer *offer = offer_find(d, neighbor);
 
-		if (offer != NULL && !offer->confirmed)
+		if (offer != NULL && offer->len > 1 && offer->tree != t->trees_read)
 			offer_drop(t, d, offer);
 	}
 }

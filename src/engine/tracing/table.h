@@ -25,9 +25,6 @@ void offer_drop(struct tracer *t, struct destination *d, struct offer *offer);
 /* Drops those that pass through a node. With spare_taken, not the ones in use. */
 void offers_drop_through(struct tracer *t, struct destination *d, node_id node, bool spare_taken);
 
-/* Whether the neighbor's last word was a path that goes on from here by the present route. */
-bool upstream_agrees(const struct destination *d, node_id neighbor);
-
 /* Reads a tree. A whole one withdraws all else that the neighbor has offered. */
 void table_learn(struct tracer *t, node_id neighbor, struct reader tree, bool whole);
 void table_forget_neighbor(struct tracer *t, node_id neighbor);

@@ -17,6 +17,24 @@ const struct counter_name tracing_counter_names[TRACING_COUNTERS] = {
 	[TRACING_REPLIES_SENT] = { "replies_sent", "Replies started or relayed" },
 };
 
+bool
+recent_has(const node_id *recent, size_t size, node_id node)
+{
+	for (size_t i = 0; i < size; i++)
+		if (recent[i] == node)
+			return true;
+	return false;
+}
+
+void
+recent_add(node_id *recent, size_t size, node_id node)
+{
+	if (recent_has(recent, size, node))
+		return;
+	memmove(recent + 1, recent, (size - 1) * sizeof(*recent));
+	recent[0] = node;
+}
+
 void
 tracer_init(struct tracer *t, struct router *r, const struct tuning *tuning,
             const struct tracing_rules *rules)
@@ -170,7 +188,8 @@ correct_view(struct tracer *t, struct destination *d, node_id upstream)
 {
 	if (d->route == NULL) {
 		update_ask(t, upstream, repair_grace(t, d));
-	} else if (!upstream_agrees(d, upstream) && !peer_has_heard(t, upstream, d->changed)) {
+	} else if (!recent_has(d->agreed, COUNT_OF(d->agreed), upstream) &&
+	           !peer_has_heard(t, upstream, d->changed)) {
 		t->counter[TRACING_VIEWS_CORRECTED]++;
 		update_ask(t, upstream, 0);
 	}
@@ -190,8 +209,13 @@ tracer_data(struct tracer *t, node_id destination, node_id from)
 
 	if (!t->rules->table_driven && now - GREATER(d->used, d->offered) >= IN_USE)
 		mark_changed(t, d); /* updates may have left it out */
-	if (!t->rules->table_driven && (!d->published || now - *used_so >= IN_USE))
+	if (t->rules->table_driven ? d->route != NULL && !d->published
+	                           : !d->published || now - *used_so >= IN_USE)
 		destination_touch(t, d);
+	if (now - d->used_in_transit >= IN_USE)
+		memset(d->upstream, 0, sizeof(d->upstream));
+	if (from_neighbor)
+		recent_add(d->upstream, COUNT_OF(d->upstream), from);
 	d->used = *used_so = now;
 	tracer_settle(t);
 	if (from_neighbor) {

@@ -22,8 +22,8 @@ struct offer {
 	struct offer *next;
 	usec heard;
 	uint32_t cost;
-	bool taken;     /* as the route, or as an alternate */
-	bool confirmed; /* by the update that is being read */
+	bool taken;    /* as the route, or as an alternate */
+	uint64_t tree; /* the last that had it, by trees_read */
 	size_t len;
 	struct hop hop[]; /* from the neighbor to the destination */
 };
@@ -49,6 +49,7 @@ struct destination {
 	/* On-demand engines only. */
 	usec distrust_before;
 	usec shortcuts_sought;
+	node_id upstream[8]; /* the last that data came from */
 	struct improvement {
 		usec due, interval, last;
 		uint32_t cost; /* when it was last tried */
@@ -56,6 +57,7 @@ struct destination {
 
 	/* BEST only. */
 	struct offer *candidate;
+	uint32_t settled_cost;
 };
 
 struct tracer;
@@ -93,6 +95,7 @@ struct tracer {
 	struct node_map destinations;
 	struct destination *dirty;
 	size_t offer_bytes;
+	uint64_t trees_read;
 
 	/* update.c */
 	struct node_map peers;
@@ -120,6 +123,10 @@ offer_neighbor(const struct offer *offer)
 {
 	return offer->hop[0].node;
 }
+
+/* A few nodes, the latest first. NODE_NONE fills the rest. */
+bool recent_has(const node_id *recent, size_t size, node_id node);
+void recent_add(node_id *recent, size_t size, node_id node);
 
 static inline usec
 tracer_now(const struct tracer *t)

@@ -203,6 +203,10 @@ static void
 send_update(void *owner)
 {
 	struct tracer *t = owner;
+
+	tracer_settle(t);
+	timer_stop(&t->update_timer); /* whatever that brought up is in this one */
+
 	struct trace *traces = malloc((t->destinations.count + 1) * sizeof(*traces));
 	uint8_t *bytes = malloc(ENGINE_MESSAGE_MAX);
 
