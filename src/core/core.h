@@ -8,6 +8,8 @@
 #include "traild/node_map.h"
 #include "traild/rate.h"
 
+#define ROLLS_MAX 8 /* roll calls at once */
+
 struct iface {
 	struct router *router;
 	unsigned slot;
@@ -91,6 +93,19 @@ struct router {
 	/* flood.c */
 	struct node_map flood_origins;
 	struct bucket floods;
+
+	/* roll.c */
+	struct roll *roll[ROLLS_MAX];
+
+	/* roster.c */
+	struct roster {
+		struct timer timer;
+		bool calling;
+		uint32_t id;
+		usec began;
+		struct node_map answers;
+		size_t count, bytes;
+	} roster;
 };
 
 static inline int64_t

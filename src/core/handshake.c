@@ -245,6 +245,7 @@ static void
 end_earlier_run(struct link *link, const struct packet_header *header, const struct hello *hello)
 {
 	struct link *other, *next;
+	bool twin = header->sender == link->router->self || has_rival(link, header->sender, hello);
 
 	link_lower(link, "it has restarted");
 	DL_FOREACH_SAFE (link->router->links, other, next) {
@@ -252,7 +253,8 @@ end_earlier_run(struct link *link, const struct packet_header *header, const str
 
 		if (other == link || other->state == LINK_NEW || other->boot == header->boot)
 			continue;
-		if (other->node == header->sender || (same_box && other->node == link->node))
+		if (other->node == header->sender ? same_box || !twin
+		                                  : same_box && other->node == link->node)
 			link_delete(other, "it has restarted");
 	}
 }
@@ -288,14 +290,10 @@ is_compatible(struct link *link, node_id sender, const struct hello *hello)
 {
 	struct router *r = link->router;
 
-	if (hello->prefix_len != r->config.address.len)
-		stranger_heard(link->iface, &link->peer.link_local, sender, STRANGER_PREFIX,
-		               "its mesh prefix has another length");
-	else if (has_rival(link, sender, hello))
-		stranger_heard(link->iface, &link->peer.link_local, sender, STRANGER_ADDRESS,
-		               "another neighbor has the same address");
-	else
+	if (hello->prefix_len == r->config.address.len)
 		return true;
+	stranger_heard(link->iface, &link->peer.link_local, sender, STRANGER_PREFIX,
+	               "its mesh prefix has another length");
 	count(r, COUNTER_INCOMPATIBLE);
 	return false;
 }

@@ -101,6 +101,9 @@ router_neighbors(const struct router *r, usec now,
 	const struct link *link;
 
 	DL_FOREACH (r->links, link) {
+		if (link->state == LINK_TWIN)
+			continue; /* it is listed as a stranger */
+
 		struct neighbor_view view = {
 			.node = link->node,
 			.iface = link->iface->config.name,

@@ -11,6 +11,7 @@
 #include "core/salvage.h"
 #include "core/search.h"
 #include "core/sensing.h"
+#include "core/stranger.h"
 
 #define NEW_LINK_MEMORY SEC(20)
 #define DOWN_LINK_MEMORY SEC(300) /* spares a node that comes back a second handshake */
@@ -144,12 +145,48 @@ elect(struct router *r, node_id node)
 }
 
 void
+link_note_twin(struct link *link)
+{
+	stranger_heard(link->iface, &link->peer.link_local, link->node, STRANGER_ADDRESS,
+	               link->node == link->router->self ? "it has this node's address"
+	                                                : "another neighbor has the same address");
+}
+
+static bool
+is_twin(const struct link *link)
+{
+	const struct link *holder = link_to(link->router, link->node);
+
+	return link->node == link->router->self ||
+	       (holder != NULL && memcmp(holder->identity, link->identity, IDENTITY_SIZE) != 0);
+}
+
+/* An address that has come free goes to the first twin that answers a probe. */
+static void
+free_twins(struct router *r, node_id node)
+{
+	struct link *link;
+
+	DL_FOREACH (r->links, link) {
+		if (link->state == LINK_TWIN && link->node == node && !is_twin(link)) {
+			link->state = LINK_DOWN;
+			strangers_forget(link->iface, &link->peer.link_local);
+			sensing_heard_while_down(link);
+		}
+	}
+}
+
+void
 link_raise(struct link *link)
 {
 	struct router *r = link->router;
 
-	link->state = LINK_UP;
+	link->state = is_twin(link) ? LINK_TWIN : LINK_UP;
 	link->since = r->now;
+	if (link->state == LINK_TWIN) {
+		link_note_twin(link);
+		return;
+	}
 	driver_poll(link);
 	link->cost = quality_cost(&link->quality, link->iface->config.cost, link->cost);
 	core_event(r, EVENT_INFO, "link_up", link->node, "link to %s on %s is up",
@@ -171,6 +208,7 @@ link_lower(struct link *link, const char *why)
 	elect(r, link->node);
 	sensing_stop(link);
 	salvage_link_broke(link);
+	free_twins(r, link->node);
 	sweep_later(r);
 }
 
@@ -195,6 +233,8 @@ link_delete(struct link *link, const char *why)
 	struct router *r = link->router;
 
 	link_lower(link, why);
+	if (link->state == LINK_TWIN)
+		strangers_forget(link->iface, &link->peer.link_local);
 	/* Routes and packets that still name the neighbor go out before the host forgets it. */
 	event_end(r);
 	if (link->pinned)
@@ -228,7 +268,7 @@ links_sweep(struct router *r)
 
 		more |= early_packets_sweep(link);
 		more |= reassembly_sweep(link);
-		if (link->state == LINK_UP)
+		if (link_talks(link))
 			continue;
 		if (r->now - GREATER(link->heard, link->since) >= memory)
 			link_delete(link, "silent");

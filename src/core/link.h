@@ -10,6 +10,7 @@ enum link_state {
 	LINK_NEW, /* heard, but its packets may be replays */
 	LINK_UP,
 	LINK_DOWN, /* broken, until it is proved again */
+	LINK_TWIN, /* proved, but its address is taken: it is not for engines */
 };
 
 struct link {
@@ -80,6 +81,14 @@ struct link {
 		uint32_t failed_at_proof, failed_at_suspicion, sent_at_proof;
 	} station;
 
+	struct roll_peer {
+		uint32_t id;
+		uint16_t cost;   /* in its call */
+		uint16_t serial; /* of its last batch */
+		uint8_t failures;
+		bool called, delivered;
+	} roll[ROLLS_MAX];
+
 	struct early_packet *early;
 	struct reassembly *reassembly;
 };
@@ -91,7 +100,10 @@ struct link *link_by_mac(const struct router *r, const struct iface *iface,
 /* NULL if there is no room, which is counted. */
 struct link *link_new(struct router *r, struct iface *iface, const struct ip_addr *link_local);
 void link_pin(struct link *link, const struct mac_addr *mac);
+/* It has been proved, and is now up, or else a twin. */
 void link_raise(struct link *link);
+/* Lists a twin among the strangers. */
+void link_note_twin(struct link *link);
 void link_lower(struct link *link, const char *why);
 /* Lowers it if need be, and forgets it. */
 void link_delete(struct link *link, const char *why);
@@ -103,6 +115,13 @@ static inline struct link *
 link_to(const struct router *r, node_id node)
 {
 	return node_map_get(&r->neighbors, node);
+}
+
+/* Whether it carries what the core has to say to the whole mesh. */
+static inline bool
+link_talks(const struct link *link)
+{
+	return link->state == LINK_UP || link->state == LINK_TWIN;
 }
 
 /* True while some link is still to be swept. */

@@ -7,6 +7,7 @@
 #include "core/beacon.h"
 #include "core/fragment.h"
 #include "core/handshake.h"
+#include "core/roll.h"
 #include "core/sensing.h"
 #include "core/stranger.h"
 
@@ -28,6 +29,7 @@ enum layer {
 	LAYER_HANDSHAKE = 1,
 	LAYER_SENSING = 2,
 	LAYER_ROUTING = 4,
+	LAYER_MESH = 8, /* the whole mesh's affairs, in which twins take part */
 };
 
 static void fragment_receive(struct link *link, struct reader body);
@@ -90,6 +92,9 @@ static const struct handler {
 	[TLV_BEACON] = { LAYER_SENSING, beacon_sound, beacon_receive },
 	[TLV_RECEPTION] = { LAYER_SENSING, beacon_sound, reception_receive },
 	[TLV_FRAGMENT] = { LAYER_ROUTING, fragment_sound, fragment_receive },
+	[TLV_ROLL_CALL] = { LAYER_MESH, roll_call_sound, roll_call_receive },
+	[TLV_ROLL_BATCH] = { LAYER_MESH, roll_batch_sound, roll_batch_receive },
+	[TLV_ROLL_RECEIPT] = { LAYER_MESH, roll_receipt_sound, roll_receipt_receive },
 };
 
 static const struct handler *
@@ -179,7 +184,7 @@ fragment_receive(struct link *link, struct reader body)
 	enum verdict verdict = check_tlv(link->router, link->node, &whole);
 
 	if (verdict == VERDICT_GOOD)
-		dispatch_tlv(link, &whole, LAYER_ROUTING);
+		dispatch_tlv(link, &whole, LAYER_MESH | LAYER_ROUTING);
 	else
 		count(link->router,
 		      verdict == VERDICT_UNKNOWN ? COUNTER_UNKNOWN_TLVS : COUNTER_MALFORMED);
@@ -260,6 +265,12 @@ is_fresh(struct link *link, const struct packet_header *header, bool multicast)
 	return true;
 }
 
+static unsigned
+upper_layers(const struct link *link)
+{
+	return link->state == LINK_TWIN ? LAYER_MESH : LAYER_MESH | LAYER_ROUTING;
+}
+
 static void
 deliver_early_packets(struct link *link)
 {
@@ -272,9 +283,9 @@ deliver_early_packets(struct link *link)
 		if (packet->header.boot != link->boot || packet->header.sender != link->node)
 			continue;
 		if (packet->fresh)
-			dispatch(link, tlvs, LAYER_ROUTING, false);
+			dispatch(link, tlvs, upper_layers(link), false);
 		else if (is_fresh(link, &packet->header, packet->multicast))
-			dispatch(link, tlvs, LAYER_SENSING | LAYER_ROUTING, false);
+			dispatch(link, tlvs, LAYER_SENSING | upper_layers(link), false);
 	}
 	early_packets_drop(link);
 }
@@ -295,7 +306,7 @@ receive_on_link(struct link *link, const struct packet_header *header, bool mult
 {
 	bool proved =
 	    link->state != LINK_NEW && link->boot == header->boot && link->node == header->sender;
-	bool was_up = proved && link->state == LINK_UP;
+	bool was_up = proved && link_talks(link);
 
 	if (!proved && (contents.goodbye || !handshake_unproved(link, header, multicast, tlvs)))
 		return;
@@ -309,7 +320,9 @@ receive_on_link(struct link *link, const struct packet_header *header, bool mult
 	}
 	dispatch(link, tlvs, LAYER_HANDSHAKE | LAYER_SENSING, !contents.unknown);
 	link_review_cost(link);
-	if (link->state != LINK_UP) {
+	if (link->state == LINK_TWIN)
+		link_note_twin(link);
+	if (!link_talks(link)) {
 		struct early_packet *kept =
 		    contents.routing ? keep(link, header, multicast, tlvs) : NULL;
 
@@ -323,7 +336,7 @@ receive_on_link(struct link *link, const struct packet_header *header, bool mult
 	if (!proved) /* what did not come before the response is not coming */
 		link->multicasts.seen = link->unicasts.seen = UINT64_MAX;
 	if (contents.routing)
-		dispatch(link, tlvs, LAYER_ROUTING, !contents.unknown);
+		dispatch(link, tlvs, upper_layers(link), !contents.unknown);
 }
 
 /* Why this node can't take a packet that parsed, or NULL if it can. */
@@ -341,10 +354,7 @@ objection(const struct router *r, const struct packet_header *header, bool key_f
 	if (header->engine != r->config.engine->wire_id)
 		return "it runs another engine";
 	*cause = STRANGER_PREFIX;
-	if (!core_is_node(r, header->sender))
-		return "its address is outside this mesh's prefix";
-	*cause = STRANGER_ADDRESS;
-	return header->sender == r->self ? "it has this node's address" : NULL;
+	return core_is_node(r, header->sender) ? NULL : "its address is outside this mesh's prefix";
 }
 
 static void

@@ -10,6 +10,8 @@
 #include "core/handshake.h"
 #include "core/held.h"
 #include "core/outbox.h"
+#include "core/roll.h"
+#include "core/roster.h"
 #include "core/salvage.h"
 #include "core/search.h"
 #include "core/stranger.h"
@@ -82,6 +84,7 @@ router_new(const struct router_config *config, const struct router_host *host, u
 	r->last_break = LONG_AGO;
 	r->silent_until = now + config->engine->info.boot_silence;
 	timer_init(&r->sweep_timer, &r->timers, sweep, r);
+	roster_init(r);
 	r->engine = config->engine->create(r, &r->config.engine_tuning);
 	if (r->engine == NULL) {
 		router_free(r);
@@ -117,6 +120,8 @@ router_free(struct router *r)
 	routes_free(r);
 	links_free(r);
 	floods_free(r);
+	rolls_free(r);
+	roster_free(r);
 	for (unsigned i = 0; i < IFACES_MAX; i++)
 		if (r->iface[i] != NULL)
 			iface_remove(r->iface[i]);

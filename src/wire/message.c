@@ -128,3 +128,12 @@ fragment_write(struct writer *out, const struct fragment *fragment)
 	write_u8(out, fragment->index);
 	write_bytes(out, fragment->bytes.at, fragment->bytes.left);
 }
+
+bool
+names_node(struct reader ids, node_id node)
+{
+	while (ids.left > 0)
+		if (read_u32(&ids) == node)
+			return true;
+	return false;
+}

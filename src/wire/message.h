@@ -16,6 +16,9 @@ enum tlv_type {
 	TLV_ANSWER = 6,
 	TLV_BEACON = 7,
 	TLV_FRAGMENT = 8,
+	TLV_ROLL_CALL = 9,
+	TLV_ROLL_BATCH = 10,
+	TLV_ROLL_RECEIPT = 11,
 	TLV_RECEPTION = 32,
 	TLV_ENGINE = 0x40, /* plus the engine's kind */
 };
@@ -85,5 +88,7 @@ bool beacon_next(struct reader *in, struct beacon_entry *entry);
 void beacon_write(struct writer *out, const struct beacon_entry *entry);
 bool fragment_read(struct reader in, struct fragment *fragment);
 void fragment_write(struct writer *out, const struct fragment *fragment);
+/* Whether a list of node ids has this one. */
+bool names_node(struct reader ids, node_id node);
 
 #endif

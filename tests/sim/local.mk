@@ -38,3 +38,8 @@ check_PROGRAMS += tests/sim/test_properties
 TESTS += tests/sim/test_properties
 tests_sim_test_properties_SOURCES = tests/sim/test_properties.c
 tests_sim_test_properties_LDADD = $(SIM_LIBS)
+
+check_PROGRAMS += tests/sim/test_roll
+TESTS += tests/sim/test_roll
+tests_sim_test_roll_SOURCES = tests/sim/test_roll.c
+tests_sim_test_roll_LDADD = $(SIM_LIBS)

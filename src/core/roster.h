@@ -1,0 +1,19 @@
+/* The caller's part in a roll call: collect the answers, and show them for a while. */
+#ifndef TRAILD_CORE_ROSTER_H
+#define TRAILD_CORE_ROSTER_H
+
+#include "core/core.h"
+
+/* Calls the roll, unless that is under way. */
+void roster_call(struct router *r);
+/* Answers to the roll call with this id. */
+void roster_add(struct router *r, uint32_t id, struct reader entries);
+/* How many identities answered with the address, this node's own included. */
+size_t roster_holders(const struct router *r, node_id address);
+/* The links that the answers name. False if there are no answers to go by. */
+bool roster_edges(const struct router *r, void (*visit)(void *, const struct edge_view *),
+                  void *arg);
+void roster_init(struct router *r);
+void roster_free(struct router *r);
+
+#endif

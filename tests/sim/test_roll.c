@@ -1,0 +1,240 @@
+/* The roll call finds every node and link, on bad links too, and then falls silent. */
+#include <string.h>
+
+#include "each_engine.h"
+
+struct census {
+	struct sim *sim;
+	unsigned caller;
+	bool called, exact_hops;
+	unsigned nodes, clashes, edges;
+	uint8_t *seen;
+};
+
+static void
+note_end(void *arg, unsigned node, const struct router_event *event)
+{
+	struct census *census = arg;
+
+	census->called |= node == census->caller && strcmp(event->kind, "roll_called") == 0;
+}
+
+static struct census *
+start(struct sim *sim)
+{
+	struct census *census = sim_alloc(sim, sizeof(*census));
+
+	census->sim = sim;
+	census->exact_hops = true;
+	*sim_hooks(sim) = (struct sim_hooks){ .arg = census, .router_event = note_end };
+	sim_start_all(sim);
+	sim_run(sim, SEC(10));
+	return census;
+}
+
+static void
+check_node(void *arg, const struct node_view *view)
+{
+	struct census *census = arg;
+	struct sim *sim = census->sim;
+	unsigned node = (unsigned)view->identity[0] << 8 | view->identity[1];
+	const struct router_config *config = sim_config(sim, node);
+
+	sim_check(sim, !census->seen[node]++, "node %u is listed twice", node);
+	sim_check(sim,
+	          view->node == sim_address(sim, node) && view->version[0] != '\0' &&
+	              strcmp(view->host_name, config->host_name) == 0 &&
+	              memcmp(view->identity, config->identity, IDENTITY_SIZE) == 0,
+	          "node %u is described wrongly", node);
+	sim_check(sim,
+	          !census->exact_hops || view->hops == sim_distance(sim, census->caller, node, 1),
+	          "node %u is not %u hops away", node, view->hops);
+	census->nodes++;
+	census->clashes += view->clash;
+}
+
+static void
+check_edge(void *arg, const struct edge_view *edge)
+{
+	struct census *census = arg;
+	struct sim *sim = census->sim;
+	unsigned from = sim_node_of(sim, edge->from), to = sim_node_of(sim, edge->to);
+
+	sim_check(sim, census->clashes > 0 || sim_hears(sim, from, to), "there is no link %u-%u",
+	          from, to);
+	census->edges++;
+}
+
+static void
+read_views(struct census *census)
+{
+	census->nodes = census->clashes = census->edges = 0;
+	census->seen = sim_alloc(census->sim, sim_size(census->sim));
+	router_nodes(sim_router(census->sim, census->caller), check_node, census);
+	router_edges(sim_router(census->sim, census->caller), check_edge, census);
+}
+
+static bool
+has_ended(struct sim *sim, void *census)
+{
+	(void)sim;
+	return ((const struct census *)census)->called;
+}
+
+static void
+call(struct census *census, unsigned caller, unsigned expected)
+{
+	struct sim *sim = census->sim;
+
+	census->caller = caller;
+	census->called = false;
+	router_call_roll(sim_router(sim, caller), sim_now(sim));
+	sim_check(sim, sim_run_until(sim, SEC(10), has_ended, census), "the roll call never ends");
+	read_views(census);
+	sim_check(sim, census->nodes == expected, "%u nodes answered, not %u", census->nodes,
+	          expected);
+}
+
+static void
+expect_edges(const struct census *census, unsigned expected)
+{
+	sim_check(census->sim, census->edges == expected, "%u links are known, not %u",
+	          census->edges, expected);
+}
+
+static void
+expect_silence(struct sim *sim)
+{
+	sim_run(sim, SEC(10));
+
+	uint64_t frames = sim_stats(sim)->frames;
+
+	sim_run(sim, SEC(120));
+	sim_check(sim, sim_engine(sim)->proactive || sim_stats(sim)->frames == frames,
+	          "the mesh still talks");
+}
+
+static void
+draws_the_mesh(struct sim *sim)
+{
+	sim_grid(sim, 5, 4);
+
+	struct census *census = start(sim);
+
+	call(census, sim_below(sim, 20), 20);
+	expect_edges(census, 31);
+	/* Nothing uses these, so that only the roll call can find that they are gone. */
+	sim_cut(sim, 6, 7);
+	sim_stop(sim, 19, SIM_POWER_OFF);
+	call(census, 0, 19);
+	expect_edges(census, 28);
+	expect_silence(sim);
+	read_views(census);
+	sim_check(sim, census->nodes == 1, "old answers are still shown");
+}
+
+static void
+shows_own_links_without_a_call(struct sim *sim)
+{
+	sim_chain(sim, 5);
+
+	struct census *census = start(sim);
+
+	census->caller = 1;
+	read_views(census);
+	sim_check(sim, census->nodes == 1 && census->edges >= 2, "its own links are missing");
+	sim_check(sim, sim_ping(sim, 1, 4, SEC(5)), "no route");
+	read_views(census);
+	/* Not every engine knows whole paths. */
+	sim_check(sim, census->edges == 2 || census->edges == 4, "%u links", census->edges);
+}
+
+static void
+bears_loss(struct sim *sim)
+{
+	sim_grid(sim, 5, 5);
+
+	struct census *census = start(sim);
+
+	census->exact_hops = false;
+	*sim_medium(sim) = (struct sim_medium){
+		.delay = MSEC(2), .jitter = MSEC(10), .loss = 0.3, .duplication = 0.1, .tries = 1
+	};
+	call(census, sim_below(sim, 25), 25);
+	expect_silence(sim);
+}
+
+static void
+finds_twins(struct sim *sim)
+{
+	unsigned a, b;
+
+	sim_chain(sim, 6);
+	sim_pick_pair(sim, &a, &b);
+	sim_config(sim, a)->address = sim_config(sim, b)->address;
+
+	struct census *census = start(sim);
+
+	call(census, sim_below(sim, 6), 6);
+	sim_check(sim, census->clashes == 2, "%u nodes are said to clash", census->clashes);
+	expect_silence(sim);
+}
+
+static void
+serves_several_callers(struct sim *sim)
+{
+	sim_ring(sim, 12);
+
+	struct census *census = start(sim);
+
+	for (unsigned round = 0; round < 3; round++) {
+		for (unsigned n = 1; n < 6; n++)
+			router_call_roll(sim_router(sim, n), sim_now(sim));
+		call(census, 0, 12);
+	}
+}
+
+static void
+stays_cheap_in_a_crowd(struct sim *sim)
+{
+	sim_clique(sim, 40);
+
+	struct census *census = start(sim);
+	uint64_t before = sim_stats(sim)->frames;
+
+	call(census, 0, 40);
+	expect_edges(census, 40 * 39 / 2);
+	sim_check(sim, sim_engine(sim)->proactive || sim_stats(sim)->frames - before <= 4 * 40,
+	          "it took %u frames", (unsigned)(sim_stats(sim)->frames - before));
+}
+
+/* The roll call is the same under every engine, and one is enough at this size. */
+static void
+scales(struct sim *sim)
+{
+	sim_grid(sim, 50, 40);
+
+	struct census *census = start(sim);
+	uint64_t before = sim_stats(sim)->frames;
+
+	call(census, 0, 2000);
+	expect_edges(census, 49 * 40 + 50 * 39);
+	sim_check(sim, sim_stats(sim)->frames - before <= 40 * 2000, "it took %u frames",
+	          (unsigned)(sim_stats(sim)->frames - before));
+}
+
+int
+main(void)
+{
+	static const struct sim_case cases[] = {
+		{ "whole_mesh", draws_the_mesh, 3 },
+		{ "no_call", shows_own_links_without_a_call, 1 },
+		{ "loss", bears_loss, 10 },
+		{ "twins", finds_twins, 20 },
+		{ "several_callers", serves_several_callers, 2 },
+		{ "crowd", stays_cheap_in_a_crowd, 1 },
+	};
+
+	return sim_test_each_engine(cases, COUNT_OF(cases)) ||
+	       sim_seeds("large", "dst", 1, scales) != 0;
+}
