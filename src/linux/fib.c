@@ -106,7 +106,7 @@ needs_transit(const struct host *host, const struct kernel_route *route)
 			return false;
 	}
 	return prefix_is_exit(&route->destination) &&
-	       survey_has_uplink(&host->survey, &route->destination);
+	       survey_has_default(&host->survey, &route->destination);
 }
 
 static void

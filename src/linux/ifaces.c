@@ -64,6 +64,10 @@ ifaces_first(const struct host *host)
 static void
 withdraw(struct host *host, struct iface *iface)
 {
+	/* The kernel forgets the membership, though the socket does not, if IPv6 starts afresh. */
+	if (iface->ready)
+		udp_leave(&host->udp, iface->dev.ifindex);
+	iface->ready = false;
 	if (!iface->in_router)
 		return;
 	router_iface_down(host->router, slot_of(host, iface), host_now());
@@ -76,8 +80,6 @@ static void
 let_go(struct host *host, struct iface *iface)
 {
 	withdraw(host, iface);
-	if (iface->joined)
-		udp_leave(&host->udp, iface->dev.ifindex);
 	if (iface->dev.ifindex != 0)
 		sysctls_release(&host->sysctls, iface->dev.ifindex);
 	*iface = (struct iface){
@@ -148,7 +150,7 @@ ifaces_notice(struct host *host, const struct netdev *dev)
 {
 	unsigned slot = ifaces_slot(host, dev->ifindex);
 
-	if (slot < IFACES_MAX && !dev->running)
+	if (slot < IFACES_MAX && device_fault(dev) != NULL)
 		lose_link(host, &host->iface[slot], device_fault(dev));
 }
 
@@ -181,11 +183,6 @@ scan_device(struct host *host, struct iface *iface)
 	iface->dev = dev;
 	if (device_fault(&dev) != NULL)
 		lose_link(host, iface, device_fault(&dev));
-	/* Below that MTU the kernel forgets all about IPv6 on the device. */
-	if (iface->joined && dev.mtu < IPV6_MTU_MIN) {
-		udp_leave(&host->udp, dev.ifindex);
-		iface->joined = false;
-	}
 	return 0;
 }
 
@@ -254,9 +251,9 @@ judge(struct host *host, struct iface *iface, const struct link_locals *found)
 {
 	const char *fault = address_fault(host, iface, found);
 
-	if (fault == NULL && !iface->joined) {
-		iface->joined = udp_join(&host->udp, iface->dev.ifindex) == 0;
-		if (!iface->joined) {
+	if (fault == NULL && !iface->ready) {
+		iface->ready = udp_join(&host->udp, iface->dev.ifindex) == 0;
+		if (!iface->ready) {
 			fault = "it cannot join the multicast group";
 			reconcile_in(host, SEC(1));
 		}
@@ -292,12 +289,6 @@ ifaces_scan(struct host *host)
 			judge(host, &host->iface[i], &scan.found[i]);
 	}
 	return error;
-}
-
-bool
-iface_ready(const struct iface *iface)
-{
-	return iface->joined && iface->waiting == NULL;
 }
 
 static void
@@ -337,7 +328,7 @@ void
 ifaces_offer(struct host *host)
 {
 	for (size_t i = 0; i < IFACES_MAX; i++) {
-		if (iface_ready(&host->iface[i]))
+		if (host->iface[i].ready)
 			offer(host, &host->iface[i]);
 	}
 }

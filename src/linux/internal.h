@@ -47,7 +47,7 @@ struct iface {
 	struct ip_addr link_local;
 	bool gave_link_local; /* it had none, so the host added one */
 	usec bare_since;      /* since when it has had none; NEVER if it has */
-	bool joined;          /* the control group */
+	bool ready;           /* fit for use, and a member of the control group */
 	const char *waiting;
 	bool in_router;
 	struct iface_config told; /* to the router */
@@ -145,8 +145,7 @@ struct router_config host_router_config(struct host *host);
 void ifaces_configure(struct host *host);
 /* Finds out which are fit for use, and takes the others from the router. */
 int ifaces_scan(struct host *host);
-bool iface_ready(const struct iface *iface);
-/* Gives the router those that are. */
+/* Gives the router those that are ready. */
 void ifaces_offer(struct host *host);
 /* Acts at once on a notification that an interface is down. */
 void ifaces_notice(struct host *host, const struct netdev *dev);

@@ -186,7 +186,7 @@ plan_address(struct host *host, const struct ip_addr *addr)
 
 	ledger_source(&host->ledger, addr);
 	for (size_t i = 0; i < IFACES_MAX; i++) {
-		if (!iface_ready(&host->iface[i]))
+		if (!host->iface[i].ready)
 			continue;
 		fact.key.place = host->iface[i].dev.ifindex;
 		ledger_fixture(&host->ledger, &fact);
@@ -325,7 +325,8 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 	error = reconcile_ruleset(host);
 	if (error != 0)
 		ok = host_fail(failure, "cannot change the nftables table: %s", strerror(-error));
-	*complete &= audit_kernel(host);
+	/* Without the interfaces it would plan no address, and an earlier run's routes need one. */
+	*complete = *complete && audit_kernel(host);
 	if (host->router != NULL)
 		ifaces_offer(host);
 	return ok;

@@ -41,7 +41,8 @@ take_route(void *arg, const struct sighting *sighting)
 	if (!survey_disturbed(sighting))
 		return;
 	if (prefix->len == 0) {
-		survey->uplink[!ip_is_v4(&prefix->addr)] |= sighting->usable;
+		survey->has_default[!ip_is_v4(&prefix->addr)] = true;
+		survey->has_uplink[!ip_is_v4(&prefix->addr)] |= sighting->usable;
 	} else if ((i = find_room(survey, attached)) < SURVEY_MAX) {
 		survey->own[i].prefix = *prefix;
 		survey->own[i].attached = attached && !prefix_is_exit(prefix);
@@ -60,9 +61,15 @@ survey_take(struct netlink *nl, struct survey *survey)
 }
 
 bool
+survey_has_default(const struct survey *survey, const struct ip_prefix *of_family)
+{
+	return survey->has_default[!ip_is_v4(&of_family->addr)];
+}
+
+bool
 survey_has_uplink(const struct survey *survey, const struct ip_prefix *of_family)
 {
-	return survey->uplink[!ip_is_v4(&of_family->addr)];
+	return survey->has_uplink[!ip_is_v4(&of_family->addr)];
 }
 
 bool
@@ -75,7 +82,7 @@ prefix_is_exit(const struct ip_prefix *prefix)
 const char *
 survey_objection(const struct survey *survey, const struct ip_prefix *prefix)
 {
-	if (prefix->len > 0 && prefix_is_exit(prefix) && survey_has_uplink(survey, prefix))
+	if (prefix->len > 0 && prefix_is_exit(prefix) && survey_has_default(survey, prefix))
 		return "it would override this node's own default route";
 	for (size_t i = 0; i < survey->count; i++) {
 		if (survey->own[i].attached && prefix_within(prefix, &survey->own[i].prefix))
@@ -91,5 +98,5 @@ survey_has_route(const struct survey *survey, const struct ip_prefix *prefix)
 		if (prefix_equal(prefix, &survey->own[i].prefix))
 			return true;
 	}
-	return prefix->len == 0 && survey_has_uplink(survey, prefix);
+	return prefix->len == 0 && survey_has_default(survey, prefix);
 }

@@ -7,7 +7,8 @@
 #define SURVEY_MAX 64
 
 struct survey {
-	bool uplink[2]; /* a live default route, for IPv4 and for IPv6 */
+	/* For IPv4 and for IPv6. The kernel follows a default route even if its link is dead. */
+	bool has_default[2], has_uplink[2];
 	struct {
 		struct ip_prefix prefix;
 		bool attached; /* the network of one of its addresses */
@@ -20,6 +21,8 @@ int survey_take(struct netlink *nl, struct survey *survey);
 /* Whether this notification may change it. */
 bool survey_disturbed(const struct sighting *sighting);
 
+bool survey_has_default(const struct survey *survey, const struct ip_prefix *of_family);
+/* Whether one of those default routes is alive. */
 bool survey_has_uplink(const struct survey *survey, const struct ip_prefix *of_family);
 /* A default route, or one so broad that it is a default route in all but name. */
 bool prefix_is_exit(const struct ip_prefix *prefix);
