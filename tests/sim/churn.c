@@ -21,6 +21,12 @@ struct churn {
 	usec end;
 };
 
+struct belief {
+	struct sim *sim;
+	const struct sim_flow *flow;
+	bool holds;
+};
+
 struct outage {
 	struct churn *churn;
 	struct pair pair;
@@ -286,6 +292,53 @@ check_flow(struct sim *sim, const struct sim_flow *flow, usec start)
 	}
 }
 
+static void
+compare_path(void *arg, const struct route_view *route)
+{
+	struct belief *belief = arg;
+	const struct sim_flow *flow = belief->flow;
+
+	if (route->node != sim_address(belief->sim, flow->target))
+		return;
+	for (size_t i = 0; i < route->count; i++) {
+		const struct path *path = &route->next_hop[i].path;
+		bool same = path->len + 1 == flow->path_len;
+
+		for (size_t hop = 0; same && hop < path->len; hop++)
+			same = path->node[hop] == sim_address(belief->sim, flow->path[hop + 1]);
+		belief->holds |= same || path->len == 0;
+	}
+}
+
+/* A source that shows paths shows the one its data takes, unless a relay picks among several. */
+static bool
+source_knows_path(struct sim *sim, void *arg)
+{
+	const struct sim_flow *flow = arg;
+	struct belief belief = { sim, flow, false };
+
+	for (size_t hop = 1; hop + 1 < flow->path_len; hop++) {
+		const struct kernel_route *route = sim_route(sim, flow->path[hop], &flow->to);
+
+		if (route != NULL && route->count > 1 && route->spread == SPREAD_ALL)
+			return true;
+	}
+	router_routes(sim_router(sim, flow->source), sim_now(sim), compare_path, &belief);
+	return belief.holds;
+}
+
+/* It may be just moving to a better path, so it gets a while. */
+static void
+check_belief(struct sim *sim, struct sim_flow *flow)
+{
+	if (flow->next == NEVER || flow->target == SIM_NOBODY ||
+	    sim_distance(sim, flow->source, flow->target, 1) > HOPS_MAX)
+		return;
+	sim_check(sim, sim_run_until(sim, CHECK_TIME, source_knows_path, flow),
+	          "flow %u > %u takes a path that its source does not know", flow->source,
+	          flow->target);
+}
+
 void
 expect_delivery(struct sim *sim)
 {
@@ -296,6 +349,8 @@ expect_delivery(struct sim *sim)
 	for (size_t i = 0; i < sim_flow_count(sim); i++)
 		if (sim_flow_at(sim, i)->target != SIM_NOBODY)
 			check_flow(sim, sim_flow_at(sim, i), start);
+	for (size_t i = 0; i < sim_flow_count(sim); i++)
+		check_belief(sim, sim_flow_at(sim, i));
 }
 
 static void

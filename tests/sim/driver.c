@@ -31,11 +31,11 @@ driver_start(struct node *node, unsigned iface)
 		                      sizeof(iface)) = iface;
 }
 
-static struct station *
+static struct known_station *
 find_station(const struct node *node, unsigned iface, const struct mac_addr *mac)
 {
 	for (size_t i = 0; i < node->stations.count; i++) {
-		struct station *station = &node->stations.item[i];
+		struct known_station *station = &node->stations.item[i];
 
 		if (station->iface == iface && mac_equal(&station->mac, mac))
 			return station;
@@ -46,14 +46,14 @@ find_station(const struct node *node, unsigned iface, const struct mac_addr *mac
 void
 driver_heard(struct node *node, unsigned iface, const struct mac_addr *from, int signal_dbm)
 {
-	struct station *station;
+	struct known_station *station;
 
 	if (node->port[iface].iface.driver == SIM_DRIVER_NONE)
 		return;
 	station = find_station(node, iface, from);
 	if (station == NULL) {
 		station = APPEND(node->stations);
-		*station = (struct station){ iface, *from, { .has_counters = true } };
+		*station = (struct known_station){ iface, *from, { .has_counters = true } };
 	}
 	station->report.has_signal = signal_dbm != 0;
 	station->report.signal_dbm = signal_dbm;
@@ -63,7 +63,7 @@ void
 driver_sent(struct node *node, const struct link_peer *to, unsigned tries, bool acknowledged)
 {
 	struct port *port = &node->port[to->iface];
-	struct station *station = find_station(node, to->iface, &to->mac);
+	struct known_station *station = find_station(node, to->iface, &to->mac);
 
 	port->failed += !acknowledged;
 	if (station == NULL)
@@ -78,7 +78,7 @@ driver_sent(struct node *node, const struct link_peer *to, unsigned tries, bool 
 bool
 driver_report(struct node *node, const struct link_peer *peer, struct station_report *report)
 {
-	const struct station *station = find_station(node, peer->iface, &peer->mac);
+	const struct known_station *station = find_station(node, peer->iface, &peer->mac);
 
 	if (station == NULL)
 		return false;

@@ -157,9 +157,13 @@ transmit(struct node *node, const struct kernel_route *route, struct journey *jo
 	const struct edge *edge;
 	enum sim_fate fate;
 
-	sim_check(sim, peer_is_pinned(node, peer),
-	          "node %u broke the host's contract: it unpinned the next hop to %s", node->index,
-	          ip_text(&to).s);
+	if (peer_as_pinned(node, peer) != NULL) {
+		peer = peer_as_pinned(node, peer);
+	} else if (!route_is_inherited(route)) {
+		sim_fail(sim, "node %u broke the host's contract: it unpinned the next hop to %s",
+		         node->index, ip_text(&to).s);
+		return;
+	}
 	if (len > (route->mtu != 0 ? route->mtu : iface->mtu)) {
 		set_fate(node, packet, len, SIM_TOO_BIG);
 		return;

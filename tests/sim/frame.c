@@ -1,29 +1,21 @@
-/* A look into control packets, as far as their TLVs. */
+/* Control packets, as far as their TLVs. */
+#include "core/outbox.h"
 #include "world.h"
 
-#define HEADER_SIZE 14
-#define SIGNATURE_SIZE 12
-#define FLAG_SIGNED 1
-#define TOP_BIT 0x80
-
 bool
-sim_next_tlv(const struct sim_frame *frame, struct sim_tlv *tlv)
+sim_next_tlv(const struct sim_frame *frame, struct sim_tlv *found)
 {
-	size_t at =
-	    tlv->value != NULL ? (size_t)(tlv->value - frame->bytes) + tlv->len : HEADER_SIZE;
-	size_t trailer = frame->len > 0 && (frame->bytes[0] & FLAG_SIGNED) ? SIGNATURE_SIZE : 0;
-	size_t head = 2;
+	struct packet_header header;
+	struct reader tlvs;
+	struct tlv tlv;
 
-	if (at + head + trailer > frame->len)
+	if (packet_parse(frame->bytes, frame->len, &header, &tlvs) != PACKET_SOUND)
 		return false;
-	tlv->type = frame->bytes[at] & ~TOP_BIT;
-	tlv->len = frame->bytes[at + 1];
-	if ((tlv->len & TOP_BIT) && at + ++head <= frame->len)
-		tlv->len = (tlv->len - TOP_BIT) << 8 | frame->bytes[at + 2];
-	tlv->size = head + tlv->len;
-	if (at + tlv->size + trailer > frame->len)
+	if (found->value != NULL)
+		read_part(&tlvs, (size_t)(found->value - tlvs.at) + found->len);
+	if (!tlv_next(&tlvs, &tlv))
 		return false;
-	tlv->value = frame->bytes + at + head;
+	*found = (struct sim_tlv){ (uint8_t)tlv.type, tlv.body.at, tlv.body.left };
 	return true;
 }
 
@@ -39,10 +31,18 @@ sim_has_tlv(const struct sim_frame *frame, uint8_t type)
 struct sim_text
 sim_tlv_name(uint8_t type)
 {
+	static const char *const names[TLV_ENGINE] = {
+		[TLV_HELLO] = "hello",       [TLV_CHALLENGE] = "challenge",
+		[TLV_RESPONSE] = "response", [TLV_GOODBYE] = "goodbye",
+		[TLV_PROBE] = "probe",       [TLV_ANSWER] = "answer",
+		[TLV_BEACON] = "beacon",     [TLV_FRAGMENT] = "fragment",
+	};
 	struct sim_text text;
 
-	if (type >= SIM_ENGINE_TLV(0))
-		snprintf(text.s, sizeof(text.s), "engine%d", type - SIM_ENGINE_TLV(0));
+	if (type >= TLV_ENGINE)
+		snprintf(text.s, sizeof(text.s), "engine%d", type - TLV_ENGINE);
+	else if (names[type] != NULL)
+		snprintf(text.s, sizeof(text.s), "%s", names[type]);
 	else
 		snprintf(text.s, sizeof(text.s), "core%d", type);
 	return text;
@@ -58,4 +58,27 @@ sim_describe(const struct sim_frame *frame)
 		used += (size_t)snprintf(text.s + used, sizeof(text.s) - used, "%s%.32s(%zu)",
 		                         used > 0 ? " " : "", sim_tlv_name(tlv.type).s, tlv.len);
 	return text;
+}
+
+/* Going through the router's own outbox keeps its counters in step with what its neighbors saw. */
+void
+sim_forge(struct sim *sim, unsigned from, unsigned to, const struct sim_tlv *tlvs, size_t count)
+{
+	struct node *node = node_at(sim, from);
+	struct router *r = node->router;
+	struct link *link = r != NULL && to != SIM_NOBODY ? link_to(r, sim_address(sim, to)) : NULL;
+
+	if (r == NULL || (to != SIM_NOBODY && link == NULL))
+		return;
+	event_begin(router_enter(node), sim->now);
+	for (const struct sim_tlv *tlv = tlvs; tlv < tlvs + count; tlv++) {
+		struct writer body = { .bytes = (uint8_t *)tlv->value, .len = tlv->len };
+
+		if (link != NULL)
+			outbox_unicast(link, tlv->type, &body);
+		else
+			outbox_broadcast(r, tlv->type, &body);
+	}
+	event_end(r);
+	router_return(node);
 }

@@ -38,7 +38,15 @@ find_pin(const struct node *node, const struct link_peer *peer)
 	return NULL;
 }
 
-bool
+const struct link_peer *
+peer_as_pinned(const struct node *node, const struct link_peer *peer)
+{
+	const struct pin *pin = find_pin(node, peer);
+
+	return pin != NULL ? &pin->peer : NULL;
+}
+
+static bool
 peer_is_pinned(const struct node *node, const struct link_peer *peer)
 {
 	const struct pin *pin = find_pin(node, peer);

@@ -22,6 +22,8 @@ libsim_a_SOURCES = \
 	tests/sim/rng.h \
 	tests/sim/settings.c \
 	tests/sim/sim.h \
+	tests/sim/story.c \
+	tests/sim/story.h \
 	tests/sim/table.c \
 	tests/sim/topology.c \
 	tests/sim/world.h
@@ -43,3 +45,30 @@ check_PROGRAMS += tests/sim/test_roll
 TESTS += tests/sim/test_roll
 tests_sim_test_roll_SOURCES = tests/sim/test_roll.c
 tests_sim_test_roll_LDADD = $(SIM_LIBS)
+
+check_PROGRAMS += tests/sim/test_memory
+TESTS += tests/sim/test_memory
+tests_sim_test_memory_SOURCES = tests/sim/test_memory.c
+tests_sim_test_memory_LDADD = $(SIM_LIBS)
+tests_sim_test_memory_LDFLAGS = $(AM_LDFLAGS) \
+	-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=reallocarray
+
+check_PROGRAMS += tests/sim/test_bad_neighbors
+TESTS += tests/sim/test_bad_neighbors
+tests_sim_test_bad_neighbors_SOURCES = tests/sim/test_bad_neighbors.c
+tests_sim_test_bad_neighbors_LDADD = $(SIM_LIBS)
+
+check_PROGRAMS += tests/sim/test_tracing_examples
+TESTS += tests/sim/test_tracing_examples
+tests_sim_test_tracing_examples_SOURCES = tests/sim/test_tracing_examples.c
+tests_sim_test_tracing_examples_LDADD = $(SIM_LIBS)
+
+check_PROGRAMS += tests/sim/test_tracing_repairs
+TESTS += tests/sim/test_tracing_repairs
+tests_sim_test_tracing_repairs_SOURCES = tests/sim/test_tracing_repairs.c
+tests_sim_test_tracing_repairs_LDADD = $(SIM_LIBS)
+
+check_PROGRAMS += tests/sim/test_multipath
+TESTS += tests/sim/test_multipath
+tests_sim_test_multipath_SOURCES = tests/sim/test_multipath.c
+tests_sim_test_multipath_LDADD = $(SIM_LIBS)

@@ -24,11 +24,12 @@
 #include <stdio.h>
 
 #include "traild/inspect.h"
+#include "wire/message.h"
 
 #define SIM_NOBODY (~0u)
 #define SIM_TTL 64
 #define SIM_FRAME_HEADERS 48 /* IPv6 and UDP, around a control packet */
-#define SIM_ENGINE_TLV(kind) (0x40 + (kind))
+#define SIM_ENGINE_TLV(kind) (TLV_ENGINE + (kind))
 #define SIM_ADOPTION SEC(3) /* how long a killed daemon's routes outlive its restart */
 
 struct sim;
@@ -299,7 +300,6 @@ struct sim_tlv {
 	uint8_t type; /* without the bit that says it must be understood */
 	const uint8_t *value;
 	size_t len;
-	size_t size; /* with its type and length */
 };
 
 struct sim_text {
@@ -322,5 +322,11 @@ void sim_deliver_held(struct sim *sim, size_t index);
 void sim_drop_held(struct sim *sim, size_t index);
 /* Hands any frame to the router of frame->to now, past the medium and the filter. */
 void sim_inject(struct sim *sim, const struct sim_frame *frame);
+/*
+ * Makes a router send any TLVs as its own, signed and in parts if need be: to a neighbor whose link
+ * is up, or with SIM_NOBODY to all.
+ */
+void sim_forge(struct sim *sim, unsigned from, unsigned to, const struct sim_tlv *tlvs,
+               size_t count);
 
 #endif

@@ -88,6 +88,12 @@ mesh_prefix_len(const struct node *node, const struct ip_addr *addr)
 	return mesh->len > 0 && prefix_contains(mesh, addr) ? mesh->len : -1;
 }
 
+bool
+route_is_inherited(const struct kernel_route *route)
+{
+	return ((const struct route_entry *)route)->inherited;
+}
+
 void
 table_inherit(struct node *node)
 {

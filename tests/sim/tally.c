@@ -64,7 +64,7 @@ count_tlvs(void *arg, const struct sim_frame *frame)
 {
 	(void)arg;
 	for (struct sim_tlv tlv = { 0 }; sim_next_tlv(frame, &tlv);) {
-		window.bytes[tlv.type] += tlv.size;
+		window.bytes[tlv.type] += tlv_size(tlv.len);
 		window.count[tlv.type]++;
 	}
 }

@@ -50,7 +50,7 @@ struct port {
 	uint32_t failed; /* frames, to all stations */
 };
 
-struct station {
+struct known_station {
 	unsigned iface;
 	struct mac_addr mac;
 	struct station_report report;
@@ -86,7 +86,7 @@ struct node {
 	struct port port[IFACES_MAX];
 	struct route_entry *host_routes, *network_routes;
 	ARRAY_OF(struct pin) pins;
-	ARRAY_OF(struct station) stations;
+	ARRAY_OF(struct known_station) stations;
 	ARRAY_OF(struct sample) samples;
 	struct sim_stats stats;
 
@@ -164,7 +164,8 @@ unsigned node_of_default_mac(const struct sim *sim, const struct mac_addr *mac);
 
 /* host.c */
 struct router_host host_of(struct node *node);
-bool peer_is_pinned(const struct node *node, const struct link_peer *peer);
+/* With the MAC address that the kernel would use, or NULL. */
+const struct link_peer *peer_as_pinned(const struct node *node, const struct link_peer *peer);
 void host_inherit(struct node *node);
 void host_sweep(struct node *node);
 
@@ -174,6 +175,8 @@ void table_clear(struct node *node, const struct ip_prefix *destination);
 const struct kernel_route *table_match(const struct node *node, const struct ip_addr *to);
 /* -1 for an address outside the mesh. */
 int mesh_prefix_len(const struct node *node, const struct ip_addr *addr);
+/* Of a route that table_match() gave. */
+bool route_is_inherited(const struct kernel_route *route);
 void table_inherit(struct node *node);
 void table_sweep(struct node *node);
 

@@ -1,0 +1,139 @@
+/* Allocations fail at random while the mesh churns. ASan looks for crashes and leaks. */
+#include <stdlib.h>
+
+#include "churn.h"
+#include "each_engine.h"
+#include "rng.h"
+
+#define REFUSALS "refused"
+
+/* The linker's --wrap sends every allocation here, so this cannot be an argument. */
+static struct famine {
+	struct sim *sim;
+	struct rng rng;
+	double probability;
+	unsigned failures;
+	/* The last failure that must still show in its router's counter. */
+	unsigned node;
+	uint64_t counted;
+} famine;
+
+void *__real_malloc(size_t size);
+void *__real_calloc(size_t count, size_t size);
+void *__real_realloc(void *memory, size_t size);
+void *__real_reallocarray(void *memory, size_t count, size_t size);
+void *__wrap_malloc(size_t size);
+void *__wrap_calloc(size_t count, size_t size);
+void *__wrap_realloc(void *memory, size_t size);
+void *__wrap_reallocarray(void *memory, size_t count, size_t size);
+
+static bool
+allocation_fails(void)
+{
+	unsigned node = famine.sim != NULL ? sim_executing(famine.sim) : SIM_NOBODY;
+
+	if (node == SIM_NOBODY || !rng_chance(&famine.rng, famine.probability))
+		return false;
+	famine.failures++;
+	sim_note(famine.sim, "an allocation fails at node %u", node);
+	if (sim_router(famine.sim, node) != NULL) {
+		famine.node = node;
+		famine.counted = sim_counter(famine.sim, node, REFUSALS);
+	}
+	return true;
+}
+
+void *
+__wrap_malloc(size_t size)
+{
+	return allocation_fails() ? NULL : __real_malloc(size);
+}
+
+void *
+__wrap_calloc(size_t count, size_t size)
+{
+	return allocation_fails() ? NULL : __real_calloc(count, size);
+}
+
+void *
+__wrap_realloc(void *memory, size_t size)
+{
+	return allocation_fails() ? NULL : __real_realloc(memory, size);
+}
+
+void *
+__wrap_reallocarray(void *memory, size_t count, size_t size)
+{
+	return allocation_fails() ? NULL : __real_reallocarray(memory, count, size);
+}
+
+static void
+check_counted(struct sim *sim, void *arg)
+{
+	(void)arg;
+	if (famine.node != SIM_NOBODY && sim_router(sim, famine.node) != NULL)
+		sim_check(sim, sim_counter(sim, famine.node, REFUSALS) > famine.counted,
+		          "node %u did not count a failed allocation", famine.node);
+	famine.node = SIM_NOBODY;
+}
+
+static void
+begin_famine(struct sim *sim, double probability)
+{
+	famine = (struct famine){ .sim = sim, .probability = probability, .node = SIM_NOBODY };
+	rng_seed(&famine.rng, sim_below(sim, UINT32_MAX));
+	sim_hooks(sim)->after_event = check_counted;
+}
+
+static void
+end_famine(struct sim *sim)
+{
+	famine.sim = NULL;
+	sim_note(sim, "memory is back, after %u failures", famine.failures);
+	sim_start_all(sim);
+}
+
+static void
+recovers(struct sim *sim)
+{
+	static const double probabilities[] = { 0.01, 0.1, 0.5, 1 };
+	struct churn *churn = churn_new(sim, 4 + sim_below(sim, 9));
+
+	famine.sim = NULL;
+	sim_start_all(sim);
+	churn_add_flows(sim, 6, CHURN_TIME / 2);
+	sim_run(sim, sim_below(sim, SEC(5)));
+	begin_famine(sim, probabilities[sim_below(sim, COUNT_OF(probabilities))]);
+	churn_run(churn, 12);
+	end_famine(sim);
+	sim_check(sim, famine.failures > 0 || famine.probability < 1, "no allocation was caught");
+	sim_run(sim, churn_settling_time(sim));
+	expect_delivery(sim);
+	expect_rest(sim);
+}
+
+static void
+starts_at_last(struct sim *sim)
+{
+	sim_chain(sim, 3);
+	begin_famine(sim, 0.3);
+	for (unsigned n = 0; n < sim_size(sim); n++)
+		while (!sim_start(sim, n))
+			sim_run(sim, MSEC(100));
+	sim_flow(sim, 0, 2, 1);
+	sim_run(sim, SEC(5));
+	end_famine(sim);
+	sim_run(sim, churn_settling_time(sim));
+	expect_delivery(sim);
+}
+
+int
+main(void)
+{
+	static const struct sim_case cases[] = {
+		{ "famine", recovers, 40 },
+		{ "famine_at_boot", starts_at_last, 20 },
+	};
+
+	return sim_test_each_engine(cases, COUNT_OF(cases));
+}
