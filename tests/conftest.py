@@ -33,7 +33,9 @@ def pytest_runtest_makereport(item, call):
     if call.when != "call":
         return
     for mesh in getattr(item, "meshes", []):
+        logs = mesh.logs()
         faults = mesh.stop()
         if faults or report.failed:
             report.outcome = "failed"
-            report.longrepr = "\n".join([report.longreprtext, *faults, "", mesh.logs()])
+            report.longrepr = "\n".join([report.longreprtext, *faults, "",
+                                         mesh.logs() if faults else logs])

@@ -1,5 +1,6 @@
 """Programs that run on a node until they are stopped, and traild in particular."""
 
+import contextlib
 import functools
 import json
 import os
@@ -47,6 +48,8 @@ class Daemon:
             self.process = subprocess.Popen(self.argv, env={**os.environ, **(env or {})},
                                             stdin=subprocess.DEVNULL, stdout=log, stderr=log,
                                             process_group=0)
+        with contextlib.suppress(PermissionError):  # a real node has its cores to itself
+            os.setpriority(os.PRIO_PROCESS, self.process.pid, os.nice(0) - 15)
 
     def __repr__(self) -> str:
         return f"{Path(self.argv[0]).name} on {self.node}"
@@ -93,8 +96,10 @@ class Daemon:
         except subprocess.TimeoutExpired:
             self.kill()
             return f"{self} did not end on SIGTERM"
-        if SANITIZER_REPORT.search(self.log()):
-            return f"{self} has a sanitizer report"
+        log = self.log()
+        if report := SANITIZER_REPORT.search(log):
+            start = log.rfind("\n", 0, report.start()) + 1
+            return f"{self} has a sanitizer report:\n{log[start:start + 8000]}"
         return f"{self} ended with status {status}" if status and not self._end_expected else None
 
     def private_kib(self) -> int:

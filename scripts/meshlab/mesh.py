@@ -110,8 +110,9 @@ class Mesh:
     def capture(self, n: int, interface: str = "wlan0") -> Capture:
         return Capture(self._background, self[n], interface)
 
-    def logs(self, lines: int = 60) -> str:
-        """The end of each daemon's log."""
+    def logs(self, total: int = 400) -> str:
+        """The end of each daemon's log, in about so many lines in all."""
+        lines = max(total // max(len(self.daemons), 1), 5)
         return "\n".join(f"{daemon}: {line}" for daemon in self.daemons
                          for line in daemon.log().splitlines()[-lines:])
 

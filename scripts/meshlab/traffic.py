@@ -47,7 +47,7 @@ class Flow:
         background.call(lambda: self._send(time.monotonic()))
 
     def __repr__(self) -> str:
-        return f"flow {self.source} to {self.target} ({len(self.arrived)}/{len(self.sent)} arrived)"
+        return f"flow {self.source} to {self.target}"
 
     def _send(self, due: float) -> None:
         if not self._running:

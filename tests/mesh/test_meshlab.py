@@ -87,7 +87,8 @@ def test_control_packets_are_delayed_captured_and_injected(mesh):
 def test_a_daemons_fault_is_noticed(mesh, script, fault):
     daemon = mesh.spawn(0, "sh", "-c", script)
     wait_for(lambda: not daemon.running, "its end")
-    assert mesh.stop() == [f"sh on n0 {fault}"]
+    [found] = mesh.stop()
+    assert found.startswith(f"sh on n0 {fault}")
     mesh.daemons.clear()
 
 
