@@ -1,0 +1,1 @@
+"""The mesh of scripts/demo, with its guided tour and its shell."""
