@@ -1,0 +1,46 @@
+"""traild on the kernel's own Wi-Fi stack, with simulated radios."""
+
+import json
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from meshlab import program
+
+HERE = Path(__file__).parent
+
+
+def run_guest(mode, radios, script):
+    """What the script reported, by moment, node and subject."""
+    done = subprocess.run([HERE / "boot", mode, str(radios), HERE / script, program("traild"),
+                           program("trailctl")], stdout=subprocess.PIPE, text=True)
+    print(done.stdout)
+    assert done.returncode == 0
+    return {(moment, int(node), subject): json.loads(text)[subject] for moment, node, subject, text
+            in re.findall(r"^(\w+) (\d+) (\w+) (\{.*)$", done.stdout, re.MULTILINE)}
+
+
+@pytest.mark.lasts(500)
+@pytest.mark.parametrize("mode", ["ibss", "mesh"])
+def test_discovery_and_repair_by_driver_feedback(mode):
+    seen = run_guest(mode, 5, "ring.sh")
+
+    def route(moment, destination):
+        [found] = [r for r in seen[moment, 0, "routes"] if r["destination"] == destination + "/32"]
+        return found["hops"], found["next_hops"][0]["node"]
+
+    def rise(node, counter, earlier, later):
+        return seen[later, node, "counters"][counter] - seen[earlier, node, "counters"][counter]
+
+    assert route("discovered", "10.77.0.5") == (4, "10.77.0.2")
+
+    assert route("healthy", "10.77.0.3") == (2, "10.77.0.2")
+    assert [n["sensing"] for n in seen["settled", 1, "neighbors"]] == ["driver", "driver"]
+    for counter in ("probes_sent", "beacons_sent"):
+        assert [rise(n, counter, "settled", "healthy") for n in (0, 1)] == [0, 0]
+
+    assert route("repaired", "10.77.0.3") == (3, "10.77.0.5")
+    assert rise(1, "link_breaks_by_driver", "healthy", "repaired") == 1
+    assert rise(1, "link_breaks", "healthy", "repaired") == 1

@@ -1,0 +1,84 @@
+"""trailctl tells the truth about a running mesh."""
+
+import re
+
+import pytest
+
+from meshlab import chain, program
+from support import running_flow
+
+
+@pytest.fixture
+def mesh(new_mesh):
+    mesh = new_mesh(chain(4))
+    mesh.start()
+    return mesh
+
+
+def test_status_names_the_engine_and_the_address(new_mesh, engine):
+    mesh = new_mesh(chain(1))
+    mesh.start(engine=engine)
+    status = mesh[0].traild.show("status")
+    assert (status["engine"], status["address"]) == (engine, "10.77.0.1/16")
+    assert re.search(rf"engine\W+{engine}$", mesh[0].traild.trailctl("show", "status").stdout,
+                     re.MULTILINE | re.IGNORECASE)
+
+
+def test_routes_show_the_whole_path(mesh):
+    running_flow(mesh, 0, 3)
+    route = mesh[0].traild.route(mesh[3])
+    [hop] = route["next_hops"]
+    assert (route["hops"], hop["node"], hop["interface"]) == (3, "10.77.0.2", "wlan0")
+    assert route["cost"] >= 3
+    assert hop["path"] == ["10.77.0.2", "10.77.0.3", "10.77.0.4"]
+    table = mesh[0].traild.trailctl("show", "routes").stdout
+    assert re.search(r"^10\.77\.0\.4/32 .*\.2\b.*\.3\b.*\.4\b", table, re.MULTILINE)
+
+
+def test_neighbors_are_an_aligned_table(mesh):
+    running_flow(mesh, 0, 3)
+    neighbors = mesh[1].traild.show("neighbors")
+    assert sorted((n["node"], n["sensing"]) for n in neighbors) == [("10.77.0.1", "probes"),
+                                                                    ("10.77.0.3", "probes")]
+    header, *rows = mesh[1].traild.trailctl("show", "neighbors").stdout.splitlines()
+    assert [row.index("wlan0") for row in rows] == [header.lower().index("interface")] * 2
+
+
+def test_counters_follow_the_packets(mesh):
+    capture = mesh.capture(0)
+    before = mesh[0].traild.counter("packets_sent")
+    assert mesh[0].ping(mesh[3])
+    after = mesh[0].traild.counter("packets_sent")
+    capture.stop()
+    assert 0 < after - before <= len(capture.control(outgoing=True))
+    assert "packets_sent" in mesh[0].traild.trailctl("show", "counters").stdout
+
+
+def test_discover_finds_a_route_without_data(mesh):
+    done = mesh[0].traild.trailctl("discover", mesh[3].address)
+    assert done.returncode == 0 and mesh[1].address in done.stdout
+    assert mesh.next_hops(0, 3) == [1]
+    assert mesh.air.sent("data").frames == 0
+
+
+@pytest.mark.lasts(10)
+@pytest.mark.parametrize("address", ["10.77.0.99", "192.0.2.1"])
+def test_discover_fails_for_an_address_that_nobody_has(mesh, address):
+    done = mesh[0].traild.trailctl("discover", address)
+    assert done.returncode != 0 and address in done.stderr
+
+
+def test_key_from_keygen_makes_a_mesh(new_mesh):
+    mesh = new_mesh(chain(3))
+    key = mesh.directory / "made.key"
+    mesh[0].run(program("trailctl"), "keygen", key)
+    for node in mesh:
+        mesh.spawn(node.index, program("traild"), "-c", "/dev/null", "-a", f"{node.address}/16",
+                   "-k", key, "-s", node.directory / "sock", "wlan0")
+    mesh.wait_reachable(0, 2)
+
+
+def test_stopped_daemon_is_reported(mesh):
+    mesh[0].traild.stop()
+    done = mesh[0].traild.trailctl("show", "status")
+    assert done.returncode == 1 and str(mesh[0].traild.socket) in done.stderr
