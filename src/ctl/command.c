@@ -182,17 +182,18 @@ command_complete(FILE *out, char *const *words, size_t count)
 		fprintf(out, "%s\n", next[i]);
 }
 
-void
-command_socket(const struct invocation *call, char socket[PATH_SIZE])
+bool
+command_socket(const struct invocation *call, char socket[PATH_SIZE], struct line *problem)
 {
+	static char *const any_iface[] = { "lo" };
+	struct flags flags = {
+		.config = call->config, .no_auth = true, .ifaces = any_iface, .iface_count = 1
+	};
 	struct settings settings;
-	struct line ignored;
+	bool sure = call->socket != NULL || settings_load(&settings, &flags, problem);
 
-	/* The daemon may be running on a file that has since been broken; reload will say so. */
-	if (call->socket == NULL)
-		settings_load(&settings, &(struct flags){ .config = call->config, .no_auth = true },
-		              &ignored);
 	snprintf(socket, PATH_SIZE, "%s", call->socket != NULL ? call->socket : settings.socket);
+	return sure;
 }
 
 static void
@@ -213,11 +214,9 @@ converse(const struct invocation *call, const char *request, bool streams, struc
 {
 	char socket[PATH_SIZE];
 	struct client client = { .socket = socket };
-	bool done = false;
-	json_t *reply;
+	bool sure = command_socket(call, socket, problem), done = false;
+	json_t *reply = client_ask(&client, request);
 
-	command_socket(call, socket);
-	reply = client_ask(&client, request);
 	while (reply != NULL) {
 		print_reply(call, reply);
 		done = !streams || fflush(stdout) != 0 ||
@@ -228,7 +227,10 @@ converse(const struct invocation *call, const char *request, bool streams, struc
 	client_close(&client);
 	if (done)
 		return EXIT_SUCCESS;
-	*problem = client.problem;
+	if (client.absent && !sure)
+		refuse(problem, "%s (also, %s)", client.problem.s, problem->s);
+	else
+		*problem = client.problem;
 	return client.status;
 }
 

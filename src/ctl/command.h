@@ -33,8 +33,11 @@ void command_list(FILE *out);
 /* Prints the words that can follow these. */
 void command_complete(FILE *out, char *const *words, size_t count);
 
-/* The one that -s names, or else the configuration file's, or else the default. */
-void command_socket(const struct invocation *call, char socket[PATH_SIZE]);
+/*
+ * The one that -s names, or else the configuration file's, or else the default. If the file has a
+ * problem it fails, but still gives its best guess: a daemon may be running on an earlier file.
+ */
+bool command_socket(const struct invocation *call, char socket[PATH_SIZE], struct line *problem);
 
 runner run_doctor, run_keygen;
 

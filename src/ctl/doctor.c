@@ -86,6 +86,8 @@ examine_files(json_t *findings, struct settings *settings, const struct invocati
 		               .iface_count = call->argument_count };
 	struct line problem;
 
+	/* An ordinary user is not meant to be able to read the key. */
+	flags.no_auth = geteuid() != 0;
 	if (settings_load(settings, &flags, &problem))
 		finding(findings, SEVERITY_OK, "settings", NULL, "the configuration is in order");
 	else
@@ -152,12 +154,13 @@ run_doctor(const struct invocation *call, struct line *problem)
 	struct client client = { .socket = socket };
 	json_t *findings, *status, *config = NULL, *report;
 	struct settings settings;
+	struct line reported_later;
 	bool healthy;
 
 	settings_init(&settings);
 	if (!name_ifaces(&settings, call, problem))
 		return EXIT_USAGE;
-	command_socket(call, socket);
+	command_socket(call, socket, &reported_later);
 	findings = json_array();
 	status = ask(findings, &client, "show status");
 	if (status != NULL)

@@ -34,27 +34,20 @@ read_start(const char *path, char *text, size_t size)
 	return (size_t)len;
 }
 
-static void
-read_addresses(struct iface_facts *facts)
+/* The ioctl has no room for IFF_LOWER_UP. */
+static unsigned
+read_flags(const char *name)
 {
 	struct ifaddrs *all;
+	unsigned flags = 0;
 
 	if (getifaddrs(&all) != 0)
-		return;
-	for (const struct ifaddrs *a = all; a != NULL; a = a->ifa_next) {
-		struct sockaddr_in6 addr;
-
-		if (strcmp(a->ifa_name, facts->name) != 0)
-			continue;
-		facts->up = (a->ifa_flags & IFF_UP) != 0;
-		facts->carrier = (a->ifa_flags & IFF_LOWER_UP) != 0;
-		if (a->ifa_addr == NULL || a->ifa_addr->sa_family != AF_INET6)
-			continue;
-		memcpy(&addr, a->ifa_addr, sizeof(addr));
-		if (IN6_IS_ADDR_LINKLOCAL(&addr.sin6_addr))
-			facts->has_link_local = true;
-	}
+		return 0;
+	for (const struct ifaddrs *a = all; a != NULL; a = a->ifa_next)
+		if (strcmp(a->ifa_name, name) == 0)
+			flags = a->ifa_flags;
 	freeifaddrs(all);
+	return flags;
 }
 
 static unsigned
@@ -76,15 +69,13 @@ struct iface_facts
 iface_facts(const char *name)
 {
 	struct iface_facts facts = { .name = name, .index = if_nametoindex(name) };
-	char text[4];
+	unsigned flags = read_flags(name);
 
 	if (facts.index == 0)
 		return facts;
-	read_addresses(&facts);
+	facts.up = (flags & IFF_UP) != 0;
+	facts.carrier = (flags & IFF_LOWER_UP) != 0;
 	facts.mtu = read_mtu(name);
-	read_start(line_format("/proc/sys/net/ipv6/conf/%s/disable_ipv6", name).s, text,
-	           sizeof(text));
-	facts.ipv6_disabled = text[0] == '1';
 	radio_facts(&facts);
 	return facts;
 }

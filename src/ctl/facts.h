@@ -18,7 +18,6 @@ struct iface_facts {
 	const char *name;
 	unsigned index; /* zero if it is absent */
 	bool up, carrier;
-	bool ipv6_disabled, has_link_local;
 	unsigned mtu;
 
 	enum radio_mode mode;

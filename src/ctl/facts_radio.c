@@ -61,7 +61,7 @@ ask(struct nl_sock *sock, int family, uint8_t command, unsigned index)
 	    genlmsg_put(message, NL_AUTO_PORT, NL_AUTO_SEQ, family, 0, 0, command, 0) != NULL &&
 	    nla_put_u32(message, NL80211_ATTR_IFINDEX, index) == 0 &&
 	    nl_send_auto(sock, message) >= 0)
-		nl_wait_for_ack(sock);
+		nl_recvmsgs_default(sock);
 	nlmsg_free(message);
 }
 
@@ -74,6 +74,8 @@ ask_nl80211(struct iface_facts *facts)
 	if (sock != NULL && genl_connect(sock) == 0)
 		family = genl_ctrl_resolve(sock, NL80211_GENL_NAME);
 	if (family >= 0) {
+		/* So that each request gets one message: its answer, or an error. */
+		nl_socket_disable_auto_ack(sock);
 		nl_socket_modify_cb(sock, NL_CB_VALID, NL_CB_CUSTOM, on_answer, facts);
 		ask(sock, family, NL80211_CMD_GET_INTERFACE, facts->index);
 		ask(sock, family, NL80211_CMD_GET_POWER_SAVE, facts->index);

@@ -74,7 +74,7 @@ judge_kernel(json_t *findings, const struct kernel_facts *facts)
 			        "the kernel lacks %s", features[i].feature);
 	if (!facts->privileged)
 		finding(findings, SEVERITY_UNKNOWN, "unprivileged", "run the doctor as root",
-		        "nftables and the firewall were not checked");
+		        "the key file, nftables and the firewall were not checked");
 	if (json_array_size(findings) == before)
 		finding(findings, SEVERITY_OK, "kernel", NULL, "Linux %u.%u has what traild needs",
 		        facts->major, facts->minor);
@@ -172,14 +172,6 @@ judge_link(json_t *findings, const struct iface_facts *f)
 		        line_format("run \"ip link set %s mtu 1500\"", name).s,
 		        "%s has an MTU of %u, and the control packets need %d", name, f->mtu,
 		        IPV6_MTU_MIN);
-	else if (f->ipv6_disabled)
-		finding(findings, SEVERITY_FAULT, "no_link_local",
-		        line_format("run \"sysctl net/ipv6/conf/%s/disable_ipv6=0\"", name).s,
-		        "IPv6, which carries the control packets, is off on %s", name);
-	else if (f->up && f->carrier && !f->has_link_local)
-		finding(findings, SEVERITY_FAULT, "no_link_local",
-		        line_format("run \"sysctl net/ipv6/conf/%s/addr_gen_mode=0\"", name).s,
-		        "%s has no IPv6 link-local address to send control packets from", name);
 }
 
 void

@@ -1,7 +1,7 @@
 # The daemon's own files. trailctl shares the first library, to check them as the daemon would.
 noinst_LIBRARIES += libsettings.a libdaemon.a
 SETTINGS_LIBS = libsettings.a $(CONFIG_LIBS)
-DAEMON_LIBS = libdaemon.a $(SETTINGS_LIBS) $(JANSSON_LIBS) $(EVENT_LIBS)
+DAEMON_LIBS = libdaemon.a $(SETTINGS_LIBS) $(EVENT_LIBS)
 
 libsettings_a_SOURCES = \
 	src/daemon/flags.c src/daemon/flags.h \

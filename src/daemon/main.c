@@ -1,5 +1,6 @@
 #include <config.h>
 
+#include <fcntl.h>
 #include <sodium.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -68,6 +69,19 @@ run(struct daemon *d, struct line *problem)
 	return status;
 }
 
+/* Or a socket would take the place of a closed standard error, and get the log. */
+static void
+fill_standard_descriptors(void)
+{
+	int fd;
+
+	do
+		fd = open("/dev/null", O_RDWR);
+	while (fd >= 0 && fd <= STDERR_FILENO);
+	if (fd >= 0)
+		close(fd);
+}
+
 int
 main(int argc, char **argv)
 {
@@ -76,6 +90,7 @@ main(int argc, char **argv)
 	bool parsed = flags_parse(&d.flags, argc, argv, &problem);
 	int status;
 
+	fill_standard_descriptors();
 	log_init(&d.log, STDERR_FILENO, d.flags.verbose);
 	status = parsed ? run(&d, &problem) : EXIT_USAGE;
 	if (status != EXIT_SUCCESS)

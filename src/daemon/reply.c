@@ -1,61 +1,67 @@
 #include <event2/buffer.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "daemon/reply.h"
 #include "daemon/text.h"
 
-static int
-append(const char *bytes, size_t len, void *arg)
-{
-	struct reply *reply = arg;
+#define MILLION 1000000
 
+static void
+append(struct reply *reply, const char *bytes, size_t len)
+{
 	if (!reply->failed && evbuffer_add(reply->out, bytes, len) != 0)
 		reply->failed = true;
-	return 0;
 }
 
 /* Keys are our own names, and need no escapes. */
 static void
-start_value(struct reply *reply, const char *key)
+start_value(struct reply *reply, const char *key, const char *start)
 {
 	if (reply->needs_comma)
-		append(",", 1, reply);
+		append(reply, ",", 1);
 	if (key != NULL) {
-		append("\"", 1, reply);
-		append(key, strlen(key), reply);
-		append("\":", 2, reply);
+		append(reply, "\"", 1);
+		append(reply, key, strlen(key));
+		append(reply, "\":", 2);
 	}
+	append(reply, start, strlen(start));
+	reply->needs_comma = true;
+}
+
+/* The text is printable, so only two characters need an escape. */
+static void
+put_string(struct reply *reply, const char *key, const char *text)
+{
+	start_value(reply, key, "\"");
+	for (size_t len; text[len = strcspn(text, "\"\\")] != '\0'; text += len + 1) {
+		append(reply, text, len);
+		append(reply, text[len] == '"' ? "\\\"" : "\\\\", 2);
+	}
+	append(reply, text, strlen(text));
+	append(reply, "\"", 1);
 }
 
 void
 reply_open(struct reply *reply, const char *key, char bracket)
 {
-	start_value(reply, key);
-	append(&bracket, 1, reply);
+	start_value(reply, key, (char[]){ bracket, '\0' });
 	reply->needs_comma = false;
 }
 
 void
 reply_close(struct reply *reply, char bracket)
 {
-	append(&bracket, 1, reply);
-	reply->needs_comma = true;
-}
-
-void
-reply_put(struct reply *reply, const char *key, json_t *value)
-{
-	start_value(reply, key);
-	if (value == NULL || json_dump_callback(value, append, reply, JSON_STYLE) != 0)
-		reply->failed = true;
-	json_decref(value);
+	append(reply, &bracket, 1);
 	reply->needs_comma = true;
 }
 
 void
 reply_end_line(struct reply *reply)
 {
-	append("\n", 1, reply);
+	append(reply, "\n", 1);
 	reply->needs_comma = false;
 }
 
@@ -66,32 +72,89 @@ reply_discard(struct reply *reply)
 	*reply = (struct reply){ .out = reply->out };
 }
 
-json_t *
-text_json(const char *text)
+void
+reply_null(struct reply *reply, const char *key)
 {
-	return text != NULL ? json_string(line_clean(text).s) : json_null();
+	start_value(reply, key, "null");
 }
 
-json_t *
-node_json(node_id node)
+void
+reply_bool(struct reply *reply, const char *key, bool value)
 {
-	return node != NODE_NONE ? json_string(node_text(node).s) : json_null();
+	start_value(reply, key, value ? "true" : "false");
 }
 
-json_t *
-seconds_json(usec span)
+void
+reply_integer(struct reply *reply, const char *key, int64_t value)
 {
-	return span < NEVER / 2 ? json_real((double)span / (double)SEC(1)) : json_null();
+	char digits[24];
+
+	snprintf(digits, sizeof(digits), "%" PRId64, value);
+	start_value(reply, key, digits);
 }
 
-json_t *
-prefix_json(const struct ip_prefix *prefix)
+void
+reply_integer_if(struct reply *reply, const char *key, bool known, int64_t value)
 {
-	return prefix != NULL ? json_string(prefix_text(prefix).s) : json_null();
+	if (known)
+		reply_integer(reply, key, value);
+	else
+		reply_null(reply, key);
 }
 
-json_t *
-cost_json(uint32_t cost)
+void
+reply_millionths(struct reply *reply, const char *key, int64_t millionths)
 {
-	return cost != COST_INFINITE ? json_real((double)cost / COST_UNIT) : json_null();
+	char digits[32];
+	int len = snprintf(digits, sizeof(digits), "%s%lld.%06lld", millionths < 0 ? "-" : "",
+	                   llabs(millionths) / MILLION, llabs(millionths) % MILLION);
+
+	while (digits[len - 1] == '0' && digits[len - 2] != '.')
+		digits[--len] = '\0';
+	start_value(reply, key, digits);
+}
+
+void
+reply_text(struct reply *reply, const char *key, const char *text)
+{
+	if (text != NULL)
+		put_string(reply, key, line_clean(text).s);
+	else
+		reply_null(reply, key);
+}
+
+void
+reply_prefix(struct reply *reply, const char *key, const struct ip_prefix *prefix)
+{
+	if (prefix != NULL)
+		put_string(reply, key, prefix_text(prefix).s);
+	else
+		reply_null(reply, key);
+}
+
+void
+reply_node(struct reply *reply, const char *key, node_id node)
+{
+	if (node != NODE_NONE)
+		put_string(reply, key, node_text(node).s);
+	else
+		reply_null(reply, key);
+}
+
+void
+reply_seconds(struct reply *reply, const char *key, usec span)
+{
+	if (span < NEVER / 2)
+		reply_millionths(reply, key, span);
+	else
+		reply_null(reply, key);
+}
+
+void
+reply_cost(struct reply *reply, const char *key, uint32_t cost)
+{
+	if (cost != COST_INFINITE)
+		reply_millionths(reply, key, (int64_t)cost * MILLION / COST_UNIT);
+	else
+		reply_null(reply, key);
 }

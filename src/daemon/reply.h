@@ -1,12 +1,11 @@
-/* Writes JSON piece by piece, so that a large table never exists as a tree in memory. */
+/*
+ * Writes JSON straight into a buffer. Routing waits while a reply is made, so a large table must
+ * not be built as a tree first.
+ */
 #ifndef TRAILD_DAEMON_REPLY_H
 #define TRAILD_DAEMON_REPLY_H
 
-#include <jansson.h>
-
 #include "traild/addr.h"
-
-#define JSON_STYLE (JSON_COMPACT | JSON_ENCODE_ANY | JSON_REAL_PRECISION(15))
 
 struct evbuffer;
 
@@ -16,20 +15,24 @@ struct reply {
 	bool failed; /* memory ran out, and the output is useless */
 };
 
-/* The key is NULL within a list and at the top. The bracket is one of "{[", and then of "}]". */
+/* A key is NULL within a list and at the top. The bracket is one of "{[", and then of "}]". */
 void reply_open(struct reply *reply, const char *key, char bracket);
 void reply_close(struct reply *reply, char bracket);
-/* Takes over the value, which may be the NULL of a failed allocation. */
-void reply_put(struct reply *reply, const char *key, json_t *value);
 void reply_end_line(struct reply *reply);
 /* Forgets what has been written, and any failure. */
 void reply_discard(struct reply *reply);
 
-/* Each gives JSON's null for what is absent: NULL, NODE_NONE or NEVER. */
-json_t *text_json(const char *text);
-json_t *node_json(node_id node);
-json_t *seconds_json(usec span);
-json_t *prefix_json(const struct ip_prefix *prefix);
-json_t *cost_json(uint32_t cost);
+void reply_null(struct reply *reply, const char *key);
+void reply_bool(struct reply *reply, const char *key, bool value);
+void reply_integer(struct reply *reply, const char *key, int64_t value);
+/* Each writes null for what is absent: NULL, NODE_NONE, NEVER or COST_INFINITE. */
+void reply_text(struct reply *reply, const char *key, const char *text);
+void reply_prefix(struct reply *reply, const char *key, const struct ip_prefix *prefix);
+void reply_node(struct reply *reply, const char *key, node_id node);
+void reply_seconds(struct reply *reply, const char *key, usec span);
+void reply_cost(struct reply *reply, const char *key, uint32_t cost);
+void reply_millionths(struct reply *reply, const char *key, int64_t millionths);
+/* Null unless it is known. */
+void reply_integer_if(struct reply *reply, const char *key, bool known, int64_t value);
 
 #endif

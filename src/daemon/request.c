@@ -27,9 +27,9 @@ answer_error(struct request *request, int status, const char *format, ...)
 	reply_discard(reply);
 	reply_open(reply, NULL, '{');
 	va_start(args, format);
-	reply_put(reply, "error", text_json(line_vformat(format, args).s));
+	reply_text(reply, "error", line_vformat(format, args).s);
 	va_end(args);
-	reply_put(reply, "status", json_integer(status));
+	reply_integer(reply, "status", status);
 	reply_close(reply, '}');
 	return REQUEST_ANSWERED;
 }
@@ -44,13 +44,22 @@ answer(struct request *request)
 }
 
 static enum request_state
+answer_done(struct request *request, const char *what)
+{
+	reply_open(&request->reply, NULL, '{');
+	reply_bool(&request->reply, what, true);
+	reply_close(&request->reply, '}');
+	return REQUEST_ANSWERED;
+}
+
+static enum request_state
 answer_discovery(struct request *request, bool at_once)
 {
 	struct reply *reply = &request->reply;
 
 	reply_open(reply, NULL, '{');
-	reply_put(reply, "address", text_json(ip_text(&request->target).s));
-	reply_put(reply, "time", seconds_json(host_now() - request->started));
+	reply_text(reply, "address", ip_text(&request->target).s);
+	reply_seconds(reply, "time", host_now() - request->started);
 	if (!show_route_to(reply, request->daemon, &request->target, request->node)) {
 		/* Found, but with no route: the address is this node's, or behind it. */
 		if (!at_once)
@@ -58,7 +67,7 @@ answer_discovery(struct request *request, bool at_once)
 			                    "no route to %s was found; see \"trailctl show nodes\" "
 			                    "and \"trailctl doctor\"",
 			                    ip_text(&request->target).s);
-		reply_put(reply, "route", json_null());
+		reply_null(reply, "route");
 	}
 	reply_close(reply, '}');
 	return REQUEST_ANSWERED;
@@ -92,6 +101,17 @@ start_discovery(struct request *request, const char *argument)
 }
 
 static enum request_state
+start_roll_call(struct request *request, const char *argument)
+{
+	struct host *host = request->daemon->host;
+
+	(void)argument;
+	router_call_roll(host_router(host), host_now());
+	host_router_called(host);
+	return REQUEST_WAITING;
+}
+
+static enum request_state
 start_greeting(struct request *request, const char *argument)
 {
 	struct host *host = request->daemon->host;
@@ -99,8 +119,7 @@ start_greeting(struct request *request, const char *argument)
 	(void)argument;
 	router_greet(host_router(host), host_now());
 	host_router_called(host);
-	reply_put(&request->reply, NULL, json_object());
-	return REQUEST_ANSWERED;
+	return answer_done(request, "greeted");
 }
 
 static enum request_state
@@ -112,8 +131,7 @@ start_reload(struct request *request, const char *argument)
 	(void)argument;
 	if (status != EXIT_SUCCESS)
 		return answer_error(request, status, "%s", problem.s);
-	reply_put(&request->reply, NULL, json_pack("{sb}", "reloaded", true));
-	return REQUEST_ANSWERED;
+	return answer_done(request, "reloaded");
 }
 
 /* Its first event tells the client that no later one will be missed. */
@@ -132,6 +150,8 @@ static const struct verb verbs[] = {
 	{ "show neighbors", .show = show_neighbors },
 	{ "show counters", .show = show_counters },
 	{ "show config", .show = show_config },
+	{ "show nodes", .needs_router = true, .start = start_roll_call, .show = show_nodes },
+	{ "show topology", .needs_router = true, .start = start_roll_call, .show = show_topology },
 	{ "metrics", .show = show_metrics },
 	{ "discover", .takes_argument = true, .needs_router = true, .start = start_discovery },
 	{ "greet", .needs_router = true, .start = start_greeting },
@@ -193,6 +213,8 @@ request_start(struct request *request, const char *line, size_t len)
 bool
 request_awaits(const struct request *request, const struct router_event *event)
 {
+	if (request->verb->start == start_roll_call)
+		return strcmp(event->kind, "roll_called") == 0;
 	return event->node == request->node && (strcmp(event->kind, "route_found") == 0 ||
 	                                        strcmp(event->kind, "search_failed") == 0);
 }
@@ -222,11 +244,11 @@ request_stream(struct request *request, const struct router_event *event)
 
 	clock_gettime(CLOCK_REALTIME, &now);
 	reply_open(reply, NULL, '{');
-	reply_put(reply, "time", seconds_json(SEC(now.tv_sec) + MSEC(now.tv_nsec / 1000000)));
-	reply_put(reply, "level", text_json(levels[event->level]));
-	reply_put(reply, "kind", text_json(event->kind));
-	reply_put(reply, "node", node_json(event->node));
-	reply_put(reply, "text", text_json(event->text));
+	reply_seconds(reply, "time", SEC(now.tv_sec) + MSEC(now.tv_nsec / 1000000));
+	reply_text(reply, "level", levels[event->level]);
+	reply_text(reply, "kind", event->kind);
+	reply_node(reply, "node", event->node);
+	reply_text(reply, "text", event->text);
 	reply_close(reply, '}');
 	reply_end_line(reply);
 }

@@ -11,20 +11,14 @@ struct visit {
 	const struct daemon *daemon;
 };
 
-static json_t *
-identity_json(const uint8_t identity[IDENTITY_SIZE])
+static void
+put_identity(struct reply *reply, const uint8_t identity[IDENTITY_SIZE])
 {
 	char hex[2 * IDENTITY_SIZE + 1];
 
 	for (size_t i = 0; i < IDENTITY_SIZE; i++)
 		snprintf(hex + 2 * i, 3, "%02x", identity[i]);
-	return json_string(hex);
-}
-
-static void
-put_count(struct reply *reply, const char *key, uint64_t count)
-{
-	reply_put(reply, key, json_integer((json_int_t)count));
+	reply_text(reply, "identity", hex);
 }
 
 struct driver_search {
@@ -50,11 +44,11 @@ put_iface(void *arg, const struct host_iface_view *iface)
 	if (router != NULL)
 		router_ifaces(router, match_driver, &search);
 	reply_open(v->reply, NULL, '{');
-	reply_put(v->reply, "name", text_json(iface->name));
-	reply_put(v->reply, "state", text_json(iface->waiting == NULL ? "up" : "waiting"));
-	reply_put(v->reply, "reason", text_json(iface->waiting));
-	reply_put(v->reply, "mtu", iface->mtu != 0 ? json_integer(iface->mtu) : json_null());
-	reply_put(v->reply, "driver", text_json(search.driver));
+	reply_text(v->reply, "name", iface->name);
+	reply_text(v->reply, "state", iface->waiting == NULL ? "up" : "waiting");
+	reply_text(v->reply, "reason", iface->waiting);
+	reply_integer_if(v->reply, "mtu", iface->mtu != 0, iface->mtu);
+	reply_text(v->reply, "driver", search.driver);
 	reply_close(v->reply, '}');
 }
 
@@ -66,19 +60,18 @@ show_status(struct reply *reply, const struct daemon *d)
 
 	if (router != NULL)
 		router_status(router, host_now(), &status);
-	reply_put(reply, "version", text_json(PACKAGE_VERSION));
-	reply_put(reply, "engine", text_json(engine_info(d->settings.host.router.engine)->name));
-	reply_put(reply, "address", prefix_json(router != NULL ? &status.address : NULL));
-	reply_put(reply, "ipv6_address",
-	          prefix_json(status.has_ipv6 ? &status.ipv6_address : NULL));
-	reply_put(reply, "address_clash", json_boolean(status.address_clash));
-	reply_put(reply, "authenticated", json_boolean(status.authenticated));
-	reply_put(reply, "uptime", seconds_json(status.uptime));
-	put_count(reply, "neighbors", status.neighbors);
-	put_count(reply, "routes", status.routes);
-	put_count(reply, "searches", status.searches);
-	put_count(reply, "held_packets", status.held_packets);
-	put_count(reply, "held_bytes", status.held_bytes);
+	reply_text(reply, "version", PACKAGE_VERSION);
+	reply_text(reply, "engine", engine_info(d->settings.host.router.engine)->name);
+	reply_prefix(reply, "address", router != NULL ? &status.address : NULL);
+	reply_prefix(reply, "ipv6_address", status.has_ipv6 ? &status.ipv6_address : NULL);
+	reply_bool(reply, "address_clash", status.address_clash);
+	reply_bool(reply, "authenticated", status.authenticated);
+	reply_seconds(reply, "uptime", status.uptime);
+	reply_integer(reply, "neighbors", status.neighbors);
+	reply_integer(reply, "routes", status.routes);
+	reply_integer(reply, "searches", status.searches);
+	reply_integer(reply, "held_packets", status.held_packets);
+	reply_integer(reply, "held_bytes", status.held_bytes);
 	reply_open(reply, "interfaces", '[');
 	host_ifaces(d->host, put_iface, &(struct visit){ reply, d });
 	reply_close(reply, ']');
@@ -89,27 +82,26 @@ write_route(struct reply *reply, const char *key, const struct daemon *d,
             const struct route_view *route)
 {
 	reply_open(reply, key, '{');
-	reply_put(reply, "destination", prefix_json(&route->destination));
-	reply_put(reply, "node", node_json(route->node));
-	reply_put(reply, "hops", route->hops != 0 ? json_integer(route->hops) : json_null());
-	reply_put(reply, "cost", cost_json(route->cost));
+	reply_prefix(reply, "destination", &route->destination);
+	reply_node(reply, "node", route->node);
+	reply_integer_if(reply, "hops", route->hops != 0, route->hops);
+	reply_cost(reply, "cost", route->cost);
 	reply_open(reply, "next_hops", '[');
 	for (const struct next_hop_view *hop = route->next_hop;
 	     hop < route->next_hop + route->count; hop++) {
 		reply_open(reply, NULL, '{');
-		reply_put(reply, "node", node_json(hop->node));
-		reply_put(reply, "interface", text_json(hop->iface));
+		reply_node(reply, "node", hop->node);
+		reply_text(reply, "interface", hop->iface);
 		reply_open(reply, "path", '[');
 		for (size_t i = 0; i < hop->path.len; i++)
-			reply_put(reply, NULL, node_json(hop->path.node[i]));
+			reply_node(reply, NULL, hop->path.node[i]);
 		reply_close(reply, ']');
 		reply_close(reply, '}');
 	}
 	reply_close(reply, ']');
-	reply_put(reply, "age", seconds_json(route->age));
-	reply_put(reply, "idle", seconds_json(route->idle));
-	reply_put(reply, "kernel_trouble",
-	          text_json(host_route_trouble(d->host, &route->destination)));
+	reply_seconds(reply, "age", route->age);
+	reply_seconds(reply, "idle", route->idle);
+	reply_text(reply, "kernel_trouble", host_route_trouble(d->host, &route->destination));
 	reply_close(reply, '}');
 }
 
@@ -183,21 +175,21 @@ put_neighbor(void *arg, const struct neighbor_view *n)
 	struct reply *reply = arg;
 
 	reply_open(reply, NULL, '{');
-	reply_put(reply, "node", node_json(n->node));
-	reply_put(reply, "interface", text_json(n->iface));
-	reply_put(reply, "link_local", text_json(ip_text(&n->peer.link_local).s));
-	reply_put(reply, "mac", text_json(mac_text(&n->peer.mac).s));
-	reply_put(reply, "identity", identity_json(n->identity));
-	reply_put(reply, "state", text_json(n->state));
-	reply_put(reply, "in_use", json_boolean(n->in_use));
-	reply_put(reply, "sensing", text_json(n->sensing));
-	reply_put(reply, "driver", text_json(n->driver));
-	reply_put(reply, "cost", cost_json(n->cost));
-	reply_put(reply, "loss", json_real((int)(n->loss * 1000 + 0.5) / 1000.0));
-	reply_put(reply, "signal", n->has_signal ? json_integer(n->signal_dbm) : json_null());
-	put_count(reply, "mtu", n->mtu);
-	reply_put(reply, "rtt", seconds_json(n->rtt));
-	reply_put(reply, "silent", seconds_json(n->silent));
+	reply_node(reply, "node", n->node);
+	reply_text(reply, "interface", n->iface);
+	reply_text(reply, "link_local", ip_text(&n->peer.link_local).s);
+	reply_text(reply, "mac", mac_text(&n->peer.mac).s);
+	put_identity(reply, n->identity);
+	reply_text(reply, "state", n->state);
+	reply_bool(reply, "in_use", n->in_use);
+	reply_text(reply, "sensing", n->sensing);
+	reply_text(reply, "driver", n->driver);
+	reply_cost(reply, "cost", n->cost);
+	reply_millionths(reply, "loss", (int64_t)(n->loss * 1000 + 0.5) * 1000);
+	reply_integer_if(reply, "signal", n->has_signal, n->signal_dbm);
+	reply_integer(reply, "mtu", n->mtu);
+	reply_seconds(reply, "rtt", n->rtt);
+	reply_seconds(reply, "silent", n->silent);
 	reply_close(reply, '}');
 }
 
@@ -207,12 +199,12 @@ put_stranger(void *arg, const struct stranger_view *stranger)
 	struct reply *reply = arg;
 
 	reply_open(reply, NULL, '{');
-	reply_put(reply, "node", node_json(stranger->node));
-	reply_put(reply, "interface", text_json(stranger->iface));
-	reply_put(reply, "link_local", text_json(ip_text(&stranger->link_local).s));
-	reply_put(reply, "cause", text_json(stranger->cause));
-	reply_put(reply, "detail", text_json(stranger->detail));
-	reply_put(reply, "silent", seconds_json(stranger->silent));
+	reply_node(reply, "node", stranger->node);
+	reply_text(reply, "interface", stranger->iface);
+	reply_text(reply, "link_local", ip_text(&stranger->link_local).s);
+	reply_text(reply, "cause", stranger->cause);
+	reply_text(reply, "detail", stranger->detail);
+	reply_seconds(reply, "silent", stranger->silent);
 	reply_close(reply, '}');
 }
 
@@ -253,13 +245,13 @@ visit_counters(const struct daemon *d, void (*visit)(void *, const struct counte
 static void
 put_counter(void *arg, const struct counter_view *counter)
 {
-	put_count(arg, counter->name, counter->value);
+	reply_integer(arg, counter->name, counter->value);
 }
 
 static void
 put_counter_help(void *arg, const struct counter_view *counter)
 {
-	reply_put(arg, counter->name, text_json(counter->help));
+	reply_text(arg, counter->name, counter->help);
 }
 
 void
@@ -281,4 +273,51 @@ show_metrics(struct reply *reply, const struct daemon *d)
 	reply_close(reply, '}');
 	show_neighbors(reply, d);
 	show_counters(reply, d);
+}
+
+static void
+put_node(void *arg, const struct node_view *node)
+{
+	struct reply *reply = arg;
+
+	reply_open(reply, NULL, '{');
+	reply_node(reply, "node", node->node);
+	reply_text(reply, "host_name", node->host_name);
+	put_identity(reply, node->identity);
+	reply_text(reply, "version", node->version);
+	reply_integer(reply, "hops", node->hops);
+	reply_bool(reply, "address_clash", node->clash);
+	reply_close(reply, '}');
+}
+
+void
+show_nodes(struct reply *reply, const struct daemon *d)
+{
+	reply_open(reply, "nodes", '[');
+	router_nodes(host_router(d->host), put_node, reply);
+	reply_close(reply, ']');
+}
+
+static void
+put_edge(void *arg, const struct edge_view *edge)
+{
+	reply_open(arg, NULL, '{');
+	reply_node(arg, "from", edge->from);
+	reply_node(arg, "to", edge->to);
+	reply_cost(arg, "cost", edge->cost != 0 ? edge->cost : COST_INFINITE);
+	reply_close(arg, '}');
+}
+
+void
+show_topology(struct reply *reply, const struct daemon *d)
+{
+	struct status_view status;
+
+	router_status(host_router(d->host), host_now(), &status);
+	reply_node(reply, "node", ip_low32(&status.address.addr));
+	reply_text(reply, "version", PACKAGE_VERSION);
+	show_nodes(reply, d);
+	reply_open(reply, "edges", '[');
+	router_edges(host_router(d->host), put_edge, reply);
+	reply_close(reply, ']');
 }

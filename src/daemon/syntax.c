@@ -112,6 +112,11 @@ scan_word(struct scanner *s)
 	if (!expects_value(s) || (len == 4 && strncasecmp(word, "true", 4) == 0) ||
 	    (len == 5 && strncasecmp(word, "false", 5) == 0))
 		return true;
+	if (isalpha((uint8_t)*word) && *s->last == '=' &&
+	    memchr(s->last, '\n', (size_t)(word - s->last)) != NULL) {
+		s->at = s->last;
+		return refuse(s->problem, "a value is missing; add one, or remove the line");
+	}
 	number = strtod(word, &end);
 	if (end == word || isalpha((uint8_t)*word) || end + strspn(end, "L") != s->at)
 		return refuse(

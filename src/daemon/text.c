@@ -5,7 +5,7 @@
 #include "daemon/text.h"
 
 #define HEX_DIGITS "0123456789abcdefABCDEF"
-#define SECRET_DIGITS 40 /* most of a key, and more than a UUID in a path */
+#define SECRET_DIGITS 48 /* most of a key, and more than a SHA-1 in a path */
 #define WORD_MAX 40
 
 static bool

@@ -81,10 +81,14 @@ the_socket_comes_from_the_flag_or_the_file(void **state)
 
 	(void)state;
 	write_text_to("c", "control_socket = \"/run/from-file\";");
-	command_socket(&(struct invocation){ .config = "c" }, socket);
+	assert_true(command_socket(&(struct invocation){ .config = "c" }, socket, &problem));
 	assert_string_equal(socket, "/run/from-file");
-	command_socket(&(struct invocation){ .config = "c", .socket = "given" }, socket);
+	assert_true(command_socket(&(struct invocation){ .config = "c", .socket = "given" }, socket,
+	                           &problem));
 	assert_string_equal(socket, "given");
+	write_text_to("c", "broken");
+	assert_false(command_socket(&(struct invocation){ .config = "c" }, socket, &problem));
+	assert_string_equal(socket, DEFAULT_SOCKET);
 }
 
 int

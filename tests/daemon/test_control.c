@@ -370,6 +370,5 @@ main(void)
 	};
 
 	event_set_mem_functions(failing_malloc, failing_realloc, free);
-	json_set_alloc_funcs(failing_malloc, free);
 	return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -3,7 +3,7 @@
 #include "ctl/findings.h"
 #include "support.h"
 
-#define UP .name = "wlan0", .index = 1, .up = true, .has_link_local = true, .mtu = 1500
+#define UP .name = "wlan0", .index = 1, .up = true, .mtu = 1500
 #define IBSS UP, .carrier = true, .mode = RADIO_IBSS
 #define MESH UP, .carrier = true, .mode = RADIO_MESH
 #define STATUS                                                                                     \
@@ -44,8 +44,7 @@ interfaces_are_judged(void **state)
 		{ { "wlan0", 1, .mtu = 1500, .mode = RADIO_IBSS, .soft_blocked = true },
 		  "fault:radio_blocked fault:interface_down" },
 		{ { "wlan0", 1, true, true, .mtu = 1279 }, "fault:interface_mtu" },
-		{ { "wlan0", 1, true, true, .mtu = 1280 }, "fault:no_link_local" },
-		{ { IBSS, .ipv6_disabled = true }, "fault:no_link_local" },
+		{ { "wlan0", 1, true, true, .mtu = 1280 }, "ok:interface" },
 		{ { IBSS, .hard_blocked = true }, "fault:radio_blocked" },
 		{ { UP, .mode = RADIO_IBSS }, "fault:radio_not_joined" },
 		{ { UP, .mode = RADIO_MESH, .mesh_forwards = true }, "fault:radio_not_joined" },

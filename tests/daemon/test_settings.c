@@ -176,6 +176,7 @@ a_mistake_is_named_with_its_line(void **state)
 		{ "dst = 1;", "expected a group" },
 		{ "engine = \"dts\";", "unknown engine \"dts\"; did you mean \"dst\"?" },
 		{ "engine = dst;", "put text in double quotes" },
+		{ "engine =\nport = 1;", "a value is missing" },
 		{ "engine = 1;", "engine: expected text in double quotes, not a number" },
 		{ "engine = “dst”;", "a curly quote" },
 		{ "engine = \"dst”;", "a curly quote" },

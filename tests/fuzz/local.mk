@@ -11,7 +11,7 @@ tests_fuzz_fuzz_config_LDFLAGS = $(LINK_FUZZER)
 
 FUZZ_PROGS += tests/fuzz/fuzz_control
 tests_fuzz_fuzz_control_SOURCES = tests/fuzz/fuzz_control.c tests/daemon/fake_host.c
-tests_fuzz_fuzz_control_LDADD = $(DAEMON_LIBS) $(TRAIL_LIBS)
+tests_fuzz_fuzz_control_LDADD = $(DAEMON_LIBS) $(TRAIL_LIBS) $(JANSSON_LIBS)
 tests_fuzz_fuzz_control_LDFLAGS = $(LINK_FUZZER)
 
 check_PROGRAMS += $(FUZZ_PROGS)
