@@ -1,0 +1,69 @@
+#!/bin/bash
+# In the guest: spoil a radio in one way after another, and print the doctor's report of each.
+set -eu
+
+examine() {
+	echo "$1 $(on 0 trailctl --json doctor wlan0 || true)"
+}
+
+radio() { on 0 iw dev wlan0 "$@"; }
+link() { ip -n n0 link set wlan0 "$@"; }
+block() { on 0 bash -c "echo $1 >/sys/class/net/wlan0/phy80211/rfkill*/soft"; }
+
+await_carrier() {
+	local deadline=$((SECONDS + 60))
+	until ip -n n0 link show wlan0 | grep -q LOWER_UP; do
+		((SECONDS < deadline)) || { echo "wlan0 did not join" && exit 1; }
+		sleep 0.5
+	done
+}
+
+# pose NAME ARGUMENT...: a process with that command line, as the guest has neither program.
+pose() {
+	(exec -a "$1" bash -c 'sleep 1000; :' "${@:2}") &
+	poser=$!
+	until grep -q "$1" "/proc/$poser/cmdline"; do sleep 0.1; done
+}
+
+await_carrier
+examine mesh
+radio set mesh_param mesh_fwding=1
+examine forwarding
+radio set mesh_param mesh_fwding=0 mesh_nolearn=0
+examine learning
+radio mesh leave
+examine mesh_left
+
+link down
+radio set type ibss
+examine down
+link up
+examine ibss_unjoined
+radio ibss join trail 2412 fixed-freq 02:00:00:00:87:24
+await_carrier
+examine ibss
+
+link down
+radio set type managed
+link up
+radio set power_save on
+examine station
+radio set power_save off
+
+pose /sbin/wpa_supplicant -B -iwlan0
+examine supplicant
+kill "$poser"
+
+mkdir -p /run/NetworkManager/devices
+printf '[device]\nmanaged=true\n' >"/run/NetworkManager/devices/$(on 0 cat /sys/class/net/wlan0/ifindex)"
+examine manager_stopped
+pose /usr/sbin/NetworkManager --no-daemon
+examine manager
+kill "$poser"
+
+block 1
+examine blocked
+
+rmmod nfnetlink_log tun
+mv /lib/modules /lib/hidden
+examine no_modules

@@ -1,0 +1,40 @@
+"""The doctor reads a radio's state from the kernel's own Wi-Fi stack."""
+
+import json
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from meshlab import program
+
+HERE = Path(__file__).parent
+ALWAYS = {"daemon_absent", "settings_refused", "firewall_unread"}  # the guest is bare
+
+
+@pytest.mark.lasts(60)
+def test_doctor_names_each_fault_of_a_radio():
+    done = subprocess.run([HERE / "boot", "mesh", "1", HERE / "doctor.sh", program("trailctl")],
+                          stdout=subprocess.PIPE, text=True)
+    print(done.stdout)
+    assert done.returncode == 0
+    seen = {moment: [item["name"] for item in json.loads(text)["findings"]
+                     if item["severity"] != "ok" and item["name"] not in ALWAYS]
+            for moment, text in re.findall(r"^(\w+) (\{.*)$", done.stdout, re.MULTILINE)}
+    blocked = ["radio_blocked", "radio_mode", "interface_down"]
+    assert seen == {
+        "mesh": [],
+        "forwarding": ["mesh_forwarding"],
+        "learning": ["mesh_forwarding"],
+        "mesh_left": ["radio_not_joined"],
+        "down": ["interface_down"],
+        "ibss_unjoined": ["radio_not_joined"],
+        "ibss": [],
+        "station": ["radio_mode", "power_save"],
+        "supplicant": ["radio_mode", "wpa_supplicant"],
+        "manager_stopped": ["radio_mode"],
+        "manager": ["radio_mode", "network_manager"],
+        "blocked": blocked,
+        "no_modules": ["kernel_feature", "kernel_feature", *blocked],
+    }
