@@ -14,6 +14,8 @@
 #include "core/salvage.h"
 
 #define PROBE_GAP MSEC(25)
+#define LAST_PROBE_WAIT MSEC(40) /* so the first has time for a neighbor that has just dozed off   \
+	                          */
 #define ACCUSED_PROBES 3
 #define ACCUSED_PROBE_GAP MSEC(8)
 #define PROBING_MAX MSEC(550) /* from the first probe to the last */
@@ -133,7 +135,8 @@ probe_suspect(struct link *link)
 	if (s->probes < needed) {
 		send_probe(link);
 		if (++s->probes >= needed)
-			gap = GREATER(gap, quality_timeout(&link->quality));
+			gap = GREATER(s->accused ? gap : LAST_PROBE_WAIT,
+			              quality_timeout(&link->quality));
 		timer_set(&s->timer, now + gap);
 	} else if (!s->accused && earns_reprieve(link)) {
 		send_probe(link);

@@ -2,8 +2,9 @@
  * BEST (Raju's dissertation, chapter 4): source tracing with a route to every node, data or not.
  *
  * A node sends its whole tree when a destination appears, is lost or gets farther, when data shows
- * that a neighbor's view is out of date, and once a period in case any of that was not heard. Its
- * routes form a true tree: a path is taken only if it extends the path to the node before the last.
+ * that a neighbor's view is out of date, when a neighbor loses a route that this node has, and
+ * once a period in case any of that was not heard. Its routes form a true tree: a path is taken
+ * only if it extends the path to the node before the last.
  */
 #include <stdlib.h>
 #include <utlist.h>
@@ -111,6 +112,10 @@ choose(struct tracer *t)
 		if (d->dirty || d->candidate != d->route || d->published != (d->route != NULL))
 			tracer_publish(t, d, &d->candidate, d->candidate != NULL, SPREAD_NONE,
 			               false);
+		/* It may believe that this node's route is still one through itself. */
+		if (d->missed && d->route != NULL)
+			update_due(t, 0);
+		d->missed = false;
 		d->settled_cost = d->route != NULL ? d->route->cost : COST_INFINITE;
 	}
 	while (destination_next_dirty(t) != NULL)
@@ -134,7 +139,7 @@ may_move(const struct destination *d)
 {
 	const struct offer *offer;
 
-	if (d->route == NULL || d->rerouted || d->route->cost != d->settled_cost)
+	if (d->route == NULL || d->missed || d->rerouted || d->route->cost != d->settled_cost)
 		return true;
 	LL_FOREACH (d->offers, offer)
 		if (offer->cost < d->route->cost)

@@ -72,3 +72,11 @@ check_PROGRAMS += tests/sim/test_multipath
 TESTS += tests/sim/test_multipath
 tests_sim_test_multipath_SOURCES = tests/sim/test_multipath.c
 tests_sim_test_multipath_LDADD = $(SIM_LIBS)
+
+check_PROGRAMS += tests/sim/test_links
+TESTS += tests/sim/test_links
+tests_sim_test_links_LDADD = $(SIM_LIBS)
+
+check_PROGRAMS += tests/sim/test_searches
+TESTS += tests/sim/test_searches
+tests_sim_test_searches_LDADD = $(SIM_LIBS)

@@ -213,8 +213,10 @@ table_learn(struct tracer *t, node_id neighbor, struct reader tree, bool whole)
 		struct destination *d = t->destinations.slot[i].item;
 		struct offer *offer = offer_find(d, neighbor);
 
-		if (offer != NULL && offer->len > 1 && offer->tree != t->trees_read)
+		if (offer != NULL && offer->len > 1 && offer->tree != t->trees_read) {
 			offer_drop(t, d, offer);
+			d->missed = true;
+		}
 	}
 }
 

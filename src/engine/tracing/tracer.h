@@ -58,6 +58,7 @@ struct destination {
 	/* BEST only. */
 	struct offer *candidate;
 	uint32_t settled_cost;
+	bool missed; /* a neighbor has just lost its route */
 };
 
 struct tracer;

@@ -1,0 +1,286 @@
+/* Link sensing and link costs, under every engine. */
+#include <inttypes.h>
+#include <string.h>
+
+#include "each_engine.h"
+
+/* Past any boot silence and the greetings; a proactive engine has its routes by then. */
+static void
+boot(struct sim *sim)
+{
+	sim_start_all(sim);
+	sim_run(sim, sim_engine(sim)->proactive ? SEC(30) : SEC(6));
+}
+
+static struct sim_flow *
+running_flow(struct sim *sim, unsigned source, unsigned target, double rate)
+{
+	struct sim_flow *flow = sim_flow(sim, source, target, rate);
+
+	sim_run(sim, SEC(4) + sim_below(sim, SEC(1)));
+	sim_check(sim, flow->delivered > 0, "the flow never started");
+	return flow;
+}
+
+struct sought {
+	node_id node;
+	struct neighbor_view view;
+};
+
+static void
+match_neighbor(void *arg, const struct neighbor_view *view)
+{
+	struct sought *sought = arg;
+
+	if (view->node == sought->node)
+		sought->view = *view;
+}
+
+static struct neighbor_view
+neighbor(struct sim *sim, unsigned node, unsigned other)
+{
+	struct sought sought = { sim_address(sim, other),
+		                 { .state = "", .sensing = "", .driver = "" } };
+
+	router_neighbors(sim_router(sim, node), sim_now(sim), match_neighbor, &sought);
+	return sought.view;
+}
+
+static usec
+outage_after_cut(struct sim *sim, struct sim_flow *flow)
+{
+	size_t hop = sim_below(sim, (unsigned)flow->path_len - 1);
+	usec cut = sim_now(sim);
+
+	sim_cut(sim, flow->path[hop], flow->path[hop + 1]);
+	sim_run(sim, SEC(3));
+	return sim_longest_gap(flow, cut, sim_now(sim));
+}
+
+static void
+repairs_without_feedback(struct sim *sim)
+{
+	static const enum sim_driver useless[] = { SIM_DRIVER_NONE, SIM_DRIVER_DEVICE,
+		                                   SIM_DRIVER_FAKED };
+	usec limit = strcmp(sim_engine(sim)->name, "dst") == 0 ? MSEC(250) : MSEC(500);
+
+	sim_ring(sim, 8);
+	sim_use_driver(sim, useless[sim_below(sim, COUNT_OF(useless))]);
+	boot(sim);
+
+	usec outage = outage_after_cut(sim, running_flow(sim, 0, 3, 100));
+
+	sim_check(sim, outage <= limit, "an outage of %" PRId64 " us", outage);
+	sim_check(sim, sim_counter_sum(sim, "link_breaks_by_driver") == 0,
+	          "a useless driver was believed");
+}
+
+static void
+repairs_by_feedback(struct sim *sim)
+{
+	sim_ring(sim, 8);
+	sim_use_driver(sim, SIM_DRIVER_STATION);
+	boot(sim);
+
+	struct sim_flow *flow = running_flow(sim, 0, 3, 100);
+	usec limit = strcmp(sim_engine(sim)->name, "dst") == 0 ? MSEC(150) : MSEC(500);
+
+	sim_check(sim, strcmp(neighbor(sim, 0, flow->path[1]).sensing, "driver") == 0,
+	          "not by driver");
+	sim_check(sim, sim_counter_sum(sim, "beacons_sent") == 0, "beacons beside the driver");
+
+	usec outage = outage_after_cut(sim, flow);
+
+	sim_check(sim, outage <= limit, "an outage of %" PRId64 " us", outage);
+	sim_check(sim, sim_counter_sum(sim, "link_breaks_by_driver") > 0,
+	          "the driver was not heard");
+}
+
+static void
+finds_the_driver_out(struct sim *sim)
+{
+	static const char *const verdicts[] = { [SIM_DRIVER_NONE] = "none",
+		                                [SIM_DRIVER_STATION] = "station",
+		                                [SIM_DRIVER_DEVICE] = "device",
+		                                [SIM_DRIVER_FAKED] = "faked" };
+	enum sim_driver driver = (enum sim_driver)sim_below(sim, COUNT_OF(verdicts));
+
+	sim_graph(sim, "0-1 0-2 0-3");
+	sim_use_driver(sim, driver);
+	sim_iface(sim, 0, 0)->no_ack_test = true;
+	boot(sim);
+	running_flow(sim, 0, 1, 50);
+	sim_check(sim, strcmp(neighbor(sim, 0, 1).sensing, "probes") == 0, "believed too soon");
+	sim_cut(sim, 0, 1);
+	sim_run(sim, SEC(2));
+
+	const char *verdict = neighbor(sim, 0, 2).driver;
+
+	sim_check(sim, strcmp(verdict, verdicts[driver]) == 0, "%s was taken for %s",
+	          verdicts[driver], verdict);
+}
+
+static void
+bears_a_late_neighbor(struct sim *sim)
+{
+	sim_ring(sim, 6);
+	boot(sim);
+
+	struct sim_flow *flow = running_flow(sim, 0, 2, sim_chance(sim, 0.5) ? 100 : 4);
+
+	sim_link_one_way(sim, 1, 0, (struct sim_link){ .delay = MSEC(100) });
+	sim_link_one_way(sim, 1, 2, (struct sim_link){ .delay = MSEC(100) });
+	sim_run(sim, SEC(30));
+	sim_check(sim, sim_counter_sum(sim, "link_breaks") == 0, "a slow link was called broken");
+	sim_check(sim, sim_delivery(flow, 0, sim_now(sim) - SEC(1)) == 1, "packets were lost");
+}
+
+static void
+leaves_a_lossy_link(struct sim *sim)
+{
+	bool from_the_start = sim_chance(sim, 0.5);
+
+	sim_graph(sim, "0-1 0-2 2-1");
+	if (from_the_start)
+		sim_link_lossy(sim, 0, 1, 0.5);
+	boot(sim);
+
+	struct sim_flow *flow = running_flow(sim, 0, 1, 20);
+
+	sim_link_lossy(sim, 0, 1, 0.5);
+	sim_run(sim, SEC(30));
+
+	usec start = sim_now(sim);
+
+	sim_run(sim, SEC(31));
+	sim_check(sim, sim_delivery(flow, start, start + SEC(30)) >= 0.98, "delivers %.2f",
+	          sim_delivery(flow, start, start + SEC(30)));
+}
+
+static void
+keeps_a_lossy_link_that_is_alone(struct sim *sim)
+{
+	sim_grow(sim, 2);
+	sim_link_lossy(sim, 0, 1, 0.4);
+	boot(sim);
+
+	struct sim_flow *flow = sim_flow(sim, 0, 1, 50);
+
+	sim_run(sim, SEC(10));
+
+	usec start = sim_now(sim);
+	uint64_t breaks = sim_counter(sim, 0, "link_breaks");
+
+	sim_run(sim, SEC(31));
+	sim_check(sim, sim_delivery(flow, start, start + SEC(30)) > 0.54,
+	          "it gets less than the link gives");
+	sim_check(sim, sim_counter(sim, 0, "link_breaks") - breaks <= 1, "the link keeps breaking");
+	sim_check(sim, neighbor(sim, 0, 1).cost > 2 * COST_UNIT, "its cost does not show the loss");
+}
+
+static void
+shuns_a_one_way_link(struct sim *sim)
+{
+	bool from_the_start = sim_chance(sim, 0.5);
+
+	sim_graph(sim, "0-1 0-2 2-3 3-1");
+	if (from_the_start)
+		sim_cut_one_way(sim, 1, 0);
+	boot(sim);
+
+	struct sim_flow *there = running_flow(sim, 0, 1, 20);
+	struct sim_flow *back = running_flow(sim, 1, 0, 20);
+
+	sim_cut_one_way(sim, 1, 0);
+	sim_run(sim, SEC(5));
+
+	usec start = sim_now(sim);
+
+	for (int i = 0; i < 300; i++) {
+		sim_run(sim, MSEC(100));
+		sim_check(sim, there->path_len == 4 && back->path_len == 4, "the link is in use");
+	}
+	sim_check(sim, sim_delivery(back, start, sim_now(sim) - SEC(1)) == 1, "packets were lost");
+}
+
+static void
+salvages_a_slow_flow(struct sim *sim)
+{
+	bool salvage = sim_chance(sim, 0.7);
+
+	sim_ring(sim, 7);
+	sim_tune(sim, salvage ? "core.salvage=true" : "core.salvage=false");
+	boot(sim);
+
+	struct sim_flow *flow = running_flow(sim, 0, 3, 1);
+
+	outage_after_cut(sim, flow);
+	sim_stop_flows(sim);
+	sim_run(sim, SEC(5));
+	if (salvage)
+		sim_check(sim, flow->delivered == flow->sent, "lost %zu",
+		          flow->sent - flow->delivered);
+	else
+		sim_check(sim, flow->duplicates == 0 && sim_counter_sum(sim, "data_salvaged") == 0,
+		          "it salvaged");
+}
+
+static void
+moves_to_the_other_interface(struct sim *sim)
+{
+	sim_chain(sim, 2);
+	for (unsigned n = 0; n < 2; n++) {
+		sim_iface(sim, n, 0)->config.cost = 3 * COST_UNIT;
+		sim_iface(sim, n, 1)->config.cost = COST_UNIT;
+	}
+	sim_link_ifaces(sim, 0, 1, 1, 1);
+	boot(sim);
+
+	struct sim_flow *flow = running_flow(sim, 0, 1, 100);
+	struct ip_addr to = sim_ipv4(sim, 1);
+	usec start = sim_now(sim);
+
+	sim_check(sim, sim_route(sim, 0, &to)->next_hop[0].iface == 1, "the dearer link is in use");
+	sim_iface_down(sim, 1, 1);
+	sim_run(sim, SEC(2));
+	sim_check(sim, sim_longest_gap(flow, start, sim_now(sim)) < MSEC(250), "a long outage");
+	sim_iface_up(sim, 1, 1);
+	sim_run(sim, SEC(3));
+	sim_check(sim, sim_route(sim, 0, &to)->next_hop[0].iface == 1, "it did not move back");
+}
+
+static void
+tells_the_kernel_of_a_smaller_mtu(struct sim *sim)
+{
+	struct ip_addr to;
+
+	sim_chain(sim, 2);
+	sim_iface(sim, 1, 0)->config.mtu = 1400;
+	boot(sim);
+	running_flow(sim, 0, 1, 10);
+	to = sim_ipv4(sim, 1);
+	sim_check(sim, sim_route(sim, 0, &to)->mtu == 1400, "the route has no MTU");
+	sim_iface(sim, 1, 0)->config.mtu = 1500;
+	sim_iface_up(sim, 1, 0);
+	sim_run(sim, SEC(1));
+	sim_check(sim, sim_route(sim, 0, &to)->mtu == 0, "the route keeps its MTU");
+}
+
+int
+main(void)
+{
+	static const struct sim_case cases[] = {
+		{ "repair_by_probes", repairs_without_feedback, 12 },
+		{ "repair_by_driver", repairs_by_feedback, 8 },
+		{ "driver_kinds", finds_the_driver_out, 12 },
+		{ "late_neighbor", bears_a_late_neighbor, 4 },
+		{ "lossy_link_left", leaves_a_lossy_link, 6 },
+		{ "lossy_link_kept", keeps_a_lossy_link_that_is_alone, 6 },
+		{ "one_way_link", shuns_a_one_way_link, 4 },
+		{ "salvage", salvages_a_slow_flow, 10 },
+		{ "two_interfaces", moves_to_the_other_interface, 2 },
+		{ "smaller_mtu", tells_the_kernel_of_a_smaller_mtu, 1 },
+	};
+
+	return sim_test_each_engine(cases, COUNT_OF(cases));
+}

@@ -1,0 +1,165 @@
+/* From packet counters to replays, loss, cost and time-outs. */
+#include <setjmp.h>
+#include <stdarg.h>
+
+#include "core/quality.h"
+#include "core/replay.h"
+
+#include <cmocka.h>
+
+static struct quality
+hearing_every(int32_t nth)
+{
+	struct quality q = { 0 };
+
+	for (int i = 0; i < 100; i++)
+		quality_heard(&q, nth);
+	return q;
+}
+
+static unsigned
+cost_of(const struct quality *q)
+{
+	return quality_cost(q, COST_UNIT, 0);
+}
+
+static void
+the_window_takes_each_counter_once_across_the_wrap(void **state)
+{
+	struct replay_window window = replay_open(UINT32_MAX - 1, 2);
+	int32_t ahead;
+
+	(void)state;
+	assert_false(replay_accept(&window, UINT32_MAX - 3, &ahead));
+	assert_true(replay_accept(&window, UINT32_MAX - 2, &ahead));
+	assert_true(replay_accept(&window, 62, &ahead));
+	assert_int_equal(ahead, 64);
+	assert_false(replay_accept(&window, 62, &ahead));
+	assert_false(replay_accept(&window, UINT32_MAX - 1, &ahead));
+	assert_true(replay_accept(&window, UINT32_MAX, &ahead));
+	assert_false(replay_accept(&window, UINT32_MAX, &ahead));
+}
+
+static void
+cost_rises_with_loss_in_either_direction(void **state)
+{
+	struct quality clean = hearing_every(1);
+	struct quality half = hearing_every(2);
+	struct quality tenth = hearing_every(10);
+
+	(void)state;
+	assert_int_equal(cost_of(&clean), COST_UNIT);
+	assert_in_range(cost_of(&half), 9 * COST_UNIT, 11 * COST_UNIT);
+	assert_int_equal(cost_of(&tenth), COST_LINK_MAX);
+	half.reported = RECEPTION_FULL;
+	clean.reported = quality_reception(&half);
+	assert_in_range(cost_of(&half), 3 * COST_UNIT, 4 * COST_UNIT);
+	assert_int_equal(cost_of(&clean), cost_of(&half));
+}
+
+static void
+cost_ignores_small_changes_but_returns_to_clean(void **state)
+{
+	struct quality half = hearing_every(2);
+	struct quality clean = hearing_every(1);
+	unsigned cost = cost_of(&half);
+
+	(void)state;
+	assert_int_equal(quality_cost(&half, COST_UNIT, cost + cost / 5), cost + cost / 5);
+	assert_int_equal(quality_cost(&half, COST_UNIT, cost * 2), cost);
+	assert_int_equal(quality_cost(&clean, COST_UNIT, COST_UNIT + 1), COST_UNIT);
+}
+
+static void
+one_absence_is_no_loss_but_two_are(void **state)
+{
+	struct quality q = hearing_every(1);
+
+	(void)state;
+	quality_heard(&q, 500);
+	assert_int_equal(cost_of(&q), COST_UNIT);
+	quality_heard(&q, 10);
+	assert_true(cost_of(&q) > COST_UNIT);
+}
+
+static void
+a_new_link_is_forgiven_nothing(void **state)
+{
+	struct quality q = { 0 };
+
+	(void)state;
+	quality_heard(&q, 10);
+	assert_true(cost_of(&q) > 10 * COST_UNIT);
+}
+
+static void
+a_late_packet_is_not_lost(void **state)
+{
+	struct quality q = hearing_every(1);
+
+	(void)state;
+	quality_heard(&q, 2);
+	assert_true(quality_loss(&q) > 0);
+	quality_heard(&q, -1);
+	assert_true(quality_loss(&q) == 0);
+}
+
+static void
+the_signal_is_only_a_first_guess(void **state)
+{
+	struct quality q = { .has_signal = true, .signal_dbm = -88 };
+
+	(void)state;
+	assert_true(cost_of(&q) > 4 * COST_UNIT);
+	for (int i = 0; i < 16; i++)
+		quality_heard(&q, 1);
+	assert_int_equal(cost_of(&q), COST_UNIT);
+}
+
+static void
+unicast_losses_count_and_fade(void **state)
+{
+	struct quality q = hearing_every(1);
+
+	(void)state;
+	for (int i = 0; i < 20; i++)
+		quality_tried(&q, 10, 5);
+	assert_true(cost_of(&q) > 2 * COST_UNIT);
+	for (int i = 0; i < 200; i++)
+		quality_fade(&q);
+	assert_int_equal(cost_of(&q), COST_UNIT);
+}
+
+static void
+patience_follows_loss_and_delay(void **state)
+{
+	struct quality clean = hearing_every(1);
+	struct quality half = hearing_every(2);
+
+	(void)state;
+	assert_int_equal(quality_tries(&clean, 4), 4);
+	assert_int_equal(quality_tries(&half, 4), 32);
+	quality_round_trip(&clean, 200);
+	assert_int_equal(quality_timeout(&clean), MSEC(15));
+	for (int i = 0; i < 3; i++)
+		quality_round_trip(&clean, MSEC(100));
+	assert_in_range(quality_timeout(&clean), MSEC(100), MSEC(400));
+}
+
+int
+main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(the_window_takes_each_counter_once_across_the_wrap),
+		cmocka_unit_test(cost_rises_with_loss_in_either_direction),
+		cmocka_unit_test(cost_ignores_small_changes_but_returns_to_clean),
+		cmocka_unit_test(one_absence_is_no_loss_but_two_are),
+		cmocka_unit_test(a_new_link_is_forgiven_nothing),
+		cmocka_unit_test(a_late_packet_is_not_lost),
+		cmocka_unit_test(the_signal_is_only_a_first_guess),
+		cmocka_unit_test(unicast_losses_count_and_fade),
+		cmocka_unit_test(patience_follows_loss_and_delay),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,286 @@
+/* The wire format is kept for good, so these compare with bytes worked out from docs/wire.md. */
+#include <setjmp.h>
+#include <sodium.h>
+#include <stdarg.h>
+
+#include "engine/tracing/message.h"
+#include "wire/message.h"
+
+#include <cmocka.h>
+
+#define NODE(c, d) ((node_id)(10 << 24 | 77 << 16 | (c) << 8 | (d)))
+#define READER(...)                                                                                \
+	reader_of((const uint8_t[]){ __VA_ARGS__ }, sizeof((const uint8_t[]){ __VA_ARGS__ }))
+
+/* A probe from fe80::1 to the group. Python's hashlib made the signature, with key 00 01 .. 1f. */
+static const uint8_t signed_probe[] = { 0x11, 0x01, 0x0a, 0x4d, 0x00, 0x05, 0xb0, 0x07, 0xb0,
+	                                0x07, 0x00, 0x00, 0x01, 0x02, 0x05, 0x05, 0x12, 0x34,
+	                                0x00, 0x32, 0xff, 0xe0, 0x50, 0x5b, 0x41, 0xc2, 0x32,
+	                                0x04, 0x3c, 0xfd, 0x00, 0x24, 0x1d };
+static const struct ip_addr sender = { { 0xfe, 0x80, [15] = 1 } };
+
+static struct keyring
+counting_key(void)
+{
+	struct keyring keys = { .count = 1 };
+
+	for (size_t i = 0; i < KEY_SIZE; i++)
+		keys.key[0][i] = (uint8_t)i;
+	return keys;
+}
+
+static void
+assert_written(const struct writer *out, struct reader expected)
+{
+	assert_false(out->failed);
+	assert_int_equal(out->len, expected.left);
+	assert_memory_equal(out->bytes, expected.at, out->len);
+}
+
+static void
+a_packet_is_sealed_as_specified(void **state)
+{
+	struct keyring keys = counting_key();
+	struct packet_header header = {
+		.engine = 1, .sender = NODE(0, 5), .boot = 0xb007b007, .counter = 258
+	};
+	uint8_t bytes[CONTROL_PACKET_MAX];
+	uint8_t body[8];
+	struct writer probe = writer_of(body, sizeof(body));
+	struct writer tlvs = writer_of(bytes + HEADER_SIZE, TLV_SPACE);
+
+	(void)state;
+	probe_write(&probe, &(struct probe){ 0x1234, 50, RECEPTION_FULL });
+	tlv_write(&tlvs, TLV_PROBE, body, probe.len);
+	assert_int_equal(packet_seal(bytes, tlvs.len, &header,
+	                             (struct packet_ends){ &sender, &CONTROL_GROUP }, &keys),
+	                 sizeof(signed_probe));
+	assert_memory_equal(bytes, signed_probe, sizeof(signed_probe));
+}
+
+static void
+the_signature_covers_every_bit_and_both_addresses(void **state)
+{
+	struct keyring keys = counting_key();
+	struct ip_addr other = { { 0xfe, 0x80, [15] = 2 } };
+	struct packet_ends ends = { &sender, &CONTROL_GROUP };
+	uint8_t bytes[sizeof(signed_probe)];
+
+	(void)state;
+	assert_true(packet_verify(signed_probe, sizeof(bytes), ends, &keys));
+	for (size_t bit = 0; bit < 8 * sizeof(bytes); bit++) {
+		memcpy(bytes, signed_probe, sizeof(bytes));
+		bytes[bit / 8] ^= (uint8_t)(1 << bit % 8);
+		assert_false(packet_verify(bytes, sizeof(bytes), ends, &keys));
+	}
+	assert_false(packet_verify(signed_probe, sizeof(bytes),
+	                           (struct packet_ends){ &other, &CONTROL_GROUP }, &keys));
+	assert_false(packet_verify(signed_probe, sizeof(bytes),
+	                           (struct packet_ends){ &sender, &other }, &keys));
+}
+
+static void
+any_key_of_the_ring_verifies(void **state)
+{
+	struct keyring keys = { .count = 1 };
+	struct packet_ends ends = { &sender, &CONTROL_GROUP };
+
+	(void)state;
+	assert_false(packet_verify(signed_probe, sizeof(signed_probe), ends, &keys));
+	memcpy(keys.key[keys.count++], counting_key().key[0], KEY_SIZE);
+	assert_true(packet_verify(signed_probe, sizeof(signed_probe), ends, &keys));
+}
+
+static void
+short_long_and_foreign_packets_do_not_parse(void **state)
+{
+	uint8_t bytes[CONTROL_PACKET_MAX + 1] = { 0x11 };
+	struct packet_header header;
+	struct reader tlvs;
+
+	(void)state;
+	for (size_t len = 0; len < HEADER_SIZE + SIGNATURE_SIZE; len++)
+		assert_int_equal(packet_parse(bytes, len, &header, &tlvs), PACKET_MALFORMED);
+	assert_int_equal(packet_parse(bytes, sizeof(bytes), &header, &tlvs), PACKET_MALFORMED);
+	assert_int_equal(packet_parse(bytes, sizeof(bytes) - 1, &header, &tlvs), PACKET_SOUND);
+	assert_int_equal(tlvs.left, TLV_SPACE);
+	bytes[0] = 0x21;
+	assert_int_equal(packet_parse(bytes, 100, &header, &tlvs), PACKET_OTHER_VERSION);
+}
+
+static void
+tlv_lengths_take_one_byte_or_two(void **state)
+{
+	static const uint8_t body[300];
+	uint8_t bytes[600];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+	struct tlv tlv;
+
+	(void)state;
+	tlv_write(&out, 3, body, 127);
+	tlv_write(&out, 0x80 | 9, body, 300);
+	assert_int_equal(out.len, tlv_size(127) + tlv_size(300));
+	assert_memory_equal(bytes, "\x03\x7f", 2);
+	assert_memory_equal(bytes + 129, "\x89\x81\x2c", 3);
+
+	struct reader in = reader_of(bytes, out.len);
+
+	assert_true(tlv_next(&in, &tlv) && tlv.type == 3 && !tlv.mandatory && tlv.body.left == 127);
+	assert_true(tlv_next(&in, &tlv) && tlv.type == 9 && tlv.mandatory && tlv.body.left == 300);
+	assert_false(tlv_next(&in, &tlv) || in.failed);
+	in = reader_of(bytes, 128);
+	assert_true(!tlv_next(&in, &tlv) && in.failed);
+}
+
+static void
+link_messages_are_as_specified(void **state)
+{
+	uint8_t bytes[64];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+
+	(void)state;
+	hello_write(&out, &(struct hello){
+	                      { 1, 2, 3, 4, 5, 6, 7, 8 }, { { 2, 0, 0, 0, 0, 9 } }, 1500, 16 });
+	challenge_write(&out, &(struct challenge){ NODE(0, 2), { 8, 7, 6, 5, 4, 3, 2, 1 } });
+	response_write(&out, &(struct response){ { 8, 7, 6, 5, 4, 3, 2, 1 }, 0x01020304 });
+	answer_write(&out, &(struct answer){ 0x1234, 200 });
+	beacon_write(&out, &(struct beacon_entry){ NODE(1, 2), 128 });
+	assert_written(&out, READER(1, 2, 3, 4, 5, 6, 7, 8, 2, 0, 0, 0, 0, 9, 5, 220, 16, 10, 77, 0,
+	                            2, 8, 7, 6, 5, 4, 3, 2, 1, 8, 7, 6, 5, 4, 3, 2, 1, 1, 2, 3, 4,
+	                            0x12, 0x34, 200, 10, 77, 1, 2, 128));
+}
+
+static void
+a_hello_may_grow_but_must_make_sense(void **state)
+{
+	struct hello hello;
+
+	(void)state;
+	assert_true(
+	    hello_read(READER(1, 2, 3, 4, 5, 6, 7, 8, 2, 0, 0, 0, 0, 9, 5, 0, 16, 99), &hello));
+	assert_false(hello_read(READER(1, 2, 3, 4, 5, 6, 7, 8, 2, 0, 0, 0, 0, 9, 5, 0), &hello));
+	assert_false(
+	    hello_read(READER(1, 2, 3, 4, 5, 6, 7, 8, 3, 0, 0, 0, 0, 9, 5, 0, 16), &hello));
+	assert_false(
+	    hello_read(READER(1, 2, 3, 4, 5, 6, 7, 8, 2, 0, 0, 0, 0, 9, 4, 255, 16), &hello));
+	assert_false(
+	    hello_read(READER(1, 2, 3, 4, 5, 6, 7, 8, 2, 0, 0, 0, 0, 9, 5, 0, 33), &hello));
+}
+
+static void
+a_fragment_must_fit_its_place(void **state)
+{
+	struct fragment fragment;
+
+	(void)state;
+	assert_true(fragment_read(READER(64, 7, 0x04, 0x82, 1, 'a', 'b'), &fragment));
+	assert_int_equal(fragment.total_len, FRAGMENT_SIZE + 2);
+	assert_false(fragment_read(READER(64, 7, 0x04, 0x82, 1, 'a', 'b', 'c'), &fragment));
+	assert_false(fragment_read(READER(64, 7, 0x04, 0x82, 0, 'a', 'b'), &fragment));
+	assert_false(fragment_read(READER(64, 7, 0x04, 0x80, 1), &fragment));
+	assert_false(fragment_read(READER(64, 7, 0x90, 0x01, 32, 'a'), &fragment));
+}
+
+static void
+a_tree_shares_the_beginnings_of_paths(void **state)
+{
+	const struct hop far[] = { { NODE(0, 2), 10 }, { NODE(0, 3), 12 }, { NODE(1, 4), 10 } };
+	const struct hop fork[] = { { NODE(0, 2), 10 }, { NODE(0, 9), 30 } };
+	struct trace traces[] = { { fork, 2 }, { far, 3 }, { far, 1 } };
+	uint8_t bytes[64];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+	struct tree_walk walk;
+	struct trace trace;
+
+	(void)state;
+	tree_write(&out, NODE(0, 1), traces, COUNT_OF(traces));
+	assert_written(&out,
+	               READER(2, 0x80, 10, 0, 2, 1, 12, 0, 3, 0x82, 10, 1, 4, 0x81, 30, 0, 9));
+	tree_walk_begin(&walk, NODE(0, 1), reader_of(bytes, out.len));
+	for (size_t i = 0; i < COUNT_OF(traces); i++) {
+		assert_true(tree_walk_next(&walk, &trace));
+		assert_true(trace_same_nodes(trace, traces[i]));
+		assert_int_equal(trace_cost(trace), trace_cost(traces[i]));
+	}
+	assert_false(tree_walk_next(&walk, &trace) || walk.in.failed);
+}
+
+static bool
+tree_is_sound(struct reader in)
+{
+	struct tree_walk walk;
+	struct trace trace;
+
+	tree_walk_begin(&walk, NODE(0, 1), in);
+	while (tree_walk_next(&walk, &trace))
+		continue;
+	return !walk.in.failed;
+}
+
+static void
+unsound_trees_are_malformed(void **state)
+{
+	(void)state;
+	assert_true(tree_is_sound(READER(4, 0x80, 10, 10, 77, 0, 2)));
+	assert_false(tree_is_sound(READER(0)));
+	assert_false(tree_is_sound(READER(5)));
+	assert_false(tree_is_sound(READER(1, 0x80, 10)));              /* cut short */
+	assert_false(tree_is_sound(READER(1, 0x81, 10, 2)));           /* no parent */
+	assert_false(tree_is_sound(READER(1, 0x80, 0, 2)));            /* a free link */
+	assert_false(tree_is_sound(READER(1, 0, 10, 2, 0x81, 10, 1))); /* back to the root */
+	assert_false(tree_is_sound(READER(1, 0, 10, 2, 1, 10, 3, 0x82, 10, 2))); /* a cycle */
+}
+
+static void
+tracing_messages_are_as_specified(void **state)
+{
+	struct tracing_message m = {
+		.seq = 0x0102,
+		.key = { NODE(0, 1), NODE(0, 4), 0x0304 },
+		.query = { QUERY_REFRESH, 64, 300, 0 },
+		.relay = NODE(0, 2),
+		.ask = { NODE(0, 7) },
+		.ask_count = 1,
+		.ack = { { NODE(0, 8), 9 } },
+		.ack_count = 1,
+	};
+	const struct reader expected[] = {
+		[TRACING_UPDATE] = READER(1, 2, 1, 10, 77, 0, 7, 1, 10, 77, 0, 8, 0, 9, 0),
+		[TRACING_QUERY] =
+		    READER(1, 2, 10, 77, 0, 1, 10, 77, 0, 4, 3, 4, 1, 64, 1, 44, 0, 0, 0),
+		[TRACING_REPLY] = READER(1, 2, 10, 77, 0, 1, 10, 77, 0, 4, 3, 4, 10, 77, 0, 2, 0),
+	};
+
+	(void)state;
+	for (m.kind = TRACING_UPDATE; m.kind <= TRACING_REPLY; m.kind++) {
+		uint8_t bytes[64];
+		struct writer out = writer_of(bytes, sizeof(bytes));
+		struct tracing_message back;
+
+		tracing_message_write(&out, &m);
+		assert_written(&out, expected[m.kind]);
+		for (size_t len = 0; len <= out.len; len++)
+			assert_int_equal(tracing_message_read(reader_of(bytes, len), m.kind, &back),
+			                 len == out.len);
+	}
+}
+
+int
+main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(a_packet_is_sealed_as_specified),
+		cmocka_unit_test(the_signature_covers_every_bit_and_both_addresses),
+		cmocka_unit_test(any_key_of_the_ring_verifies),
+		cmocka_unit_test(short_long_and_foreign_packets_do_not_parse),
+		cmocka_unit_test(tlv_lengths_take_one_byte_or_two),
+		cmocka_unit_test(link_messages_are_as_specified),
+		cmocka_unit_test(a_hello_may_grow_but_must_make_sense),
+		cmocka_unit_test(a_fragment_must_fit_its_place),
+		cmocka_unit_test(a_tree_shares_the_beginnings_of_paths),
+		cmocka_unit_test(unsound_trees_are_malformed),
+		cmocka_unit_test(tracing_messages_are_as_specified),
+	};
+
+	return sodium_init() < 0 || cmocka_run_group_tests(tests, NULL, NULL);
+}
