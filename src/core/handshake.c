@@ -324,6 +324,8 @@ handshake_unproved(struct link *link, const struct packet_header *header, bool m
 	}
 	early_packet_keep(link, header, multicast, tlvs);
 	h->target = header->sender;
+	if (has_hello && link_is_gone(link))
+		link_pin(link, &hello.mac);
 
 	bool responded = respond_unproved(link, tlvs);
 

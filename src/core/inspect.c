@@ -122,7 +122,8 @@ router_neighbors(const struct router *r, usec now,
 		};
 
 		memcpy(view.identity, link->identity, IDENTITY_SIZE);
-		visit(arg, &view);
+		if (!link_is_gone(link))
+			visit(arg, &view);
 	}
 }
 

@@ -15,6 +15,7 @@
 
 #define NEW_LINK_MEMORY SEC(20)
 #define DOWN_LINK_MEMORY SEC(300) /* spares a node that comes back a second handshake */
+#define GONE_AFTER SEC(20)        /* from then on only the handshake's result is kept */
 #define EVICTABLE_SILENCE SEC(60)
 #define HANDSHAKE_TIME SEC(2)
 
@@ -97,6 +98,14 @@ link_pin(struct link *link, const struct mac_addr *mac)
 	link->peer.mac = *mac;
 	link->pinned = true;
 	r->host.peer_set(r->host.ctx, &link->peer);
+}
+
+static void
+unpin(struct link *link)
+{
+	if (link->pinned)
+		link->router->host.peer_clear(link->router->host.ctx, &link->peer);
+	link->pinned = false;
 }
 
 static struct link *
@@ -237,8 +246,7 @@ link_delete(struct link *link, const char *why)
 		strangers_forget(link->iface, &link->peer.link_local);
 	/* Routes and packets that still name the neighbor go out before the host forgets it. */
 	event_end(r);
-	if (link->pinned)
-		r->host.peer_clear(r->host.ctx, &link->peer);
+	unpin(link);
 	link_free(link);
 }
 
@@ -270,10 +278,15 @@ links_sweep(struct router *r)
 		more |= reassembly_sweep(link);
 		if (link_talks(link))
 			continue;
-		if (r->now - GREATER(link->heard, link->since) >= memory)
+		usec silence = r->now - GREATER(link->heard, link->since);
+
+		if (silence >= memory) {
 			link_delete(link, "silent");
-		else
-			more = true;
+			continue;
+		}
+		if (silence >= GONE_AFTER)
+			unpin(link);
+		more = true;
 	}
 	return more;
 }

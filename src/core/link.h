@@ -110,6 +110,12 @@ void link_delete(struct link *link, const char *why);
 /* After anything has changed in link->quality. */
 void link_review_cost(struct link *link);
 
+static inline bool
+link_is_gone(const struct link *link)
+{
+	return link->state == LINK_DOWN && !link->pinned;
+}
+
 /* The link that routes through a node take, or NULL. */
 static inline struct link *
 link_to(const struct router *r, node_id node)

@@ -318,6 +318,8 @@ receive_on_link(struct link *link, const struct packet_header *header, bool mult
 		neighbor_left(link->router, link->node, link->boot);
 		return;
 	}
+	if (link_is_gone(link))
+		link_pin(link, &link->peer.mac);
 	dispatch(link, tlvs, LAYER_HANDSHAKE | LAYER_SENSING, !contents.unknown);
 	link_review_cost(link);
 	if (link->state == LINK_TWIN)

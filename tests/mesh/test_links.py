@@ -83,7 +83,7 @@ def test_tcp_that_fills_a_slow_link_changes_no_route(new_mesh):
 
 
 @pytest.mark.lasts(40)
-@pytest.mark.parametrize("since", ["always"])
+@pytest.mark.parametrize("since", ["always", "lately"])
 def test_neighbor_that_answers_late_is_kept(new_mesh, since):
     mesh = new_mesh(chain(3))
     mesh.air.delay_control(1, 0.1 if since == "always" else 0)

@@ -86,7 +86,7 @@ def mentions(node, other):
 
 
 @pytest.mark.lasts(60)
-@pytest.mark.parametrize("how", ["stop"])
+@pytest.mark.parametrize("how", ["stop", "kill"])
 def test_neighbor_that_leaves_is_forgotten(new_mesh, how):
     mesh = new_mesh(chain(3))
     mesh.start()

@@ -170,6 +170,7 @@ demand_seek(void *engine, node_id destination, struct search_step step)
 		if (e->spread == SPREAD_NONE || step.attempt > 3)
 			query.hops_left = (uint8_t)LESSER(
 			    step.attempt > 2 ? HOPS_MAX : REPAIR_RADIUS, core_hop_limit(r));
+		query.flags |= step.attempt > 3 ? QUERY_REFRESH : 0;
 		wait = step.attempt == 1 ? REPAIR_WAIT : core_backoff(r, step.attempt - 2);
 	}
 	query_start(e, destination, query);
