@@ -19,6 +19,7 @@ PARTS: dict[str, tuple[Callable[[Builds, str], Results], str]] = {
     "build": (build.build, "no warnings, a router without I/O or globals, make install"),
     "dist": (build.dist, "make distcheck"),
     "unit": (suites.unit, "the cmocka programs, under ASan and UBSan"),
+    "fuzz": (suites.fuzz, "each libFuzzer target, for a few seconds"),
     "mesh": (suites.mesh, "real daemons in network namespaces, under ASan and UBSan"),
     "hwsim": (suites.hwsim, "real daemons on simulated Wi-Fi, in QEMU"),
 }

@@ -72,6 +72,7 @@ class Builds:
     FLAVORS: dict[str, list[str]] = {
         "plain": ["--enable-werror"],
         "sanitized": ["--enable-werror", "--enable-sanitizers", "CFLAGS=-O1 -g"],
+        "fuzz": ["--enable-fuzzers", "CC=clang", "CFLAGS=-O1 -g"],
         "dist": [],
     }
 

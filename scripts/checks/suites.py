@@ -5,12 +5,13 @@ import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
-from .common import (CORES, Broken, Builds, Outcome, Result, Results, attempt, make_variable, run,
-                     verdict)
+from .common import (CORES, ROOT, Broken, Builds, Outcome, Result, Results, attempt, expect,
+                     make_variable, run, verdict)
 
 CMOCKA_CASE = re.compile(r"^\[ RUN +\] (.+?)\n(.*?)^\[ +(OK|FAILED|SKIPPED) +\] \1$", re.M | re.S)
 CMOCKA_OUTCOMES = {"OK": Outcome.PASSED, "FAILED": Outcome.FAILED, "SKIPPED": Outcome.SKIPPED}
 PYTEST_FOUND_NONE = 5
+FUZZ_SECONDS = 3
 
 
 def _cmocka_results(name: str, log: str) -> Results:
@@ -45,6 +46,14 @@ def unit(builds: Builds, pattern: str) -> Results:
         if not log.exists():
             raise Broken(f"{output}{name} did not run")
         yield from _cmocka_results(name, log.read_text(errors="replace"))
+
+
+def fuzz(builds: Builds, pattern: str) -> Results:
+    build = builds.configured("fuzz")
+    script = ("env", f"FUZZ_BUILD={build}", ROOT / "scripts/fuzz")
+    for target in run(*script, "--list").split():
+        if pattern in target:
+            yield expect(target, *script, FUZZ_SECONDS, target)
 
 
 def _pytest(folder: str, build: Path, pattern: str, *options: str, urgent: bool) -> Results:

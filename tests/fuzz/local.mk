@@ -14,6 +14,21 @@ tests_fuzz_fuzz_control_SOURCES = tests/fuzz/fuzz_control.c tests/daemon/fake_ho
 tests_fuzz_fuzz_control_LDADD = $(DAEMON_LIBS) $(TRAIL_LIBS) $(JANSSON_LIBS)
 tests_fuzz_fuzz_control_LDFLAGS = $(LINK_FUZZER)
 
+FUZZ_PROGS += tests/fuzz/fuzz_wire
+tests_fuzz_fuzz_wire_SOURCES = tests/fuzz/fuzz_wire.c
+tests_fuzz_fuzz_wire_LDADD = $(TRAIL_LIBS)
+tests_fuzz_fuzz_wire_LDFLAGS = $(LINK_FUZZER)
+
+FUZZ_PROGS += tests/fuzz/fuzz_router
+tests_fuzz_fuzz_router_SOURCES = tests/fuzz/fuzz_router.c tests/fuzz/script.c tests/fuzz/script.h
+tests_fuzz_fuzz_router_LDADD = $(SIM_LIBS)
+tests_fuzz_fuzz_router_LDFLAGS = $(LINK_FUZZER)
+
+# Not a fuzzer: it writes the seeds of those two.
+FUZZ_PROGS += tests/fuzz/make_seeds
+tests_fuzz_make_seeds_SOURCES = tests/fuzz/make_seeds.c tests/fuzz/script.c tests/fuzz/script.h
+tests_fuzz_make_seeds_LDADD = $(SIM_LIBS)
+
 check_PROGRAMS += $(FUZZ_PROGS)
 endif
 

@@ -2,6 +2,11 @@
 check_LIBRARIES += libsim.a
 SIM_LIBS = libsim.a $(TRAIL_LIBS) $(CMOCKA_LIBS) -lm
 
+libsim_a_CFLAGS = $(AM_CFLAGS)
+if FUZZERS
+# Its own coverage would only slow and distract them.
+libsim_a_CFLAGS += -fno-sanitize=fuzzer-no-link
+endif
 libsim_a_SOURCES = \
 	tests/sim/churn.c \
 	tests/sim/churn.h \
