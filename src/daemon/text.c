@@ -132,11 +132,13 @@ void
 hint_offer(struct hint *hint, const char *valid)
 {
 	size_t distance = edit_distance(hint->word, valid);
+	size_t used = strlen(hint->valid.s);
 
 	/* A part of a longer name, as "socket" is of "control_socket", is as good as a slip. */
 	if (distance > 2 && strlen(hint->word) >= 3 && strcasestr(valid, hint->word) != NULL)
 		distance = 1;
-	hint->valid = line_format("%s%s%s", hint->valid.s, hint->nearest ? ", " : "", valid);
+	snprintf(hint->valid.s + used, sizeof(hint->valid.s) - used, "%s%s", used > 0 ? ", " : "",
+	         valid);
 	if (hint->nearest == NULL || distance < hint->distance) {
 		hint->nearest = valid;
 		hint->distance = distance;
