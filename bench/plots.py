@@ -48,7 +48,7 @@ def _ticks(top: float) -> list[float]:
 def bars(title: str, samples: Mapping[str, Sequence[float]], stress: str = "traild") -> Chart:
     """A bar for each mean, with a line over its range. Labels that begin with stress stand out."""
     left, pitch = 20 + 6.5 * max(map(len, samples)), 22
-    scale = (WIDTH - left - 60) / (max(map(max, samples.values())) or 1)
+    scale = (WIDTH - left - 60) / (max(max(values) for values in samples.values()) or 1)
     shapes = [_title(title)]
     for row, (label, values) in enumerate(samples.items()):
         y, mean = 44 + row * pitch, fmean(values)

@@ -1,0 +1,20 @@
+"""Makes one run and prints its figures as JSON. Arguments: SCENARIO DAEMON SEED [NETJSON]."""
+
+import json
+import sys
+from pathlib import Path
+
+from meshlab import isolate
+
+from .contenders import Contender
+from .netjson import read_network
+from .scenarios import SCENARIOS
+from .trial import Trial
+
+if __name__ == "__main__":
+    scenario, daemon, seed, *topology = sys.argv[1:]
+    network = read_network(Path(topology[0])) if topology else None
+    isolate()
+    with Trial(Contender.named(daemon), int(seed), network) as trial:
+        figures = SCENARIOS[scenario](trial)
+    print(json.dumps({name: round(value, 3) for name, value in figures.items()}))
