@@ -28,6 +28,8 @@ void tally_begin(struct sim *sim);
 void tally_end(struct sim *sim);
 /* Delivery, delay and losses of the flows from this one on. */
 void tally_flows(struct sim *sim, size_t first);
+/* What each router holds. It is weighed by freeing it, so this ends the run. */
+void tally_memory(struct sim *sim);
 void tally_print_seed(uint32_t seed);
 void tally_print(unsigned seeds);
 

@@ -231,6 +231,7 @@ scale(struct sim *sim, const struct measure_options *options)
 	settle(sim, SEC(20));
 	random_flows(sim, 50);
 	measure_for(sim, SEC(20), SEC(1), 0);
+	tally_memory(sim);
 }
 
 /* The namespaces' medium knows losses in steps of 5%. */

@@ -1,7 +1,9 @@
 /* Figures, gathered over seeds. */
 #include <err.h>
 #include <inttypes.h>
+#include <malloc.h>
 #include <string.h>
+#include <time.h>
 
 #include "measure.h"
 
@@ -29,6 +31,7 @@ static struct sheet counters = { .title = "Routers' counters a run, summed over 
 
 static struct {
 	usec start;
+	clock_t cpu_start;
 	uint64_t bytes[TLV_TYPES], count[TLV_TYPES];
 } window;
 
@@ -88,6 +91,7 @@ tally_begin(struct sim *sim)
 {
 	memset(&window, 0, sizeof(window));
 	window.start = sim_now(sim);
+	window.cpu_start = clock();
 	*sim_stats(sim) = (struct sim_stats){ .last_control = LONG_AGO };
 	sim_hooks(sim)->sent = count_tlvs;
 	add_counters(sim, -1);
@@ -100,9 +104,12 @@ tally_end(struct sim *sim)
 	const struct sim_stats *stats = sim_stats(sim);
 	uint64_t headers = stats->bytes;
 
+	tally("cpu_us_per_node_s",
+	      (double)(clock() - window.cpu_start) * 1e6 / CLOCKS_PER_SEC / node_seconds);
 	tally("frames_per_node_s", (double)stats->frames / node_seconds);
 	tally("broadcasts_per_node_s", (double)stats->broadcasts / node_seconds);
 	tally("bytes_per_node_s", (double)stats->bytes / node_seconds);
+	tally("mean_packet", (double)stats->bytes / (double)GREATER(stats->frames, 1));
 	tally("largest_packet", (double)stats->largest);
 	tally("route_changes", (double)stats->route_changes);
 	for (uint8_t type = 0; type < TLV_TYPES; type++) {
@@ -149,6 +156,23 @@ tally_flows(struct sim *sim, size_t first)
 		tally("delay_ms", delay / delivered);
 		tally("hops", hops / delivered);
 	}
+}
+
+void
+tally_memory(struct sim *sim)
+{
+	double sum = 0, most = 0;
+
+	for (unsigned n = 0; n < sim_size(sim); n++) {
+		double before = (double)mallinfo2().uordblks, freed;
+
+		sim_stop(sim, n, SIM_KILL);
+		freed = before - (double)mallinfo2().uordblks;
+		sum += freed;
+		most = GREATER(most, freed);
+	}
+	tally("heap_kib", sum / sim_size(sim) / 1024);
+	tally("largest_heap_kib", most / 1024);
 }
 
 void
