@@ -37,33 +37,32 @@ sim_fate_name(enum sim_fate fate)
 }
 
 void
-sim_send(struct sim *sim, struct sim_flow *public)
+sim_send(struct sim *sim, struct sim_flow *shown)
 {
 	static const struct ip_addr unset;
-	struct flow *flow = (struct flow *)public;
-	struct stamp stamp = { flow->index, (uint32_t) public->sent };
-	bool own = ip_equal(&public->from, &unset);
+	struct flow *flow = (struct flow *)shown;
+	struct stamp stamp = { flow->index, (uint32_t)shown->sent };
+	bool own = ip_equal(&shown->from, &unset);
 	uint8_t payload[PACKET_MAX], packet[INET_HEADERS_MAX + PACKET_MAX];
 	struct inet_udp udp = {
-		.from = public->from,
+		.from = shown->from,
 		.source_port = (uint16_t)(FIRST_PORT + flow->index),
 		.ttl = SIM_TTL,
 		.payload = payload,
-		.len = CLAMP(public->size, sizeof(stamp), sizeof(payload)),
+		.len = CLAMP(shown->size, sizeof(stamp), sizeof(payload)),
 	};
 
-	if (public->target != SIM_NOBODY)
-	public->to = (public->ipv6 ? sim_ipv6 : sim_ipv4)(sim, public->target);
-	udp.to = public->to;
+	if (shown->target != SIM_NOBODY)
+		shown->to = (shown->ipv6 ? sim_ipv6 : sim_ipv4)(sim, shown->target);
+	udp.to = shown->to;
 	if (own)
-		udp.from = (ip_is_v4(&udp.to) ? sim_ipv4 : sim_ipv6)(sim, public->source);
+		udp.from = (ip_is_v4(&udp.to) ? sim_ipv4 : sim_ipv6)(sim, shown->source);
 	memset(payload, '.', udp.len);
 	memcpy(payload, &stamp, sizeof(stamp));
 
-	public->packet =
-	    make_room(public->packet, public->sent, &flow->room, sizeof(*public->packet));
-	public->packet[public->sent++] = (struct sim_packet){ .sent = sim->now, .arrived = NEVER };
-	forward_new(node_at(sim, public->source), packet, inet_make_udp(packet, &udp), own);
+	shown->packet = make_room(shown->packet, shown->sent, &flow->room, sizeof(*shown->packet));
+	shown->packet[shown->sent++] = (struct sim_packet){ .sent = sim->now, .arrived = NEVER };
+	forward_new(node_at(sim, shown->source), packet, inet_make_udp(packet, &udp), own);
 }
 
 static event_handler emit;
@@ -94,7 +93,7 @@ sim_flow(struct sim *sim, unsigned source, unsigned target, double rate)
 	struct flow *flow = must_alloc(sizeof(*flow));
 
 	flow->index = (uint32_t)sim->flows.count;
-	flow->public = (struct sim_flow){
+	flow->shown = (struct sim_flow){
 		.source = source,
 		.target = target,
 		.size = PAYLOAD_PRESET,
@@ -103,8 +102,8 @@ sim_flow(struct sim *sim, unsigned source, unsigned target, double rate)
 		.first_error = NEVER,
 	};
 	*APPEND(sim->flows) = flow;
-	plan_next_packet(sim, &flow->public);
-	return &flow->public;
+	plan_next_packet(sim, &flow->shown);
+	return &flow->shown;
 }
 
 struct sim_flow *
@@ -120,7 +119,7 @@ sim_flow_to(struct sim *sim, unsigned source, const char *address, double rate)
 void
 flow_free(struct flow *flow)
 {
-	free(flow->public.packet);
+	free(flow->shown.packet);
 	free(flow);
 }
 
@@ -146,7 +145,7 @@ sim_flow_count(const struct sim *sim)
 struct sim_flow *
 sim_flow_at(const struct sim *sim, size_t index)
 {
-	return &sim->flows.item[index]->public;
+	return &sim->flows.item[index]->shown;
 }
 
 struct sim_packet *

@@ -168,9 +168,10 @@ roam_field(struct sim *sim, const struct measure_options *options, usec span)
 	tally_begin(sim);
 	for (usec elapsed = 0; elapsed < span; elapsed += MOVE_STEP) {
 		sim_move(sim, MOVE_STEP);
-		for (size_t i = 0; i < sim_flow_count(sim); i++, asked++)
+		for (size_t i = 0; i < sim_flow_count(sim); i++)
 			possible += sim_connected(sim, sim_flow_at(sim, i)->source,
 			                          sim_flow_at(sim, i)->target);
+		asked += (double)sim_flow_count(sim);
 		sim_run(sim, MOVE_STEP);
 	}
 	finish(sim, SEC(1), 0);

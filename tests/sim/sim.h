@@ -97,11 +97,11 @@ void sim_grow(struct sim *sim, unsigned size);
 unsigned sim_size(const struct sim *sim);
 /* Changes take effect at the next sim_start() or sim_reconfigure(). */
 struct router_config *sim_config(struct sim *sim, unsigned node);
-void sim_reconfigure(struct sim *sim, unsigned node);
+void sim_reconfigure(struct sim *sim, unsigned index);
 /* Adds the interface if it is new. Changes take effect at sim_start() or sim_iface_up(). */
 struct sim_iface *sim_iface(struct sim *sim, unsigned node, unsigned iface);
-void sim_iface_up(struct sim *sim, unsigned node, unsigned iface);
-void sim_iface_down(struct sim *sim, unsigned node, unsigned iface);
+void sim_iface_up(struct sim *sim, unsigned index, unsigned iface);
+void sim_iface_down(struct sim *sim, unsigned index, unsigned iface);
 
 /* These apply to all nodes that there are. The last two must come before the start. */
 void sim_use_key(struct sim *sim);
@@ -113,7 +113,7 @@ void sim_use_driver(struct sim *sim, enum sim_driver driver);
 /* False if router_new() ran out of memory. */
 bool sim_start(struct sim *sim, unsigned node);
 void sim_start_all(struct sim *sim);
-void sim_stop(struct sim *sim, unsigned node, enum sim_stop how);
+void sim_stop(struct sim *sim, unsigned index, enum sim_stop how);
 void sim_reboot(struct sim *sim, unsigned node, enum sim_stop how);
 
 /* NULL while stopped. Between runs and in sim_after(), any router_*() call may be made on it. */
@@ -135,7 +135,7 @@ bool sim_has_counter(const struct sim *sim, unsigned node, const char *name);
 /* The longest match, which may have no next hop; or NULL. */
 const struct kernel_route *sim_route(const struct sim *sim, unsigned node,
                                      const struct ip_addr *to);
-size_t sim_route_count(const struct sim *sim, unsigned node);
+size_t sim_route_count(const struct sim *sim, unsigned index);
 unsigned sim_peer_node(const struct sim *sim, unsigned node, const struct link_peer *peer);
 /* The first next hop, or SIM_NOBODY. */
 unsigned sim_next_hop(const struct sim *sim, unsigned node, unsigned target);
@@ -171,7 +171,7 @@ void sim_link_one_way(struct sim *sim, unsigned from, unsigned to, struct sim_li
 void sim_cut(struct sim *sim, unsigned a, unsigned b);
 void sim_cut_one_way(struct sim *sim, unsigned from, unsigned to);
 /* Nodes on different sides do not hear each other, whatever their links. All begin on side 0. */
-void sim_set_side(struct sim *sim, unsigned node, unsigned side);
+void sim_set_side(struct sim *sim, unsigned index, unsigned side);
 bool sim_hears(const struct sim *sim, unsigned from, unsigned to);
 /* Over running nodes and two-way links that lose less than max_loss. SIM_NOBODY if apart. */
 unsigned sim_distance(struct sim *sim, unsigned a, unsigned b, double max_loss);
@@ -243,7 +243,7 @@ struct sim_flow {
 /* Rate is in packets a second; with zero, only sim_send() sends. The mesh owns the flow. */
 struct sim_flow *sim_flow(struct sim *sim, unsigned source, unsigned target, double rate);
 struct sim_flow *sim_flow_to(struct sim *sim, unsigned source, const char *address, double rate);
-void sim_send(struct sim *sim, struct sim_flow *flow);
+void sim_send(struct sim *sim, struct sim_flow *shown);
 void sim_stop_flow(struct sim_flow *flow);
 void sim_stop_flows(struct sim *sim);
 size_t sim_flow_count(const struct sim *sim);

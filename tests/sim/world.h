@@ -102,7 +102,7 @@ struct node {
 };
 
 struct flow {
-	struct sim_flow public;
+	struct sim_flow shown;
 	uint32_t index;
 	size_t room;
 };
