@@ -3,8 +3,8 @@
  *
  * A node sends its whole tree when a destination appears, is lost or gets farther, when data shows
  * that a neighbor's view is out of date, when a neighbor loses a route that this node has, and
- * once a period in case any of that was not heard. Its routes form a true tree: a path is taken
- * only if it extends the path to the node before the last.
+ * once a period in case any of that was not heard. A path is taken only if it is also a cheapest
+ * way to the node before the last, and among equals the routes keep to a tree.
  */
 #include <stdlib.h>
 #include <utlist.h>
@@ -71,16 +71,39 @@ gather_bids(const struct tracer *t, struct bid *bids)
 	return count;
 }
 
+/* The route, so far, to the node before the last. */
+static const struct offer *
+stem(const struct tracer *t, const struct offer *offer)
+{
+	const struct destination *before = destination_find(t, offer->hop[offer->len - 2].node);
+
+	return before != NULL ? before->candidate : NULL;
+}
+
 static bool
 extends_tree(const struct tracer *t, const struct offer *offer)
 {
-	if (offer->len == 1)
-		return true;
+	const struct offer *before = offer->len > 1 ? stem(t, offer) : offer;
 
-	const struct destination *before = destination_find(t, offer->hop[offer->len - 2].node);
+	return before != NULL && offer_neighbor(before) == offer_neighbor(offer);
+}
 
-	return before != NULL && before->candidate != NULL &&
-	       offer_neighbor(before->candidate) == offer_neighbor(offer);
+/* Neighbors may settle their ties so that no path of theirs extends this node's tree. */
+static bool
+ties_with_tree(const struct tracer *t, const struct offer *offer)
+{
+	const struct offer *before = offer->len > 1 ? stem(t, offer) : NULL;
+
+	return before != NULL && before->cost + offer->hop[offer->len - 1].cost == offer->cost;
+}
+
+static void
+accept_bids(const struct tracer *t, const struct bid *bid, const struct bid *end,
+            bool (*fits)(const struct tracer *, const struct offer *))
+{
+	for (; bid < end; bid++)
+		if (bid->destination->candidate == NULL && fits(t, bid->offer))
+			bid->destination->candidate = bid->offer;
 }
 
 /* Dijkstra's order: costs rise along a path, so a node is settled before those behind it. */
@@ -88,9 +111,12 @@ static void
 build_tree(struct tracer *t, struct bid *bids, size_t count)
 {
 	qsort(bids, count, sizeof(*bids), cheapest_first);
-	for (size_t i = 0; i < count; i++)
-		if (bids[i].destination->candidate == NULL && extends_tree(t, bids[i].offer))
-			bids[i].destination->candidate = bids[i].offer;
+	for (const struct bid *first = bids, *end = bids; first < bids + count; first = end) {
+		while (end < bids + count && end->offer->cost == first->offer->cost)
+			end++;
+		accept_bids(t, first, end, extends_tree);
+		accept_bids(t, first, end, ties_with_tree);
+	}
 }
 
 static void

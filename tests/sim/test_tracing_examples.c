@@ -142,10 +142,10 @@ figure_3_5_d(const char *lost)
 	story_cut(s, "ea");
 	sim_run(s->sim, SEC(2));
 	assert_route(s, "da", "cba");
-	s->lost = lost;
-	s->count = 0;
 	story_cut(s, "cb");
 	assert_true(sim_run_until(s->sim, SEC(3), c_has_lost_b, s));
+	s->lost = lost;
+	s->count = 0;
 	assert_route(s, "ca", "dea");
 	assert_true(has_cycle(s, "da"));
 	return s;

@@ -102,6 +102,37 @@ a_tie_spells_the_path_that_data_takes(void **engine)
 }
 
 static void
+relink(struct story *s, void (*change)(struct story *, const char *), const char *pair)
+{
+	change(s, pair);
+	sim_run(s->sim, SEC(30));
+}
+
+static void
+crossed_ties_hide_no_destination(void **engine)
+{
+	struct story *s = story_new(*engine, "sa sb ap bq d");
+
+	story_begin(s);
+	relink(s, story_link, "aq");
+	relink(s, story_link, "bp");
+	relink(s, story_link, "qd");
+	relink(s, story_link, "pd");
+	s->lost = "bs*";
+	relink(s, story_cut, "bq");
+	relink(s, story_link, "bq");
+	s->lost = NULL;
+	sim_run(s->sim, SEC(30));
+
+	assert_route(s, "sp", "ap");
+	assert_route(s, "sq", "bq");
+	assert_route(s, "ad", "qd");
+	assert_route(s, "bd", "pd");
+	assert_flows_by(s, story_flow(s, "sd", 10), story_route(s, "sd").s);
+	story_free(s);
+}
+
+static void
 an_update_withdraws_what_it_leaves_out(void **engine)
 {
 	struct story *s = story_new(*engine, "sa ab bd");
@@ -301,6 +332,7 @@ main(void)
 		FOR_BOTH(a_dead_idle_link_vetoes_no_path),
 		FOR_BOTH(a_tie_spells_the_path_that_data_takes),
 		FOR_BOTH(an_update_withdraws_what_it_leaves_out),
+		STORY_TEST("best", crossed_ties_hide_no_destination),
 		STORY_TEST("best", the_periodic_table_makes_up_for_lost_news),
 		STORY_TEST("dst", a_lost_query_is_soon_repeated),
 		STORY_TEST("dst", two_origins_find_one_destination_at_once),
