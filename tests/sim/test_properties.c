@@ -68,10 +68,13 @@ bears_an_absent_node(struct sim *sim)
 	sim_check(sim, futile->errors > 0, "nobody said that the node is unreachable");
 }
 
+/* With a proactive engine, each node's work grows with the mesh too. */
 static void
 recovers_at_scale(struct sim *sim)
 {
-	suffer_and_recover(sim, churn_new(sim, 100 + sim_below(sim, 101)), 15, 60);
+	unsigned least = sim_engine(sim)->proactive ? 40 : 100;
+
+	suffer_and_recover(sim, churn_new(sim, least + sim_below(sim, least + 1)), 15, 60);
 }
 
 int
