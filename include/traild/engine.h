@@ -63,9 +63,16 @@ struct engine_ops {
 	 * route. It came from a neighbor, from core_self(), or from NODE_NONE if that is unknown.
 	 */
 	void (*data)(void *engine, node_id destination, node_id from);
+	/* Optional, with info.by_flow. A packet from one node's address to another's has left. */
+	void (*flow)(void *engine, node_id source, node_id destination, unsigned dscp);
 
-	/* Optional. Fills in the whole path of a route through one of its next hops. */
+	/*
+	 * Optional. Fills in the whole path of a route through one of its next hops, or the path
+	 * that this node's own packets are pinned to instead.
+	 */
 	void (*path)(const void *engine, node_id destination, node_id next_hop, struct path *path);
+	/* Optional. Says how this node's own priority traffic goes, or would go. */
+	void (*priority_paths)(const void *engine, node_id destination, struct priority_view *view);
 	const struct counter_name *counter_names;
 	size_t counter_count;
 	uint64_t (*counter)(const void *engine, size_t index);

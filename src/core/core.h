@@ -78,6 +78,10 @@ struct router {
 	struct node_map routes;
 	struct route *stale_routes; /* not yet as the kernel should have them */
 
+	/* steering.c */
+	struct pin_entry *pins;
+	bool pins_stale;
+
 	/* search.c */
 	struct route *searches;
 	size_t search_count;

@@ -52,15 +52,21 @@ view_route(const struct route *route, usec now, struct route_view *view)
 	view->cost = route->wanted.cost;
 	view->age = now - route->changed;
 	view->idle = route->used > LONG_AGO ? now - route->used : NEVER;
+	view->priority.kind = NULL;
+	view->priority.count = 0;
+	if (r->config.engine->priority_paths != NULL)
+		r->config.engine->priority_paths(r->engine, route->node, &view->priority);
 	view->count = route_links(route, true, links);
 	for (size_t i = 0; i < view->count; i++) {
 		struct next_hop_view *hop = &view->next_hop[i];
 
-		hop->node = links[i]->node;
-		hop->iface = links[i]->iface->config.name;
 		hop->path.len = 0;
 		if (r->config.engine->path != NULL)
-			r->config.engine->path(r->engine, route->node, hop->node, &hop->path);
+			r->config.engine->path(r->engine, route->node, links[i]->node, &hop->path);
+		if (hop->path.len > 0 && link_to(r, hop->path.node[0]) != NULL)
+			links[i] = link_to(r, hop->path.node[0]);
+		hop->node = links[i]->node;
+		hop->iface = links[i]->iface->config.name;
 	}
 }
 

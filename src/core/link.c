@@ -131,6 +131,7 @@ elect(struct router *r, node_id node)
 	struct link *old = link_to(r, node);
 	struct link *best = cheapest_link(r, node);
 
+	r->pins_stale = true;
 	if (best == NULL && old == NULL)
 		return;
 	if (best == NULL) {

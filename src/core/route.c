@@ -99,6 +99,7 @@ routes_through_changed(struct router *r, node_id neighbor)
 {
 	struct route *route;
 
+	r->pins_stale = true;
 	NODE_MAP_FOREACH (&r->routes, route)
 		for (size_t i = 0; i < route->wanted.count; i++)
 			if (route->wanted.next_hop[i] == neighbor)

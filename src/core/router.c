@@ -14,6 +14,7 @@
 #include "core/roster.h"
 #include "core/salvage.h"
 #include "core/search.h"
+#include "core/steering.h"
 #include "core/stranger.h"
 
 #define SWEEP_PERIOD SEC(5)
@@ -33,6 +34,7 @@ event_end(struct router *r)
 {
 	struct route *visited = routes_install(r);
 
+	pins_install(r);
 	outbox_flush(r);
 	for (struct route *route = visited; route != NULL; route = route->next_stale) {
 		if (route->installed != NULL) {
@@ -117,6 +119,7 @@ router_free(struct router *r)
 	if (r->engine != NULL)
 		r->config.engine->destroy(r->engine);
 	salvage_free(r);
+	pins_free(r);
 	routes_free(r);
 	links_free(r);
 	floods_free(r);

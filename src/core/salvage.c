@@ -10,6 +10,7 @@
 #include <utlist.h>
 
 #include "core/driver.h"
+#include "core/steering.h"
 #include "core/traffic.h"
 #include "wire/ip.h"
 
@@ -56,7 +57,9 @@ salvage_keep(struct route *route, const uint8_t *packet, size_t len, bool own)
 		return;
 	}
 	*copy = (struct copy){ .destination = route->node, .own = own, .sent = r->now, .len = len };
-	copy->unproved_count = route_links(route, own, copy->unproved);
+	copy->unproved_count = pins_links(r, &ip, copy->unproved);
+	if (copy->unproved_count == 0)
+		copy->unproved_count = route_links(route, own, copy->unproved);
 	memcpy(copy->bytes, packet, len);
 	DL_APPEND(r->copies, copy);
 	r->copy_bytes += size;

@@ -6,6 +6,7 @@
 #include "core/salvage.h"
 #include "core/search.h"
 #include "core/sensing.h"
+#include "core/steering.h"
 #include "wire/ip.h"
 
 #define UPSTREAM_MEMORY SEC(2)
@@ -17,6 +18,19 @@ tell_engine(struct router *r, node_id destination, node_id from)
 {
 	if (r->config.engine->data != NULL && r->now >= r->silent_until)
 		r->config.engine->data(r->engine, destination, from);
+}
+
+static void
+tell_flow(struct router *r, const struct ip_header *ip)
+{
+	if (r->config.engine->flow == NULL)
+		return;
+
+	node_id source = node_of_address(r, &ip->source);
+	node_id destination = node_of_address(r, &ip->destination);
+
+	if (source != NODE_NONE && destination != NODE_NONE)
+		r->config.engine->flow(r->engine, source, destination, ip->dscp);
 }
 
 void
@@ -128,8 +142,10 @@ sample_leaves(struct route *route, const struct ip_header *ip, const uint8_t *pa
 	struct router *r = route->router;
 	bool own = is_own(route, ip);
 	struct link *links[NEXT_HOPS_MAX];
-	size_t link_count = route->installed != NULL ? route_links(route, own, links) : 0;
+	size_t link_count = pins_links(r, ip, links);
 
+	if (link_count == 0 && route->installed != NULL)
+		link_count = route_links(route, own, links);
 	measure_gap(route);
 	for (size_t i = 0; i < link_count; i++)
 		sensing_data(links[i], route->sample_gap, link_count == 1);
@@ -139,6 +155,7 @@ sample_leaves(struct route *route, const struct ip_header *ip, const uint8_t *pa
 	route->used = r->now;
 	if (own)
 		traffic_note_own(route);
+	tell_flow(r, ip);
 	/* It took a route of an earlier run's, which the host will soon sweep. */
 	if (route->installed == NULL && route->wanted.count == 0)
 		search_start(route, own);

@@ -110,6 +110,34 @@ add_route(struct table *table, const json_t *route)
 	}
 }
 
+/* A row for each path, if the engine gives priority traffic paths of its own. */
+static void
+print_priority_table(FILE *out, const json_t *routes)
+{
+	const json_t *route, *path;
+	struct table table;
+	size_t i, k;
+
+	json_array_foreach (routes, i, route)
+		if (has(route, "class"))
+			break;
+	if (i == json_array_size(routes))
+		return;
+	table = table_new(3, "DESTINATION\tCLASS\tPRIORITY PATH");
+	json_array_foreach (routes, i, route) {
+		json_array_foreach (json_object_get(route, "priority_paths"), k, path) {
+			table_add(&table, k == 0
+			                      ? value_text(json_object_get(route, "destination")).s
+			                      : "");
+			table_add(&table,
+			          k == 0 ? value_text(json_object_get(route, "class")).s : "");
+			add_path(&table, path);
+		}
+	}
+	fputc('\n', out);
+	table_finish(&table, out);
+}
+
 static void
 print_route_table(FILE *out, const json_t *routes)
 {
@@ -121,6 +149,7 @@ print_route_table(FILE *out, const json_t *routes)
 	json_array_foreach (routes, i, route)
 		add_route(&table, route);
 	table_finish(&table, out);
+	print_priority_table(out, routes);
 	json_array_foreach (routes, i, route)
 		if (has(route, "kernel_trouble"))
 			fprintf(out, "%s\n",

@@ -78,6 +78,25 @@ show_status(struct reply *reply, const struct daemon *d)
 }
 
 static void
+write_path(struct reply *reply, const char *key, const struct path *path)
+{
+	reply_open(reply, key, '[');
+	for (size_t i = 0; i < path->len; i++)
+		reply_node(reply, NULL, path->node[i]);
+	reply_close(reply, ']');
+}
+
+static void
+write_priority(struct reply *reply, const struct priority_view *priority)
+{
+	reply_text(reply, "class", priority->kind);
+	reply_open(reply, "priority_paths", '[');
+	for (size_t i = 0; i < priority->count; i++)
+		write_path(reply, NULL, &priority->path[i]);
+	reply_close(reply, ']');
+}
+
+static void
 write_route(struct reply *reply, const char *key, const struct daemon *d,
             const struct route_view *route)
 {
@@ -92,13 +111,12 @@ write_route(struct reply *reply, const char *key, const struct daemon *d,
 		reply_open(reply, NULL, '{');
 		reply_node(reply, "node", hop->node);
 		reply_text(reply, "interface", hop->iface);
-		reply_open(reply, "path", '[');
-		for (size_t i = 0; i < hop->path.len; i++)
-			reply_node(reply, NULL, hop->path.node[i]);
-		reply_close(reply, ']');
+		write_path(reply, "path", &hop->path);
 		reply_close(reply, '}');
 	}
 	reply_close(reply, ']');
+	if (route->priority.kind != NULL)
+		write_priority(reply, &route->priority);
 	reply_seconds(reply, "age", route->age);
 	reply_seconds(reply, "idle", route->idle);
 	reply_text(reply, "kernel_trouble", host_route_trouble(d->host, &route->destination));

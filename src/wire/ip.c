@@ -26,7 +26,7 @@ static bool
 header4_read(struct reader in, struct ip_header *ip)
 {
 	ip->header_len = (size_t)(read_u8(&in) & 0x0f) * 4;
-	read_u8(&in); /* type of service */
+	ip->dscp = read_u8(&in) >> 2;
 	ip->total_len = read_u16(&in);
 	read_u16(&in); /* identification */
 
@@ -45,7 +45,7 @@ header4_read(struct reader in, struct ip_header *ip)
 static bool
 header6_read(struct reader in, struct ip_header *ip)
 {
-	read_u32(&in); /* version, class and flow label */
+	ip->dscp = read_u32(&in) >> 22 & DSCP_MAX; /* between version and flow label */
 	ip->header_len = HEADER6_SIZE;
 	ip->total_len = HEADER6_SIZE + read_u16(&in);
 	ip->protocol = read_u8(&in);

@@ -22,7 +22,7 @@ run_pairing(void **state)
 }
 
 int
-sim_test_each_engine(const struct sim_case *cases, size_t count)
+sim_test_engine(const char *only, const struct sim_case *cases, size_t count)
 {
 	struct pairing *pairings;
 	struct CMUnitTest *tests;
@@ -40,7 +40,8 @@ sim_test_each_engine(const struct sim_case *cases, size_t count)
 		pairing->test = &cases[i % count];
 		snprintf(pairing->name, sizeof(pairing->name), "%s: %s", pairing->engine,
 		         pairing->test->name);
-		if (sim_selected(pairing->test->name, pairing->engine))
+		if ((only == NULL || strcmp(only, pairing->engine) == 0) &&
+		    sim_selected(pairing->test->name, pairing->engine))
 			tests[used++] = (struct CMUnitTest){ pairing->name, run_pairing,
 				                             .initial_state = pairing };
 	}
@@ -50,4 +51,10 @@ sim_test_each_engine(const struct sim_case *cases, size_t count)
 	free(pairings);
 	free(tests);
 	return failed != 0;
+}
+
+int
+sim_test_each_engine(const struct sim_case *cases, size_t count)
+{
+	return sim_test_engine(NULL, cases, count);
 }

@@ -12,5 +12,7 @@ struct sim_case {
 
 /* Makes a cmocka case of each pair of engine and scenario, and returns the exit status. */
 int sim_test_each_engine(const struct sim_case *cases, size_t count);
+/* The same for one engine only, or for all if that is NULL. */
+int sim_test_engine(const char *only, const struct sim_case *cases, size_t count);
 
 #endif

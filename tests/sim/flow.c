@@ -48,6 +48,7 @@ sim_send(struct sim *sim, struct sim_flow *shown)
 		.from = shown->from,
 		.source_port = (uint16_t)(FIRST_PORT + flow->index),
 		.ttl = SIM_TTL,
+		.dscp = shown->dscp,
 		.payload = payload,
 		.len = CLAMP(shown->size, sizeof(stamp), sizeof(payload)),
 	};

@@ -47,7 +47,8 @@ set_fate(struct node *node, const uint8_t *packet, size_t len, enum sim_fate fat
 }
 
 static bool
-sample_is_due(struct node *node, const struct mac_addr *from, const struct ip_addr *to)
+sample_is_due(struct node *node, const struct mac_addr *from, const struct ip_addr *to,
+              uint64_t flow)
 {
 	usec now = node->sim->now;
 	struct sample *spare = NULL;
@@ -57,13 +58,23 @@ sample_is_due(struct node *node, const struct mac_addr *from, const struct ip_ad
 
 		if (sample->until <= now)
 			spare = sample;
-		else if (ip_equal(&sample->destination, to) && mac_equal(&sample->from, from))
+		else if (ip_equal(&sample->destination, to) && mac_equal(&sample->from, from) &&
+		         sample->flow == flow)
 			return false;
 	}
 	if (spare == NULL)
 		spare = APPEND(node->samples);
-	*spare = (struct sample){ *to, *from, now + SAMPLE_PERIOD };
+	*spare = (struct sample){ *to, flow, *from, now + SAMPLE_PERIOD };
 	return true;
+}
+
+static uint64_t
+sampled_flow(const struct node *node, const uint8_t *packet)
+{
+	struct ip_addr source = inet_source(packet);
+
+	return sim_engine(node->sim)->by_flow ? (uint64_t)ip_low32(&source) << 8 | inet_dscp(packet)
+	                                      : 0;
 }
 
 static void
@@ -115,6 +126,7 @@ deliver(struct node *node, const struct journey *journey, const uint8_t *packet,
 		record->node = node->index;
 		record->arrived = sim->now;
 		flow->delivered++;
+		flow->arrived_dscp = (uint8_t)inet_dscp(packet);
 		flow->path_len = journey->path_len;
 		memcpy(flow->path, journey->path, sizeof(flow->path));
 	}
@@ -168,10 +180,11 @@ transmit(struct node *node, const struct kernel_route *route, struct journey *jo
 		set_fate(node, packet, len, SIM_TOO_BIG);
 		return;
 	}
-	if (node->router != NULL && sample_is_due(node, &outgoing, &to))
+	if (node->router != NULL && sample_is_due(node, &outgoing, &to, sampled_flow(node, packet)))
 		post(node, sim->now, sample_out, journey, packet, LESSER(len, SAMPLE_BYTES_MAX));
 	if (!inet_is_udp(packet))
 		medium_count(node, len);
+	steering_count(&node->port[peer->iface], packet, len);
 	fate = medium_unicast(node, peer, len, &edge);
 	if (fate != SIM_IN_FLIGHT) {
 		set_fate(node, packet, len, fate);
@@ -193,6 +206,21 @@ hand_to_daemon(struct node *node, const uint8_t *packet, size_t len)
 	router_return(node);
 }
 
+static bool
+follow_pin(struct node *node, struct parcel *parcel)
+{
+	struct journey *journey = &parcel->journey;
+	const struct pinned_hop *hop = steering_apply(
+	    node, journey->own ? NULL : &journey->previous, parcel->bytes, parcel->len);
+
+	if (hop != NULL)
+		transmit(node,
+		         &(struct kernel_route){
+		             .next_hop = { hop->peer }, .count = 1, .mtu = hop->mtu },
+		         journey, parcel->bytes, parcel->len);
+	return hop != NULL;
+}
+
 static void
 route_parcel(struct sim *sim, struct node *node, void *payload)
 {
@@ -207,6 +235,8 @@ route_parcel(struct sim *sim, struct node *node, void *payload)
 		deliver(node, &parcel->journey, parcel->bytes, parcel->len);
 	else if (!parcel->journey.own && !inet_decrease_ttl(parcel->bytes))
 		set_fate(node, parcel->bytes, parcel->len, SIM_TTL_EXPIRED);
+	else if (follow_pin(node, parcel))
+		return;
 	else if (route == NULL || route->count == 0)
 		hand_to_daemon(node, parcel->bytes, parcel->len);
 	else
@@ -247,7 +277,7 @@ arrive(struct sim *sim, struct node *node, void *payload)
 		return;
 	}
 	log_hop(node, parcel);
-	if (node->router != NULL && sample_is_due(node, &journey->previous, &to)) {
+	if (node->router != NULL && sample_is_due(node, &journey->previous, &to, 0)) {
 		router_data_in(router_enter(node), journey->iface, &journey->previous,
 		               parcel->bytes, inet_header_len(parcel->bytes), sim->now);
 		router_return(node);

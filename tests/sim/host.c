@@ -58,6 +58,7 @@ void
 host_inherit(struct node *node)
 {
 	table_inherit(node);
+	node->steering.count = 0; /* pins go with their daemon */
 	for (size_t i = 0; i < node->pins.count; i++)
 		node->pins.item[i].inherited = true;
 }
@@ -253,8 +254,7 @@ host_of(struct node *node)
 {
 	/* A router without the hook saves the time to format its events. */
 	bool wants_events = node->sim->trace != NULL || node->sim->hooks.router_event != NULL;
-
-	return (struct router_host){
+	struct router_host host = {
 		.ctx = node,
 		.random = host_random,
 		.send = host_send,
@@ -268,4 +268,7 @@ host_of(struct node *node)
 		.station = host_station,
 		.event = wants_events ? host_event : NULL,
 	};
+
+	steering_offer(node, &host);
+	return host;
 }

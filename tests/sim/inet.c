@@ -71,10 +71,11 @@ inet_make_udp(uint8_t *packet, const struct inet_udp *udp)
 		packet[9] = IPPROTO_UDP;
 		memcpy(packet + 12, udp->from.bytes + 12, 4);
 		memcpy(packet + 16, udp->to.bytes + 12, 4);
-		seal_v4_header(packet);
+		inet_set_dscp(packet, udp->dscp);
 		return len;
 	}
 	packet[0] = 0x60;
+	inet_set_dscp(packet, udp->dscp);
 	put16(packet + 4, len - header);
 	packet[6] = IPPROTO_UDP;
 	packet[7] = udp->ttl;
@@ -143,6 +144,22 @@ struct ip_addr
 inet_destination(const uint8_t *packet)
 {
 	return address_at(packet, 16, 24);
+}
+
+unsigned
+inet_dscp(const uint8_t *packet)
+{
+	return get16(packet) >> (is_v4(packet) ? 2 : 6) & 0x3f;
+}
+
+void
+inet_set_dscp(uint8_t *packet, unsigned dscp)
+{
+	unsigned shift = is_v4(packet) ? 2 : 6;
+
+	put16(packet, (get16(packet) & ~(0x3fU << shift)) | dscp << shift);
+	if (is_v4(packet))
+		seal_v4_header(packet);
 }
 
 bool

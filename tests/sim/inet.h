@@ -11,7 +11,7 @@
 struct inet_udp {
 	struct ip_addr from, to;
 	uint16_t source_port;
-	uint8_t ttl;
+	uint8_t ttl, dscp;
 	const void *payload;
 	size_t len;
 };
@@ -26,6 +26,8 @@ bool inet_is_udp(const uint8_t *packet);
 size_t inet_header_len(const uint8_t *packet);
 struct ip_addr inet_source(const uint8_t *packet);
 struct ip_addr inet_destination(const uint8_t *packet);
+unsigned inet_dscp(const uint8_t *packet);
+void inet_set_dscp(uint8_t *packet, unsigned dscp);
 /* False if the packet may go no further. */
 bool inet_decrease_ttl(uint8_t *packet);
 

@@ -27,6 +27,7 @@ libsim_a_SOURCES = \
 	tests/sim/rng.h \
 	tests/sim/settings.c \
 	tests/sim/sim.h \
+	tests/sim/steering.c \
 	tests/sim/story.c \
 	tests/sim/story.h \
 	tests/sim/table.c \

@@ -103,6 +103,7 @@ node_free(struct node *node)
 		router_free(node->router);
 	forget_kernel_state(node);
 	free(node->pins.item);
+	free(node->steering.item);
 	free(node->stations.item);
 	free(node->samples.item);
 	free(node->edges.item);

@@ -144,6 +144,13 @@ bool sim_has_cycle(struct sim *sim, unsigned node, const struct ip_addr *to);
 /* Fails the run at the instant that a route to a node closes a cycle. */
 void sim_forbid_cycles(struct sim *sim);
 
+/* Steering */
+
+/* Routers that start from now on have a host with no pins, meters or shaper. */
+void sim_forbid_steering(struct sim *sim);
+size_t sim_pin_count(const struct sim *sim, unsigned node);
+const struct shaping *sim_shaping(const struct sim *sim, unsigned node, unsigned iface);
+
 /* The medium */
 
 struct sim_medium {
@@ -228,6 +235,7 @@ struct sim_flow {
 	struct ip_addr to;   /* taken by whoever has it or announces it */
 	struct ip_addr from; /* of a host behind the source; all zeros: the source's own */
 	size_t size;         /* of the payload, at least 8; 64 at first */
+	uint8_t dscp;
 	usec period;
 	usec next; /* when the next packet goes; it may only be put off */
 
@@ -238,6 +246,7 @@ struct sim_flow {
 	/* The last delivered packet's nodes, from its source or from where it was last held. */
 	uint16_t path[SIM_TTL + 1];
 	size_t path_len;
+	uint8_t arrived_dscp; /* of that packet */
 };
 
 /* Rate is in packets a second; with zero, only sim_send() sends. The mesh owns the flow. */

@@ -48,6 +48,8 @@ struct port {
 	struct sim_iface iface;
 	bool exists, down;
 	uint32_t failed; /* frames, to all stations */
+	struct shaping shaping;
+	struct usage usage;
 };
 
 struct known_station {
@@ -61,8 +63,15 @@ struct pin {
 	bool inherited; /* from a killed daemon */
 };
 
+struct steering_pin {
+	struct kernel_pin pin;
+	uint64_t bytes;
+	size_t turn;
+};
+
 struct sample {
 	struct ip_addr destination;
+	uint64_t flow;        /* its source and DSCP, if the engine asks for that */
 	struct mac_addr from; /* all zeros: outgoing */
 	usec until;
 };
@@ -87,6 +96,7 @@ struct node {
 	struct route_entry *host_routes, *network_routes;
 	ARRAY_OF(struct pin) pins;
 	ARRAY_OF(struct known_station) stations;
+	ARRAY_OF(struct steering_pin) steering;
 	ARRAY_OF(struct sample) samples;
 	struct sim_stats stats;
 
@@ -133,6 +143,7 @@ struct sim {
 	struct sim_hooks hooks;
 	struct sim_stats stats;
 	bool cycles_forbidden;
+	bool no_steering;
 	uint64_t visit;
 
 	struct node *called; /* whose router the simulator is in */
@@ -168,6 +179,13 @@ struct router_host host_of(struct node *node);
 const struct link_peer *peer_as_pinned(const struct node *node, const struct link_peer *peer);
 void host_inherit(struct node *node);
 void host_sweep(struct node *node);
+
+/* steering.c */
+void steering_offer(const struct node *node, struct router_host *host);
+/* `previous` is NULL for the node's own packet. NULL if the packet takes the route. */
+const struct pinned_hop *steering_apply(struct node *node, const struct mac_addr *previous,
+                                        uint8_t *packet, size_t len);
+void steering_count(struct port *port, const uint8_t *packet, size_t len);
 
 /* table.c */
 void table_set(struct node *node, const struct kernel_route *route);

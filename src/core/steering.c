@@ -1,0 +1,216 @@
+#include "core/steering.h"
+
+#include <stdlib.h>
+#include <utlist.h>
+
+#include "core/address.h"
+#include "core/sensing.h"
+#include "traild/steering.h"
+
+#define PINS_MAX 1024
+
+struct pin_entry {
+	struct pin_entry *next;
+	struct pin pin;
+	bool wanted, installed;
+	struct kernel_pin told; /* to the host */
+};
+
+bool
+core_can_pin(const struct router *r)
+{
+	return r->host.pin_set != NULL;
+}
+
+static struct pin_entry *
+find(const struct router *r, node_id source, node_id destination, node_id previous)
+{
+	struct pin_entry *entry;
+
+	LL_FOREACH (r->pins, entry)
+		if (entry->pin.source == source && entry->pin.destination == destination &&
+		    entry->pin.previous == previous)
+			break;
+	return entry;
+}
+
+bool
+core_pin_set(struct router *r, const struct pin *pin)
+{
+	struct pin_entry *entry = find(r, pin->source, pin->destination, pin->previous);
+	size_t pins;
+
+	if (!core_can_pin(r))
+		return false;
+	if (entry == NULL) {
+		LL_COUNT(r->pins, entry, pins);
+		entry = pins < PINS_MAX ? calloc(1, sizeof(*entry)) : NULL;
+		if (entry == NULL) {
+			core_refused(r);
+			return false;
+		}
+		LL_PREPEND(r->pins, entry);
+	}
+	entry->pin = *pin;
+	entry->wanted = r->pins_stale = true;
+	return true;
+}
+
+void
+core_pins_clear(struct router *r, node_id source, node_id destination)
+{
+	struct pin_entry *entry;
+
+	LL_FOREACH (r->pins, entry)
+		if (entry->pin.source == source && entry->pin.destination == destination)
+			entry->wanted = false;
+	r->pins_stale = true;
+}
+
+uint64_t
+core_pin_bytes(struct router *r, node_id destination)
+{
+	const struct pin_entry *entry = find(r, r->self, destination, NODE_NONE);
+
+	if (entry == NULL || !entry->installed)
+		return 0;
+	return r->host.pin_bytes(r->host.ctx, &entry->told.key);
+}
+
+static bool
+resolve_hop(const struct router *r, node_id node, struct pinned_hop *hop)
+{
+	const struct link *link = link_to(r, node);
+
+	if (link == NULL)
+		return false;
+	hop->peer = link->peer;
+	hop->mtu = link->mtu < link->iface->config.mtu ? link->mtu : 0;
+	return true;
+}
+
+static void
+resolve(const struct router *r, const struct pin *pin, struct kernel_pin *out)
+{
+	const struct link *link;
+
+	*out = (struct kernel_pin){ .key = { pin->source, pin->destination, pin->previous },
+		                    .dscp = pin->dscp,
+		                    .demote = pin->demote };
+	/* The previous hop chooses among its links to this node by itself. */
+	DL_FOREACH (r->links, link)
+		if (link->node == pin->previous && link->state == LINK_UP &&
+		    out->from_count < COUNT_OF(out->from))
+			out->from[out->from_count++] = link->peer.mac;
+	out->has_plain = resolve_hop(r, pin->plain, &out->plain);
+	for (size_t i = 0; i < PIN_PATHS && !pin->demote; i++)
+		if (resolve_hop(r, pin->priority[i], &out->priority[out->priority_count]))
+			out->priority_count++;
+}
+
+static bool
+same_hop(const struct pinned_hop *a, const struct pinned_hop *b)
+{
+	return a->peer.iface == b->peer.iface && a->mtu == b->mtu &&
+	       ip_equal(&a->peer.link_local, &b->peer.link_local);
+}
+
+/* What is unused in both is zero in both. */
+static bool
+same_steering(const struct kernel_pin *a, const struct kernel_pin *b)
+{
+	for (size_t i = 0; i < PIN_PATHS; i++)
+		if (!same_hop(&a->priority[i], &b->priority[i]))
+			return false;
+	return a->dscp == b->dscp && a->demote == b->demote && same_hop(&a->plain, &b->plain) &&
+	       memcmp(a->from, b->from, sizeof(a->from)) == 0;
+}
+
+static void
+install(struct router *r, struct pin_entry *entry)
+{
+	struct kernel_pin next;
+
+	resolve(r, &entry->pin, &next);
+	if (entry->installed && same_steering(&entry->told, &next))
+		return;
+	entry->told = next;
+	entry->installed = true;
+	r->host.pin_set(r->host.ctx, &next);
+}
+
+void
+pins_install(struct router *r)
+{
+	if (!r->pins_stale)
+		return;
+	r->pins_stale = false;
+	for (struct pin_entry **at = &r->pins, *entry; (entry = *at) != NULL;) {
+		if (entry->wanted) {
+			install(r, entry);
+			at = &entry->next;
+			continue;
+		}
+		if (entry->installed)
+			r->host.pin_clear(r->host.ctx, &entry->told.key);
+		*at = entry->next;
+		free(entry);
+	}
+}
+
+size_t
+pins_links(const struct router *r, const struct ip_header *ip, struct link *links[NEXT_HOPS_MAX])
+{
+	node_id source = node_of_address(r, &ip->source);
+	node_id destination = node_of_address(r, &ip->destination);
+	const struct pin_entry *entry;
+	size_t found = 0;
+
+	LL_FOREACH (r->pins, entry) {
+		const struct pin *pin = &entry->pin;
+		bool priority = ip->dscp == pin->dscp && !pin->demote;
+
+		if (pin->source != source || pin->destination != destination)
+			continue;
+		for (size_t i = 0; i < (priority ? PIN_PATHS : 1) && found < NEXT_HOPS_MAX; i++) {
+			struct link *link = link_to(r, priority ? pin->priority[i] : pin->plain);
+
+			if (link != NULL && (found == 0 || links[found - 1] != link))
+				links[found++] = link;
+		}
+	}
+	return found;
+}
+
+void
+pins_free(struct router *r)
+{
+	struct pin_entry *entry, *next;
+
+	LL_FOREACH_SAFE (r->pins, entry, next)
+		free(entry);
+	r->pins = NULL;
+}
+
+unsigned
+core_link_data_iface(const struct router *r, node_id neighbor)
+{
+	const struct link *link = link_to(r, neighbor);
+
+	return link != NULL && sensing_in_use(link) ? link->iface->slot : IFACES_MAX;
+}
+
+bool
+core_usage(struct router *r, unsigned iface, struct usage *usage)
+{
+	*usage = (struct usage){ 0 };
+	return iface_at(r, iface) != NULL && r->host.usage != NULL &&
+	       r->host.usage(r->host.ctx, iface, usage);
+}
+
+void
+core_shape(struct router *r, unsigned iface, const struct shaping *shaping)
+{
+	if (r->host.shape != NULL)
+		r->host.shape(r->host.ctx, iface, shaping);
+}

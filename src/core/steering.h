@@ -1,0 +1,16 @@
+/* The core's side of traild/steering.h. */
+#ifndef TRAILD_CORE_STEERING_H
+#define TRAILD_CORE_STEERING_H
+
+#include "core/link.h"
+#include "wire/ip.h"
+
+/* Brings the host up to date. */
+void pins_install(struct router *r);
+/* The links that pins give a packet. Zero if it takes the route. */
+size_t pins_links(const struct router *r, const struct ip_header *ip,
+                  struct link *links[NEXT_HOPS_MAX]);
+/* Calls no hook. */
+void pins_free(struct router *r);
+
+#endif
