@@ -113,6 +113,36 @@ hook_event(void *ctx, const struct router_event *event)
 	host->observer.event(host->observer.ctx, event);
 }
 
+static void
+hook_pin_set(void *ctx, const struct kernel_pin *pin)
+{
+	pins_set(ctx, pin);
+}
+
+static void
+hook_pin_clear(void *ctx, const struct pin_key *key)
+{
+	pins_clear(ctx, key);
+}
+
+static uint64_t
+hook_pin_bytes(void *ctx, const struct pin_key *key)
+{
+	return pins_bytes(ctx, key);
+}
+
+static bool
+hook_usage(void *ctx, unsigned iface, struct usage *usage)
+{
+	return shaper_usage(ctx, iface, usage);
+}
+
+static void
+hook_shape(void *ctx, unsigned iface, const struct shaping *shaping)
+{
+	shaper_set(ctx, iface, shaping);
+}
+
 struct router_host
 host_hooks(struct host *host)
 {
@@ -129,5 +159,10 @@ host_hooks(struct host *host)
 		.address_set = hook_address_set,
 		.station = hook_station,
 		.event = hook_event,
+		.pin_set = hook_pin_set,
+		.pin_clear = hook_pin_clear,
+		.pin_bytes = hook_pin_bytes,
+		.usage = hook_usage,
+		.shape = hook_shape,
 	};
 }

@@ -118,6 +118,8 @@ host_free(struct host *host, bool restore)
 	sysctls_close(&host->sysctls, restore);
 	ledger_free(&host->ledger);
 	fib_free(host);
+	pins_forget(host);
+	shapers_withdraw(host);
 	host_close(host);
 	free(host->address_path);
 	sodium_memzero(host, sizeof(*host));

@@ -58,6 +58,22 @@ struct policy {
 	bool flows, own_table, deal_own, deal_transit, transit;
 };
 
+struct pins {
+	struct host_pin *list;
+	struct exit *exits;
+	unsigned serial;
+	bool made;   /* their table */
+	bool behind; /* it lacks some change */
+	bool lacks_numgen;
+};
+
+struct shaper {
+	struct shaping wanted;
+	uint32_t ifindex; /* that has the queue, or zero */
+	int error;        /* of the last try */
+	bool lacking;     /* the kernel has not what it takes, so there is no next try */
+};
+
 struct announced_route;
 
 struct host {
@@ -77,6 +93,9 @@ struct host {
 	struct survey survey;
 	struct announced_route *announced_routes;
 	struct policy policy;
+	struct pins pins;
+	struct shaper shaper[IFACES_MAX];
+	bool queues_swept;
 
 	struct netlink requests, notices, samples;
 	struct ledger ledger;
@@ -166,6 +185,21 @@ void fib_clear(struct host *host, const struct ip_prefix *destination);
 /* Adds the routes to the TUN device, those to announced prefixes, and the rules to a plan. */
 void fib_plan(struct host *host);
 void fib_free(struct host *host);
+
+/* pins.c */
+void pins_set(struct host *host, const struct kernel_pin *wanted);
+void pins_clear(struct host *host, const struct pin_key *key);
+uint64_t pins_bytes(struct host *host, const struct pin_key *key);
+int pins_reconcile(struct host *host);
+/* Frees them, and leaves the kernel as it is. */
+void pins_forget(struct host *host);
+
+/* shaper.c */
+void shaper_set(struct host *host, unsigned slot, const struct shaping *shaping);
+bool shaper_usage(struct host *host, unsigned slot, struct usage *usage);
+/* Returns how many queues it has repaired, and if any, names the first one's interface. */
+unsigned shapers_reconcile(struct host *host, const char **first);
+void shapers_withdraw(struct host *host);
 
 static inline bool
 host_has_ipv6(const struct host *host)

@@ -27,13 +27,17 @@ libhost_a_SOURCES = \
 	src/linux/nlsock.h \
 	src/linux/numbers.h \
 	src/linux/open.c \
+	src/linux/pins.c \
 	src/linux/port.c \
 	src/linux/port.h \
+	src/linux/qdisc.c \
+	src/linux/qdisc.h \
 	src/linux/reconcile.c \
 	src/linux/ruleset.c \
 	src/linux/ruleset.h \
 	src/linux/samples.c \
 	src/linux/samples.h \
+	src/linux/shaper.c \
 	src/linux/sighting.c \
 	src/linux/statefile.c \
 	src/linux/statefile.h \

@@ -33,6 +33,7 @@ netdev_parse(struct nlmsghdr *message, struct netdev *dev)
 	const struct ifinfomsg *header = nlmsg_data(message);
 	bool exists = message->nlmsg_type == RTM_NEWLINK;
 	struct nlattr *attr[IFLA_MAX + 1], *info;
+	struct rtnl_link_stats64 stats;
 
 	if ((!exists && message->nlmsg_type != RTM_DELLINK) ||
 	    nlmsg_parse(message, sizeof(*header), attr, IFLA_MAX, NULL) < 0 ||
@@ -50,6 +51,8 @@ netdev_parse(struct nlmsghdr *message, struct netdev *dev)
 	};
 	nla_strlcpy(dev->name, attr[IFLA_IFNAME], sizeof(dev->name));
 	attr_copy(attr[IFLA_ADDRESS], &dev->mac, sizeof(dev->mac));
+	if (attr_copy(attr[IFLA_STATS64], &stats, offsetof(struct rtnl_link_stats64, rx_errors)))
+		dev->bytes_sent = stats.tx_bytes;
 	dev->has_burnt_in =
 	    dev->ethernet && !dev->software &&
 	    attr_copy(attr[IFLA_PERM_ADDRESS], &dev->burnt_in, sizeof(dev->burnt_in));

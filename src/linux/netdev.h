@@ -13,6 +13,7 @@ struct netdev {
 	bool ethernet; /* Wi-Fi is too */
 	bool software; /* veth, a bridge, a VLAN: no radio */
 	bool fifo;     /* its queue may make a control packet wait behind data */
+	uint64_t bytes_sent;
 	bool has_burnt_in;
 	struct mac_addr mac, burnt_in;
 };

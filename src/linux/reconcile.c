@@ -78,6 +78,17 @@ enforce_sysctls(struct host *host)
 	count_repairs(host, count, what);
 }
 
+static void
+keep_queues(struct host *host)
+{
+	const char *iface = "";
+	unsigned count = shapers_reconcile(host, &iface);
+	char what[sizeof(host->repairs.first)];
+
+	snprintf(what, sizeof(what), "the queue on %s", iface);
+	count_repairs(host, count, what);
+}
+
 static bool
 check_sysctls(struct host *host, struct host_failure *failure)
 {
@@ -152,6 +163,7 @@ reconcile_ruleset(struct host *host)
 		.mesh6 = host->settings.router.ipv6_prefix,
 		.deal_own = host->policy.deal_own,
 		.deal_transit = host->policy.deal_transit,
+		.by_flow = engine_info(host->settings.router.engine)->by_flow,
 	};
 	unsigned lacked = host->ruleset.lacks, news;
 	int error;
@@ -322,7 +334,10 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 		update_router(host);
 	else if (ok && error == 0)
 		ok = host_start_router(host, failure);
+	keep_queues(host);
 	error = reconcile_ruleset(host);
+	if (error == 0)
+		error = pins_reconcile(host);
 	if (error != 0)
 		ok = host_fail(failure, "cannot change the nftables table: %s", strerror(-error));
 	/* Without the interfaces it would plan no address, and an earlier run's routes need one. */

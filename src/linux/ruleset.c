@@ -71,6 +71,15 @@ load_sent_key(struct nft *n, const struct family *f)
 	load_destination(n, f, 0);
 }
 
+static void
+load_flow_key(struct nft *n, const struct family *f)
+{
+	nft_dscp(n, f->nfproto);
+	nft_payload(n, NFT_PAYLOAD_NETWORK_HEADER, f->destination_at - (unsigned)f->size, f->size,
+	            1);
+	load_destination(n, f, 1 + (unsigned)f->size / 4);
+}
+
 /* The key is loaded twice, or the nft tool could not print the rule. */
 static void
 once_per_key(struct nft *n, const struct family *f, const char *set,
@@ -85,16 +94,21 @@ once_per_key(struct nft *n, const struct family *f, const char *set,
 }
 
 static void
-write_sets(struct nft *n, const struct family *f)
+write_sets(struct nft *n, const struct family *f, bool by_flow)
 {
 	nft_timed_set(n, f->heard,
 	              NFT_TYPE_PAIR(NFT_TYPE_PAIR(NFT_TYPE_IFINDEX, NFT_TYPE_MAC), f->type),
 	              HEARD_KEY_WORDS * sizeof(uint32_t) + f->size, SAMPLE_PERIOD);
-	nft_timed_set(n, f->sent, f->type, f->size, SAMPLE_PERIOD);
+	if (by_flow)
+		nft_timed_set(n, f->sent,
+		              NFT_TYPE_PAIR(NFT_TYPE_PAIR(NFT_TYPE_DSCP, f->type), f->type),
+		              sizeof(uint32_t) + 2 * f->size, SAMPLE_PERIOD);
+	else
+		nft_timed_set(n, f->sent, f->type, f->size, SAMPLE_PERIOD);
 }
 
 static void
-write_sampling(struct nft *n, const struct family *f, unsigned lacks)
+write_sampling(struct nft *n, const struct family *f, bool by_flow, unsigned lacks)
 {
 	const uint16_t ethernet = ARPHRD_ETHER;
 	const uint8_t to_us = PACKET_HOST;
@@ -106,7 +120,7 @@ write_sampling(struct nft *n, const struct family *f, unsigned lacks)
 	nft_log(n, LOG_GROUP, HEADER_BYTES_MAX);
 
 	data_rule(n, "leaving", f);
-	once_per_key(n, f, f->sent, load_sent_key, lacks);
+	once_per_key(n, f, f->sent, by_flow ? load_flow_key : load_sent_key, lacks);
 	nft_log(n, LOG_GROUP, SAMPLE_BYTES_MAX);
 }
 
@@ -223,18 +237,18 @@ write_table(struct ruleset *ruleset, const struct ruleset_plan *plan, unsigned l
 		nft_flush_rules(&n);
 	} else {
 		nft_new_table(&n);
-		write_sets(&n, &ipv4);
+		write_sets(&n, &ipv4, plan->by_flow);
 		if (has_ipv6)
-			write_sets(&n, &ipv6);
+			write_sets(&n, &ipv6, plan->by_flow);
 	}
 	nft_base_chain(&n, "prerouting", "filter", NF_INET_PRE_ROUTING, PRIORITY_RAW);
 	nft_base_chain(&n, "postrouting", "filter", NF_INET_POST_ROUTING, PRIORITY_LAST);
 	nft_chain(&n, "arriving");
 	nft_chain(&n, "leaving");
-	write_sampling(&n, &ipv4, lacks);
+	write_sampling(&n, &ipv4, plan->by_flow, lacks);
 	if (has_ipv6) {
 		write_redirect_ban(&n);
-		write_sampling(&n, &ipv6, lacks);
+		write_sampling(&n, &ipv6, plan->by_flow, lacks);
 	}
 	write_release_guards(&n, lacks);
 	for (size_t i = 0; i < IFACES_MAX; i++) {

@@ -10,6 +10,7 @@ struct ruleset_plan {
 	char iface[IFACES_MAX][IFACE_NAME_SIZE];
 	struct ip_prefix mesh, mesh6; /* the latter of length zero for IPv4 only */
 	bool deal_own, deal_transit;  /* mark each packet for a random lane */
+	bool by_flow; /* sample what leaves for each source and DSCP; it never changes */
 };
 
 /* Statements that are kernel modules of their own, and that traild can do without. */

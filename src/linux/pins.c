@@ -1,0 +1,378 @@
+/*
+ * Pins, in an nftables table of their own that is made when the first is set.
+ *
+ * A map leads from a packet's previous hop, source and destination to its pin's chain. That marks
+ * it for an exit: a rule, and a table whose one route leads to one neighbor.
+ */
+#include <errno.h>
+#include <net/if_arp.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <utlist.h>
+
+#include "linux/internal.h"
+#include "linux/inet.h"
+#include "linux/nft.h"
+#include "linux/numbers.h"
+#include "traild/bytes.h"
+
+#define PRIORITY_MANGLE (-150)
+#define MAC_SOURCE_AT 6
+#define MAC_WORDS 2
+#define HOPS_PER_PIN (1 + PIN_PATHS)
+
+struct exit {
+	struct exit *next; /* in order of number */
+	unsigned number;
+	struct pinned_hop hop;
+	unsigned users;
+};
+
+struct host_pin {
+	struct host_pin *next;
+	struct kernel_pin pin;
+	struct exit *exit[HOPS_PER_PIN]; /* the plain one first; NULL where there is none */
+	char chain[16];
+	uint64_t bytes; /* that the chain's earlier rules counted */
+};
+
+static const struct family {
+	int family;
+	uint8_t nfproto;
+	unsigned source_at;
+	enum nft_type type;
+	const char *own, *relayed;
+} families[] = {
+	{ AF_INET, NFPROTO_IPV4, 12, NFT_TYPE_IPV4, "own", "relayed" },
+	{ AF_INET6, NFPROTO_IPV6, 8, NFT_TYPE_IPV6, "own6", "relayed6" },
+};
+
+static const struct family *
+families_end(const struct host *host)
+{
+	return families + (host_has_ipv6(host) ? 2 : 1);
+}
+
+static void
+place_exit(struct host *host, const struct exit *exit,
+           void (*act)(struct ledger *, const struct fact *))
+{
+	for (int v6 = 0; v6 <= host_has_ipv6(host); v6++) {
+		const struct ip_prefix *mesh =
+		    v6 ? &host->settings.router.ipv6_prefix : &host->mesh;
+		struct fact route = fact_route(TABLE_EXIT + exit->number, mesh, METRIC_NODE);
+		struct fact rule =
+		    fact_rule(v6 ? AF_INET6 : AF_INET, RULE_EXIT, TABLE_EXIT + exit->number);
+
+		route.route.hop[route.route.count++] =
+		    (struct route_hop){ host->iface[exit->hop.peer.iface].dev.ifindex,
+			                exit->hop.peer.link_local };
+		route.route.mtu = exit->hop.mtu;
+		rule.rule =
+		    (struct rule_fact){ .mark = MARK_EXIT(exit->number), .mask = UINT32_MAX };
+		act(&host->ledger, &route);
+		act(&host->ledger, &rule);
+	}
+}
+
+static struct exit *
+take_exit(struct host *host, const struct pinned_hop *hop)
+{
+	struct exit *exit, **at = &host->pins.exits;
+	unsigned number = 0;
+
+	LL_FOREACH (host->pins.exits, exit) {
+		if (exit->hop.peer.iface == hop->peer.iface && exit->hop.mtu == hop->mtu &&
+		    ip_equal(&exit->hop.peer.link_local, &hop->peer.link_local)) {
+			exit->users++;
+			return exit;
+		}
+	}
+	for (; *at != NULL && (*at)->number == number; at = &(*at)->next)
+		number++;
+	exit = number < EXITS_MAX ? malloc(sizeof(*exit)) : NULL;
+	if (exit == NULL) {
+		host->counter[HOST_ALLOCATION_FAILURES]++;
+		return NULL;
+	}
+	*exit = (struct exit){ *at, number, *hop, 1 };
+	*at = exit;
+	place_exit(host, exit, ledger_put);
+	return exit;
+}
+
+static void
+release_exits(struct host *host, const struct host_pin *pin)
+{
+	for (size_t i = 0; i < HOPS_PER_PIN; i++) {
+		struct exit *exit = pin->exit[i];
+
+		if (exit == NULL || --exit->users > 0)
+			continue;
+		place_exit(host, exit, ledger_drop);
+		LL_DELETE(host->pins.exits, exit);
+		free(exit);
+	}
+}
+
+static void
+family_rule(struct nft *n, const char *chain, const struct family *f)
+{
+	nft_rule(n, chain);
+	nft_meta_is(n, NFT_META_NFPROTO, &f->nfproto, sizeof(f->nfproto));
+}
+
+static void
+write_lookup(struct nft *n, const struct family *f, bool own)
+{
+	const uint32_t unmarked = 0; /* others' marks stay */
+	const uint16_t ethernet = ARPHRD_ETHER;
+	unsigned size = (unsigned)family_size(f->family), word = own ? 0 : MAC_WORDS;
+	uint32_t type = own ? f->type : NFT_TYPE_PAIR(NFT_TYPE_MAC, f->type);
+
+	nft_verdict_map(n, own ? f->own : f->relayed, NFT_TYPE_PAIR(type, f->type),
+	                4 * word + 2 * size);
+	family_rule(n, own ? "output" : "prerouting", f);
+	nft_meta_is(n, NFT_META_MARK, &unmarked, sizeof(unmarked));
+	if (!own) {
+		nft_meta_is(n, NFT_META_IIFTYPE, &ethernet, sizeof(ethernet));
+		nft_payload(n, NFT_PAYLOAD_LL_HEADER, MAC_SOURCE_AT, sizeof(struct mac_addr), 0);
+	}
+	nft_payload(n, NFT_PAYLOAD_NETWORK_HEADER, f->source_at, size, word);
+	nft_payload(n, NFT_PAYLOAD_NETWORK_HEADER, f->source_at + size, size, word + size / 4);
+	nft_follow(n, own ? f->own : f->relayed);
+}
+
+static void
+write_node(const struct host *host, struct writer *key, const struct family *f, node_id node)
+{
+	if (f->family == AF_INET6)
+		write_bytes(key, host->settings.router.ipv6_prefix.addr.bytes, 12);
+	write_u32(key, node);
+}
+
+/* With no chain, it removes them. */
+static void
+write_keys(const struct host *host, struct nft *n, const struct kernel_pin *pin, const char *chain)
+{
+	bool own = pin->key.previous == NODE_NONE;
+
+	for (const struct family *f = families; f < families_end(host); f++) {
+		for (size_t i = 0; i < (own ? 1 : pin->from_count); i++) {
+			uint8_t bytes[4 * MAC_WORDS + 2 * sizeof(struct ip_addr)];
+			struct writer key = writer_of(bytes, sizeof(bytes));
+
+			if (!own) {
+				write_bytes(&key, &pin->from[i], sizeof(pin->from[i]));
+				write_u16(&key, 0);
+			}
+			write_node(host, &key, f, pin->key.source);
+			write_node(host, &key, f, pin->key.destination);
+			nft_map_entry(n, own ? f->own : f->relayed, bytes, key.len, chain);
+		}
+	}
+}
+
+static void
+mark_for(struct nft *n, const struct exit *exit)
+{
+	if (exit != NULL)
+		nft_set_mark(n, MARK_EXIT(exit->number));
+}
+
+static void
+priority_rule(struct nft *n, const struct host_pin *pin, const struct family *f)
+{
+	family_rule(n, pin->chain, f);
+	nft_dscp_is(n, f->nfproto, pin->pin.dscp);
+}
+
+static void
+write_chain(const struct host *host, struct nft *n, const struct host_pin *pin)
+{
+	const uint32_t second = 1;
+
+	if (pin->exit[0] != NULL) {
+		nft_rule(n, pin->chain);
+		mark_for(n, pin->exit[0]);
+	}
+	for (const struct family *f = families; f < families_end(host); f++) {
+		priority_rule(n, pin, f);
+		nft_counter(n);
+		if (pin->pin.demote)
+			nft_clear_dscp(n, f->nfproto);
+		mark_for(n, pin->exit[1]);
+		if (pin->exit[2] == NULL || host->pins.lacks_numgen)
+			continue;
+		priority_rule(n, pin, f);
+		nft_turn(n, PIN_PATHS);
+		nft_compare(n, NFT_CMP_EQ, &second, sizeof(second));
+		mark_for(n, pin->exit[2]);
+	}
+}
+
+static void
+begin(struct nft *n)
+{
+	nft_begin(n);
+	n->table = NFT_PIN_TABLE;
+}
+
+/* In one transaction. Either may be NULL. */
+static int
+replace(struct host *host, const struct host_pin *old, const struct host_pin *new)
+{
+	struct nft n;
+
+	begin(&n);
+	if (old != NULL) {
+		write_keys(host, &n, &old->pin, NULL);
+		nft_flush_chain(&n, old->chain);
+	}
+	if (new == NULL) {
+		nft_delete_chain(&n, old->chain);
+	} else {
+		if (old == NULL)
+			nft_chain(&n, new->chain);
+		write_chain(host, &n, new);
+		write_keys(host, &n, &new->pin, new->chain);
+	}
+	return nft_commit(&n, &host->ruleset.nl);
+}
+
+static int
+make_table(struct host *host)
+{
+	struct nft n;
+	int error;
+
+	begin(&n);
+	if (host->pins.made)
+		nft_delete_table(&n);
+	nft_new_table(&n);
+	nft_base_chain(&n, "prerouting", "filter", NF_INET_PRE_ROUTING, PRIORITY_MANGLE);
+	nft_base_chain(&n, "output", "route", NF_INET_LOCAL_OUT, PRIORITY_MANGLE);
+	for (const struct family *f = families; f < families_end(host); f++) {
+		write_lookup(&n, f, true);
+		write_lookup(&n, f, false);
+	}
+	error = nft_commit(&n, &host->ruleset.nl);
+	host->pins.made |= error == 0;
+	return error;
+}
+
+static int
+add_to_table(struct host *host, const struct host_pin *pin)
+{
+	int error = replace(host, NULL, pin);
+
+	if (error != -ENOENT || pin->exit[2] == NULL || host->pins.lacks_numgen)
+		return error;
+	host->pins.lacks_numgen = true;
+	host_note(host, EVENT_WARNING, "kernel_lacks",
+	          "the kernel has no nft_numgen: priority traffic takes one path");
+	return replace(host, NULL, pin);
+}
+
+int
+pins_reconcile(struct host *host)
+{
+	const struct host_pin *pin;
+	int error;
+
+	if (!host->pins.behind)
+		return 0;
+	error = make_table(host);
+	for (pin = host->pins.list; pin != NULL && error == 0; pin = pin->next)
+		error = add_to_table(host, pin);
+	host->pins.behind = error != 0;
+	return error;
+}
+
+/* After any failure the table is made anew, and until then left alone. */
+static void
+apply(struct host *host, const struct host_pin *old, const struct host_pin *new)
+{
+	if (host->pins.behind)
+		return;
+	if ((host->pins.made || make_table(host) == 0) && replace(host, old, new) == 0)
+		return;
+	host->counter[HOST_KERNEL_REFUSALS]++;
+	host->pins.behind = true;
+	reconcile_soon(host);
+}
+
+static struct host_pin *
+find(const struct host *host, const struct pin_key *key)
+{
+	struct host_pin *pin;
+
+	LL_FOREACH (host->pins.list, pin) {
+		if (memcmp(&pin->pin.key, key, sizeof(*key)) == 0)
+			break;
+	}
+	return pin;
+}
+
+uint64_t
+pins_bytes(struct host *host, const struct pin_key *key)
+{
+	const struct host_pin *pin = find(host, key);
+
+	if (pin == NULL)
+		return 0;
+	return pin->bytes + nft_chain_bytes(&host->ruleset.nl, NFT_PIN_TABLE, pin->chain);
+}
+
+void
+pins_set(struct host *host, const struct kernel_pin *wanted)
+{
+	struct host_pin *pin = find(host, &wanted->key), old = { 0 };
+	bool existed = pin != NULL;
+
+	if (existed) {
+		old = *pin;
+		if (wanted->key.previous == NODE_NONE)
+			pin->bytes = pins_bytes(host, &wanted->key);
+	} else if ((pin = calloc(1, sizeof(*pin))) != NULL) {
+		snprintf(pin->chain, sizeof(pin->chain), "pin%u", host->pins.serial++);
+		LL_PREPEND(host->pins.list, pin);
+	} else {
+		host->counter[HOST_ALLOCATION_FAILURES]++;
+		return;
+	}
+	pin->pin = *wanted;
+	pin->exit[0] = wanted->has_plain ? take_exit(host, &wanted->plain) : NULL;
+	for (size_t i = 0; i < PIN_PATHS; i++)
+		pin->exit[1 + i] =
+		    i < wanted->priority_count ? take_exit(host, &wanted->priority[i]) : NULL;
+	apply(host, existed ? &old : NULL, pin);
+	release_exits(host, &old);
+}
+
+void
+pins_clear(struct host *host, const struct pin_key *key)
+{
+	struct host_pin *pin = find(host, key);
+
+	if (pin == NULL)
+		return;
+	LL_DELETE(host->pins.list, pin);
+	apply(host, pin, NULL);
+	release_exits(host, pin);
+	free(pin);
+}
+
+void
+pins_forget(struct host *host)
+{
+	struct host_pin *pin, *next_pin;
+	struct exit *exit, *next_exit;
+
+	LL_FOREACH_SAFE (host->pins.list, pin, next_pin)
+		free(pin);
+	LL_FOREACH_SAFE (host->pins.exits, exit, next_exit)
+		free(exit);
+	host->pins = (struct pins){ 0 };
+}
