@@ -154,6 +154,19 @@ class Medium:
                              "rate", bits_per_second, "burst", 4000,
                              "latency", f"{queue_seconds * 1000:.0f}ms")
 
+    def limit_links(self, bits_per_second: int, queue_seconds: float = 0.1) -> None:
+        """Give each direction of each present link that rate, and a queue that no node can see."""
+        queue = round(bits_per_second / 8 * queue_seconds)
+        script = [f"qdisc add dev p{n} root handle 1: htb" for n in self._members]
+        for a, b in self.links:
+            port, band = f"dev p{b}", f"1:{a + 1:x}"
+            script += [f"class add {port} parent 1: classid {band} htb rate {bits_per_second} "
+                       "quantum 1514",
+                       f"qdisc add {port} parent {band} bfifo limit {queue}",
+                       f"filter add {port} parent 1: protocol all prio 1 u32 "
+                       f"match ether src {self.mac(a)} classid {band}"]
+        self._air.run("tc", "-batch", "-", stdin="\n".join(script) + "\n")
+
     def limit_channel(self, bits_per_second: int) -> None:
         """Let all senders share one rate. What exceeds it, after a burst, is lost."""
         rate = bits_per_second // 8

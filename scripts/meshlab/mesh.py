@@ -98,10 +98,10 @@ class Mesh:
         return path
 
     def flow(self, source: int, target: int, rate: float = 50, size: int = 64,
-             to: str | None = None) -> Flow:
+             to: str | None = None, dscp: int = 0) -> Flow:
         """Start UDP packets, to the target's IPv4 address unless another of its own is given."""
         return Flow(self._background, self[source], self[target], to or self[target].address,
-                    next(self._ports), rate, size)
+                    next(self._ports), rate, size, dscp)
 
     def transfer(self, source: int, target: int, size: int | None = None,
                  to: str | None = None) -> Transfer:

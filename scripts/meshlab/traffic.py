@@ -26,7 +26,7 @@ class Flow:
     """Runs from its making until stop(). Times are those of time.monotonic()."""
 
     def __init__(self, background: Background, source: Node, target: Node, address: str,
-                 port: int, rate: float, size: int) -> None:
+                 port: int, rate: float, size: int, dscp: int = 0) -> None:
         self.source, self.target, self.rate = source, target, rate
         self.sent: list[float] = []
         self.arrived: dict[int, float] = {}  # by the packet's number, in the order of arrival
@@ -39,8 +39,10 @@ class Flow:
         self._receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
         if ":" in address:
             self._receiver.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVHOPLIMIT, 1)
+            self.sender.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_TCLASS, dscp << 2)
         else:
             self._receiver.setsockopt(socket.IPPROTO_IP, IP_RECVTTL, 1)
+            self.sender.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, dscp << 2)
         self._receiver.bind(("", port))
         background.adopt(self.sender)
         background.adopt(self._receiver, self._receive)
