@@ -7,6 +7,7 @@
 #define STEPS_MAX 200
 #define TIME_MAX SEC(100)
 #define TLVS_MAX 16
+#define DSCP_EF 46
 #define MUST_UNDERSTAND 0x80
 
 struct step {
@@ -117,6 +118,7 @@ send_data(struct sim *sim, struct step step)
 	                            : sim_flow(sim, step.a, step.b, 0);
 
 	flow->ipv6 = choice % 2;
+	flow->dscp = choice & 2 ? DSCP_EF : 0;
 	sim_send(sim, flow);
 }
 

@@ -42,6 +42,21 @@ tests_sim_simulate_SOURCES = \
 	tests/sim/tally.c
 tests_sim_simulate_LDADD = $(SIM_LIBS)
 
+check_PROGRAMS += tests/sim/test_pdmr_legend
+TESTS += tests/sim/test_pdmr_legend
+tests_sim_test_pdmr_legend_SOURCES = tests/sim/test_pdmr_legend.c
+tests_sim_test_pdmr_legend_LDADD = $(SIM_LIBS)
+
+check_PROGRAMS += tests/sim/test_pdmr_paths
+TESTS += tests/sim/test_pdmr_paths
+tests_sim_test_pdmr_paths_SOURCES = tests/sim/test_pdmr_paths.c
+tests_sim_test_pdmr_paths_LDADD = $(SIM_LIBS)
+
+check_PROGRAMS += tests/sim/test_pdmr_swan
+TESTS += tests/sim/test_pdmr_swan
+tests_sim_test_pdmr_swan_SOURCES = tests/sim/test_pdmr_swan.c
+tests_sim_test_pdmr_swan_LDADD = $(SIM_LIBS)
+
 check_PROGRAMS += tests/sim/test_properties
 TESTS += tests/sim/test_properties
 tests_sim_test_properties_SOURCES = tests/sim/test_properties.c

@@ -1,0 +1,121 @@
+/*
+ * The ordinary routes, for packets that no pin steers: a flow's first, those to and from announced
+ * networks, and all on a host that can't pin.
+ *
+ * These go hop by hop, so they loop while relays disagree about a lost link, and the legend may be
+ * far away. A node that has moved data off a lost link therefore tells its neighbors why. The news
+ * goes no further than the data does.
+ */
+#include "engine/pdmr/pdmr.h"
+
+#define NEWS_LIFETIME SEC(5)
+#define IN_USE SEC(2)
+
+static const struct rate news_rate = { MSEC(100), 8 };
+
+/* To all, what they have not been told; to one neighbor, all that is recent. */
+static void
+tell(struct pdmr *p, node_id neighbor)
+{
+	uint8_t bytes[PAGE_FULL + PAGE_ROOM];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+	usec now = pdmr_now(p);
+	size_t empty;
+
+	if (bucket_ready(&p->news, news_rate) > now)
+		return;
+	atlas_begin_list(p, &out);
+	empty = out.len;
+	for (size_t i = 0; i < p->records.count && out.len < PAGE_FULL; i++) {
+		struct record *record = p->records.slot[i].item;
+
+		if (now - record->lost_link >= NEWS_LIFETIME ||
+		    (neighbor == NODE_NONE && !record->untold))
+			continue;
+		atlas_write(p, &out, record);
+		record->untold &= neighbor != NODE_NONE;
+	}
+	if (out.len == empty)
+		return;
+	bucket_take(&p->news, news_rate, now);
+	if (neighbor == NODE_NONE)
+		core_broadcast(p->router, PDMR_NEWS, &out);
+	else
+		core_unicast(p->router, neighbor, PDMR_NEWS, &out);
+}
+
+void
+hops_send_record(struct pdmr *p, node_id neighbor, node_id node)
+{
+	const struct record *record = atlas_find(p, node);
+	uint8_t bytes[PAGE_ROOM];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+
+	if (record == NULL)
+		return;
+	atlas_begin_list(p, &out);
+	atlas_write(p, &out, record);
+	core_unicast(p->router, neighbor, PDMR_NEWS, &out);
+}
+
+/* Returns whether its packets have been moved off their next hop. */
+static bool
+update(struct pdmr *p, struct record *record)
+{
+	node_id before = record->next_hop;
+	struct engine_route route = { .count = 1 };
+
+	if (record->reachable) {
+		route.next_hop[0] = record->mark.first->node;
+		route.cost = (uint32_t)record->mark.distance;
+		route.hops = record->mark.hops;
+	}
+	if (route.next_hop[0] == before && route.cost == record->route_cost &&
+	    route.hops == record->route_hops)
+		return false;
+	record->next_hop = route.next_hop[0];
+	record->route_cost = route.cost;
+	record->route_hops = route.hops;
+	if (!record->reachable) {
+		core_route_clear(p->router, record->node);
+	} else if (!core_route_set(p->router, record->node, &route)) {
+		record->next_hop = NODE_NONE;
+		timer_hasten(&p->settle_timer, pdmr_now(p) + SEC(1));
+	}
+	return before != NODE_NONE && before != record->next_hop;
+}
+
+void
+hops_update(struct pdmr *p)
+{
+	bool moved_data = false;
+
+	for (size_t i = 0; i < p->records.count; i++) {
+		struct record *record = p->records.slot[i].item;
+
+		if (record == p->self || !update(p, record))
+			continue;
+		if (pdmr_now(p) - record->used < IN_USE)
+			moved_data = true;
+		else
+			record->rerouted = pdmr_now(p);
+	}
+	if (moved_data)
+		tell(p, NODE_NONE);
+}
+
+void
+hops_data(struct pdmr *p, node_id destination, node_id from)
+{
+	struct record *record = atlas_find(p, destination);
+
+	if (record == NULL || record == p->self)
+		return;
+	record->used = pdmr_now(p);
+	if (record->used - record->rerouted < NEWS_LIFETIME)
+		tell(p, NODE_NONE);
+	else if (from != NODE_NONE && from != p->self->node &&
+	         (from == record->next_hop || !record->reachable))
+		tell(p, from);
+	record->rerouted = LONG_AGO;
+}

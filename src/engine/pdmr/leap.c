@@ -1,0 +1,294 @@
+/*
+ * LEAP (section 4.1): the legend goes to the neighbor that it visited least recently.
+ *
+ * Its contents are its holder's records, so all that travels besides is the right to send them
+ * next. Each hop has a stamp, and hellos spread the greatest one known. While stamps rise the
+ * legend lives. A node that sees them stand still makes a legend of the next generation, and a
+ * legend ends wherever a greater stamp is known. Its records stay there for the other to pick up.
+ */
+#include "engine/pdmr/pdmr.h"
+
+#define FIRST_LEGEND MSEC(300)
+#define SILENT_HELLOS 5
+#define TRIES_MIN 3
+#define TRIES_MAX 6
+#define PART_TIME MSEC(10)        /* on the air, at the rate of a broadcast */
+#define GENERATION_LEAP_MAX 65536 /* so that no one message can use the numbers up */
+
+static bool
+same_legend(const struct stamp *a, const struct stamp *b)
+{
+	return a->generation == b->generation && a->maker == b->maker;
+}
+
+static bool
+outranks(const struct stamp *a, const struct stamp *b)
+{
+	if (a->generation != b->generation)
+		return a->generation > b->generation;
+	return a->maker != b->maker ? a->maker > b->maker : a->hops > b->hops;
+}
+
+static void
+set_stamp(struct pdmr *p, struct stamp stamp)
+{
+	usec hello = pdmr_setting(p, PDMR_HELLO_INTERVAL);
+	usec rest = pdmr_setting(p, PDMR_PAUSE_TIME) + pdmr_setting(p, PDMR_WAIT_TIME);
+
+	p->leap.stamp = stamp;
+	p->leap.parts = 0;
+	p->leap.taken = false;
+	timer_set(&p->leap.loss_timer, pdmr_now(p) + rest + SILENT_HELLOS * hello +
+	                                   core_random(p->router, (uint32_t)hello));
+}
+
+static void
+release(struct pdmr *p)
+{
+	if (p->leap.state != LEGEND_AWAY)
+		p->counter[PDMR_LEGENDS_RELEASED]++;
+	p->leap.state = LEGEND_AWAY;
+	timer_stop(&p->leap.step_timer);
+}
+
+static void
+hold(struct pdmr *p, uint16_t run)
+{
+	bool pause = run >= pdmr_setting(p, PDMR_HOPS_BEFORE_PAUSE);
+
+	p->leap.state = LEGEND_HELD;
+	p->leap.taken = true;
+	p->leap.run = pause ? 0 : run;
+	timer_set(&p->leap.step_timer,
+	          pdmr_now(p) + pdmr_setting(p, pause ? PDMR_PAUSE_TIME : PDMR_WAIT_TIME));
+}
+
+static void
+make(struct pdmr *p, const char *why)
+{
+	release(p);
+	set_stamp(p, (struct stamp){ p->leap.stamp.generation + 1, p->self->node, 0 });
+	hold(p, 0);
+	p->counter[PDMR_LEGENDS_MADE]++;
+	core_trace(p->router, "legend_made", NODE_NONE, "made legend %u: %s",
+	           (unsigned)p->leap.stamp.generation, why);
+}
+
+void
+leap_hear_of(struct pdmr *p, struct stamp stamp)
+{
+	const struct stamp *known = &p->leap.stamp;
+
+	if (!outranks(&stamp, known))
+		return;
+	if (stamp.generation - known->generation > GENERATION_LEAP_MAX)
+		stamp.generation = known->generation + GENERATION_LEAP_MAX;
+	if (p->leap.state != LEGEND_AWAY && !same_legend(&stamp, known))
+		p->counter[PDMR_LEGENDS_MERGED]++;
+	release(p);
+	set_stamp(p, stamp);
+}
+
+static size_t
+write_parts(struct pdmr *p, struct legend_part part, bool send)
+{
+	for (size_t at = 0;; part.index++) {
+		uint8_t bytes[PAGE_ROOM];
+		struct writer out = writer_of(bytes, sizeof(bytes));
+
+		legend_part_write(&out, &part);
+		if (!atlas_write_page(p, &out, &at))
+			break;
+		if (part.index == LEGEND_PARTS_MAX) {
+			if (send)
+				core_refused(p->router);
+			break;
+		}
+		/* First for all to overhear, and then with the radio's own retries. */
+		if (send && p->leap.tries == 0)
+			core_broadcast(p->router, PDMR_LEGEND, &out);
+		else if (send)
+			core_unicast(p->router, part.target, PDMR_LEGEND, &out);
+	}
+	return part.index;
+}
+
+static void
+offer(struct pdmr *p)
+{
+	struct leap *leap = &p->leap;
+	struct legend_part part = { leap->stamp, leap->target, (uint16_t)(leap->run + 1), 0, 0 };
+	usec timeout = core_link(p->router, leap->target).timeout;
+
+	atlas_settle(p);
+	part.count = (uint8_t)write_parts(p, part, false);
+	write_parts(p, part, true);
+	leap->tries++;
+	timer_set(&leap->step_timer,
+	          pdmr_now(p) + (timeout + part.count * PART_TIME) * leap->tries);
+}
+
+static const struct record *
+least_recently_visited(const struct pdmr *p)
+{
+	const struct record *best = NULL;
+
+	for (size_t i = 0; i < p->self->link_count; i++) {
+		const struct record *peer = p->self->links[i].peer;
+
+		if (peer != NULL && (best == NULL || peer->unvisited > best->unvisited))
+			best = peer;
+	}
+	return best;
+}
+
+static void
+hand_on(struct pdmr *p)
+{
+	struct leap *leap = &p->leap;
+	struct stamp next = leap->stamp;
+	const struct record *target;
+
+	atlas_renew(p);
+	atlas_settle(p);
+	target = least_recently_visited(p);
+	if (target == NULL) {
+		timer_set(&leap->step_timer, pdmr_now(p) + pdmr_setting(p, PDMR_HELLO_INTERVAL));
+		return;
+	}
+	for (size_t i = 0; i < p->records.count; i++) {
+		struct record *record = p->records.slot[i].item;
+
+		if (record->unvisited < UNVISITED_MAX)
+			record->unvisited++;
+	}
+	p->self->unvisited = 0;
+	if (++next.hops == 0)
+		next.generation++;
+	set_stamp(p, next);
+	leap->state = LEGEND_OFFERED;
+	leap->target = target->node;
+	leap->tries = 0;
+	offer(p);
+}
+
+/* Only the answer may have been lost, so the legend goes on as a new one, which ends any twin. */
+static void
+take_back(struct pdmr *p)
+{
+	struct record *target = atlas_find(p, p->leap.target);
+
+	if (target != NULL)
+		target->unvisited = 0;
+	make(p, "a neighbor did not take the last");
+}
+
+static void
+on_step(void *owner)
+{
+	struct pdmr *p = owner;
+	struct leap *leap = &p->leap;
+
+	if (leap->state == LEGEND_HELD) {
+		hand_on(p);
+	} else if (leap->tries <
+	           CLAMP(core_link(p->router, leap->target).tries, TRIES_MIN, TRIES_MAX)) {
+		p->counter[PDMR_LEGEND_RETRIES]++;
+		offer(p);
+	} else {
+		core_link_check(p->router, leap->target);
+		take_back(p);
+	}
+}
+
+static void
+on_loss(void *owner)
+{
+	struct pdmr *p = owner;
+
+	if (p->leap.state == LEGEND_AWAY)
+		make(p, "no sign of one");
+}
+
+static void
+acknowledge(struct pdmr *p, node_id neighbor, const struct stamp *stamp)
+{
+	uint8_t bytes[12];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+
+	stamp_write(&out, stamp);
+	core_unicast(p->router, neighbor, PDMR_TAKEN, &out);
+}
+
+void
+leap_receive_part(struct pdmr *p, node_id from, struct reader body)
+{
+	struct leap *leap = &p->leap;
+	struct legend_part part;
+	uint64_t all;
+	bool beaten;
+
+	legend_part_read(&body, &part);
+	leap_hear_of(p, part.stamp);
+	beaten = outranks(&leap->stamp, &part.stamp);
+	atlas_learn(p, body, !beaten);
+	if (part.target != p->self->node || outranks(&part.stamp, &leap->stamp))
+		return;
+	if (beaten || leap->taken || leap->state != LEGEND_AWAY) {
+		if (part.index + 1 < part.count)
+			return;
+		p->counter[PDMR_LEGENDS_MERGED] += !same_legend(&part.stamp, &leap->stamp);
+		acknowledge(p, from, &part.stamp);
+		return;
+	}
+	/* The parts add up over the tries, so a large legend crosses a lossy link. */
+	all = UINT64_MAX >> (LEGEND_PARTS_MAX - part.count);
+	leap->parts |= (uint64_t)1 << part.index;
+	if ((leap->parts & all) != all)
+		return;
+	acknowledge(p, from, &part.stamp);
+	p->counter[PDMR_LEGENDS_TAKEN]++;
+	hold(p, part.run);
+}
+
+void
+leap_receive_taken(struct pdmr *p, node_id from, struct reader body)
+{
+	const struct leap *leap = &p->leap;
+	struct stamp stamp;
+
+	stamp_read(&body, &stamp);
+	if (leap->state == LEGEND_OFFERED && from == leap->target &&
+	    same_legend(&stamp, &leap->stamp) && stamp.hops == leap->stamp.hops)
+		release(p);
+}
+
+void
+leap_link_up(struct pdmr *p)
+{
+	if (p->leap.state == LEGEND_HELD && core_neighbor_count(p->router) == 1)
+		timer_hasten(&p->leap.step_timer, pdmr_now(p) + pdmr_setting(p, PDMR_WAIT_TIME));
+}
+
+void
+leap_link_down(struct pdmr *p, node_id neighbor)
+{
+	if (p->leap.state == LEGEND_OFFERED && p->leap.target == neighbor)
+		take_back(p);
+}
+
+void
+leap_init(struct pdmr *p)
+{
+	timer_init(&p->leap.step_timer, core_timers(p->router), on_step, p);
+	timer_init(&p->leap.loss_timer, core_timers(p->router), on_loss, p);
+	timer_set(&p->leap.loss_timer,
+	          pdmr_now(p) + FIRST_LEGEND + core_random(p->router, FIRST_LEGEND));
+}
+
+void
+leap_stop(struct pdmr *p)
+{
+	timer_stop(&p->leap.step_timer);
+	timer_stop(&p->leap.loss_timer);
+}

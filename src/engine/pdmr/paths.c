@@ -1,0 +1,309 @@
+/*
+ * Dijkstra's search, and the filters of the thesis's table 4.1.
+ *
+ * A path is searched from its destination, so that ties go to the lowest next hop at each relay,
+ * as they do in that relay's own route.
+ */
+#include "engine/pdmr/pdmr.h"
+
+#define UNREACHED UINT64_MAX
+#define SHARING_PENALTY ((uint64_t)HOPS_MAX * COST_LINK_MAX)
+
+struct sweep {
+	const struct pdmr *p;
+	struct record *root;
+	const struct record *goal; /* NULL: all */
+	const struct path *rival;  /* the first path, in a search for a second */
+	unsigned heaviest;         /* link that may be used */
+	struct record *open;
+};
+
+static struct record *
+record_at(const struct pdmr *p, size_t index)
+{
+	return p->records.slot[index].item;
+}
+
+static size_t
+place_in(const struct path *path, node_id node)
+{
+	size_t i = 0;
+
+	while (i < path->len && path->node[i] != node)
+		i++;
+	return i;
+}
+
+static bool
+is_rival_link(const struct sweep *s, const struct record *near, const struct record *far)
+{
+	size_t next = near == s->goal ? 0 : place_in(s->rival, near->node) + 1;
+
+	return next < s->rival->len && s->rival->node[next] == far->node;
+}
+
+/* Whether a packet may go from `near` to `far`, which is closer to the root. */
+static bool
+may_step(const struct sweep *s, const struct record *near, const struct record *far)
+{
+	enum role in = near->mark.role, out = far->mark.role;
+	bool first = near == s->goal, last = far == s->root;
+
+	if (in == ROLE_BANNED || (s->rival != NULL && first && last))
+		return false;
+	if ((in == ROLE_LAST || in == ROLE_FIRST_AND_LAST) && !last)
+		return false;
+	if ((out == ROLE_FIRST || out == ROLE_FIRST_AND_LAST) && !first)
+		return false;
+	if (in == ROLE_FIRST_OR_LAST && near->mark.parent == s->root)
+		return false;
+	return out != ROLE_FIRST_OR_LAST || first || far->mark.parent == s->root;
+}
+
+static void
+relax(struct sweep *s, struct record *from, struct record *to, unsigned weight)
+{
+	struct mark *mark = &to->mark;
+	struct record *first = from == s->root ? to : from->mark.first;
+	uint64_t distance = from->mark.distance + weight;
+
+	if (mark->role == ROLE_SHARED)
+		distance += SHARING_PENALTY;
+	if (s->rival != NULL && is_rival_link(s, to, from))
+		distance += SHARING_PENALTY;
+	if (distance > mark->distance || weight > s->heaviest || !may_step(s, to, from))
+		return;
+	if (distance == mark->distance &&
+	    (s->goal != NULL ? from->node >= mark->parent->node : first->node >= mark->first->node))
+		return;
+	if (mark->distance == UNREACHED) {
+		mark->next_open = s->open;
+		s->open = to;
+	}
+	mark->distance = distance;
+	mark->hops = from->mark.hops + 1;
+	mark->parent = from;
+	mark->first = first;
+}
+
+/* A radio mesh has a short frontier, and a list needs no memory of its own. */
+static struct record *
+take_nearest(struct sweep *s)
+{
+	struct record **best = &s->open, *nearest;
+
+	for (struct record **at = best; *at != NULL; at = &(*at)->mark.next_open)
+		if ((*at)->mark.distance < (*best)->mark.distance)
+			best = at;
+	nearest = *best;
+	if (nearest != NULL)
+		*best = nearest->mark.next_open;
+	return nearest;
+}
+
+static void
+run(struct sweep *s)
+{
+	const struct pdmr *p = s->p;
+	unsigned hop_limit = core_hop_limit(p->router);
+
+	for (size_t i = 0; i < p->records.count; i++) {
+		struct mark *mark = &record_at(p, i)->mark;
+
+		*mark = (struct mark){ .role = mark->role, .distance = UNREACHED };
+	}
+	p->self->mark.role = s->root->mark.role = ROLE_FREE;
+	s->root->mark.distance = 0;
+	s->open = NULL;
+	for (struct record *at = s->root; at != NULL && at != s->goal; at = take_nearest(s)) {
+		if (at->mark.hops >= hop_limit)
+			continue;
+		for (size_t i = 0; i < at->link_count; i++)
+			if (at->links[i].peer != NULL && at->links[i].peer != p->self)
+				relax(s, at, at->links[i].peer, at->links[i].weight);
+		if (at->direct != 0)
+			relax(s, at, p->self, at->direct);
+	}
+}
+
+static void
+reset_roles(const struct pdmr *p, uint32_t busy_threshold)
+{
+	for (size_t i = 0; i < p->records.count; i++) {
+		struct record *record = record_at(p, i);
+		bool busy = busy_threshold != 0 && record_airtime(record, false) > busy_threshold;
+
+		record->mark.role = busy ? ROLE_BANNED : ROLE_FREE;
+	}
+}
+
+void
+paths_span(const struct pdmr *p)
+{
+	reset_roles(p, 0);
+	run(&(struct sweep){ .p = p, .root = p->self, .heaviest = COST_LINK_MAX });
+}
+
+static bool
+find(struct sweep *s, struct path *path)
+{
+	run(s);
+	path->len = 0;
+	for (const struct record *at = s->goal->mark.parent; at != NULL; at = at->mark.parent)
+		path->node[path->len++] = at->node;
+	return path->len > 0;
+}
+
+void
+paths_shortest(const struct pdmr *p, node_id destination, struct path *path)
+{
+	struct sweep s = { p, atlas_find(p, destination), p->self, .heaviest = COST_LINK_MAX };
+
+	path->len = 0;
+	reset_roles(p, 0);
+	if (s.root != NULL)
+		find(&s, path);
+}
+
+static enum role
+narrowed(enum role role, enum role further)
+{
+	return role == ROLE_BANNED || further == ROLE_BANNED ? ROLE_BANNED
+	                                                     : (enum role)(role | further);
+}
+
+/* Loosely, the two first relays may hear each other, and so may the two last. */
+static enum role
+role_beside(enum path_class grade, size_t relay, size_t relays)
+{
+	if (grade == CLASS_STRICT_LINK || (relay > 0 && relay + 1 < relays))
+		return ROLE_BANNED;
+	if (relays == 1)
+		return ROLE_FIRST_OR_LAST;
+	return relay == 0 ? ROLE_FIRST : ROLE_LAST;
+}
+
+static void
+apply_filter(const struct pdmr *p, const struct path *rival, enum path_class grade)
+{
+	size_t relays = rival->len - 1;
+
+	reset_roles(p, (uint32_t)pdmr_setting(p, PDMR_BUSY_THRESHOLD));
+	for (size_t i = 0; i < relays; i++) {
+		struct record *relay = atlas_find(p, rival->node[i]);
+
+		relay->mark.role = grade == CLASS_SEMI_NODE ? ROLE_SHARED : ROLE_BANNED;
+		for (size_t k = 0; k < relay->link_count && grade > CLASS_NODE; k++) {
+			struct record *peer = relay->links[k].peer;
+
+			if (peer != NULL)
+				peer->mark.role =
+				    narrowed(peer->mark.role, role_beside(grade, i, relays));
+		}
+	}
+}
+
+/*
+ * A relay tells the two paths apart by the previous hop. Once they have parted and then shared a
+ * link it can't, so from there on the second stays with the first. False if that leaves no second.
+ */
+static bool
+keep_distinguishable(const struct path *first, struct path *second)
+{
+	bool parted = false;
+
+	for (size_t i = 0; i + 1 < second->len; i++) {
+		size_t at = place_in(first, second->node[i]);
+
+		parted |= at != i;
+		if (!parted || at + 1 >= first->len || first->node[at + 1] != second->node[i + 1])
+			continue;
+		for (second->len = i + 1; ++at < first->len; second->len++) {
+			if (second->len == HOPS_MAX ||
+			    place_in(second, first->node[at]) < second->len)
+				return false;
+			second->node[second->len] = first->node[at];
+		}
+		break;
+	}
+	return parted || second->len != first->len;
+}
+
+static unsigned
+weight_of_hop(const struct pdmr *p, const struct path *path, size_t hop)
+{
+	const struct record *from = hop > 0 ? atlas_find(p, path->node[hop - 1]) : p->self;
+	const struct record_link *link =
+	    from != NULL ? record_link_to(from, path->node[hop]) : NULL;
+
+	return link != NULL && link->peer != NULL ? link->weight : 0;
+}
+
+uint32_t
+paths_cost(const struct pdmr *p, const struct path *path)
+{
+	uint32_t cost = 0;
+
+	for (size_t hop = 0; hop < path->len; hop++) {
+		unsigned weight = weight_of_hop(p, path, hop);
+
+		if (weight == 0)
+			return COST_INFINITE;
+		cost += weight;
+	}
+	return cost;
+}
+
+static enum path_class
+find_second(struct sweep *s, const struct path *first, struct path *second)
+{
+	/* Half of the packets take it, so it must not be much poorer. */
+	s->heaviest = 0;
+	for (size_t hop = 0; hop < first->len; hop++)
+		s->heaviest = GREATER(s->heaviest, 2 * weight_of_hop(s->p, first, hop));
+	s->rival = first;
+	for (enum path_class grade = CLASS_STRICT_LINK; grade > CLASS_SINGLE; grade--) {
+		apply_filter(s->p, first, grade);
+		if (find(s, second) && keep_distinguishable(first, second))
+			return grade;
+	}
+	return CLASS_SINGLE;
+}
+
+enum path_class
+paths_search(const struct pdmr *p, node_id destination, size_t most, struct path_set *set)
+{
+	struct sweep s = { p, atlas_find(p, destination), p->self, .heaviest = COST_LINK_MAX };
+	enum path_class grade;
+
+	set->count = 0;
+	if (s.root == NULL || !s.root->reachable)
+		return CLASS_NONE;
+	reset_roles(p, (uint32_t)pdmr_setting(p, PDMR_BUSY_THRESHOLD));
+	if (!find(&s, &set->path[0])) {
+		reset_roles(p, 0); /* a busy path is better than none */
+		if (!find(&s, &set->path[0]))
+			return CLASS_NONE;
+	}
+	set->count = 1;
+	if (set->path[0].len == 1)
+		return CLASS_ONE_HOP;
+	grade = most > 1 ? find_second(&s, &set->path[0], &set->path[1]) : CLASS_SINGLE;
+	set->count += grade != CLASS_SINGLE;
+	return grade;
+}
+
+const char *
+path_class_name(enum path_class grade)
+{
+	static const char *const names[] = {
+		[CLASS_ONE_HOP] = "one-hop",
+		[CLASS_SINGLE] = "single",
+		[CLASS_SEMI_NODE] = "semi-node-disjoint",
+		[CLASS_NODE] = "node-disjoint",
+		[CLASS_LOOSE_LINK] = "loose-link-disjoint",
+		[CLASS_STRICT_LINK] = "strict-link-disjoint",
+	};
+
+	return names[grade];
+}

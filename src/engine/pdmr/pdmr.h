@@ -1,0 +1,259 @@
+/* What PDMR's files share. pdmr.c has the overview. */
+#ifndef TRAILD_ENGINE_PDMR_H
+#define TRAILD_ENGINE_PDMR_H
+
+#include "engine/pdmr/message.h"
+#include "traild/node_map.h"
+#include "traild/rate.h"
+#include "traild/steering.h"
+
+enum pdmr_tunable {
+	PDMR_HOPS_BEFORE_PAUSE,
+	PDMR_PAUSE_TIME,
+	PDMR_WAIT_TIME,
+	PDMR_HELLO_INTERVAL,
+	PDMR_BUSY_THRESHOLD,
+	PDMR_PATHS,
+	PDMR_PRIORITY_DSCP,
+	PDMR_SWAN,
+	PDMR_DELAY_THRESHOLD,
+	PDMR_BEST_EFFORT_FLOOR,
+	PDMR_PRIORITY_LIMIT,
+	PDMR_TUNABLES
+};
+
+enum pdmr_counter {
+	PDMR_LEGENDS_MADE,
+	PDMR_LEGENDS_TAKEN,
+	PDMR_LEGENDS_RELEASED,
+	PDMR_LEGENDS_MERGED,
+	PDMR_LEGEND_RETRIES,
+	PDMR_PATHS_CHOSEN,
+	PDMR_BREAKS_SENT,
+	PDMR_BREAKS_RECEIVED,
+	PDMR_FLOWS_ADMITTED,
+	PDMR_FLOWS_REFUSED,
+	PDMR_RATE_CUTS,
+	PDMR_COUNTERS
+};
+
+/* From the worst to the best. */
+enum path_class {
+	CLASS_NONE,
+	CLASS_ONE_HOP,
+	CLASS_SINGLE,
+	CLASS_SEMI_NODE,
+	CLASS_NODE,
+	CLASS_LOOSE_LINK,
+	CLASS_STRICT_LINK,
+};
+
+/* What a search may do with a node. The first four combine as bits. */
+enum role {
+	ROLE_FREE = 0,
+	ROLE_FIRST = 1, /* only as the first relay */
+	ROLE_LAST = 2,
+	ROLE_FIRST_AND_LAST = 3,
+	ROLE_FIRST_OR_LAST,
+	ROLE_SHARED, /* only if there is no way around it */
+	ROLE_BANNED,
+};
+
+struct record_link {
+	node_id node;
+	uint8_t cost;
+	uint8_t weight;      /* the greater of the two ends' costs */
+	struct record *peer; /* NULL unless the other end agrees that there is a link */
+};
+
+/* A node's row of the legend, and all else that is known of it. */
+struct record {
+	node_id node;
+	uint16_t version, unvisited, load, priority_load;
+	usec written; /* by its node, on this node's clock; LONG_AGO if only its id is known */
+	struct record_link *links;
+	size_t link_count;
+
+	/* atlas.c */
+	bool reachable;
+	usec needed;    /* when it was last reachable, or new */
+	uint8_t direct; /* the weight of this node's link to it, or zero */
+
+	/* hops.c */
+	usec lost_link; /* when it was last seen to lose one */
+	bool untold;
+	node_id next_hop;
+	uint32_t route_cost;
+	unsigned route_hops;
+	usec used, rerouted;
+
+	/* swan.c */
+	usec least_delay;
+
+	/* paths.c */
+	struct mark {
+		enum role role;
+		uint64_t distance;
+		unsigned hops;
+		struct record *parent, *first; /* toward the root, and next to it */
+		struct record *next_open;
+	} mark;
+};
+
+struct leap {
+	enum {
+		LEGEND_AWAY,
+		LEGEND_HELD,
+		LEGEND_OFFERED
+	} state;
+	struct stamp stamp; /* the greatest that this node has heard of */
+	uint64_t parts;     /* of that hop, that were addressed to this node */
+	bool taken;
+	uint16_t run;
+	node_id target;
+	unsigned tries;
+	struct timer step_timer, loss_timer;
+};
+
+/* SWAN's rate controller for one interface. Rates are in kbit/s. */
+struct controller {
+	bool metered;
+	struct usage usage;
+	uint32_t load, priority_load; /* smoothed */
+	uint32_t offered;             /* best effort, in the last period */
+	uint32_t rate;                /* zero: no limit */
+	uint32_t step;
+	uint64_t unprobed; /* best-effort bytes since the last echo */
+	usec delay;        /* the worst in this period; negative if none was measured */
+	usec last_delay;
+	usec cut, limiting;
+};
+
+struct pdmr {
+	struct router *router;
+	const struct tuning *tuning;
+	uint64_t counter[PDMR_COUNTERS];
+
+	/* atlas.c */
+	struct node_map records;
+	struct record *self;
+	size_t reachable;
+	uint32_t id_spread;
+	struct timer settle_timer; /* runs while the routes lag behind the records */
+
+	/* pdmr.c */
+	struct timer hello_timer;
+	usec last_hello;
+	struct bucket briefings;
+
+	struct leap leap;
+	struct bucket news;       /* hops.c */
+	struct node_map sessions; /* source.c */
+	struct transit *transits; /* relay.c */
+
+	/* swan.c */
+	struct controller controller[IFACES_MAX];
+	struct timer swan_timer;
+	usec metered, last_data;
+	uint32_t told_load;
+	int queue_dscp; /* as the host has it; negative while SWAN is off */
+};
+
+static inline int64_t
+pdmr_setting(const struct pdmr *p, enum pdmr_tunable which)
+{
+	return p->tuning->value[which];
+}
+
+static inline usec
+pdmr_now(const struct pdmr *p)
+{
+	return core_now(p->router);
+}
+
+static inline struct record *
+atlas_find(const struct pdmr *p, node_id node)
+{
+	return node_map_get(&p->records, node);
+}
+
+/* pdmr.c */
+void pdmr_hello_soon(struct pdmr *p);
+
+/* atlas.c */
+bool atlas_init(struct pdmr *p);
+void atlas_free(struct pdmr *p);
+/* Writes a new version of this node's own record. */
+void atlas_renew(struct pdmr *p);
+/* Takes those that are newer. The visits of a legend's records count in any case. */
+void atlas_learn(struct pdmr *p, struct reader records, bool visits);
+/* Brings the routes up to date with the records, unless they are already. */
+void atlas_settle(struct pdmr *p);
+void atlas_unsettle(struct pdmr *p);
+void atlas_forget_old(struct pdmr *p);
+const struct record_link *record_link_to(const struct record *record, node_id node);
+/* What a node and its neighbors send together, in kbit/s. */
+uint32_t record_airtime(const struct record *record, bool priority);
+void atlas_begin_list(const struct pdmr *p, struct writer *out);
+void atlas_write(const struct pdmr *p, struct writer *out, const struct record *record);
+/* A list of the reachable records from *at on, as many as fit a packet. False after the last. */
+bool atlas_write_page(const struct pdmr *p, struct writer *out, size_t *at);
+
+/* paths.c */
+/* Leaves the shortest paths from this node in the records' marks. */
+void paths_span(const struct pdmr *p);
+/* The one that the routes give, hop by hop. Empty if there is none. */
+void paths_shortest(const struct pdmr *p, node_id destination, struct path *path);
+/* Table 4.1. */
+enum path_class paths_search(const struct pdmr *p, node_id destination, size_t most,
+                             struct path_set *set);
+/* COST_INFINITE if a link of it is gone. */
+uint32_t paths_cost(const struct pdmr *p, const struct path *path);
+const char *path_class_name(enum path_class grade);
+
+/* hops.c */
+void hops_update(struct pdmr *p);
+void hops_data(struct pdmr *p, node_id destination, node_id from);
+void hops_send_record(struct pdmr *p, node_id neighbor, node_id node);
+
+/* leap.c */
+void leap_init(struct pdmr *p);
+void leap_stop(struct pdmr *p);
+void leap_hear_of(struct pdmr *p, struct stamp stamp);
+void leap_receive_part(struct pdmr *p, node_id from, struct reader body);
+void leap_receive_taken(struct pdmr *p, node_id from, struct reader body);
+void leap_link_up(struct pdmr *p);
+void leap_link_down(struct pdmr *p, node_id neighbor);
+
+/* relay.c */
+/* Pins this node's part in those paths that have a bit in `live`. */
+void relay_pin(struct pdmr *p, const struct setup *setup, unsigned live, bool demote);
+void relay_forward_setup(struct pdmr *p, node_id neighbor, const struct setup *setup);
+void relay_receive_setup(struct pdmr *p, node_id from, struct reader body);
+void relay_receive_report(struct pdmr *p, node_id from, enum pdmr_kind kind,
+                          struct lane_report report);
+void relay_link_down(struct pdmr *p, node_id neighbor);
+void relay_free(struct pdmr *p);
+
+/* source.c */
+void source_flow(struct pdmr *p, node_id destination, unsigned dscp);
+void source_receive_report(struct pdmr *p, node_id from, enum pdmr_kind kind,
+                           struct lane_report report);
+/* The topology has changed. */
+void source_review(struct pdmr *p);
+/* CLASS_NONE unless priority traffic has paths to the destination. */
+enum path_class source_paths(const struct pdmr *p, node_id destination, struct path_set *set);
+/* Of best effort. False if that takes the route. */
+bool source_pinned_path(const struct pdmr *p, node_id destination, struct path *path);
+void source_free(struct pdmr *p);
+
+/* swan.c */
+void swan_init(struct pdmr *p);
+/* Follows the settings, which a reload may have changed. */
+void swan_configure(struct pdmr *p);
+void swan_data(struct pdmr *p);
+void swan_receive_reply(struct pdmr *p, node_id from, struct reader body);
+/* The kbit/s of priority traffic on these paths that this node's share of the air has room for. */
+uint32_t swan_room(const struct pdmr *p, const struct setup *setup);
+
+#endif

@@ -1,0 +1,184 @@
+/* SWAN: who is admitted, and how the limit on best effort follows the delay. */
+#include "each_engine.h"
+
+#define EF 46
+
+/* In a chain of three, the middle node hears a flow twice, so 1000 kbit/s leaves room for 500. */
+static void
+start(struct sim *sim, const char *links, const char *setting)
+{
+	sim_graph(sim, links);
+	sim_tune(sim, "pdmr.priority_limit=1000");
+	sim_tune(sim, setting);
+	sim_start_all(sim);
+	sim_run(sim, SEC(5));
+}
+
+/* Each packet is 4 kbit. */
+static struct sim_flow *
+priority_flow(struct sim *sim, unsigned source, unsigned target, double kbits)
+{
+	struct sim_flow *flow = sim_flow(sim, source, target, kbits / 4);
+
+	flow->size = 472;
+	flow->dscp = EF;
+	return flow;
+}
+
+static void
+expect_dscp(struct sim *sim, const struct sim_flow *flow, unsigned dscp, usec span)
+{
+	usec begun = sim_now(sim);
+
+	while (sim_now(sim) < begun + span) {
+		sim_check(sim, flow->arrived_dscp == dscp, "the flow from %u arrives with DSCP %u",
+		          flow->source, flow->arrived_dscp);
+		sim_run(sim, MSEC(100));
+	}
+	sim_check(sim, sim_delivery(flow, begun, begun + span - MSEC(50)) == 1, "it lost packets");
+}
+
+static void
+second_flow_waits_for_room(struct sim *sim)
+{
+	struct sim_flow *first, *second;
+
+	start(sim, "0-1 1-2 3-1", "pdmr.swan=true");
+	first = priority_flow(sim, 0, 2, 350);
+	sim_run(sim, SEC(10));
+	second = priority_flow(sim, 3, 2, 350);
+	sim_run(sim, SEC(1));
+	expect_dscp(sim, second, 0, SEC(10));
+	expect_dscp(sim, first, EF, SEC(10));
+	sim_check(sim, sim_counter_sum(sim, "flows_refused") == 1, "it was not refused just once");
+	sim_stop_flow(first);
+	sim_run(sim, SEC(7));
+	expect_dscp(sim, second, EF, SEC(10));
+}
+
+static void
+best_effort_takes_no_room(struct sim *sim)
+{
+	struct sim_flow *flow;
+
+	start(sim, "0-1 1-2", "pdmr.swan=true");
+	sim_flow(sim, 0, 2, 200)->size = 1000;
+	sim_run(sim, SEC(3));
+	flow = priority_flow(sim, 0, 2, 400);
+	sim_run(sim, SEC(1));
+	expect_dscp(sim, flow, EF, SEC(8));
+}
+
+static void
+expect_verdict(struct sim *sim, const char *setting, unsigned dscp)
+{
+	struct sim_flow *flow;
+
+	start(sim, "0-1 1-2 2-5 0-3 3-4 4-5", setting);
+	flow = priority_flow(sim, 0, 5, 440);
+	sim_run(sim, SEC(1));
+	expect_dscp(sim, flow, dscp, SEC(10));
+}
+
+static void
+two_paths_have_more_room(struct sim *sim)
+{
+	expect_verdict(sim, "pdmr.paths=2", EF);
+}
+
+static void
+one_path_has_too_little(struct sim *sim)
+{
+	expect_verdict(sim, "pdmr.paths=1", 0);
+}
+
+static void
+flow_that_grows_is_demoted(struct sim *sim)
+{
+	struct sim_flow *flow;
+
+	start(sim, "0-1 1-2", "pdmr.swan=true");
+	flow = priority_flow(sim, 0, 2, 200);
+	sim_run(sim, SEC(10));
+	flow->period /= 4;
+	sim_run(sim, SEC(7));
+	expect_dscp(sim, flow, 0, SEC(10));
+}
+
+static void
+switched_off(struct sim *sim)
+{
+	struct sim_flow *flow;
+
+	start(sim, "0-1 1-2", "pdmr.swan=false");
+	flow = priority_flow(sim, 0, 2, 2000);
+	sim_run(sim, SEC(1));
+	expect_dscp(sim, flow, EF, SEC(4));
+	sim_check(sim, !sim_shaping(sim, 0, 0)->on, "the interface is shaped");
+	sim_tune(sim, "pdmr.swan=true");
+	sim_reconfigure(sim, 0);
+	sim_run(sim, SEC(2));
+	sim_check(sim, sim_shaping(sim, 0, 0)->on, "a reload did not switch it on");
+}
+
+/* The medium has no queue, so this test is one: 1000 kbit/s, fed at whatever the limit lets by. */
+static void
+limit_finds_the_capacity(struct sim *sim)
+{
+	const double capacity = 1000, offered = 4000, step = 0.02;
+	const struct shaping *shaping;
+	double backlog = 0, carried = 0, waited = 0;
+	struct sim_flow *flow;
+
+	start(sim, "0-1", "pdmr.swan=true");
+	shaping = sim_shaping(sim, 0, 0);
+	sim_check(sim, shaping->on && shaping->dscp == EF && shaping->rate == 0, "limited at rest");
+	flow = sim_flow(sim, 0, 1, offered / 4);
+	flow->size = 472;
+	for (unsigned i = 0; i < 1200; i++) {
+		double rate = shaping->rate != 0 ? LESSER(shaping->rate, offered) : offered;
+		double sent = LESSER(backlog + rate * step, capacity * step);
+
+		backlog = LESSER(backlog + rate * step - sent, capacity / 10);
+		flow->period = (usec)(SEC(4) / rate);
+		sim_link_one_way(sim, 0, 1,
+		                 (struct sim_link){ .delay = (usec)(SEC(1) * backlog / capacity) });
+		sim_run(sim, MSEC(20));
+		if (i >= 200) {
+			carried += sent / step / 1000;
+			waited += backlog / capacity / 1000;
+		}
+	}
+	sim_check(sim, carried > 0.85 * capacity, "only %.0f kbit/s got through", carried);
+	sim_check(sim, waited < 0.015, "the mean delay is %.3f s", waited);
+	flow->period = SEC(1);
+	sim_run(sim, SEC(35));
+	sim_check(sim, shaping->rate == 0, "the limit outlives its cause");
+}
+
+static void
+slow_link_is_not_congestion(struct sim *sim)
+{
+	sim_medium(sim)->delay = MSEC(25);
+	start(sim, "0-1", "pdmr.swan=true");
+	sim_flow(sim, 0, 1, 200)->size = 1000;
+	sim_run(sim, SEC(5));
+	sim_check(sim, sim_shaping(sim, 0, 0)->rate == 0, "best effort was limited");
+}
+
+int
+main(void)
+{
+	static const struct sim_case cases[] = {
+		{ "second_flow", second_flow_waits_for_room, 3 },
+		{ "beside_best_effort", best_effort_takes_no_room, 1 },
+		{ "two_paths", two_paths_have_more_room, 2 },
+		{ "one_path", one_path_has_too_little, 2 },
+		{ "growth", flow_that_grows_is_demoted, 2 },
+		{ "off", switched_off, 1 },
+		{ "aimd", limit_finds_the_capacity, 3 },
+		{ "slow_link", slow_link_is_not_congestion, 1 },
+	};
+
+	return sim_test_engine("pdmr", cases, COUNT_OF(cases));
+}
