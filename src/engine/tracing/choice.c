@@ -7,12 +7,6 @@
 #define SHORTCUT_PERIOD SEC(1)
 
 uint32_t
-switch_margin(uint32_t cost)
-{
-	return COST_UNIT / 2 + cost / 16;
-}
-
-uint32_t
 alternate_limit(uint32_t cost)
 {
 	return cost + cost / 2 + 2 * COST_UNIT;

@@ -18,8 +18,6 @@ bool is_carrying(const struct demand *e, const struct destination *d);
 void distrust_old_offers(struct demand *e, node_id destination);
 /* Makes an offer of any later part of the route whose first node is now a neighbor. */
 void seek_shortcuts(struct demand *e, struct destination *d);
-/* By how much a path must be cheaper than one in use to take its place. */
-uint32_t switch_margin(uint32_t cost);
 /* The most that an alternate to a route may cost. */
 uint32_t alternate_limit(uint32_t cost);
 

@@ -2,9 +2,6 @@
  * A search asks the neighbors first, and floods only if none of them knows a way. A relay that
  * loses its next hop does the same for the packets that it holds, and tells its upstreams only
  * when the neighbors can't help: most breaks in a moving mesh are mended by a node in between.
- *
- * The paper never leaves a route that works. Here a source now and then floods for a cheaper
- * one, no farther than its present route reaches, and sooner when that has become poor.
  */
 #include "engine/tracing/demand.h"
 
@@ -19,9 +16,6 @@
 #define OFFERS_MAX 8
 #define REPAIR_RADIUS 3
 #define REPAIR_WAIT MSEC(100)
-#define IMPROVE_SOON SEC(2)
-#define IMPROVE_PAUSE SEC(4)
-#define POOR_LINK (3 * COST_UNIT)
 
 const struct tunable demand_tunables[MULTIPATH_TUNABLES] = {
 	[TUNE_UPDATE_INTERVAL] = { "update_interval", TUNABLE_SECONDS, MSEC(250), MSEC(10), SEC(10),
@@ -181,53 +175,29 @@ static bool
 is_poor(const struct offer *route)
 {
 	for (size_t i = 0; i < route->len; i++)
-		if (route->hop[i].cost >= POOR_LINK)
+		if (route->hop[i].cost >= POOR_LINK_COST)
 			return true;
 	return false;
 }
 
-static void
-plan_improvement(struct demand *e, struct destination *d, usec interval)
-{
-	struct router *r = e->tracer.router;
-	usec wait = interval + (usec)core_random(r, (uint32_t)(interval / 4));
-
-	d->improve.interval = interval;
-	d->improve.cost = d->route->cost;
-	d->improve.due = GREATER(core_now(r) + wait, d->improve.last + IMPROVE_PAUSE);
-}
-
+/* The flood goes no farther than a path that would be of use. */
 static void
 improve(struct demand *e, struct destination *d, bool resumed)
 {
-	struct improvement *plan = &d->improve;
-	usec usual = e->tracer.tuning->value[TUNE_IMPROVE_INTERVAL];
-	usec now = tracer_now(&e->tracer);
+	struct router *r = e->tracer.router;
 	uint32_t cost = d->route->cost;
 	bool multipath = paths_wanted(e) > 1;
+	struct route_review review = { cost, is_poor(d->route), resumed, .eager = multipath };
+	uint32_t bound =
+	    multipath ? alternate_limit(cost) : cost - LESSER(cost, switch_margin(cost));
+	struct query query = { .flags = QUERY_REFRESH,
+		               .hops_left = (uint8_t)core_hop_limit(r),
+		               .bound = (uint16_t)LESSER(bound, UINT16_MAX) };
 
-	if (usual == 0)
-		return;
-	if (resumed || plan->interval == 0) {
-		plan_improvement(
-		    e, d, is_poor(d->route) || multipath ? LESSER(IMPROVE_SOON, usual) : usual);
-	} else if (cost > plan->cost + GREATER(COST_UNIT, plan->cost / 2) &&
-	           plan->interval > IMPROVE_SOON) {
-		plan_improvement(e, d, IMPROVE_SOON);
-	} else if (now >= plan->due) {
-		uint32_t bound =
-		    multipath ? alternate_limit(cost) : cost - LESSER(cost, switch_margin(cost));
-		struct query query = { .flags = QUERY_REFRESH,
-			               .hops_left = (uint8_t)core_hop_limit(e->tracer.router),
-			               .bound = (uint16_t)LESSER(bound, UINT16_MAX) };
-
-		if (bound >= COST_UNIT)
-			query_start(e, d->node, query);
-		plan->last = now;
-		plan_improvement(e, d,
-		                 is_poor(d->route) ? LESSER(3 * plan->interval, usual) : usual);
-	}
-	plan->cost = LESSER(plan->cost, cost);
+	if (improvement_due(r, &d->improve, e->tracer.tuning->value[TUNE_IMPROVE_INTERVAL],
+	                    review) &&
+	    bound >= COST_UNIT)
+		query_start(e, d->node, query);
 }
 
 void

@@ -2,6 +2,7 @@
 #ifndef TRAILD_ENGINE_TRACING_MESSAGE_H
 #define TRAILD_ENGINE_TRACING_MESSAGE_H
 
+#include "engine/flooding.h"
 #include "engine/tracing/tree.h"
 
 enum tracing_kind {
@@ -12,11 +13,6 @@ enum tracing_kind {
 
 #define BREAKS_MAX 4
 #define ASKS_MAX 32
-
-struct search_key {
-	node_id origin, destination;
-	uint16_t id;
-};
 
 enum query_flag {
 	QUERY_REFRESH = 1, /* all relay it, and only the destination answers */

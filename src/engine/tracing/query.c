@@ -14,14 +14,8 @@
 #include "engine/tracing/choice.h"
 #include "engine/tracing/update.h"
 
-#define FLOODS_MAX 1024
-#define COST_DELAY (MSEC(2) / COST_UNIT)
-#define ENOUGH_COPIES 4 /* heard before relaying: the neighborhood is covered */
 #define ANSWERS_MAX NEXT_HOPS_MAX
 #define REPLY_TRIES_MAX 8
-#define TRIES_A_REPEAT 12
-#define REPEATS_MAX 2
-#define REPEAT_GAP MSEC(3)
 
 struct flood {
 	struct flood *prev, *next;
@@ -55,8 +49,7 @@ flood_find(const struct demand *e, struct search_key key)
 	struct flood *f;
 
 	DL_FOREACH (e->floods, f)
-		if (f->key.id == key.id && f->key.origin == key.origin &&
-		    f->key.destination == key.destination)
+		if (search_key_equal(f->key, key))
 			return f;
 	return NULL;
 }
@@ -125,13 +118,10 @@ query_start(struct demand *e, node_id destination, struct query query)
 {
 	struct router *r = e->tracer.router;
 	struct search_key key = { e->tracer.self, destination, e->query_id++ };
-	bool repair = query.flags & QUERY_REPAIR;
 
-	if (query.hops_left > 1
-	        ? !core_may_flood(r, key.origin, repair)
-	        : !repair && !bucket_take(&e->zero_hop_queries, (struct rate){ MSEC(100), 48 },
-	                                  core_now(r)))
+	if (!flood_may_start(r, &e->zero_hop_queries, query.hops_left, query.flags & QUERY_REPAIR))
 		return false;
+
 	struct flood *f = flood_new(e, key);
 
 	if (f == NULL)
@@ -254,7 +244,7 @@ should_relay(const struct flood *f)
 {
 	struct router *r = f->engine->tracer.router;
 	bool adjacent = core_link_cost(r, f->key.destination) != COST_INFINITE;
-	bool covered = f->copies >= LESSER(ENOUGH_COPIES, core_neighbor_count(r));
+	bool covered = flood_is_covered(r, f->copies);
 
 	if (f->query.hops_left == 0)
 		return false;
@@ -264,30 +254,15 @@ should_relay(const struct flood *f)
 	return core_may_flood(r, f->key.origin, f->query.flags & QUERY_REPAIR);
 }
 
-/* A broadcast gets one try, and the only way on may be over a link that loses half. */
-static unsigned
-repeats_needed(const struct flood *f)
-{
-	struct router *r = f->engine->tracer.router;
-	unsigned repeats = 0;
-
-	if (!(f->query.flags & QUERY_REFRESH))
-		return 0;
-	for (node_id n = core_neighbor_after(r, NODE_NONE); n != NODE_NONE;
-	     n = core_neighbor_after(r, n))
-		if (n != f->parent && core_link(r, n).tries > (repeats + 1) * TRIES_A_REPEAT)
-			repeats++;
-	return LESSER(repeats, REPEATS_MAX);
-}
-
 static void
 pass_on(struct flood *f)
 {
 	struct router *r = f->engine->tracer.router;
+	unsigned repeats = (f->query.flags & QUERY_REFRESH) ? flood_repeats(r, f->parent) : 0;
 
 	send_query(f->engine, f->key, f->query);
-	if (f->times_sent++ < repeats_needed(f))
-		timer_set(&f->turn, core_now(r) + REPEAT_GAP + core_random(r, REPEAT_GAP));
+	if (f->times_sent++ < repeats)
+		timer_set(&f->turn, core_now(r) + flood_repeat_gap(r));
 }
 
 static void
@@ -324,14 +299,13 @@ schedule_turn(struct flood *f, uint32_t link_cost)
 		delay = GREATER(0, delay - COST_UNIT * COST_DELAY);
 	} else {
 		const struct offer *known = known_path(f);
-		usec crowd = MSEC(1) * (usec)CLAMP(core_neighbor_count(r), 2, 32);
 
 		if (known == NULL && f->query.hops_left == 0)
 			return;
 		/* Of those who know a way, the nearest speaks first and silences the rest. */
 		if (known != NULL)
 			delay += LESSER(known->cost, 8 * COST_UNIT) * COST_DELAY / 2;
-		delay += core_random(r, (uint32_t)(known != NULL ? MSEC(2) : crowd));
+		delay += known != NULL ? core_random(r, MSEC(2)) : flood_jitter(r);
 	}
 	timer_hasten(&f->turn, core_now(r) + delay);
 }

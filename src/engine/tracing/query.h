@@ -11,6 +11,5 @@ void reply_receive(struct demand *e, node_id from, const struct tracing_message 
 /* Forgets the queries that came before then. */
 void floods_expire(struct demand *e, usec before);
 
-#define FLOOD_MEMORY SEC(5)
 
 #endif

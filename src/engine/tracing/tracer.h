@@ -11,6 +11,7 @@
 #ifndef TRAILD_ENGINE_TRACING_TRACER_H
 #define TRAILD_ENGINE_TRACING_TRACER_H
 
+#include "engine/improve.h"
 #include "engine/tracing/message.h"
 #include "traild/engine.h"
 #include "traild/node_map.h"
@@ -50,10 +51,7 @@ struct destination {
 	usec distrust_before;
 	usec shortcuts_sought;
 	node_id upstream[8]; /* the last that data came from */
-	struct improvement {
-		usec due, interval, last;
-		uint32_t cost; /* when it was last tried */
-	} improve;
+	struct improvement improve;
 
 	/* BEST only. */
 	struct offer *candidate;

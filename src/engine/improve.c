@@ -1,0 +1,35 @@
+#include "engine/improve.h"
+
+#define IMPROVE_SOON SEC(2)
+#define IMPROVE_PAUSE SEC(4)
+
+static void
+plan_next(struct router *r, struct improvement *plan, uint32_t cost, usec interval)
+{
+	usec wait = interval + (usec)core_random(r, (uint32_t)(interval / 4));
+
+	plan->interval = interval;
+	plan->cost = cost;
+	plan->due = GREATER(core_now(r) + wait, plan->last + IMPROVE_PAUSE);
+}
+
+bool
+improvement_due(struct router *r, struct improvement *plan, usec usual, struct route_review route)
+{
+	if (usual == 0)
+		return false;
+	if (route.resumed || plan->interval == 0) {
+		plan_next(r, plan, route.cost,
+		          route.poor || route.eager ? LESSER(IMPROVE_SOON, usual) : usual);
+	} else if (route.cost > plan->cost + GREATER(COST_UNIT, plan->cost / 2) &&
+	           plan->interval > IMPROVE_SOON) {
+		plan_next(r, plan, route.cost, IMPROVE_SOON);
+	} else if (core_now(r) >= plan->due) {
+		plan->last = core_now(r);
+		plan_next(r, plan, route.cost,
+		          route.poor ? LESSER(3 * plan->interval, usual) : usual);
+		return true;
+	}
+	plan->cost = LESSER(plan->cost, route.cost);
+	return false;
+}

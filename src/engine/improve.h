@@ -1,0 +1,43 @@
+/*
+ * The papers never leave a route that works. Here a source now and then floods for a cheaper one,
+ * and sooner when its route is poor or has got worse.
+ */
+#ifndef TRAILD_ENGINE_IMPROVE_H
+#define TRAILD_ENGINE_IMPROVE_H
+
+#include "traild/engine.h"
+
+#define POOR_LINK_COST (3 * COST_UNIT)
+
+/* The plan for one destination. All zeroes is none yet. */
+struct improvement {
+	usec due, interval, last;
+	uint32_t cost; /* the least since it was planned */
+};
+
+/* How a route stands as its source sends data. */
+struct route_review {
+	uint32_t cost;
+	bool poor;    /* it has a poor link */
+	bool resumed; /* after a pause in the data */
+	bool eager;   /* the first look is to come soon in any case */
+};
+
+/* Whether to flood now. `usual` is the time between floods for a good route; zero is never. */
+bool improvement_due(struct router *r, struct improvement *plan, usec usual,
+                     struct route_review route);
+
+/* By how much a path must be cheaper than one in use to take its place. */
+static inline uint32_t
+switch_margin(uint32_t cost)
+{
+	return COST_UNIT / 2 + cost / 16;
+}
+
+static inline bool
+clearly_cheaper(uint32_t cost, uint32_t than)
+{
+	return cost + switch_margin(than) <= than;
+}
+
+#endif
