@@ -52,6 +52,8 @@ struct engine_ops {
 	void (*link_up)(void *engine, node_id neighbor);
 	void (*link_down)(void *engine, node_id neighbor);
 	void (*link_cost)(void *engine, node_id neighbor);
+	/* Optional. A link that was being probed has turned out to work. */
+	void (*link_alive)(void *engine, node_id neighbor);
 
 	/*
 	 * Optional. Packets wait for a route: take one step to find it, and say how long to wait
@@ -121,7 +123,7 @@ struct link_facts {
 struct link_facts core_link(const struct router *r, node_id neighbor);
 uint32_t core_link_cost(const struct router *r, node_id neighbor);
 usec core_link_heard(const struct router *r, node_id neighbor);
-/* Probes the link now. If it is dead, link_down follows. */
+/* Probes the link now. Then link_alive or link_down follows. */
 void core_link_check(struct router *r, node_id neighbor);
 /*
  * Has the link proved both ways this often even without data, until the period is set to zero or

@@ -255,6 +255,7 @@ sensing_proved(struct link *link)
 {
 	struct router *r = link->router;
 	struct sensing *s = &link->sensing;
+	bool was_probed = sensing_suspects(link);
 
 	if (link->state == LINK_DOWN) {
 		/* It was not gone for long enough to have been gone at all. */
@@ -270,6 +271,8 @@ sensing_proved(struct link *link)
 	link->station.sent_at_proof = link->station.last.sent;
 	salvage_confirm(link);
 	await_proof(link);
+	if (was_probed && r->config.engine->link_alive != NULL && link == link_to(r, link->node))
+		r->config.engine->link_alive(r->engine, link->node);
 }
 
 void

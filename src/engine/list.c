@@ -3,7 +3,8 @@
 #include "engine/roam.h"
 
 static const struct engine_ops *const engines[] = {
-	&dst_engine, &best_engine, &mdst_engine, &lmdst_engine, &roam_engine, &pdmr_engine,
+	&dst_engine,  &best_engine,  &mdst_engine, &lmdst_engine,
+	&roam_engine, &smldr_engine, &pdmr_engine,
 };
 
 const struct engine_ops *

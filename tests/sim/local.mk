@@ -101,3 +101,7 @@ tests_sim_test_links_LDADD = $(SIM_LIBS)
 check_PROGRAMS += tests/sim/test_searches
 TESTS += tests/sim/test_searches
 tests_sim_test_searches_LDADD = $(SIM_LIBS)
+
+check_PROGRAMS += tests/sim/test_smldr_order
+TESTS += tests/sim/test_smldr_order
+tests_sim_test_smldr_order_LDADD = $(SIM_LIBS)

@@ -11,5 +11,4 @@ void reply_receive(struct demand *e, node_id from, const struct tracing_message 
 /* Forgets the queries that came before then. */
 void floods_expire(struct demand *e, usec before);
 
-
 #endif

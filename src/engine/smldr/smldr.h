@@ -1,0 +1,171 @@
+/*
+ * SMLDR: shortest multipath routing using labeled distances (Balasubramanian and
+ * Garcia-Luna-Aceves, 2004).
+ *
+ * For each destination a node has a label: a sequence number of the destination's, and a feasible
+ * distance. It takes as successors only neighbors whose adverts beat that label, and its label only
+ * gets better. So labels get better along every route, which leaves no room for a loop, and no
+ * message need be reliable. A node that has to go a longer way asks the destination for a new
+ * sequence number, under which all distances start again.
+ *
+ * That holds only while labels are remembered. So a neighbor's advert is good for a limited time,
+ * which its label outlasts, and data goes only to a neighbor that was heard too lately to have
+ * restarted and ended its boot silence since.
+ *
+ * smldr.c takes the events, table.c keeps labels and successors, route.c gives the core the first
+ * successor and tells upstreams of changes, and request.c runs the searches. docs/engines.md lists
+ * the departures from the paper, which comments cite as S1 to S7.
+ */
+#ifndef TRAILD_ENGINE_SMLDR_H
+#define TRAILD_ENGINE_SMLDR_H
+
+#include "engine/improve.h"
+#include "engine/smldr/message.h"
+#include "traild/node_map.h"
+
+/* Promises between nodes, and so no settings. The margins are for frames on their way. */
+#define ADVERT_LIFE SEC(60)
+#define LABEL_LIFE (ADVERT_LIFE + SEC(5))
+#define NEIGHBOR_HOLD MSEC(2250)
+#define BOOT_SILENCE (NEIGHBOR_HOLD + MSEC(250))
+
+/* Only data reveals a dead link, so an idle route is offered to others for just so long. */
+#define ADVERT_TRUST SEC(5)
+
+enum smldr_tunable {
+	SMLDR_VARIANT,
+	SMLDR_PATHS,
+	SMLDR_ZERO_HOP_WAIT,
+	SMLDR_IMPROVE_INTERVAL,
+	SMLDR_LINGER,
+};
+
+enum smldr_variant {
+	VARIANT_SHORTEST,
+	VARIANT_EQUAL_COST,
+	VARIANT_LDR,
+};
+
+enum smldr_counter {
+	SMLDR_SENT, /* one for each kind of message */
+	SMLDR_FLOODS = SMLDR_SENT + SMLDR_KINDS,
+	SMLDR_RESETS,
+	SMLDR_FAILOVERS,
+	SMLDR_DESTINATIONS,
+	SMLDR_SUCCESSORS,
+	SMLDR_COUNTERS,
+};
+
+struct successor {
+	node_id node;
+	struct advert advert; /* its own, without the link to it */
+	usec heard;           /* that advert */
+};
+
+struct smldr_entry {
+	struct smldr *smldr;
+	node_id destination;
+
+	/* table.c */
+	struct label label;
+	usec label_until;
+	struct successor successor[NEXT_HOPS_MAX + 1]; /* the best first; one is room to choose */
+	size_t count;
+	struct advert advert; /* this node's */
+	struct timer timer;
+
+	/* route.c */
+	node_id next_hop; /* as the core has it, or NODE_NONE */
+	usec used, used_here, used_in_transit;
+	usec offered; /* in a reply or an update; LONG_AGO once that is withdrawn */
+	usec asked;   /* the neighbors */
+	usec error_due, error_sent;
+	usec updated;
+	struct advert update; /* the last one sent */
+	struct improvement improve;
+};
+
+struct smldr {
+	struct router *router;
+	const struct tuning *tuning;
+	uint32_t sequence;
+	struct node_map entries;
+	uint64_t count[SMLDR_COUNTERS];
+
+	/* request.c */
+	struct relay *relays;
+	size_t relay_count;
+	uint16_t request_id;
+	struct bucket zero_hop_requests;
+};
+
+static inline usec
+smldr_now(const struct smldr *s)
+{
+	return core_now(s->router);
+}
+
+static inline size_t
+smldr_paths(const struct smldr *s)
+{
+	const int64_t *setting = s->tuning->value;
+
+	return setting[SMLDR_VARIANT] == VARIANT_LDR ? 1 : (size_t)setting[SMLDR_PATHS];
+}
+
+static inline struct smldr_entry *
+smldr_find(const struct smldr *s, node_id destination)
+{
+	return node_map_get(&s->entries, destination);
+}
+
+/* smldr.c */
+
+/* To a neighbor, or with NODE_NONE to all. */
+void smldr_send(struct smldr *s, node_id to, const struct smldr_message *m);
+
+/* table.c */
+
+/* Takes the neighbor as a successor, if its advert is feasible and of use. */
+void smldr_learn(struct smldr *s, node_id destination, node_id neighbor, struct advert advert);
+/* Any packet from a neighbor is an advert for it, which fits any sequence number. */
+void smldr_learn_neighbor(struct smldr *s, node_id neighbor, usec within, uint32_t sequence);
+void smldr_forget(struct smldr_entry *e, node_id neighbor);
+/* Gives up the successors that are older than this sequence number, if another has reached it. */
+void smldr_renew(struct smldr_entry *e, uint32_t sequence);
+/* Brings the order of the successors, the label, the advert and the route up to date. */
+void smldr_settle(struct smldr_entry *e);
+/* What this node offers, which binds it to keep its label. It may be no route. */
+struct advert smldr_advertise(struct smldr *s, node_id destination);
+void smldr_entry_free(struct smldr_entry *e);
+/* NULL if the neighbor is none. */
+struct successor *smldr_successor(struct smldr_entry *e, node_id neighbor);
+/* The distance of data that goes through a successor. */
+uint32_t smldr_near(const struct smldr_entry *e, const struct successor *successor);
+
+/* route.c */
+
+/* Whether data may go to it now (S2). */
+bool smldr_is_usable(const struct smldr_entry *e, const struct successor *successor);
+/* Whether data has just vouched for the route. */
+bool smldr_is_carrying(const struct smldr_entry *e);
+/* Whether the route is fit to offer to others. */
+bool smldr_is_fresh(const struct smldr_entry *e);
+/* The last part of smldr_settle(). Returns when it has to run again. */
+usec smldr_route_sync(struct smldr_entry *e);
+/* The last successor has failed, as opposed to expired. */
+void smldr_route_lost(struct smldr_entry *e);
+/* Data came from this node, a neighbor, or NODE_NONE. */
+void smldr_route_used(struct smldr_entry *e, node_id from);
+
+/* request.c */
+
+/* The caller sets the request's flags, hops and bound. */
+void smldr_ask(struct smldr *s, node_id destination, struct route_request request);
+void smldr_ask_neighbors(struct smldr *s, node_id destination, bool repair);
+void smldr_request_receive(struct smldr *s, node_id from, const struct smldr_message *m);
+void smldr_reply_receive(struct smldr *s, node_id from, const struct smldr_message *m);
+void smldr_ack_receive(struct smldr *s, node_id from, struct search_key key);
+void smldr_relays_free(struct smldr *s);
+
+#endif

@@ -1,0 +1,163 @@
+/*
+ * SMLDR under random faults, in each of its variants. After every event, each successor has a
+ * better label than the node that holds it, be it in use or standing by. So they form no cycle.
+ */
+#include <setjmp.h>
+#include <stdarg.h>
+
+#include "churn.h"
+#include "core/link.h"
+#include "engine/smldr/smldr.h"
+
+#include <cmocka.h>
+
+#define MESH_MAX 14
+
+/* A restart ends a neighbor's promises, and must also end its use before it speaks again. */
+static bool
+is_binding(struct sim *sim, const struct router *r, const struct router *neighbor)
+{
+	const struct link *link = link_to(r, neighbor->self);
+
+	return sim_now(sim) >= neighbor->silent_until &&
+	       (link->boot == neighbor->boot || sim_now(sim) < link->heard + NEIGHBOR_HOLD);
+}
+
+static void
+check_entry(struct sim *sim, unsigned node, const struct smldr_entry *e)
+{
+	unsigned target = sim_node_of(sim, e->destination);
+
+	sim_check(sim, e->count <= smldr_paths(e->smldr), "node %u has too many successors", node);
+	sim_check(sim, e->count == 0 || !advert_is_feasible(e->advert, e->label),
+	          "node %u's advert for %u beats its own label", node, target);
+	for (size_t i = 0; i < e->count; i++) {
+		unsigned next = sim_node_of(sim, e->successor[i].node);
+		const struct router *neighbor = sim_router(sim, next);
+		const struct smldr_entry *theirs;
+
+		if (next == target || neighbor == NULL ||
+		    !is_binding(sim, e->smldr->router, neighbor))
+			continue;
+		theirs = smldr_find(neighbor->engine, e->destination);
+		sim_check(sim, theirs != NULL && label_is_better(theirs->label, e->label),
+		          "node %u's successor %u for %u is out of order", node, next, target);
+	}
+}
+
+static uint64_t
+digest_of(const struct smldr *s)
+{
+	uint64_t digest = 0;
+
+	for (size_t i = 0; i < s->entries.count; i++) {
+		const struct smldr_entry *e = s->entries.slot[i].item;
+
+		digest = (digest * 65599 + e->label.sequence) * 65599 + e->label.feasible;
+		digest = (digest * 65599 + e->advert.reported) * 65599 + e->next_hop;
+		for (size_t j = 0; j < e->count; j++)
+			digest = digest * 65599 + e->successor[j].node;
+	}
+	return digest;
+}
+
+/* Most events change no table, and the digests spare those the check. */
+static void
+check_order(struct sim *sim, void *arg)
+{
+	uint64_t *digests = arg;
+	bool changed = false;
+
+	for (unsigned n = 0; n < sim_size(sim); n++) {
+		const struct router *r = sim_router(sim, n);
+
+		if (r != NULL && r->now == sim_now(sim)) {
+			uint64_t digest = digest_of(r->engine);
+
+			changed |= digest != digests[n];
+			digests[n] = digest;
+		}
+	}
+	for (unsigned n = 0; changed && n < sim_size(sim); n++) {
+		const struct router *r = sim_router(sim, n);
+		const struct smldr *s = r != NULL ? r->engine : NULL;
+
+		for (size_t i = 0; s != NULL && i < s->entries.count; i++)
+			check_entry(sim, n, s->entries.slot[i].item);
+	}
+}
+
+/* With no variant, each node gets one of its own. */
+static void
+stays_in_order(struct sim *sim, const char *variant)
+{
+	struct churn *churn = churn_new(sim, 4 + sim_below(sim, MESH_MAX - 3));
+
+	if (variant != NULL)
+		sim_tune(sim, variant);
+	for (unsigned n = 0; variant == NULL && n < sim_size(sim); n++) {
+		int64_t *setting = sim_config(sim, n)->engine_tuning.value;
+
+		setting[SMLDR_VARIANT] = sim_below(sim, VARIANT_LDR + 1);
+		setting[SMLDR_PATHS] = 1 + sim_below(sim, NEXT_HOPS_MAX);
+	}
+	if (sim_chance(sim, 0.3))
+		sim_tune(sim, "core.route_lifetime=0");
+	sim_hooks(sim)->arg = sim_alloc(sim, MESH_MAX * sizeof(uint64_t));
+	sim_hooks(sim)->after_event = check_order;
+	sim_start_all(sim);
+	/* Flows that share a destination reset its sequence number under each other. */
+	for (unsigned n = 1; n < 4; n++)
+		sim_flow(sim, n, 0, sim_uniform(sim, 0.5, 3))->next += sim_below(sim, SEC(10));
+	churn_add_flows(sim, 4, CHURN_TIME / 2);
+	churn_run(churn, 24);
+	churn_add_flows(sim, 2, SEC(5));
+	sim_run(sim, churn_settling_time(sim));
+	expect_delivery(sim);
+	expect_rest(sim);
+	sim_check(sim, sim_counter_sum(sim, "known_destinations") == 0, "labels are kept for good");
+}
+
+static void
+shortest(struct sim *sim)
+{
+	stays_in_order(sim, "smldr.variant=shortest");
+}
+
+static void
+equal_cost(struct sim *sim)
+{
+	stays_in_order(sim, "smldr.variant=equal_cost");
+}
+
+static void
+ldr(struct sim *sim)
+{
+	stays_in_order(sim, "smldr.variant=ldr");
+}
+
+static void
+mixed(struct sim *sim)
+{
+	stays_in_order(sim, NULL);
+}
+
+static void
+successors_stay_in_order(void **state)
+{
+	unsigned failures = sim_seeds("shortest", "smldr", 40, shortest);
+
+	(void)state;
+	failures += sim_seeds("equal_cost", "smldr", 20, equal_cost);
+	failures += sim_seeds("ldr", "smldr", 20, ldr);
+	failures += sim_seeds("mixed", "smldr", 20, mixed);
+	assert_int_equal(failures, 0);
+}
+
+int
+main(void)
+{
+	const struct CMUnitTest tests[] = { cmocka_unit_test(successors_stay_in_order) };
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
