@@ -58,6 +58,7 @@ def crash(trial: Trial) -> Figures:
     trial.daemons[2].kill()
     trial.contender.start(mesh, mesh[2])
     run_for(10)
+    flow.wait(timeout=60)
     restart = flow.longest_gap(killed)
     mesh.air.unplug(mesh[2])
     run_for(1)
