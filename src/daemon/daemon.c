@@ -158,16 +158,10 @@ static bool
 start_loop(struct daemon *d)
 {
 	static const int signals[DAEMON_SIGNALS] = { SIGTERM, SIGINT, SIGHUP, SIGUSR2 };
-	struct event_config *config = event_config_new();
 	struct timeval period = timeval_of(notify_watchdog_period());
 
-	if (config == NULL)
-		return false;
-	/* The default clock moves in steps of up to 10 ms, and a probe waits for less. */
-	event_config_set_flag(config,
-	                      EVENT_BASE_FLAG_PRECISE_TIMER | EVENT_BASE_FLAG_NO_CACHE_TIME);
-	d->loop = event_base_new_with_config(config);
-	event_config_free(config);
+	/* Its coarse clock will do: the host times the router with a descriptor of its own. */
+	d->loop = event_base_new();
 	if (d->loop == NULL)
 		return false;
 

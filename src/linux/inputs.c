@@ -161,6 +161,10 @@ on_readable(evutil_socket_t fd, short what, void *arg)
 		if (host->input[i] != NULL && event_get_fd(host->input[i]) == fd)
 			readers[i](host, READS_PER_TURN);
 	}
+	/* Waking up costs more than anything done while awake. */
+	if (host->router != NULL && router_deadline(host->router) <= host_now())
+		meet_deadline(host, READS_PER_TURN);
+	reconcile_patrol_early(host);
 	host_router_called(host);
 }
 

@@ -107,6 +107,7 @@ struct host {
 	int tun_fd, deadline_fd;
 
 	struct event *input[HOST_INPUTS], *reconcile_timer, *patrol_timer;
+	usec patrolled;
 	usec deadline;     /* that deadline_fd is set for */
 	usec reconcile_at; /* NEVER if none is due */
 	usec calm_until;   /* no reconciling before this */
@@ -156,6 +157,8 @@ int reconcile_ruleset(struct host *host);
 void reconcile_in(struct host *host, usec delay);
 /* Something has changed, and more may follow. */
 void reconcile_soon(struct host *host);
+/* Looks at the sysctls now if that is nearly due, which spares a wake-up. */
+void reconcile_patrol_early(struct host *host);
 /* The configuration as the router is to have it at present. */
 struct router_config host_router_config(struct host *host);
 

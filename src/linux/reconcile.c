@@ -390,15 +390,30 @@ on_reconcile_timer(evutil_socket_t fd, short what, void *host)
 }
 
 static void
-on_patrol_timer(evutil_socket_t fd, short what, void *arg)
+patrol(struct host *host)
 {
-	struct host *host = arg;
+	const struct timeval period = timeval_of(PATROL_PERIOD);
 
-	(void)fd;
-	(void)what;
+	host->patrolled = host_now();
+	evtimer_add(host->patrol_timer, &period);
 	enforce_sysctls(host);
 	if (host->repairs.count > 0)
 		reconcile_soon(host);
+}
+
+void
+reconcile_patrol_early(struct host *host)
+{
+	if (host_now() - host->patrolled >= PATROL_PERIOD * 3 / 4)
+		patrol(host);
+}
+
+static void
+on_patrol_timer(evutil_socket_t fd, short what, void *host)
+{
+	(void)fd;
+	(void)what;
+	patrol(host);
 }
 
 static void
