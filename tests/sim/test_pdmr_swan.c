@@ -149,7 +149,7 @@ limit_finds_the_capacity(struct sim *sim)
 			waited += backlog / capacity / 1000;
 		}
 	}
-	sim_check(sim, carried > 0.85 * capacity, "only %.0f kbit/s got through", carried);
+	sim_check(sim, carried > 0.9 * capacity, "only %.0f kbit/s got through", carried);
 	sim_check(sim, waited < 0.015, "the mean delay is %.3f s", waited);
 	flow->period = SEC(1);
 	sim_run(sim, SEC(35));
@@ -166,6 +166,43 @@ slow_link_is_not_congestion(struct sim *sim)
 	sim_check(sim, sim_shaping(sim, 0, 0)->rate == 0, "best effort was limited");
 }
 
+static void
+one_late_echo_is_not_congestion(struct sim *sim)
+{
+	start(sim, "0-1", "pdmr.swan=true");
+	sim_flow(sim, 0, 1, 200)->size = 1000;
+	for (unsigned i = 0; i < 50; i++) {
+		sim_run(sim, MSEC(190));
+		sim_link_one_way(sim, 0, 1, (struct sim_link){ .delay = MSEC(30) });
+		sim_run(sim, MSEC(20));
+		sim_link(sim, 0, 1);
+	}
+	sim_check(sim, sim_counter(sim, 0, "rate_cuts") == 0, "best effort was limited");
+}
+
+/* Others' traffic causes the delay, so a light flow is cut to the floor. */
+static void
+limit_recovers_from_the_floor(struct sim *sim)
+{
+	const struct shaping *shaping;
+	struct sim_flow *flow;
+
+	start(sim, "0-1", "pdmr.swan=true");
+	shaping = sim_shaping(sim, 0, 0);
+	flow = sim_flow(sim, 0, 1, 50);
+	flow->size = 472;
+	sim_run(sim, SEC(1));
+	sim_link_one_way(sim, 0, 1, (struct sim_link){ .delay = MSEC(25) });
+	sim_run(sim, SEC(4));
+	sim_check(sim, shaping->rate == 100, "the limit is %u", shaping->rate);
+	sim_link(sim, 0, 1);
+	for (unsigned i = 0; i < 70; i++) {
+		flow->period = SEC(4) / shaping->rate;
+		sim_run(sim, MSEC(100));
+	}
+	sim_check(sim, shaping->rate > 10000, "the limit is still %u", shaping->rate);
+}
+
 int
 main(void)
 {
@@ -178,6 +215,8 @@ main(void)
 		{ "off", switched_off, 1 },
 		{ "aimd", limit_finds_the_capacity, 3 },
 		{ "slow_link", slow_link_is_not_congestion, 1 },
+		{ "late_echo", one_late_echo_is_not_congestion, 1 },
+		{ "recovery", limit_recovers_from_the_floor, 1 },
 	};
 
 	return sim_test_engine("pdmr", cases, COUNT_OF(cases));

@@ -89,6 +89,9 @@ struct record {
 
 	/* swan.c */
 	usec least_delay;
+	struct echo {
+		usec sent, delay;
+	} echo; /* the last that it answered */
 
 	/* paths.c */
 	struct mark {
@@ -122,11 +125,11 @@ struct controller {
 	uint32_t load, priority_load; /* smoothed */
 	uint32_t offered;             /* best effort, in the last period */
 	uint32_t rate;                /* zero: no limit */
-	uint32_t step;
-	uint64_t unprobed; /* best-effort bytes since the last echo */
-	usec delay;        /* the worst in this period; negative if none was measured */
-	usec last_delay;
-	usec cut, limiting;
+	uint32_t too_much;            /* the rate before the last cut */
+	uint64_t unprobed;            /* best-effort bytes since the last echo */
+	usec delay;                   /* the worst in this period; negative if none was measured */
+	usec cut;
+	usec limiting; /* when the limit last held traffic back */
 };
 
 struct pdmr {

@@ -11,9 +11,9 @@
 #define IDLE_AFTER SEC(2)
 #define BYTES_PER_ECHO 8000
 #define ECHO_LIFETIME SEC(5)
-#define STEPS_PER_RATE 64
+#define DRAIN_TIME MSEC(200) /* a cut is as deep as it takes to empty the queue in this time */
+#define STEPS_PER_RATE 128
 #define STEP_MIN 4           /* kbit/s */
-#define STEP_GROWS SEC(4)    /* without a cut for so long, the air has more room than it had */
 #define LIMIT_MEMORY SEC(30) /* after the limit last held anything back */
 #define RATE_MAX 10000000
 #define QUEUE_UNKNOWN (-2)
@@ -51,6 +51,12 @@ rise(uint64_t before, uint64_t after)
 }
 
 static uint32_t
+difference(uint32_t a, uint32_t b)
+{
+	return a > b ? a - b : b - a;
+}
+
+static uint32_t
 kbits(uint64_t bytes, usec span)
 {
 	return (uint32_t)LESSER(bytes * 8000 / (uint64_t)span, RATE_MAX);
@@ -74,82 +80,107 @@ meter(struct controller *c, const struct usage *usage, usec span)
 }
 
 static void
-cut(struct pdmr *p, struct controller *c)
+decrease(struct pdmr *p, unsigned iface, usec delay)
 {
-	bool severe = c->delay > 3 * pdmr_setting(p, PDMR_DELAY_THRESHOLD);
+	struct controller *c = &p->controller[iface];
 	uint32_t floor = (uint32_t)pdmr_setting(p, PDMR_BEST_EFFORT_FLOOR);
 	uint32_t from = GREATER(c->offered, c->load - LESSER(c->load, c->priority_load));
+	usec backlog = CLAMP(delay, DRAIN_TIME / 8, DRAIN_TIME / 2);
 
-	if (c->rate != 0)
-		from = LESSER(from, c->rate);
-	c->rate = GREATER(from - from / (severe ? 3 : 6), floor);
-	c->step = GREATER(from / STEPS_PER_RATE, STEP_MIN);
+	c->too_much = c->rate != 0 ? LESSER(from, c->rate) : from;
+	c->rate = GREATER((uint32_t)(c->too_much * (DRAIN_TIME - backlog) / DRAIN_TIME), floor);
 	c->cut = c->limiting = pdmr_now(p);
 	p->counter[PDMR_RATE_CUTS]++;
+	shape(p, iface);
 }
 
-/* Additive increase while the limit holds traffic back; multiplicative decrease on delay. */
+/* The steps are small near the rate that was too much, and larger far below it or past it. */
 static void
-control(struct pdmr *p, struct controller *c)
+increase(struct controller *c)
+{
+	uint32_t near = CLAMP(c->rate, c->too_much - c->too_much / 4, c->too_much);
+	uint32_t step = c->too_much / STEPS_PER_RATE + difference(c->rate, near) / 8;
+
+	c->rate = LESSER(c->rate + GREATER(step, STEP_MIN), RATE_MAX);
+}
+
+/* The limit rises only while it is what holds traffic back, and echoes come back in good time. */
+static void
+relax_limit(struct pdmr *p, struct controller *c)
 {
 	usec now = pdmr_now(p);
-	bool limited = c->rate != 0 && GREATER(c->offered, c->load) >= c->rate - c->rate / 4;
 
-	if (limited)
+	if (c->rate != 0 && GREATER(c->offered, c->load) >= c->rate - c->rate / 4) {
 		c->limiting = now;
-	if (c->delay > pdmr_setting(p, PDMR_DELAY_THRESHOLD)) {
-		/* A queue that is draining needs no second cut. */
-		if (c->delay > c->last_delay - c->last_delay / 8)
-			cut(p, c);
-	} else if (limited && c->last_delay <= pdmr_setting(p, PDMR_DELAY_THRESHOLD)) {
-		if (now - c->cut >= STEP_GROWS)
-			c->step = GREATER(c->step, c->rate / (STEPS_PER_RATE / 4));
-		c->rate = LESSER(c->rate + c->step, RATE_MAX);
+		if (c->delay >= 0 && c->delay <= pdmr_setting(p, PDMR_DELAY_THRESHOLD) / 2)
+			increase(c);
 	} else if (now - c->limiting >= LIMIT_MEMORY) {
 		c->rate = 0;
 	}
-	if (c->delay >= 0)
-		c->last_delay = c->delay;
 	c->delay = -1;
 }
 
 static void
-send_echoes(struct pdmr *p, unsigned iface)
+send_echo(struct pdmr *p, node_id neighbor)
 {
 	uint8_t bytes[4];
 	struct writer out = writer_of(bytes, sizeof(bytes));
 
 	write_u32(&out, (uint32_t)pdmr_now(p));
+	core_unicast(p->router, neighbor, PDMR_ECHO, &out);
+}
+
+static void
+send_echoes(struct pdmr *p, unsigned iface)
+{
 	for (node_id node = NODE_NONE; (node = core_neighbor_after(p->router, node)) != NODE_NONE;)
 		if (core_link_data_iface(p->router, node) == iface)
-			core_unicast(p->router, node, PDMR_ECHO, &out);
+			send_echo(p, node);
+}
+
+/*
+ * A cut takes two late echoes in a row, both sent since the last cut. One alone may be the work of
+ * a busy CPU, and the two tell whether the queue is draining already.
+ */
+static void
+judge_delay(struct pdmr *p, struct record *neighbor, unsigned iface, struct echo echo)
+{
+	struct controller *c = &p->controller[iface];
+	usec threshold = pdmr_setting(p, PDMR_DELAY_THRESHOLD);
+	struct echo last = neighbor->echo;
+
+	c->delay = GREATER(c->delay, echo.delay);
+	if (echo.delay > threshold && echo.sent < last.sent + last.delay)
+		return; /* both may have met the same hitch */
+	neighbor->echo = echo;
+	if (echo.delay <= threshold)
+		return;
+	if (last.delay <= threshold)
+		send_echo(p, neighbor->node);
+	else if (last.sent >= c->cut && echo.delay > last.delay - last.delay / 8)
+		decrease(p, iface, echo.delay);
 }
 
 void
 swan_receive_reply(struct pdmr *p, node_id from, struct reader body)
 {
-	usec delay = (uint32_t)((uint32_t)pdmr_now(p) - read_u32(&body));
+	usec now = pdmr_now(p), trip = (uint32_t)((uint32_t)now - read_u32(&body));
 	unsigned iface = core_link_data_iface(p->router, from);
 	struct record *record = atlas_find(p, from);
-	struct controller *c;
 
-	if (record == NULL || iface == IFACES_MAX || delay > ECHO_LIFETIME)
+	if (record == NULL || iface == IFACES_MAX || trip > ECHO_LIFETIME)
 		return;
-	c = &p->controller[iface];
-	record->least_delay = LESSER(record->least_delay, delay);
-	c->delay = GREATER(c->delay, delay - record->least_delay);
+	record->least_delay = LESSER(record->least_delay, trip);
+	judge_delay(p, record, iface, (struct echo){ now - trip, trip - record->least_delay });
 }
 
 /* Neighbors admit flows by this node's priority load, so they hear of a great change at once. */
 static void
 publish(struct pdmr *p, uint32_t load, uint32_t priority_load)
 {
-	uint32_t change =
-	    GREATER(priority_load, p->told_load) - LESSER(priority_load, p->told_load);
-
 	p->self->load = (uint16_t)LESSER(load / 8, UINT16_MAX);
 	p->self->priority_load = (uint16_t)LESSER(priority_load / 8, UINT16_MAX);
-	if (change > pdmr_setting(p, PDMR_PRIORITY_LIMIT) / 8) {
+	if (difference(priority_load, p->told_load) > pdmr_setting(p, PDMR_PRIORITY_LIMIT) / 8) {
 		p->told_load = priority_load;
 		pdmr_hello_soon(p);
 	}
@@ -178,7 +209,7 @@ tick(void *owner)
 		priority_load += c->priority_load;
 		if (p->queue_dscp < 0)
 			continue;
-		control(p, c);
+		relax_limit(p, c);
 		if (c->rate != rate)
 			shape(p, i);
 		if (c->unprobed >= BYTES_PER_ECHO || (c->rate != 0 && c->limiting == now)) {
