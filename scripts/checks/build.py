@@ -54,6 +54,9 @@ def build(builds: Builds, _: str) -> Results:
 
 
 def dist(builds: Builds, _: str) -> Results:
-    status, output = attempt("make", "-s", f"-j{CORES}", "distcheck",
-                             "DISTCHECK_CONFIGURE_FLAGS=CFLAGS=-O1", cwd=builds.configured("dist"))
+    """It builds every test, but leaves the simulator's to the part `unit`."""
+    build = builds.configured("dist")
+    quick = [name for name in make_variable(build, "TESTS").split() if "/sim/" not in name]
+    status, output = attempt("make", "-s", f"-j{CORES}", "distcheck", f"TESTS={' '.join(quick)}",
+                             "DISTCHECK_CONFIGURE_FLAGS=CFLAGS=-O0", cwd=build)
     yield verdict("make distcheck", "\n".join(output.splitlines()[-60:]) if status else "")

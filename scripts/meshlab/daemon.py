@@ -164,8 +164,17 @@ class Traild(Daemon):
         return json.loads(self.node.run(program("trailctl"), "-s", self.socket, "--json", *words))
 
     def show(self, what: str) -> Any:
-        """The answer to `show WHAT`, without any outer {WHAT: ...}."""
-        answer = self.ask("show", what)
+        """The answer to `show WHAT`, without any outer {WHAT: ...}.
+
+        It goes to the socket itself: tests poll, and a sanitized trailctl takes 0.1 s to start.
+        """
+        with socket.socket(socket.AF_UNIX) as sock, sock.makefile("rb") as stream:
+            sock.connect(str(self.socket))
+            sock.settimeout(60)
+            sock.sendall(f"show {what}\n".encode())
+            answer = json.loads(stream.readline())
+        if "error" in answer:
+            raise RuntimeError(f"{self}: {answer['error']}")
         return answer.get(what, answer)
 
     def route(self, target: Node) -> dict[str, Any] | None:

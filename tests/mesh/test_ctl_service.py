@@ -126,8 +126,8 @@ def test_hundreds_of_silent_and_junk_clients(new_mesh):
     crowd = [connect(daemon, text) for _ in range(100) for text in (*kinds, os.urandom(3000))]
     assert daemon.descriptors() <= at_rest + 33
     assert mesh[0].ping(mesh[2])
-    assert daemon.route(mesh[2])
-    assert daemon.counter("trailctl_clients_dropped") > 300
+    assert mesh[2].address in daemon.trailctl("show", "routes").stdout
+    assert daemon.ask("show", "counters")["counters"]["trailctl_clients_dropped"] > 300
     assert len(daemon.log().splitlines()) < 20
     assert connect(daemon).recv(1) == b""  # after its time is up
     for client in crowd:

@@ -35,6 +35,16 @@ def test_routes_show_the_whole_path(mesh):
     assert re.search(r"^10\.77\.0\.4/32 .*\.2\b.*\.3\b.*\.4\b", table, re.MULTILINE)
 
 
+def test_json_has_the_fields_that_the_daemon_gave(mesh):
+    running_flow(mesh, 0, 3)
+    daemon = mesh[0].traild
+    for what in ("routes", "neighbors"):
+        assert daemon.ask("show", what)[what][0].keys() == daemon.show(what)[0].keys()
+    for what in ("status", "counters", "config"):
+        answer = daemon.ask("show", what)
+        assert answer.get(what, answer).keys() == daemon.show(what).keys()
+
+
 def test_neighbors_are_an_aligned_table(mesh):
     running_flow(mesh, 0, 3)
     neighbors = mesh[1].traild.show("neighbors")
