@@ -138,7 +138,9 @@ a_break_moves_flows_without_a_flood(void **engine)
 		for (size_t n = 0; n < FLOWS; n++)
 			assert_true(
 			    sim_delivery(sim_flow_at(s->sim, n), cut + SEC(1), cut + SEC(2)) == 1);
-		assert_string_equal(story_said(s, "q").s, "");
+		/* A relay may search for a packet that reached it too late. */
+		for (const struct line *line = s->line; line < s->line + s->count; line++)
+			assert_false(line->kind == 'q' && line->origin == 's');
 		story_free(s);
 	}
 }
