@@ -1,14 +1,44 @@
 #include "core/address.h"
 
+static uint32_t
+host_mask(const struct router *r)
+{
+	return r->config.address.len < 32 ? UINT32_MAX >> r->config.address.len : 0;
+}
+
+static node_id
+first_address(const struct router *r)
+{
+	return (ip_low32(&r->config.address.addr) & ~host_mask(r)) + 1;
+}
+
+uint32_t
+address_count(const struct router *r)
+{
+	return GREATER(host_mask(r), 1) - 1;
+}
+
 bool
 core_is_node(const struct router *r, node_id node)
 {
-	unsigned len = r->config.address.len;
-	uint32_t host_mask = len < 32 ? UINT32_MAX >> len : 0;
-	uint32_t host = node & host_mask;
+	return node - first_address(r) < address_count(r);
+}
 
-	return ((node ^ ip_low32(&r->config.address.addr)) & ~host_mask) == 0 && host != 0 &&
-	       host != host_mask;
+/* The identity is a hash already. */
+node_id
+address_of_identity(const struct router *r, const uint8_t identity[IDENTITY_SIZE])
+{
+	struct reader in = reader_of(identity, IDENTITY_SIZE);
+	uint64_t number = (uint64_t)read_u32(&in) << 32;
+
+	number |= read_u32(&in);
+	return first_address(r) + (uint32_t)(number % GREATER(address_count(r), 1));
+}
+
+node_id
+address_after(const struct router *r, node_id address)
+{
+	return core_is_node(r, address + 1) ? address + 1 : first_address(r);
 }
 
 bool

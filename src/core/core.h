@@ -7,8 +7,12 @@
 #include "traild/engine.h"
 #include "traild/node_map.h"
 #include "traild/rate.h"
+#include "wire/roll.h"
+#include "wire/seal.h"
 
-#define ROLLS_MAX 8 /* roll calls at once */
+#define ROLLS_MAX 8 /* roll calls at once, besides a census */
+#define CENSUS_SLOT ROLLS_MAX
+#define ROLL_SLOTS (ROLLS_MAX + 1)
 
 struct iface {
 	struct router *router;
@@ -98,8 +102,39 @@ struct router {
 	struct node_map flood_origins;
 	struct bucket floods;
 
+	/* claim.c */
+	struct claim {
+		enum standing standing;
+		bool clash; /* one that could not be settled */
+		bool ruled; /* it is to take the next address, or without one to stand aside */
+		node_id next;
+	} claim;
+
+	/* census.c */
+	struct census_state {
+		struct timer timer; /* to call one, or for the end of the one that is running */
+		uint32_t running, last;
+		bool own;
+		usec began, ended, not_before;
+		unsigned failures;
+		struct bucket recent, joins;
+
+		struct timer tell_timer;
+		uint32_t seal;
+		bool clashes;
+		uint8_t rulings[RULINGS_MAX * RULING_SIZE];
+		size_t rulings_len;
+		bool news, owed;
+	} census;
+
+	/* judge.c */
+	struct docket {
+		struct claimant *claimant;
+		size_t count;
+	} docket;
+
 	/* roll.c */
-	struct roll *roll[ROLLS_MAX];
+	struct roll *roll[ROLL_SLOTS];
 
 	/* roster.c */
 	struct roster {
@@ -134,6 +169,9 @@ iface_at(const struct router *r, unsigned slot)
 /* Every router_* call that may act does so between these two. */
 void event_begin(struct router *r, usec now);
 void event_end(struct router *r);
+
+/* Leaves the mesh, and joins it as a new run would. False if memory ran out: nothing changed. */
+bool router_begin_again(struct router *r, node_id address);
 
 /* Asks for the next sweep of leftovers. A router with none sets no timer. */
 void sweep_later(struct router *r);

@@ -15,6 +15,8 @@
 
 #include <utlist.h>
 
+#include "core/census.h"
+#include "core/claim.h"
 #include "core/outbox.h"
 #include "core/receive.h"
 #include "core/route.h"
@@ -50,7 +52,9 @@ post_hello(struct iface *iface, struct link *link)
 	const struct router_config *config = &iface->router->config;
 	struct hello hello = { .mac = iface->config.mac,
 		               .mtu = (uint16_t)LESSER(iface->config.mtu, UINT16_MAX),
-		               .prefix_len = config->address.len };
+		               .prefix_len = config->address.len,
+		               .seal = census_seal(iface->router),
+		               .aside = stands_aside(iface->router) };
 	uint8_t bytes[32];
 	struct writer out = writer_of(bytes, sizeof(bytes));
 
@@ -245,7 +249,8 @@ static void
 end_earlier_run(struct link *link, const struct packet_header *header, const struct hello *hello)
 {
 	struct link *other, *next;
-	bool twin = header->sender == link->router->self || has_rival(link, header->sender, hello);
+	bool twin = header->sender == link->router->self || hello->aside ||
+	            has_rival(link, header->sender, hello);
 
 	link_lower(link, "it has restarted");
 	DL_FOREACH_SAFE (link->router->links, other, next) {
@@ -268,6 +273,7 @@ establish(struct link *link, const struct packet_header *header, const struct he
 	end_earlier_run(link, header, hello);
 	link->node = header->sender;
 	link->boot = header->boot;
+	link->aside = hello->aside;
 	link->mtu = hello->mtu;
 	link->heard = link->router->now;
 	memcpy(link->identity, hello->identity, IDENTITY_SIZE);
@@ -342,6 +348,7 @@ hello_receive(struct link *link, struct reader body)
 
 	hello_read(body, &hello);
 	link_pin(link, &hello.mac);
+	census_seal_heard(link, hello.seal);
 	if (hello.mtu != link->mtu) {
 		link->mtu = hello.mtu;
 		routes_through_changed(link->router, link->node);
@@ -418,6 +425,7 @@ router_greet(struct router *r, usec now)
 		post_challenge(r->iface[i], NULL, NODE_NONE, no_nonce);
 		outbox_ask_all(r->iface[i]);
 	}
+	census_review_clashes(r);
 	event_end(r);
 }
 

@@ -2,6 +2,7 @@
 
 #include "core/address.h"
 #include "core/beacon.h"
+#include "core/claim.h"
 #include "core/driver.h"
 #include "core/route.h"
 #include "core/sensing.h"
@@ -17,6 +18,8 @@ router_status(const struct router *r, usec now, struct status_view *status)
 		.address = { ip_from_v4(r->self), r->config.address.len },
 		.has_ipv6 = has_ipv6(r),
 		.authenticated = r->config.keys.count > 0,
+		.address_clash = r->claim.clash,
+		.prefix_full = stands_aside(r),
 		.uptime = now - r->started,
 		.searches = r->search_count,
 		.held_packets = r->held_packets,

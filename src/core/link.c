@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <utlist.h>
 
+#include "core/claim.h"
 #include "core/driver.h"
 #include "core/fragment.h"
 #include "core/handshake.h"
@@ -79,6 +80,7 @@ link_new(struct router *r, struct iface *iface, const struct ip_addr *link_local
 	link->peer = (struct link_peer){ .iface = iface->slot, .link_local = *link_local };
 	link->since = link->heard = r->now;
 	link->cost = iface->config.cost;
+	link->asked_until = LONG_AGO;
 	handshake_init(link);
 	sensing_init(link);
 	driver_init(link);
@@ -154,12 +156,22 @@ elect(struct router *r, node_id node)
 	}
 }
 
+static const char *
+twin_detail(const struct link *link)
+{
+	if (stands_aside(link->router))
+		return "the prefix has no address left for this node";
+	if (link->aside)
+		return "the prefix has no address left for it";
+	return link->node == link->router->self ? "it has this node's address"
+	                                        : "another neighbor has the same address";
+}
+
 void
 link_note_twin(struct link *link)
 {
 	stranger_heard(link->iface, &link->peer.link_local, link->node, STRANGER_ADDRESS,
-	               link->node == link->router->self ? "it has this node's address"
-	                                                : "another neighbor has the same address");
+	               twin_detail(link));
 }
 
 static bool
@@ -167,7 +179,7 @@ is_twin(const struct link *link)
 {
 	const struct link *holder = link_to(link->router, link->node);
 
-	return link->node == link->router->self ||
+	return link->node == link->router->self || link->aside || stands_aside(link->router) ||
 	       (holder != NULL && memcmp(holder->identity, link->identity, IDENTITY_SIZE) != 0);
 }
 

@@ -27,6 +27,7 @@ struct link {
 	node_id node;
 	uint32_t boot;
 	uint8_t identity[IDENTITY_SIZE];
+	bool aside;
 	unsigned mtu;
 	struct replay_window multicasts, unicasts;
 
@@ -87,7 +88,11 @@ struct link {
 		uint16_t serial; /* of its last batch */
 		uint8_t failures;
 		bool called, delivered;
-	} roll[ROLLS_MAX];
+	} roll[ROLL_SLOTS];
+
+	/* census.c */
+	bool seal_known;
+	usec asked_until;
 
 	struct early_packet *early;
 	struct reassembly *reassembly;

@@ -5,6 +5,7 @@
 #include <utlist.h>
 
 #include "core/beacon.h"
+#include "core/census.h"
 #include "core/fragment.h"
 #include "core/handshake.h"
 #include "core/roll.h"
@@ -95,6 +96,7 @@ static const struct handler {
 	[TLV_ROLL_CALL] = { LAYER_MESH, roll_call_sound, roll_call_receive },
 	[TLV_ROLL_BATCH] = { LAYER_MESH, roll_batch_sound, roll_batch_receive },
 	[TLV_ROLL_RECEIPT] = { LAYER_MESH, roll_receipt_sound, roll_receipt_receive },
+	[TLV_SEAL] = { LAYER_MESH, seal_sound, seal_receive },
 };
 
 static const struct handler *
@@ -298,6 +300,7 @@ neighbor_left(struct router *r, node_id node, uint32_t boot)
 	DL_FOREACH_SAFE (r->links, link, next)
 		if (link->node == node && link->boot == boot)
 			link_delete(link, "it has left");
+	census_review_clashes(r);
 }
 
 static void
@@ -339,6 +342,7 @@ receive_on_link(struct link *link, const struct packet_header *header, bool mult
 		link->multicasts.seen = link->unicasts.seen = UINT64_MAX;
 	if (contents.routing)
 		dispatch(link, tlvs, upper_layers(link), !contents.unknown);
+	census_link_heard(link);
 }
 
 /* Why this node can't take a packet that parsed, or NULL if it can. */

@@ -14,11 +14,14 @@
 #include <stdlib.h>
 #include <utlist.h>
 
+#include "core/census.h"
 #include "core/outbox.h"
 #include "core/roster.h"
+#include "core/sensing.h"
 #include "wire/roll.h"
 
 #define CALL_TRIES 12
+#define CENSUS_TRIES 6       /* a neighbor that misses it finds out when the two next talk */
 #define ANSWER_DUE MSEC(700) /* without the neighbors that are still missing */
 #define BATCH_DELAY MSEC(10)
 #define BATCH_TIMEOUT MSEC(30)
@@ -61,7 +64,7 @@ roll_free(void *owner)
 void
 rolls_free(struct router *r)
 {
-	for (unsigned slot = 0; slot < ROLLS_MAX; slot++)
+	for (unsigned slot = 0; slot < ROLL_SLOTS; slot++)
 		if (r->roll[slot] != NULL)
 			roll_free(r->roll[slot]);
 }
@@ -69,7 +72,7 @@ rolls_free(struct router *r)
 static struct roll *
 roll_find(const struct router *r, uint32_t id)
 {
-	for (unsigned slot = 0; slot < ROLLS_MAX; slot++)
+	for (unsigned slot = 0; slot < ROLL_SLOTS; slot++)
 		if (r->roll[slot] != NULL && r->roll[slot]->call.id == id)
 			return r->roll[slot];
 	return NULL;
@@ -140,6 +143,9 @@ send_batch(void *owner)
 		                 &(struct roll_batch){ roll->call.id, roll->serial,
 		                                       reader_of(roll->queue, roll->in_flight) });
 		outbox_unicast(parent, TLV_ROLL_BATCH, &out);
+		/* A link that has turned one-way would spoil every census that follows. */
+		if (roll->call.census && failures == 2 * FAILURES_PER_STEP)
+			sensing_suspect(parent, false);
 		wait = GREATER(BATCH_TIMEOUT, quality_timeout(&parent->quality)) *
 		       (1 + failures / FAILURES_PER_STEP);
 	}
@@ -163,6 +169,8 @@ carry(struct roll *roll, struct reader entries)
 	struct router *r = roll->router;
 
 	roll->active = r->now;
+	if (roll->own && roll->call.census)
+		return census_answers(r, entries);
 	if (roll->own) {
 		roster_add(r, roll->call.id, entries);
 		return true;
@@ -184,6 +192,22 @@ carry(struct roll *roll, struct reader entries)
 	return true;
 }
 
+/* What a user wants to know of this node, and a census does not. */
+static void
+describe(const struct roll *roll, struct roll_entry *entry, struct writer *neighbors)
+{
+	const struct router *r = roll->router;
+	struct link *link;
+
+	DL_FOREACH (r->links, link)
+		if (link_talks(link) && peer_of(roll, link)->called)
+			roll_neighbor_write(
+			    neighbors, &(struct roll_neighbor){ link->node, (uint8_t)link->cost });
+	entry->neighbors = reader_of(neighbors->bytes, neighbors->len);
+	snprintf(entry->host_name, sizeof(entry->host_name), "%s", r->config.host_name);
+	snprintf(entry->version, sizeof(entry->version), "%s", PACKAGE_VERSION);
+}
+
 static void
 answer(struct roll *roll)
 {
@@ -192,25 +216,34 @@ answer(struct roll *roll)
 	struct writer neighbors = writer_of(list, sizeof(list));
 	struct writer out = writer_of(bytes, sizeof(bytes));
 	struct roll_entry entry = { .node = r->self,
-		                    .hops = roll->call.hops,
-		                    .version = PACKAGE_VERSION };
-	struct link *link;
+		                    .boot = r->boot,
+		                    .standing = (uint8_t)r->claim.standing,
+		                    .clash = r->claim.clash,
+		                    .hops = roll->call.hops };
 
-	DL_FOREACH (r->links, link)
-		if (link_talks(link) && peer_of(roll, link)->called)
-			roll_neighbor_write(
-			    &neighbors, &(struct roll_neighbor){ link->node, (uint8_t)link->cost });
-	entry.neighbors = reader_of(list, neighbors.len);
 	memcpy(entry.identity, r->config.identity, IDENTITY_SIZE);
-	snprintf(entry.host_name, sizeof(entry.host_name), "%s", r->config.host_name);
+	if (!roll->call.census)
+		describe(roll, &entry, &neighbors);
 	roll_entry_write(&out, &entry);
 	roll->answered = carry(roll, reader_of(bytes, out.len));
 }
 
-static usec
-call_jitter(struct router *r)
+usec
+roll_jitter(struct router *r)
 {
 	return core_random(r, (uint32_t)MSEC(5 + r->neighbors.count));
+}
+
+usec
+roll_pause(struct router *r)
+{
+	return MSEC(50 + 2 * r->neighbors.count) + roll_jitter(r);
+}
+
+static unsigned
+call_tries(const struct roll *roll)
+{
+	return roll->call.census ? CENSUS_TRIES : CALL_TRIES;
 }
 
 /* Returns how many neighbors on the interface are still missing. */
@@ -228,7 +261,7 @@ call_on(struct roll *roll, struct iface *iface)
 			write_u32(&missing, link->node);
 
 	/* The first time, most of them have had no chance yet. */
-	bool reminds = missing.len > 0 && roll->calls > 0 && roll->calls < CALL_TRIES;
+	bool reminds = missing.len > 0 && roll->calls > 0 && roll->calls < call_tries(roll);
 
 	if (reminds)
 		call.reminded = reader_of(ids, missing.len);
@@ -250,11 +283,10 @@ pass_call_on(void *owner)
 			missing += call_on(roll, r->iface[i]);
 	roll->reminded = false;
 
-	bool goes_on = ++roll->calls < CALL_TRIES && missing > 0;
+	bool goes_on = ++roll->calls < call_tries(roll) && missing > 0;
 
 	if (goes_on)
-		timer_set(&roll->call_timer,
-		          r->now + MSEC(50 + 2 * r->neighbors.count) + call_jitter(r));
+		timer_set(&roll->call_timer, r->now + roll_pause(r));
 	if (!roll->answered && (!goes_on || r->now - roll->joined >= ANSWER_DUE))
 		answer(roll);
 }
@@ -280,10 +312,10 @@ find_slot(struct router *r, unsigned *slot)
 }
 
 static struct roll *
-join(struct router *r, uint32_t id, node_id caller)
+join(struct router *r, uint32_t id, node_id caller, bool census)
 {
-	unsigned slot;
-	struct roll *roll = find_slot(r, &slot) ? malloc(sizeof(*roll)) : NULL;
+	unsigned slot = CENSUS_SLOT;
+	struct roll *roll = census || find_slot(r, &slot) ? malloc(sizeof(*roll)) : NULL;
 
 	if (roll == NULL) {
 		core_refused(r);
@@ -292,7 +324,11 @@ join(struct router *r, uint32_t id, node_id caller)
 	*roll = (struct roll){
 		.router = r,
 		.slot = slot,
-		.call = { .id = id, .caller = caller, .hops = UINT8_MAX, .cost = UINT16_MAX },
+		.call = { .id = id,
+		          .caller = caller,
+		          .hops = UINT8_MAX,
+		          .cost = UINT16_MAX,
+		          .census = census },
 		.joined = r->now,
 		.active = r->now,
 		.serial = (uint16_t)core_random(r, UINT16_MAX),
@@ -301,22 +337,47 @@ join(struct router *r, uint32_t id, node_id caller)
 	timer_init(&roll->call_timer, &r->timers, pass_call_on, roll);
 	timer_init(&roll->batch_timer, &r->timers, send_batch, roll);
 	timer_set(&roll->end_timer, r->now + ROLL_LIFETIME);
-	timer_set(&roll->call_timer, r->now + call_jitter(r));
+	timer_set(&roll->call_timer, r->now + roll_jitter(r));
 	r->roll[slot] = roll;
 	return roll;
+}
+
+static bool
+start(struct router *r, uint32_t id, bool census)
+{
+	struct roll *roll = join(r, id, r->self, census);
+
+	if (roll == NULL)
+		return false;
+	roll->own = true;
+	roll->call.hops = 0;
+	roll->call.cost = 0;
+	return true;
 }
 
 uint32_t
 roll_start(struct router *r)
 {
-	struct roll *roll = join(r, 1 + core_random(r, UINT32_MAX), r->self);
+	uint32_t id = 1 + core_random(r, UINT32_MAX);
 
-	if (roll == NULL)
-		return 0;
-	roll->own = true;
-	roll->call.hops = 0;
-	roll->call.cost = 0;
-	return roll->call.id;
+	return start(r, id, false) ? id : 0;
+}
+
+bool
+roll_start_census(struct router *r, uint32_t id)
+{
+	return start(r, id, true);
+}
+
+bool
+roll_leave_census(struct router *r)
+{
+	struct roll *roll = r->roll[CENSUS_SLOT];
+	bool done = roll != NULL && roll->answered && roll->queued == 0;
+
+	if (roll != NULL)
+		roll_free(roll);
+	return done;
 }
 
 bool
@@ -336,8 +397,8 @@ roll_call_receive(struct link *link, struct reader body)
 	struct roll *roll = roll_find(r, call.id);
 
 	if (roll == NULL && call.hops < UINT8_MAX && core_is_node(r, call.caller) &&
-	    core_may_flood(r, call.caller, false))
-		roll = join(r, call.id, call.caller);
+	    (call.census ? census_join(r, call.id) : core_may_flood(r, call.caller, false)))
+		roll = join(r, call.id, call.caller, call.census);
 	if (roll == NULL)
 		return;
 
@@ -351,7 +412,7 @@ roll_call_receive(struct link *link, struct reader body)
 	if (!roll->reminded && names_node(call.reminded, r->self)) {
 		roll->reminded = true;
 		if (!timer_running(&roll->call_timer))
-			timer_set(&roll->call_timer, r->now + MSEC(10) + call_jitter(r));
+			timer_set(&roll->call_timer, r->now + MSEC(10) + roll_jitter(r));
 	}
 }
 

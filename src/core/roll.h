@@ -8,7 +8,15 @@
 
 /* Starts one of this node's own, whose answers go to roster_add(). Zero, or else its id. */
 uint32_t roll_start(struct router *r);
+/* The same for a census, whose answers go to census_answers(). False if memory ran out. */
+bool roll_start_census(struct router *r, uint32_t id);
+/* True if this node had answered, and had no answer left to pass on. */
+bool roll_leave_census(struct router *r);
 void rolls_free(struct router *r);
+
+/* How long to wait before passing a flood on, and before reminding those who have not. */
+usec roll_jitter(struct router *r);
+usec roll_pause(struct router *r);
 
 bool roll_call_sound(struct reader body);
 bool roll_batch_sound(struct reader body);

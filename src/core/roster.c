@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <utlist.h>
 
+#include "core/census.h"
 #include "core/roll.h"
 #include "wire/roll.h"
 
@@ -77,6 +78,23 @@ correct_hops(const struct roster *roster)
 	}
 }
 
+/* Whether the nodes' own idea of who clashes is wrong, as it is once a twin has lost power. */
+static bool
+belies_census(const struct roster *roster)
+{
+	const struct answer_kept *first, *answer;
+
+	NODE_MAP_FOREACH (&roster->answers, first) {
+		bool known = false;
+
+		LL_FOREACH (first, answer)
+			known |= entry_of(answer).clash;
+		if (known != (first->next != NULL))
+			return true;
+	}
+	return false;
+}
+
 static void
 on_timer(void *owner)
 {
@@ -89,6 +107,8 @@ on_timer(void *owner)
 	}
 	roster->calling = false;
 	correct_hops(roster);
+	if (belies_census(roster))
+		census_plan(r);
 	timer_set(&roster->timer, r->now + ROSTER_MEMORY);
 	core_trace(r, "roll_called", NODE_NONE, "%zu nodes answered the roll call", roster->count);
 }
@@ -100,7 +120,14 @@ roster_init(struct router *r)
 }
 
 void
-roster_call(struct router *r)
+roster_outdated(struct router *r)
+{
+	if (!r->roster.calling)
+		roster_free(r);
+}
+
+static void
+call(struct router *r)
 {
 	struct roster *roster = &r->roster;
 
@@ -117,7 +144,7 @@ void
 router_call_roll(struct router *r, usec now)
 {
 	event_begin(r, now);
-	roster_call(r);
+	call(r);
 	event_end(r);
 }
 
@@ -161,17 +188,6 @@ roster_add(struct router *r, uint32_t id, struct reader entries)
 			          LESSER(r->now + QUIET, roster->began + ROLL_LIFETIME));
 }
 
-size_t
-roster_holders(const struct router *r, node_id address)
-{
-	const struct answer_kept *first = node_map_get(&r->roster.answers, address);
-	const struct answer_kept *answer;
-	size_t holders;
-
-	LL_COUNT(first, answer, holders);
-	return holders;
-}
-
 static void
 visit_self(const struct router *r, void (*visit)(void *, const struct node_view *), void *arg)
 {
@@ -188,7 +204,7 @@ router_nodes(const struct router *r, void (*visit)(void *, const struct node_vie
 {
 	const struct answer_kept *first, *answer;
 
-	if (roster_holders(r, r->self) == 0)
+	if (node_map_get(&r->roster.answers, r->self) == NULL)
 		visit_self(r, visit, arg);
 	NODE_MAP_FOREACH (&r->roster.answers, first) {
 		LL_FOREACH (first, answer) {

@@ -4,12 +4,10 @@
 
 #include "core/core.h"
 
-/* Calls the roll, unless that is under way. */
-void roster_call(struct router *r);
 /* Answers to the roll call with this id. */
 void roster_add(struct router *r, uint32_t id, struct reader entries);
-/* How many identities answered with the address, this node's own included. */
-size_t roster_holders(const struct router *r, node_id address);
+/* Some node has changed its address. */
+void roster_outdated(struct router *r);
 /* The links that the answers name. False if there are no answers to go by. */
 bool roster_edges(const struct router *r, void (*visit)(void *, const struct edge_view *),
                   void *arg);

@@ -6,9 +6,12 @@
 #include <utlist.h>
 
 #include "core/beacon.h"
+#include "core/census.h"
+#include "core/claim.h"
 #include "core/flood.h"
 #include "core/handshake.h"
 #include "core/held.h"
+#include "core/judge.h"
 #include "core/outbox.h"
 #include "core/roll.h"
 #include "core/roster.h"
@@ -80,13 +83,14 @@ router_new(const struct router_config *config, const struct router_host *host, u
 		return NULL;
 	r->config = *config;
 	r->host = *host;
-	r->self = ip_low32(&config->address.addr);
 	r->boot = host->random(host->ctx);
 	r->now = r->started = now;
 	r->last_break = LONG_AGO;
 	r->silent_until = now + config->engine->info.boot_silence;
 	timer_init(&r->sweep_timer, &r->timers, sweep, r);
 	roster_init(r);
+	census_init(r);
+	claim_init(r);
 	r->engine = config->engine->create(r, &r->config.engine_tuning);
 	if (r->engine == NULL) {
 		router_free(r);
@@ -100,6 +104,45 @@ router_leave(struct router *r, usec now)
 {
 	event_begin(r, now);
 	say_goodbye(r);
+}
+
+bool
+router_begin_again(struct router *r, node_id address)
+{
+	const struct engine_ops *ops = r->config.engine;
+	node_id old = r->self;
+	struct link *link;
+
+	r->self = address;
+
+	void *engine = ops->create(r, &r->config.engine_tuning);
+
+	r->self = old;
+	if (engine == NULL) {
+		core_refused(r);
+		return false;
+	}
+	event_end(r); /* nothing is read that shares a packet with a goodbye */
+	say_goodbye(r);
+	r->silent_until = NEVER;
+	DL_FOREACH (r->links, link)
+		link_lower(link, "this node gives up its address");
+	while (r->links != NULL)
+		link_delete(r->links, "this node gives up its address");
+	pins_clear_all(r);
+	event_end(r);
+	ops->destroy(r->engine);
+	salvage_free(r);
+	routes_free(r);
+
+	r->engine = engine;
+	r->self = address;
+	r->boot = r->host.random(r->host.ctx);
+	r->silent_until = r->now + ops->info.boot_silence;
+	for (unsigned i = 0; i < IFACES_MAX; i++)
+		if (r->iface[i] != NULL)
+			greetings_start(r->iface[i]);
+	return true;
 }
 
 static void
@@ -125,6 +168,7 @@ router_free(struct router *r)
 	floods_free(r);
 	rolls_free(r);
 	roster_free(r);
+	judge_forget(r);
 	for (unsigned i = 0; i < IFACES_MAX; i++)
 		if (r->iface[i] != NULL)
 			iface_remove(r->iface[i]);

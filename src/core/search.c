@@ -3,6 +3,7 @@
 #include <utlist.h>
 
 #include "core/address.h"
+#include "core/census.h"
 #include "core/held.h"
 #include "core/traffic.h"
 
@@ -39,6 +40,7 @@ give_up(struct route *route)
 	stop(route);
 	route->search.failed = r->now;
 	held_reject(route);
+	census_search_failed(r);
 	count(r, COUNTER_SEARCHES_FAILED);
 	core_trace(r, "search_failed", route->node, "found no route to %s",
 	           node_text(route->node).s);

@@ -67,6 +67,16 @@ core_pins_clear(struct router *r, node_id source, node_id destination)
 	r->pins_stale = true;
 }
 
+void
+pins_clear_all(struct router *r)
+{
+	struct pin_entry *entry;
+
+	LL_FOREACH (r->pins, entry)
+		entry->wanted = false;
+	r->pins_stale = true;
+}
+
 uint64_t
 core_pin_bytes(struct router *r, node_id destination)
 {

@@ -11,6 +11,8 @@ void pins_install(struct router *r);
 size_t pins_links(const struct router *r, const struct ip_header *ip,
                   struct link *links[NEXT_HOPS_MAX]);
 /* Calls no hook. */
+/* For an engine that is about to end. */
+void pins_clear_all(struct router *r);
 void pins_free(struct router *r);
 
 #endif

@@ -19,7 +19,12 @@ judge_daemon(json_t *findings, const json_t *status, const json_t *routes)
 		finding(findings, SEVERITY_FAULT, "no_address",
 		        "give the first interface an address, or set address in traild.conf",
 		        "traild has no address yet");
-	if (true_at(status, "address_clash"))
+	if (true_at(status, "prefix_full"))
+		finding(findings, SEVERITY_FAULT, "prefix_full",
+		        "give every node a shorter prefix, or stop another node",
+		        "another node has %s, and the prefix has no address left for this one",
+		        text_at(status, "address"));
+	else if (true_at(status, "address_clash"))
 		finding(findings, SEVERITY_FAULT, "address_clash",
 		        "change the address of one; \"trailctl show nodes\" names both",
 		        "another node also has the address %s", text_at(status, "address"));
@@ -62,7 +67,7 @@ judge_stranger(json_t *findings, const json_t *stranger, bool answered)
 		  "give both an address in one prefix, of one length, and restart" },
 		{ "version", "neighbor_version", "speaks another version",
 		  "upgrade the older of the two" },
-		{ "address", "address_clash", "has this node's address",
+		{ "address", "address_clash", "shares an address",
 		  "change the address of one, or let both pick theirs" },
 		{ NULL, "neighbor_refused", "cannot be routed with",
 		  "compare \"trailctl show config\" on both" },

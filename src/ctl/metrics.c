@@ -17,6 +17,7 @@ static const struct gauge status_gauges[] = {
 	{ "uptime_seconds", "uptime", "Time since the router started." },
 	{ "authenticated", "authenticated", "Whether control packets are signed." },
 	{ "address_clash", "address_clash", "Whether another node has this node's address." },
+	{ "prefix_full", "prefix_full", "Whether this node waits for an address to come free." },
 	{ "neighbors", "neighbors", "Links that are up." },
 	{ "routes", "routes", "Routes known." },
 	{ "searches", "searches", "Searches for a route that are running." },

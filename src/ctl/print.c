@@ -52,6 +52,8 @@ print_status(FILE *out, json_t *reply)
 	         line_format("%s%s", has(reply, "address") ? text_at(reply, "address") : "none yet",
 	                     true_at(reply, "address_clash") ? " (another node has it too)" : "")
 	             .s);
+	if (true_at(reply, "prefix_full"))
+		add_pair(&table, "routing", "stopped, since the prefix has no address left");
 	if (has(reply, "ipv6_address"))
 		add_pair(&table, "IPv6 address", text_at(reply, "ipv6_address"));
 	add_pair(&table, "packets", true_at(reply, "authenticated") ? "signed" : "not signed");

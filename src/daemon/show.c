@@ -65,6 +65,7 @@ show_status(struct reply *reply, const struct daemon *d)
 	reply_prefix(reply, "address", router != NULL ? &status.address : NULL);
 	reply_prefix(reply, "ipv6_address", status.has_ipv6 ? &status.ipv6_address : NULL);
 	reply_bool(reply, "address_clash", status.address_clash);
+	reply_bool(reply, "prefix_full", status.prefix_full);
 	reply_bool(reply, "authenticated", status.authenticated);
 	reply_seconds(reply, "uptime", status.uptime);
 	reply_integer(reply, "neighbors", status.neighbors);

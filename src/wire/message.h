@@ -19,6 +19,7 @@ enum tlv_type {
 	TLV_ROLL_CALL = 9,
 	TLV_ROLL_BATCH = 10,
 	TLV_ROLL_RECEIPT = 11,
+	TLV_SEAL = 12,
 	TLV_RECEPTION = 32,
 	TLV_ENGINE = 0x40, /* plus the engine's kind */
 };
@@ -36,6 +37,8 @@ struct hello {
 	struct mac_addr mac;
 	uint16_t mtu;
 	uint8_t prefix_len;
+	uint32_t seal; /* of its last census; zero during one */
+	bool aside;    /* its address is another's, and it does not route */
 };
 
 struct challenge {

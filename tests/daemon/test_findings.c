@@ -145,6 +145,8 @@ the_daemon_is_judged(void **state)
 		  "ok:daemon" },
 		{ "{'address': 'a', 'address_clash': true}", "{}",
 		  "ok:daemon fault:address_clash warning:no_auth" },
+		{ "{'address': 'a', 'address_clash': true, 'prefix_full': true}", "{}",
+		  "ok:daemon fault:prefix_full warning:no_auth" },
 		{ "{'authenticated': true, 'interfaces': [{'reason': 'x'}]}", "{}",
 		  "fault:no_address fault:interface_waiting" },
 	};

@@ -22,8 +22,10 @@ recode_body(struct reader body, unsigned type)
 	struct beacon_entry entry;
 	struct fragment fragment;
 
-	if (type == TLV_HELLO && hello_read(body, &hello))
+	if (type == TLV_HELLO && hello_read(body, &hello)) {
 		hello_write(&out, &hello);
+		out.len--; /* flags that it does not know are lost */
+	}
 	if (type == TLV_CHALLENGE && challenge_read(body, &challenge))
 		challenge_write(&out, &challenge);
 	if (type == TLV_RESPONSE && response_read(body, &response))

@@ -32,10 +32,18 @@ struct sim_text
 sim_tlv_name(uint8_t type)
 {
 	static const char *const names[TLV_ENGINE] = {
-		[TLV_HELLO] = "hello",       [TLV_CHALLENGE] = "challenge",
-		[TLV_RESPONSE] = "response", [TLV_GOODBYE] = "goodbye",
-		[TLV_PROBE] = "probe",       [TLV_ANSWER] = "answer",
-		[TLV_BEACON] = "beacon",     [TLV_FRAGMENT] = "fragment",
+		[TLV_HELLO] = "hello",
+		[TLV_CHALLENGE] = "challenge",
+		[TLV_RESPONSE] = "response",
+		[TLV_GOODBYE] = "goodbye",
+		[TLV_PROBE] = "probe",
+		[TLV_ANSWER] = "answer",
+		[TLV_BEACON] = "beacon",
+		[TLV_FRAGMENT] = "fragment",
+		[TLV_ROLL_CALL] = "roll_call",
+		[TLV_ROLL_BATCH] = "roll_batch",
+		[TLV_ROLL_RECEIPT] = "roll_receipt",
+		[TLV_SEAL] = "seal",
 	};
 	struct sim_text text;
 

@@ -67,6 +67,10 @@ TESTS += tests/sim/test_roll
 tests_sim_test_roll_SOURCES = tests/sim/test_roll.c
 tests_sim_test_roll_LDADD = $(SIM_LIBS)
 
+check_PROGRAMS += tests/sim/test_addresses
+TESTS += tests/sim/test_addresses
+tests_sim_test_addresses_LDADD = $(SIM_LIBS)
+
 check_PROGRAMS += tests/sim/test_memory
 TESTS += tests/sim/test_memory
 tests_sim_test_memory_SOURCES = tests/sim/test_memory.c

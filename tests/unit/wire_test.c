@@ -4,7 +4,8 @@
 #include <stdarg.h>
 
 #include "engine/tracing/message.h"
-#include "wire/message.h"
+#include "wire/roll.h"
+#include "wire/seal.h"
 
 #include <cmocka.h>
 
@@ -139,15 +140,17 @@ link_messages_are_as_specified(void **state)
 	struct writer out = writer_of(bytes, sizeof(bytes));
 
 	(void)state;
-	hello_write(&out, &(struct hello){
-	                      { 1, 2, 3, 4, 5, 6, 7, 8 }, { { 2, 0, 0, 0, 0, 9 } }, 1500, 16 });
+	hello_write(
+	    &out,
+	    &(struct hello){
+	        { 1, 2, 3, 4, 5, 6, 7, 8 }, { { 2, 0, 0, 0, 0, 9 } }, 1500, 16, 0x0a0b0c0d, true });
 	challenge_write(&out, &(struct challenge){ NODE(0, 2), { 8, 7, 6, 5, 4, 3, 2, 1 } });
 	response_write(&out, &(struct response){ { 8, 7, 6, 5, 4, 3, 2, 1 }, 0x01020304 });
 	answer_write(&out, &(struct answer){ 0x1234, 200 });
 	beacon_write(&out, &(struct beacon_entry){ NODE(1, 2), 128 });
-	assert_written(&out, READER(1, 2, 3, 4, 5, 6, 7, 8, 2, 0, 0, 0, 0, 9, 5, 220, 16, 10, 77, 0,
-	                            2, 8, 7, 6, 5, 4, 3, 2, 1, 8, 7, 6, 5, 4, 3, 2, 1, 1, 2, 3, 4,
-	                            0x12, 0x34, 200, 10, 77, 1, 2, 128));
+	assert_written(&out, READER(1, 2, 3, 4, 5, 6, 7, 8, 2, 0, 0, 0, 0, 9, 5, 220, 16, 10, 11,
+	                            12, 13, 1, 10, 77, 0, 2, 8, 7, 6, 5, 4, 3, 2, 1, 8, 7, 6, 5, 4,
+	                            3, 2, 1, 1, 2, 3, 4, 0x12, 0x34, 200, 10, 77, 1, 2, 128));
 }
 
 static void
@@ -156,15 +159,62 @@ a_hello_may_grow_but_must_make_sense(void **state)
 	struct hello hello;
 
 	(void)state;
-	assert_true(
-	    hello_read(READER(1, 2, 3, 4, 5, 6, 7, 8, 2, 0, 0, 0, 0, 9, 5, 0, 16, 99), &hello));
-	assert_false(hello_read(READER(1, 2, 3, 4, 5, 6, 7, 8, 2, 0, 0, 0, 0, 9, 5, 0), &hello));
-	assert_false(
-	    hello_read(READER(1, 2, 3, 4, 5, 6, 7, 8, 3, 0, 0, 0, 0, 9, 5, 0, 16), &hello));
-	assert_false(
-	    hello_read(READER(1, 2, 3, 4, 5, 6, 7, 8, 2, 0, 0, 0, 0, 9, 4, 255, 16), &hello));
-	assert_false(
-	    hello_read(READER(1, 2, 3, 4, 5, 6, 7, 8, 2, 0, 0, 0, 0, 9, 5, 0, 33), &hello));
+	assert_true(hello_read(
+	    READER(1, 2, 3, 4, 5, 6, 7, 8, 2, 0, 0, 0, 0, 9, 5, 0, 16, 0, 0, 0, 0, 0, 99), &hello));
+	assert_false(hello_read(
+	    READER(1, 2, 3, 4, 5, 6, 7, 8, 2, 0, 0, 0, 0, 9, 5, 0, 16, 0, 0, 0, 0), &hello));
+	assert_false(hello_read(
+	    READER(1, 2, 3, 4, 5, 6, 7, 8, 3, 0, 0, 0, 0, 9, 5, 0, 16, 0, 0, 0, 0, 0), &hello));
+	assert_false(hello_read(
+	    READER(1, 2, 3, 4, 5, 6, 7, 8, 2, 0, 0, 0, 0, 9, 4, 255, 16, 0, 0, 0, 0, 0), &hello));
+	assert_false(hello_read(
+	    READER(1, 2, 3, 4, 5, 6, 7, 8, 2, 0, 0, 0, 0, 9, 5, 0, 33, 0, 0, 0, 0, 0), &hello));
+}
+
+static void
+a_roll_call_is_as_specified(void **state)
+{
+	uint8_t bytes[64];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+
+	(void)state;
+	roll_call_write(
+	    &out, &(struct roll_call){ 7, NODE(0, 2), 3, 0x0102, true, READER(10, 77, 0, 9) });
+	roll_entry_write(&out, &(struct roll_entry){ NODE(0, 3),
+	                                             { 1, 2, 3, 4, 5, 6, 7, 8 },
+	                                             9,
+	                                             STANDING_MANUAL,
+	                                             true,
+	                                             2,
+	                                             "pi",
+	                                             "1",
+	                                             READER(10, 77, 0, 4, 10) });
+	assert_written(&out, READER(0, 0, 0, 7, 10, 77, 0, 2, 3, 1, 2, 1, 10, 77, 0, 9, 0, 30, 10,
+	                            77, 0, 3, 1, 2, 3, 4, 5, 6, 7, 8, 0, 0, 0, 9, 4, 1, 2, 2, 'p',
+	                            'i', 1, '1', 1, 10, 77, 0, 4, 10));
+}
+
+static void
+a_seal_is_as_specified(void **state)
+{
+	uint8_t bytes[TLV_BODY_MAX] = { 0 }, ruling[RULING_SIZE];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+	struct writer rulings = writer_of(ruling, sizeof(ruling));
+	struct seal seal;
+
+	(void)state;
+	ruling_write(&rulings, &(struct ruling){ NODE(0, 2), 9, NODE(0, 3) });
+	seal_write(&out,
+	           &(struct seal){ 7, true, reader_of(ruling, rulings.len), READER(10, 77, 0, 4) });
+	assert_written(
+	    &out, READER(0, 0, 0, 7, 1, 1, 10, 77, 0, 2, 0, 0, 0, 9, 10, 77, 0, 3, 10, 77, 0, 4));
+	for (size_t len = 0; len <= out.len; len++)
+		assert_int_equal(seal_read(reader_of(bytes, len), &seal), len == 18 || len == 22);
+	assert_false(seal_read(READER(0, 0, 0, 0, 0, 0), &seal));
+	bytes[5] = RULINGS_MAX;
+	assert_true(seal_read(reader_of(bytes, 6 + RULINGS_MAX * RULING_SIZE), &seal));
+	bytes[5]++;
+	assert_false(seal_read(reader_of(bytes, 6 + (RULINGS_MAX + 1) * RULING_SIZE), &seal));
 }
 
 static void
@@ -276,6 +326,8 @@ main(void)
 		cmocka_unit_test(tlv_lengths_take_one_byte_or_two),
 		cmocka_unit_test(link_messages_are_as_specified),
 		cmocka_unit_test(a_hello_may_grow_but_must_make_sense),
+		cmocka_unit_test(a_roll_call_is_as_specified),
+		cmocka_unit_test(a_seal_is_as_specified),
 		cmocka_unit_test(a_fragment_must_fit_its_place),
 		cmocka_unit_test(a_tree_shares_the_beginnings_of_paths),
 		cmocka_unit_test(unsound_trees_are_malformed),
