@@ -2,10 +2,22 @@
 
 import time
 
-from meshlab import engines, wait_for
+from meshlab import Topology, chain, engines, wait_for
 
 PROACTIVE = ("best", "pdmr")
 ON_DEMAND = [engine for engine in engines() if engine not in PROACTIVE]
+
+
+def chain_at_rest(new_mesh, engine, size, **options):
+    """A chain that is ready for traffic, and has never carried any."""
+    mesh = new_mesh(Topology(size + 2, [*chain(size).edges, (size, size + 1)]))
+    mesh.start(*range(size), engine=engine, **options)
+    if engine in PROACTIVE:
+        wait_for(lambda: mesh.path(0, size - 1) and mesh.path(size - 1, 0), "routes", 60)
+    else:  # Some engines keep silent after boot. That is over once it is for two later nodes.
+        mesh.start(size, size + 1, engine=engine, **options)
+        mesh.wait_reachable(size, size + 1)
+    return mesh
 
 
 def wait_silent(mesh, seconds, timeout=30):

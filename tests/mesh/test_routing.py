@@ -6,20 +6,8 @@ import time
 import pytest
 
 from meshlab import Topology, chain, grid, holds, ring, wait_for
-from support import (ON_DEMAND, PROACTIVE, delivery_of_next, running_flow, wait_path, wait_silent,
-                     watch_routes)
-
-
-def chain_at_rest(new_mesh, engine, size):
-    """A chain that is ready for traffic, and has never carried any."""
-    mesh = new_mesh(Topology(size + 2, [*chain(size).edges, (size, size + 1)]))
-    mesh.start(*range(size), engine=engine)
-    if engine in PROACTIVE:
-        wait_for(lambda: mesh.path(0, size - 1) and mesh.path(size - 1, 0), "routes", 60)
-    else:  # Some engines keep silent after boot. That is over once it is for two later nodes.
-        mesh.start(size, size + 1, engine=engine)
-        mesh.wait_reachable(size, size + 1)
-    return mesh
+from support import (ON_DEMAND, chain_at_rest, delivery_of_next, running_flow, wait_path,
+                     wait_silent, watch_routes)
 
 
 def test_first_ping_crosses_five_hops(new_mesh, engine):
