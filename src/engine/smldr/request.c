@@ -94,6 +94,18 @@ relay_new(struct smldr *s, struct search_key key)
 	return relay;
 }
 
+usec
+smldr_last_asked(const struct smldr *s, node_id destination)
+{
+	const struct relay *relay;
+
+	DL_FOREACH (s->relays, relay)
+		if (relay->key.origin == core_self(s->router) &&
+		    relay->key.destination == destination)
+			return relay->expiry.due - FLOOD_MEMORY;
+	return LONG_AGO;
+}
+
 static struct label
 label_for(const struct smldr *s, node_id destination)
 {
@@ -145,12 +157,8 @@ smldr_ask(struct smldr *s, node_id destination, struct route_request request)
 void
 smldr_ask_neighbors(struct smldr *s, node_id destination, bool repair)
 {
-	struct smldr_entry *e = smldr_find(s, destination);
-
-	if (e != NULL && smldr_now(s) - e->asked < s->tuning->value[SMLDR_ZERO_HOP_WAIT])
+	if (smldr_now(s) - smldr_last_asked(s, destination) < s->tuning->value[SMLDR_ZERO_HOP_WAIT])
 		return;
-	if (e != NULL)
-		e->asked = smldr_now(s);
 	smldr_ask(s, destination,
 	          (struct route_request){ .flags = repair ? REQUEST_REPAIR : 0, .hops_left = 1 });
 }

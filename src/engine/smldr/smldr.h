@@ -78,7 +78,6 @@ struct smldr_entry {
 	node_id next_hop; /* as the core has it, or NODE_NONE */
 	usec used, used_here, used_in_transit;
 	usec offered; /* in a reply or an update; LONG_AGO once that is withdrawn */
-	usec asked;   /* the neighbors */
 	usec error_due, error_sent;
 	usec updated;
 	struct advert update; /* the last one sent */
@@ -163,6 +162,8 @@ void smldr_route_used(struct smldr_entry *e, node_id from);
 /* The caller sets the request's flags, hops and bound. */
 void smldr_ask(struct smldr *s, node_id destination, struct route_request request);
 void smldr_ask_neighbors(struct smldr *s, node_id destination, bool repair);
+/* LONG_AGO if not within FLOOD_MEMORY. */
+usec smldr_last_asked(const struct smldr *s, node_id destination);
 void smldr_request_receive(struct smldr *s, node_id from, const struct smldr_message *m);
 void smldr_reply_receive(struct smldr *s, node_id from, const struct smldr_message *m);
 void smldr_ack_receive(struct smldr *s, node_id from, struct search_key key);

@@ -172,8 +172,9 @@ entry_new(struct smldr *s, node_id destination)
 	e->smldr = s;
 	e->destination = destination;
 	e->label = LABEL_NONE;
-	e->used = e->used_here = e->used_in_transit = LONG_AGO;
-	e->offered = e->asked = e->error_sent = e->updated = LONG_AGO;
+	e->used = smldr_last_asked(s, destination); /* packets may be waiting */
+	e->used_here = e->used_in_transit = LONG_AGO;
+	e->offered = e->error_sent = e->updated = LONG_AGO;
 	e->error_due = NEVER;
 	timer_init(&e->timer, core_timers(s->router), on_timer, e);
 	return e;
