@@ -106,6 +106,10 @@ check_PROGRAMS += tests/sim/test_searches
 TESTS += tests/sim/test_searches
 tests_sim_test_searches_LDADD = $(SIM_LIBS)
 
+check_PROGRAMS += tests/sim/test_smldr
+TESTS += tests/sim/test_smldr
+tests_sim_test_smldr_LDADD = $(SIM_LIBS)
+
 check_PROGRAMS += tests/sim/test_smldr_order
 TESTS += tests/sim/test_smldr_order
 tests_sim_test_smldr_order_LDADD = $(SIM_LIBS)
