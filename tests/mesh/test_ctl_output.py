@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from meshlab import chain, program, ring
+from meshlab import chain, program, ring, wait_for
 
 ROOT = Path(__file__).parents[2]
 PROMTOOL = shutil.which("promtool") or shutil.which(ROOT / "build/tools/promtool")
@@ -63,6 +63,8 @@ def test_metrics_pass_promtool(new_mesh, engine):
 def test_nodes_and_topology_show_the_whole_mesh(new_mesh, engine):
     mesh = new_mesh(ring(5))
     mesh.start(engine=engine)
+    wait_for(lambda: all(node.traild.show("status")["neighbors"] == 2 for node in mesh),
+             "the end of any boot silence")
     daemon = mesh[0].traild
     nodes = daemon.show("nodes")
     assert sorted((n["node"], n["host_name"], n["hops"]) for n in nodes) == [
