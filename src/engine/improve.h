@@ -40,4 +40,11 @@ clearly_cheaper(uint32_t cost, uint32_t than)
 	return cost + switch_margin(than) <= than;
 }
 
+/* The most that an alternate to a route may cost. */
+static inline uint32_t
+alternate_limit(uint32_t cost)
+{
+	return cost + cost / 2 + 2 * COST_UNIT;
+}
+
 #endif

@@ -8,6 +8,9 @@
 
 #include <cmocka.h>
 
+/* From node 0 to node 2, the second way is too long to stand by. */
+#define LONG_DETOUR "0-1 1-2 0-3 3-4 4-5 5-6 6-7 7-2"
+
 static struct sim *
 mesh(const char *links)
 {
@@ -210,10 +213,25 @@ a_successor_is_replaced_with_no_flood(void **state)
 	assert_int_equal(floods_for_a_break("smldr.paths=1"), 1);
 }
 
+/* Once node 0 has offered its route to node 6, it must keep to that distance. */
+static void
+a_longer_way_stands_by_only_where_nothing_was_promised(void **state)
+{
+	(void)state;
+	for (unsigned source = 0; source <= 6; source += 6) {
+		struct sim *sim = settled(mesh("0-1 1-2 0-3 3-4 4-5 5-2 6-0"));
+
+		running_flow(sim, source, 2);
+		assert_string_equal(describe(sim, 0, 2).s,
+		                    source == 0 ? "4 4 2 via 1 3" : "2 2 2 via 1");
+		sim_free(sim);
+	}
+}
+
 static void
 a_longer_way_takes_one_reset(void **state)
 {
-	struct sim *sim = settled(mesh("0-1 1-2 0-3 3-4 4-5 5-2"));
+	struct sim *sim = settled(mesh(LONG_DETOUR));
 	struct sim_flow *flow = running_flow(sim, 0, 2);
 
 	(void)state;
@@ -221,7 +239,7 @@ a_longer_way_takes_one_reset(void **state)
 	sim_cut(sim, 0, 1);
 	assert_recovers(sim, flow, MSEC(500));
 	assert_int_equal(entry(sim, 0, 2)->label.sequence, 2);
-	assert_string_equal(describe(sim, 0, 2).s, "4 4 4 via 3");
+	assert_string_equal(describe(sim, 0, 2).s, "6 6 6 via 3");
 	sim_free(sim);
 }
 
@@ -298,7 +316,7 @@ an_idle_successor_is_heard_before_it_is_used(void **state)
 static void
 a_restarted_destination_catches_up(void **state)
 {
-	struct sim *sim = settled(mesh("0-1 1-2 0-3 3-4 4-5 5-2"));
+	struct sim *sim = settled(mesh(LONG_DETOUR));
 	struct sim_flow *flow;
 
 	(void)state;
@@ -436,7 +454,7 @@ an_idle_router_forgets_all_and_sets_no_timer(void **state)
 static void
 the_last_sequence_number_is_not_the_end(void **state)
 {
-	struct sim *sim = settled(mesh("0-1 1-2 0-3 3-4 4-5 5-2"));
+	struct sim *sim = settled(mesh(LONG_DETOUR));
 	struct sim_flow *flow;
 
 	(void)state;
@@ -536,6 +554,7 @@ main(void)
 		cmocka_unit_test(the_papers_example),
 		cmocka_unit_test(the_example_with_no_longer_paths),
 		cmocka_unit_test(a_successor_is_replaced_with_no_flood),
+		cmocka_unit_test(a_longer_way_stands_by_only_where_nothing_was_promised),
 		cmocka_unit_test(a_longer_way_takes_one_reset),
 		cmocka_unit_test(an_old_label_for_the_origin_stops_no_reply),
 		cmocka_unit_test(a_restarted_node_takes_no_route_through_itself),

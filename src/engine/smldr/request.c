@@ -224,7 +224,7 @@ answer(struct relay *relay)
 {
 	struct smldr *s = relay->smldr;
 	struct smldr_entry *e = smldr_find(s, relay->key.destination);
-	struct advert advert = smldr_advertise(s, relay->key.destination);
+	struct advert advert = e != NULL ? e->advert : smldr_advertise(s, relay->key.destination);
 
 	relay->answering = true;
 	timer_stop(&relay->turn);

@@ -3,10 +3,10 @@
  * Garcia-Luna-Aceves, 2004).
  *
  * For each destination a node has a label: a sequence number of the destination's, and a feasible
- * distance. It takes as successors only neighbors whose adverts beat that label, and its label only
- * gets better. So labels get better along every route, which leaves no room for a loop, and no
- * message need be reliable. A node that has to go a longer way asks the destination for a new
- * sequence number, under which all distances start again.
+ * distance. It takes as successors only neighbors whose adverts beat that label, and a label that
+ * it has advertised only gets better. So labels get better along every route, which leaves no room
+ * for a loop, and no message need be reliable. A node that has to go a longer way asks the
+ * destination for a new sequence number, under which all distances start again.
  *
  * That holds only while labels are remembered. So a neighbor's advert is good for a limited time,
  * which its label outlasts, and data goes only to a neighbor that was heard too lately to have
@@ -69,6 +69,7 @@ struct smldr_entry {
 	/* table.c */
 	struct label label;
 	usec label_until;
+	uint32_t advertised; /* the last sequence number under which it was offered */
 	struct successor successor[NEXT_HOPS_MAX + 1]; /* the best first; one is room to choose */
 	size_t count;
 	struct advert advert; /* this node's */

@@ -222,7 +222,7 @@ lengthens(const struct smldr_entry *e, const struct successor *candidate)
 }
 
 static void
-admit(struct smldr_entry *e, struct successor candidate)
+admit(struct smldr_entry *e, struct successor candidate, bool however_long)
 {
 	struct successor *known;
 
@@ -231,8 +231,21 @@ admit(struct smldr_entry *e, struct successor candidate)
 	known = smldr_successor(e, candidate.node);
 	if (known != NULL)
 		*known = candidate;
-	else if (!lengthens(e, &candidate))
+	else if (however_long || !lengthens(e, &candidate))
 		e->successor[e->count++] = candidate;
+}
+
+/*
+ * In the paper, a longer way is kept only if its reply comes first and so sets the label. But a
+ * label binds only once it has been advertised, so until then the order need not matter.
+ */
+static bool
+may_relax_for(const struct smldr_entry *e, const struct successor *candidate)
+{
+	return e->smldr->tuning->value[SMLDR_VARIANT] == VARIANT_SHORTEST && e->count > 0 &&
+	       e->count < smldr_paths(e->smldr) && e->advertised != e->label.sequence &&
+	       candidate->advert.sequence == e->label.sequence &&
+	       smldr_near(e, candidate) <= alternate_limit(e->advert.limiting);
 }
 
 static bool
@@ -248,6 +261,7 @@ smldr_learn(struct smldr *s, node_id destination, node_id neighbor, struct adver
 	struct smldr_entry *e = smldr_find(s, destination);
 	struct successor candidate = { neighbor, advert, smldr_now(s) };
 	struct successor *known;
+	bool relaxes;
 
 	if (destination == core_self(s->router) || advert.sequence == SEQUENCE_NONE)
 		return;
@@ -264,8 +278,11 @@ smldr_learn(struct smldr *s, node_id destination, node_id neighbor, struct adver
 	if (neighbor == destination)
 		candidate.advert.sequence = GREATER(advert.sequence, e->label.sequence);
 	known = smldr_successor(e, neighbor);
+	relaxes = known == NULL && may_relax_for(e, &candidate);
+	if (relaxes)
+		e->label.feasible = DISTANCE_INFINITE; /* until it is settled */
 	if (advert_is_feasible(candidate.advert, e->label))
-		admit(e, candidate);
+		admit(e, candidate, relaxes);
 	else if (known != NULL && known->advert.sequence == advert.sequence)
 		*known = candidate; /* its way has grown longer, but its label is no worse */
 	else
@@ -320,5 +337,6 @@ smldr_advertise(struct smldr *s, node_id destination)
 	if (e == NULL || e->count == 0)
 		return (struct advert){ 0 };
 	e->label_until = smldr_now(s) + LABEL_LIFE;
+	e->advertised = e->label.sequence;
 	return e->advert;
 }

@@ -6,12 +6,6 @@
 #define JUST_HEARD SEC(1)
 #define SHORTCUT_PERIOD SEC(1)
 
-uint32_t
-alternate_limit(uint32_t cost)
-{
-	return cost + cost / 2 + 2 * COST_UNIT;
-}
-
 bool
 is_wanted(const struct demand *e, const struct destination *d)
 {

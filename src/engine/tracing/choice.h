@@ -18,7 +18,5 @@ bool is_carrying(const struct demand *e, const struct destination *d);
 void distrust_old_offers(struct demand *e, node_id destination);
 /* Makes an offer of any later part of the route whose first node is now a neighbor. */
 void seek_shortcuts(struct demand *e, struct destination *d);
-/* The most that an alternate to a route may cost. */
-uint32_t alternate_limit(uint32_t cost);
 
 #endif
