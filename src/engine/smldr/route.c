@@ -16,8 +16,6 @@
 static usec
 usable_until(const struct smldr_entry *e, const struct successor *successor)
 {
-	if (successor->node == e->destination)
-		return NEVER;
 	return core_link_heard(e->smldr->router, successor->node) + NEIGHBOR_HOLD;
 }
 
@@ -56,8 +54,6 @@ watch_successors(struct smldr_entry *e)
 		    (!smldr_is_usable(e, first) ||
 		     clearly_cheaper(smldr_near(e, other), smldr_near(e, first))))
 			core_link_check(r, other->node);
-	if (first->node == e->destination)
-		return NEVER;
 	if (core_now(r) < due)
 		return due;
 	core_link_check(r, first->node);
