@@ -57,6 +57,13 @@ node_ipv6(const struct router *r, node_id node)
 	return addr;
 }
 
+bool
+prefix_in_mesh(const struct router *r, const struct ip_prefix *prefix)
+{
+	return prefix_within(prefix, &r->config.address) ||
+	       (has_ipv6(r) && prefix_within(prefix, &r->config.ipv6_prefix));
+}
+
 node_id
 node_of_address(const struct router *r, const struct ip_addr *addr)
 {

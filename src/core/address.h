@@ -13,6 +13,8 @@ node_id address_after(const struct router *r, node_id address);
 
 bool has_ipv6(const struct router *r);
 struct ip_addr node_ipv6(const struct router *r, node_id node);
+/* Whether it lies within one of the mesh's own prefixes. */
+bool prefix_in_mesh(const struct router *r, const struct ip_prefix *prefix);
 /* The node that packets for an address go to, or NODE_NONE. */
 node_id node_of_address(const struct router *r, const struct ip_addr *addr);
 

@@ -98,6 +98,38 @@ struct router {
 	struct copy *copies;
 	size_t copy_bytes;
 
+	/* catalog.c */
+	struct catalog {
+		struct record *records; /* in the order that they came */
+		size_t record_count, prefix_count;
+		uint32_t digest;
+		/* Of this node's own announcement. */
+		node_id self;
+		uint8_t tag[IDENTITY_SIZE];
+		uint8_t flags;
+		struct timer timer;
+		struct bucket corrections;
+	} catalog;
+
+	/* gossip.c */
+	struct gossip {
+		struct timer news_timer, mend_timer;
+		struct bucket news;
+		usec changed;
+		usec next_ride[IFACES_MAX];
+	} gossip;
+
+	/* prefix.c */
+	struct prefix_table {
+		struct prefix **item; /* sorted */
+		size_t count, room;
+		struct prefix *stale;
+		bool outdated;
+		struct timer retry_timer;
+		struct route *strays; /* stray.c's: it only holds packets */
+	} prefixes;
+	struct route *hunts; /* like searches, but for prefixes and strays */
+
 	/* flood.c */
 	struct node_map flood_origins;
 	struct bucket floods;

@@ -30,12 +30,9 @@ free_oldest(struct route *route)
 
 /* So that one busy flow, or a scan, does not cost the others their first packets. */
 static struct route *
-longest_queue(struct route *route)
+longest_queue(struct route *longest, struct route *others)
 {
-	struct route *longest = route;
-
-	for (struct route *other = route->router->searches; other != NULL;
-	     other = other->search.next)
+	for (struct route *other = others; other != NULL; other = other->search.next)
 		if (other->held_count > longest->held_count)
 			longest = other;
 	return longest;
@@ -48,7 +45,7 @@ make_room(struct route *route, size_t len)
 
 	while (r->held_packets >= (size_t)setting(r, SETTING_HOLD_PACKETS) ||
 	       r->held_bytes + len > (size_t)setting(r, SETTING_HOLD_BYTES)) {
-		struct route *victim = longest_queue(route);
+		struct route *victim = longest_queue(longest_queue(route, r->searches), r->hunts);
 
 		if (victim->held == NULL)
 			return false;
@@ -116,6 +113,30 @@ held_reject(struct route *route)
 	while (route->held != NULL) {
 		reject_packet(route->router, route->held->bytes, route->held->len);
 		free_oldest(route);
+	}
+}
+
+void
+held_requeue(struct route *route,
+             struct route *(*choose)(struct router *, const struct ip_addr *to, bool own))
+{
+	for (size_t left = route->held_count; left > 0; left--) {
+		struct held_packet *held = route->held;
+		struct ip_header ip;
+
+		ip_header_read(held->bytes, held->len, &ip);
+
+		struct route *queue = choose(route->router, &ip.destination, held->own);
+
+		if (queue == NULL) {
+			reject_packet(route->router, held->bytes, held->len);
+			free_oldest(route);
+			continue;
+		}
+		DL_DELETE(route->held, held);
+		route->held_count--;
+		DL_APPEND(queue->held, held);
+		queue->held_count++;
 	}
 }
 

@@ -9,6 +9,9 @@ void held_add(struct route *route, const uint8_t *packet, size_t len, bool own);
 void held_release(struct route *route);
 /* Drops them, and tells their senders. */
 void held_reject(struct route *route);
+/* Moves each packet to the queue that is chosen for it, or for NULL rejects it. */
+void held_requeue(struct route *route,
+                  struct route *(*choose)(struct router *, const struct ip_addr *to, bool own));
 void held_free(struct route *route);
 
 /* Drops a packet that can have no route, and tells its sender. */

@@ -4,7 +4,7 @@
 #include "core/beacon.h"
 #include "core/claim.h"
 #include "core/driver.h"
-#include "core/route.h"
+#include "core/prefix.h"
 #include "core/sensing.h"
 
 void
@@ -32,6 +32,8 @@ router_status(const struct router *r, usec now, struct status_view *status)
 		status->neighbors += link->state == LINK_UP;
 	NODE_MAP_FOREACH (&r->routes, route)
 		status->routes += route->installed != NULL;
+	for (size_t i = 0; i < r->prefixes.count; i++)
+		status->routes += r->prefixes.item[i]->way.installed != NULL;
 }
 
 void
@@ -49,7 +51,10 @@ view_route(const struct route *route, usec now, struct route_view *view)
 	const struct router *r = route->router;
 	struct link *links[NEXT_HOPS_MAX];
 
-	view->destination = route->installed->destination;
+	view->destination =
+	    route->prefix != NULL ? route->prefix->destination : route->installed->destination;
+	view->owners = route->prefix != NULL ? route->prefix->owners : NULL;
+	view->owner_count = route->prefix != NULL ? route->prefix->owner_count : 0;
 	view->node = route->node;
 	view->hops = route->wanted.hops;
 	view->cost = route->wanted.cost;
@@ -57,7 +62,7 @@ view_route(const struct route *route, usec now, struct route_view *view)
 	view->idle = route->used > LONG_AGO ? now - route->used : NEVER;
 	view->priority.kind = NULL;
 	view->priority.count = 0;
-	if (r->config.engine->priority_paths != NULL)
+	if (r->config.engine->priority_paths != NULL && route->prefix == NULL)
 		r->config.engine->priority_paths(r->engine, route->node, &view->priority);
 	view->count = route_links(route, true, links);
 	for (size_t i = 0; i < view->count; i++) {
@@ -66,6 +71,10 @@ view_route(const struct route *route, usec now, struct route_view *view)
 		hop->path.len = 0;
 		if (r->config.engine->path != NULL)
 			r->config.engine->path(r->engine, route->node, links[i]->node, &hop->path);
+		/* The engine's path may be a pinned one, which a prefix's packets don't take. */
+		if (route->prefix != NULL && hop->path.len > 0 &&
+		    hop->path.node[0] != links[i]->node)
+			hop->path.len = 0;
 		if (hop->path.len > 0 && link_to(r, hop->path.node[0]) != NULL)
 			links[i] = link_to(r, hop->path.node[0]);
 		hop->node = links[i]->node;
@@ -92,6 +101,20 @@ router_routes(const struct router *r, usec now, void (*visit)(void *, const stru
 			visit(arg, &view);
 		}
 	}
+	for (size_t i = 0; i < r->prefixes.count; i++) {
+		if (r->prefixes.item[i]->local)
+			continue;
+		view_route(&r->prefixes.item[i]->way, now, &view);
+		visit(arg, &view);
+	}
+}
+
+struct ip_prefix
+router_prefix_of(const struct router *r, const struct ip_addr *addr)
+{
+	const struct prefix *p = prefix_match(r, addr);
+
+	return p != NULL ? p->destination : prefix_of_host(addr);
 }
 
 static const char *

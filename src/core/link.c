@@ -6,6 +6,7 @@
 #include "core/claim.h"
 #include "core/driver.h"
 #include "core/fragment.h"
+#include "core/gossip.h"
 #include "core/handshake.h"
 #include "core/receive.h"
 #include "core/route.h"
@@ -214,6 +215,7 @@ link_raise(struct link *link)
 	core_event(r, EVENT_INFO, "link_up", link->node, "link to %s on %s is up",
 	           node_text(link->node).s, link->iface->config.name);
 	elect(r, link->node);
+	gossip_link_up(link);
 }
 
 void

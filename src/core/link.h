@@ -94,6 +94,15 @@ struct link {
 	bool seal_known;
 	usec asked_until;
 
+	struct gossip_peer {
+		uint32_t boot, digest;
+		bool current; /* the digest came after this node's last change */
+		bool planned;
+		unsigned tries;
+		usec due, tried;
+		struct bucket packets;
+	} gossip;
+
 	struct early_packet *early;
 	struct reassembly *reassembly;
 };

@@ -4,6 +4,7 @@
 #include <utlist.h>
 
 #include "core/beacon.h"
+#include "core/gossip.h"
 
 #define URGENT_MAX 256 /* bytes of TLVs that may jump the queue */
 
@@ -161,9 +162,12 @@ outbox_flush(struct router *r)
 {
 	struct outgoing *packet, *next;
 
-	DL_FOREACH (r->outbox, packet)
-		if (packet->link == NULL)
+	DL_FOREACH (r->outbox, packet) {
+		if (packet->link == NULL) {
 			reception_report(packet->iface);
+			gossip_ride(packet->iface);
+		}
+	}
 	DL_FOREACH_SAFE (r->outbox, packet, next) {
 		if (packet->iface->up)
 			transmit(r, packet);

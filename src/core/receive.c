@@ -7,7 +7,10 @@
 #include "core/beacon.h"
 #include "core/census.h"
 #include "core/fragment.h"
+#include "core/gossip.h"
 #include "core/handshake.h"
+#include "core/heading.h"
+#include "core/owner.h"
 #include "core/roll.h"
 #include "core/sensing.h"
 #include "core/stranger.h"
@@ -93,6 +96,10 @@ static const struct handler {
 	[TLV_BEACON] = { LAYER_SENSING, beacon_sound, beacon_receive },
 	[TLV_RECEPTION] = { LAYER_SENSING, beacon_sound, reception_receive },
 	[TLV_FRAGMENT] = { LAYER_ROUTING, fragment_sound, fragment_receive },
+	[TLV_PREFIXES] = { LAYER_ROUTING, prefixes_sound, prefixes_receive },
+	[TLV_DIGEST] = { LAYER_ROUTING, digest_sound, digest_receive },
+	[TLV_HEADING] = { LAYER_ROUTING, heading_sound, heading_receive },
+	[TLV_DOUBT] = { LAYER_ROUTING, doubt_sound, doubt_receive },
 	[TLV_ROLL_CALL] = { LAYER_MESH, roll_call_sound, roll_call_receive },
 	[TLV_ROLL_BATCH] = { LAYER_MESH, roll_batch_sound, roll_batch_receive },
 	[TLV_ROLL_RECEIPT] = { LAYER_MESH, roll_receipt_sound, roll_receipt_receive },

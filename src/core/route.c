@@ -34,6 +34,17 @@ make_room(struct router *r)
 			route_free(route);
 }
 
+void
+route_init(struct route *route, struct router *r, node_id node)
+{
+	route->router = r;
+	route->node = node;
+	route->changed = r->now;
+	route->used = route->used_here = route->from_upstream = LONG_AGO;
+	route->last_sample = route->last_release = LONG_AGO;
+	search_init(route);
+}
+
 struct route *
 route_get(struct router *r, node_id node)
 {
@@ -48,12 +59,7 @@ route_get(struct router *r, node_id node)
 		core_refused(r);
 		return NULL;
 	}
-	route->router = r;
-	route->node = node;
-	route->changed = r->now;
-	route->used = route->used_here = route->from_upstream = LONG_AGO;
-	route->last_sample = route->last_release = LONG_AGO;
-	search_init(route);
+	route_init(route, r, node);
 	sweep_later(r);
 	return route;
 }
@@ -128,7 +134,7 @@ route_links(const struct route *route, bool own, struct link *links[NEXT_HOPS_MA
 	return links_up(route, spreads ? NEXT_HOPS_MAX : 1, links);
 }
 
-static struct kernel_route
+struct kernel_route
 kernel_route_of(const struct route *route)
 {
 	struct ip_addr addr = ip_from_v4(route->node);
@@ -149,7 +155,7 @@ kernel_route_of(const struct route *route)
 	return out;
 }
 
-static bool
+bool
 same_forwarding(const struct kernel_route *a, const struct kernel_route *b)
 {
 	if (a->count != b->count || a->spread != b->spread || a->per_packet != b->per_packet ||

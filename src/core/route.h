@@ -7,6 +7,7 @@
 struct route {
 	struct router *router;
 	node_id node;
+	struct prefix *prefix; /* NULL, unless it is an announced prefix's way to that node */
 
 	struct engine_route wanted;     /* count is zero if the engine has none */
 	struct kernel_route *installed; /* for the IPv4 address; NULL if the kernel has none */
@@ -27,6 +28,7 @@ struct route {
 		bool running;
 		bool repair;
 		bool for_self; /* and not just for packets in transit */
+		bool borrowed; /* only a prefix wants it, among others */
 		unsigned attempt;
 		usec began, stepped, next_step;
 		usec give_up;
@@ -43,6 +45,8 @@ route_find(const struct router *r, node_id node)
 	return node_map_get(&r->routes, node);
 }
 
+/* For one that is zeroed. */
+void route_init(struct route *route, struct router *r, node_id node);
 /* Finds or adds. NULL if there is no room, which is counted. */
 struct route *route_get(struct router *r, node_id node);
 /* Has routes_install() look at it again. */
@@ -53,6 +57,8 @@ void routes_through_changed(struct router *r, node_id neighbor);
 struct route *routes_install(struct router *r);
 /* The links that its packets may take. */
 size_t route_links(const struct route *route, bool own, struct link *links[NEXT_HOPS_MAX]);
+struct kernel_route kernel_route_of(const struct route *route);
+bool same_forwarding(const struct kernel_route *a, const struct kernel_route *b);
 
 /* True while some entry is still to be swept. */
 bool routes_sweep(struct router *r);

@@ -6,13 +6,16 @@
 #include <utlist.h>
 
 #include "core/beacon.h"
+#include "core/catalog.h"
 #include "core/census.h"
 #include "core/claim.h"
 #include "core/flood.h"
+#include "core/gossip.h"
 #include "core/handshake.h"
 #include "core/held.h"
 #include "core/judge.h"
 #include "core/outbox.h"
+#include "core/prefix.h"
 #include "core/roll.h"
 #include "core/roster.h"
 #include "core/salvage.h"
@@ -36,6 +39,7 @@ void
 event_end(struct router *r)
 {
 	struct route *visited = routes_install(r);
+	struct prefix *prefixes = prefixes_install(r, visited);
 
 	pins_install(r);
 	outbox_flush(r);
@@ -47,6 +51,7 @@ event_end(struct router *r)
 			held_reject(route);
 		}
 	}
+	prefixes_release(prefixes);
 	/* Before a counter can come round to where old packets are fresh again. */
 	if (r->packets_sent >= COUNTER_RENEWAL) {
 		r->packets_sent = 0;
@@ -89,6 +94,9 @@ router_new(const struct router_config *config, const struct router_host *host, u
 	r->silent_until = now + config->engine->info.boot_silence;
 	timer_init(&r->sweep_timer, &r->timers, sweep, r);
 	roster_init(r);
+	catalog_init(r);
+	gossip_init(r);
+	prefixes_init(r);
 	census_init(r);
 	claim_init(r);
 	r->engine = config->engine->create(r, &r->config.engine_tuning);
@@ -103,6 +111,7 @@ void
 router_leave(struct router *r, usec now)
 {
 	event_begin(r, now);
+	gossip_leave(r);
 	say_goodbye(r);
 }
 
@@ -163,6 +172,8 @@ router_free(struct router *r)
 		r->config.engine->destroy(r->engine);
 	salvage_free(r);
 	pins_free(r);
+	prefixes_free(r);
+	catalog_free(r);
 	routes_free(r);
 	links_free(r);
 	floods_free(r);
@@ -187,6 +198,11 @@ router_reconfigure(struct router *r, const struct router_config *config, usec no
 	r->config.keys = config->keys;
 	r->config.core_tuning = config->core_tuning;
 	r->config.engine_tuning = config->engine_tuning;
+	r->config.announce = config->announce;
+	r->config.filter_prefixes = config->filter_prefixes;
+	r->config.accept = config->accept;
+	catalog_announce(r);
+	prefixes_outdated(r);
 	/* Strangers may be neighbors now. */
 	for (unsigned i = 0; i < IFACES_MAX && new_keys; i++)
 		if (r->iface[i] != NULL)
@@ -350,5 +366,5 @@ core_event(struct router *r, enum event_level level, const char *kind, node_id n
 	va_start(args, format);
 	vsnprintf(text, sizeof(text), format, args);
 	va_end(args);
-	r->host.event(r->host.ctx, &(struct router_event){ level, kind, node, text });
+	r->host.event(r->host.ctx, &(struct router_event){ level, kind, node, text, NULL });
 }

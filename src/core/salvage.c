@@ -20,7 +20,6 @@
 
 struct copy {
 	struct copy *prev, *next;
-	node_id destination;
 	struct link *unproved[NEXT_HOPS_MAX];
 	size_t unproved_count;
 	bool own;
@@ -56,7 +55,7 @@ salvage_keep(struct route *route, const uint8_t *packet, size_t len, bool own)
 		core_refused(r);
 		return;
 	}
-	*copy = (struct copy){ .destination = route->node, .own = own, .sent = r->now, .len = len };
+	*copy = (struct copy){ .own = own, .sent = r->now, .len = len };
 	copy->unproved_count = pins_links(r, &ip, copy->unproved);
 	if (copy->unproved_count == 0)
 		copy->unproved_count = route_links(route, own, copy->unproved);
@@ -93,13 +92,10 @@ salvage_confirm(struct link *link)
 static void
 resend(struct router *r, struct copy *copy)
 {
-	struct route *route = route_find(r, copy->destination);
-
-	if (route == NULL || r->now - copy->sent >= COPY_LIFETIME ||
-	    !ip_prepare_resend(copy->bytes, copy->len))
+	if (r->now - copy->sent >= COPY_LIFETIME || !ip_prepare_resend(copy->bytes, copy->len))
 		return;
 	count(r, COUNTER_DATA_SALVAGED);
-	traffic_forward(route, copy->bytes, copy->len, copy->own);
+	traffic_resend(r, copy->bytes, copy->len, copy->own);
 }
 
 void

@@ -5,11 +5,11 @@
 #include "core/address.h"
 #include "core/census.h"
 #include "core/held.h"
+#include "core/owner.h"
 #include "core/traffic.h"
 
 #define SEARCHES_MAX 128
 #define TRANSIT_HOLD SEC(3) /* a relay's part is a local repair; the source does the rest */
-#define RECENT_USE SEC(2)
 #define FIRST_BACKOFF MSEC(250)
 #define BACKOFF_MAX SEC(5)
 
@@ -100,13 +100,21 @@ make_room(struct router *r)
 	return false;
 }
 
+usec
+search_time(const struct router *r, bool for_self)
+{
+	usec hold = setting(r, SETTING_HOLD_TIME);
+
+	return for_self ? hold : LESSER(hold, TRANSIT_HOLD);
+}
+
 bool
 search_start(struct route *route, bool for_self)
 {
 	struct router *r = route->router;
 	struct search *search = &route->search;
-	usec hold = setting(r, SETTING_HOLD_TIME);
 
+	search->borrowed = false;
 	if (search->running && (search->for_self || !for_self))
 		return true;
 	if (!search->running) {
@@ -125,10 +133,29 @@ search_start(struct route *route, bool for_self)
 		count(r, COUNTER_SEARCHES);
 	}
 	search->for_self = for_self;
-	search->give_up = search->began + (for_self ? hold : LESSER(hold, TRANSIT_HOLD));
+	search->give_up = search->began + search_time(r, for_self);
 	search->next_step = GREATER(search->next_step, r->now);
 	arm(search);
 	return true;
+}
+
+void
+search_borrow(struct route *route, bool for_self)
+{
+	bool borrowed = route->search.borrowed || !route->search.running;
+
+	search_start(route, for_self);
+	route->search.borrowed = borrowed;
+}
+
+void
+search_call_off(struct route *route)
+{
+	if (!route->search.running || !route->search.borrowed)
+		return;
+	stop(route);
+	route->search.failed = route->router->now; /* the next goes on with its back-off */
+	sweep_later(route->router);
 }
 
 void
@@ -173,12 +200,25 @@ searches_hasten(struct router *r)
 	}
 }
 
+static enum discovery
+discover_prefix(struct router *r, struct prefix *p, usec now)
+{
+	if (p == NULL)
+		return DISCOVERY_OUTSIDE;
+	if (p->local)
+		return DISCOVERY_FOUND;
+	event_begin(r, now);
+	owner_want(p, true);
+	event_end(r);
+	return p->way.installed != NULL ? DISCOVERY_FOUND : DISCOVERY_RUNNING;
+}
+
 enum discovery
 router_discover(struct router *r, const struct ip_addr *addr, node_id *node, usec now)
 {
 	*node = node_of_address(r, addr);
 	if (*node == NODE_NONE)
-		return DISCOVERY_OUTSIDE;
+		return discover_prefix(r, prefix_match(r, addr), now);
 	if (*node == r->self)
 		return DISCOVERY_FOUND;
 

@@ -5,10 +5,16 @@
 #include "core/route.h"
 
 #define SEARCH_MEMORY SEC(15) /* for so long a new search goes on with a failed one's back-off */
+#define RECENT_USE SEC(2)
 
 void search_init(struct route *route);
 /* Starts one, or joins the one that is running. False if there are too many. */
 bool search_start(struct route *route, bool for_self);
+/* The same, but search_call_off() ends it, unless something else has come to want it. */
+void search_borrow(struct route *route, bool for_self);
+void search_call_off(struct route *route);
+/* How long packets wait. */
+usec search_time(const struct router *r, bool for_self);
 /* The route is installed. */
 void search_found(struct route *route);
 void search_route_lost(struct route *route);

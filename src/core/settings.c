@@ -15,6 +15,8 @@ static const struct tunable settings[SETTING_COUNT] = {
 	                                 SEC(10), NULL },
 	[SETTING_DRIVER_FEEDBACK] = { "driver_feedback", TUNABLE_SWITCH, 1, 0, 1, NULL },
 	[SETTING_SALVAGE] = { "salvage", TUNABLE_SWITCH, 1, 0, 1, NULL },
+	[SETTING_GATEWAY_HOLD] = { "gateway_hold", TUNABLE_SECONDS, SEC(60), SEC(5), SEC(86400),
+	                           NULL },
 };
 
 const struct tunable_group core_tunables = { settings, SETTING_COUNT };

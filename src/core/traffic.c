@@ -2,21 +2,24 @@
 
 #include "core/address.h"
 #include "core/beacon.h"
+#include "core/heading.h"
 #include "core/held.h"
+#include "core/owner.h"
 #include "core/salvage.h"
 #include "core/search.h"
 #include "core/sensing.h"
 #include "core/steering.h"
+#include "core/stray.h"
 #include "wire/ip.h"
 
 #define UPSTREAM_MEMORY SEC(2)
 #define FIRST_GAP MSEC(250)
 #define RELEASE_ECHO MSEC(10) /* a sample so soon is of a packet that was kept when released */
 
-static void
+void
 tell_engine(struct router *r, node_id destination, node_id from)
 {
-	if (r->config.engine->data != NULL && r->now >= r->silent_until)
+	if (destination != NODE_NONE && r->config.engine->data != NULL && r->now >= r->silent_until)
 		r->config.engine->data(r->engine, destination, from);
 }
 
@@ -50,20 +53,44 @@ is_own(const struct route *route, const struct ip_header *ip)
 
 	if (source != NODE_NONE)
 		return source == route->router->self;
+
+	const struct prefix *behind = prefix_match(route->router, &ip->source);
+
+	if (behind != NULL && behind->destination.len > 0)
+		return behind->local;
 	return route->router->now - route->from_upstream >= UPSTREAM_MEMORY;
 }
 
+/* NULL if it ends here, or no node has its address. */
 static struct route *
 route_of_packet(struct router *r, const struct ip_header *ip)
 {
 	node_id node = node_of_address(r, &ip->destination);
 
-	return node != NODE_NONE && node != r->self ? route_get(r, node) : NULL;
+	if (node != NODE_NONE)
+		return node != r->self ? route_get(r, node) : NULL;
+
+	struct prefix *p = prefix_match(r, &ip->destination);
+
+	return p != NULL && !p->local ? &p->way : NULL;
 }
 
-void
-traffic_forward(struct route *route, const uint8_t *packet, size_t len, bool own)
+static void
+note_use(struct route *route)
 {
+	route->used = route->router->now;
+	if (route->prefix != NULL)
+		owner_note_use(route->prefix);
+}
+
+static void
+forward(struct route *route, const uint8_t *packet, size_t len, bool own)
+{
+	if (route->prefix != NULL) {
+		owner_want(route->prefix, own);
+		held_add(route, packet, len, own);
+		return;
+	}
 	/* A packet can reach the daemon just after its route went in. */
 	if (route->installed == NULL && !search_start(route, own)) {
 		reject_packet(route->router, packet, len);
@@ -71,6 +98,33 @@ traffic_forward(struct route *route, const uint8_t *packet, size_t len, bool own
 	}
 	held_add(route, packet, len, own);
 	route_touch(route);
+}
+
+static void
+forward_stray(struct router *r, const struct ip_header *ip, const uint8_t *packet, size_t len)
+{
+	struct route *strays =
+	    prefix_match(r, &ip->destination) == NULL ? stray_queue(r, &ip->destination) : NULL;
+
+	if (strays != NULL)
+		held_add(strays, packet, len, is_own(strays, ip));
+	else
+		reject_packet(r, packet, len);
+}
+
+void
+traffic_resend(struct router *r, const uint8_t *packet, size_t len, bool own)
+{
+	struct ip_header ip;
+
+	ip_header_read(packet, len, &ip);
+
+	struct route *route = route_of_packet(r, &ip);
+
+	if (route != NULL)
+		forward(route, packet, len, own);
+	else
+		forward_stray(r, &ip, packet, len);
 }
 
 void
@@ -85,7 +139,7 @@ router_unrouted(struct router *r, const uint8_t *packet, size_t len, usec now)
 	struct route *route = route_of_packet(r, &ip);
 
 	if (route == NULL) {
-		reject_packet(r, packet, len);
+		forward_stray(r, &ip, packet, len);
 	} else {
 		bool own = is_own(route, &ip);
 
@@ -93,10 +147,30 @@ router_unrouted(struct router *r, const uint8_t *packet, size_t len, usec now)
 			traffic_note_own(route);
 		else if (!own && r->now - route->used >= SAMPLE_PERIOD)
 			tell_engine(r, route->node, NODE_NONE);
-		route->used = r->now;
-		traffic_forward(route, packet, len, own);
+		note_use(route);
+		forward(route, packet, len, own);
 	}
 	event_end(r);
+}
+
+/* The engine checks the neighbor's view of a route, so it must hear which route that was. */
+static void
+prefix_data_in(struct prefix *p, node_id from)
+{
+	struct router *r = p->way.router;
+	node_id meant = heading_of(p, from);
+
+	tell_engine(r, meant, from);
+	if (meant != p->way.node)
+		tell_engine(r, p->way.node, NODE_NONE);
+}
+
+static bool
+ends_here(const struct router *r, const struct ip_addr *destination)
+{
+	const struct prefix *p = prefix_match(r, destination);
+
+	return p != NULL ? p->local : node_of_address(r, destination) == r->self;
 }
 
 void
@@ -111,15 +185,21 @@ router_data_in(struct router *r, unsigned slot, const struct mac_addr *from, con
 	event_begin(r, now);
 
 	struct link *link = link_by_mac(r, iface, from);
-	node_id node = node_of_address(r, &ip.destination);
+	node_id upstream = link != NULL ? link->node : NODE_NONE;
 	struct route *route = route_of_packet(r, &ip);
 
 	if (link != NULL)
 		beacon_data(link);
-	if (route != NULL)
-		route->used = route->from_upstream = r->now;
-	if (route != NULL || node == r->self)
-		tell_engine(r, node, link != NULL ? link->node : NODE_NONE);
+	if (route != NULL) {
+		route->from_upstream = r->now;
+		note_use(route);
+	}
+	if (route != NULL && route->prefix != NULL)
+		prefix_data_in(route->prefix, upstream);
+	else if (route != NULL)
+		tell_engine(r, route->node, upstream);
+	else if (ends_here(r, &ip.destination))
+		tell_engine(r, r->self, upstream);
 	event_end(r);
 }
 
@@ -152,12 +232,16 @@ sample_leaves(struct route *route, const struct ip_header *ip, const uint8_t *pa
 	/* Of a faster flow the samples are a small part, and a repair is quick. */
 	if (route->sample_gap > FAST_GAP && r->now - route->last_release > RELEASE_ECHO)
 		salvage_keep(route, packet, len, own);
-	route->used = r->now;
 	if (own)
 		traffic_note_own(route);
 	tell_flow(r, ip);
+	note_use(route);
+	if (route->prefix != NULL)
+		heading_tell(route->prefix);
 	/* It took a route of an earlier run's, which the host will soon sweep. */
-	if (route->installed == NULL && route->wanted.count == 0)
+	if (route->installed == NULL && route->prefix != NULL)
+		owner_want(route->prefix, own);
+	else if (route->installed == NULL && route->wanted.count == 0)
 		search_start(route, own);
 }
 

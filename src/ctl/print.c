@@ -141,6 +141,23 @@ print_priority_table(FILE *out, const json_t *routes)
 }
 
 static void
+print_owners(FILE *out, const json_t *route)
+{
+	const json_t *owner;
+	size_t i;
+
+	fprintf(out, "%s is announced by", value_text(json_object_get(route, "destination")).s);
+	json_array_foreach (json_object_get(route, "owners"), i, owner) {
+		bool in_use = json_equal(owner, json_object_get(route, "node")) &&
+		              json_array_size(json_object_get(route, "next_hops")) > 0;
+
+		fprintf(out, "%s %s%s", i > 0 ? "," : "", value_text(owner).s,
+		        in_use ? " (in use)" : "");
+	}
+	fputc('\n', out);
+}
+
+static void
 print_route_table(FILE *out, const json_t *routes)
 {
 	struct table table =
@@ -152,6 +169,9 @@ print_route_table(FILE *out, const json_t *routes)
 		add_route(&table, route);
 	table_finish(&table, out);
 	print_priority_table(out, routes);
+	json_array_foreach (routes, i, route)
+		if (has(route, "owners"))
+			print_owners(out, route);
 	json_array_foreach (routes, i, route)
 		if (has(route, "kernel_trouble"))
 			fprintf(out, "%s\n",

@@ -60,7 +60,7 @@ answer_discovery(struct request *request, bool at_once)
 	reply_open(reply, NULL, '{');
 	reply_text(reply, "address", ip_text(&request->target).s);
 	reply_seconds(reply, "time", host_now() - request->started);
-	if (!show_route_to(reply, request->daemon, &request->target, request->node)) {
+	if (!show_route_to(reply, request->daemon, &request->target)) {
 		/* Found, but with no route: the address is this node's, or behind it. */
 		if (!at_once)
 			return answer_error(request, EXIT_FAILURE,
@@ -82,6 +82,7 @@ start_discovery(struct request *request, const char *argument)
 	if (!ip_parse(argument, &request->target))
 		return answer_error(request, EXIT_USAGE, "\"%s\" is not an IP address", argument);
 	result = router_discover(host_router(host), &request->target, &request->node, host_now());
+	request->prefix = router_prefix_of(host_router(host), &request->target);
 	host_router_called(host);
 	switch (result) {
 	case DISCOVERY_FOUND:
@@ -139,8 +140,9 @@ static enum request_state
 start_monitor(struct request *request, const char *argument)
 {
 	(void)argument;
-	request_stream(request, &(struct router_event){ EVENT_INFO, "monitoring", NODE_NONE,
-	                                                "watching the events of " PACKAGE_STRING });
+	request_stream(request,
+	               &(struct router_event){ EVENT_INFO, "monitoring", NODE_NONE,
+	                                       "watching the events of " PACKAGE_STRING, NULL });
 	return REQUEST_STREAMING;
 }
 
@@ -215,6 +217,8 @@ request_awaits(const struct request *request, const struct router_event *event)
 {
 	if (request->verb->start == start_roll_call)
 		return strcmp(event->kind, "roll_called") == 0;
+	if (event->prefix != NULL && !prefix_equal(event->prefix, &request->prefix))
+		return false;
 	return event->node == request->node && (strcmp(event->kind, "route_found") == 0 ||
 	                                        strcmp(event->kind, "search_failed") == 0);
 }

@@ -21,6 +21,7 @@ struct request {
 	const struct verb *verb;
 	struct ip_addr target; /* of a discovery */
 	node_id node;
+	struct ip_prefix prefix; /* the announced one that has the target, if no node has */
 	usec started;
 };
 

@@ -104,6 +104,12 @@ write_route(struct reply *reply, const char *key, const struct daemon *d,
 	reply_open(reply, key, '{');
 	reply_prefix(reply, "destination", &route->destination);
 	reply_node(reply, "node", route->node);
+	if (route->owners != NULL) {
+		reply_open(reply, "owners", '[');
+		for (size_t i = 0; i < route->owner_count; i++)
+			reply_node(reply, NULL, route->owners[i]);
+		reply_close(reply, ']');
+	}
 	reply_integer_if(reply, "hops", route->hops != 0, route->hops);
 	reply_cost(reply, "cost", route->cost);
 	reply_open(reply, "next_hops", '[');
@@ -145,47 +151,29 @@ show_routes(struct reply *reply, const struct daemon *d)
 
 struct route_search {
 	struct visit visit;
-	const struct ip_addr *addr;
-	node_id owner;
-	int longest;
+	struct ip_prefix destination;
+	bool found;
 };
 
-static bool
-route_matches(const struct route_search *search, const struct route_view *route)
-{
-	/* A default route covers a node's own address too, but does not lead there. */
-	if (ip_low32(search->addr) == search->owner && route->node != search->owner)
-		return false;
-	return prefix_contains(&route->destination, search->addr);
-}
-
 static void
-measure_route(void *arg, const struct route_view *route)
+put_route_if_sought(void *arg, const struct route_view *route)
 {
 	struct route_search *search = arg;
 
-	if (route_matches(search, route))
-		search->longest = GREATER(search->longest, route->destination.len);
-}
-
-static void
-put_longest_route(void *arg, const struct route_view *route)
-{
-	struct route_search *search = arg;
-
-	if (route->destination.len == search->longest && route_matches(search, route))
-		write_route(search->visit.reply, "route", search->visit.daemon, route);
+	if (route->count == 0 || !prefix_equal(&route->destination, &search->destination))
+		return;
+	write_route(search->visit.reply, "route", search->visit.daemon, route);
+	search->found = true;
 }
 
 bool
-show_route_to(struct reply *reply, const struct daemon *d, const struct ip_addr *addr,
-              node_id owner)
+show_route_to(struct reply *reply, const struct daemon *d, const struct ip_addr *addr)
 {
-	struct route_search search = { { reply, d }, addr, owner, -1 };
+	const struct router *router = host_router(d->host);
+	struct route_search search = { { reply, d }, router_prefix_of(router, addr), false };
 
-	router_routes(host_router(d->host), host_now(), measure_route, &search);
-	router_routes(host_router(d->host), host_now(), put_longest_route, &search);
-	return search.longest >= 0;
+	router_routes(router, host_now(), put_route_if_sought, &search);
+	return search.found;
 }
 
 static void

@@ -13,7 +13,6 @@ show_function show_config; /* never a key */
 /* These need a router. */
 show_function show_nodes, show_topology;
 /* Writes the member "route", if a route leads to this address of that node. */
-bool show_route_to(struct reply *reply, const struct daemon *d, const struct ip_addr *addr,
-                   node_id owner);
+bool show_route_to(struct reply *reply, const struct daemon *d, const struct ip_addr *addr);
 
 #endif

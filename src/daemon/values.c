@@ -27,25 +27,11 @@ set_engine(struct settings *settings, const char *text, struct line *problem)
 static bool
 prefix_is_routable(const struct ip_prefix *prefix, struct line *problem)
 {
-	static const struct {
-		const char *prefix, *use;
-	} special[] = {
-		{ "0.0.0.0/8", "reserved" },        { "127.0.0.0/8", "loopback" },
-		{ "169.254.0.0/16", "link-local" }, { "224.0.0.0/4", "multicast" },
-		{ "240.0.0.0/4", "reserved" },      { "::/16", "reserved" },
-		{ "fe80::/10", "link-local" },      { "ff00::/8", "multicast" },
-	};
+	const char *use = prefix_special_use(prefix);
 
-	for (size_t i = 0; i < COUNT_OF(special); i++) {
-		struct ip_prefix range;
-
-		if (prefix_parse(special[i].prefix, &range) && prefix->len >= range.len &&
-		    prefix_contains(&range, &prefix->addr))
-			return refuse(problem,
-			              "%s is a %s range, which is never routed; choose another",
-			              prefix_text(prefix).s, special[i].use);
-	}
-	return true;
+	return use == NULL ||
+	       refuse(problem, "%s is a %s range, which is never routed; choose another",
+	              prefix_text(prefix).s, use);
 }
 
 static bool

@@ -199,12 +199,13 @@ put_mtu(struct nl_msg *msg, int family, unsigned mtu)
 static struct nl_msg *
 route_message(const struct fact *fact, bool add)
 {
+	uint8_t type = fact->route.count > 0 ? RTN_UNICAST : RTN_THROW;
 	struct rtmsg header = {
 		.rtm_family = family_of(fact),
 		.rtm_dst_len = fact->key.prefix.len,
 		.rtm_protocol = PROTOCOL_TRAILD,
 		.rtm_scope = add ? RT_SCOPE_UNIVERSE : RT_SCOPE_NOWHERE,
-		.rtm_type = add ? RTN_UNICAST : RTN_UNSPEC,
+		.rtm_type = add ? type : RTN_UNSPEC,
 	};
 	struct nl_msg *msg =
 	    netlink_message(add ? RTM_NEWROUTE : RTM_DELROUTE,
@@ -215,7 +216,7 @@ route_message(const struct fact *fact, bool add)
 	attr_put_ip(msg, RTA_DST, &fact->key.prefix.addr);
 	nla_put_u32(msg, RTA_TABLE, fact->key.place);
 	nla_put_u32(msg, RTA_PRIORITY, fact->key.rank);
-	if (!add)
+	if (!add || type == RTN_THROW)
 		return msg;
 	put_hops(msg, header.rtm_family, &fact->route);
 	if (!ip_unspecified(&fact->route.source))

@@ -32,7 +32,7 @@ struct route_hop {
 
 struct route_fact {
 	struct route_hop hop[NEXT_HOPS_MAX];
-	unsigned count, mtu;
+	unsigned count, mtu;   /* with no hops, the lookup goes on to the next rule */
 	struct ip_addr source; /* all zero for none */
 };
 

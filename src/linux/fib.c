@@ -261,9 +261,26 @@ plan_rules(struct host *host)
 		plan_rule(host, RULE_OWN, TABLE_OWN, (struct rule_fact){ .iif = "lo" });
 }
 
+/* A packet for a network that this node announces must not go back into the mesh, to a gateway. */
+static void
+plan_own_network(struct host *host, const struct ip_prefix *network)
+{
+	struct fact fact = fact_route(TABLE_TRANSIT, network, METRIC_LAST_RESORT);
+
+	if (network->len == 0 || prefix_within(network, &host->mesh))
+		return;
+	if (host->policy.transit)
+		ledger_fixture(&host->ledger, &fact);
+	if (host->tun.ifindex != 0 && !survey_covers(&host->survey, network)) {
+		fact = by_tun(host, fact_route(RT_TABLE_MAIN, network, METRIC_LAST_RESORT));
+		ledger_fixture(&host->ledger, &fact);
+	}
+}
+
 void
 fib_plan(struct host *host)
 {
+	const struct prefix_list *own = &host->settings.router.announce;
 	struct announced_route *kept;
 
 	if (host->tun.ifindex != 0) {
@@ -275,6 +292,8 @@ fib_plan(struct host *host)
 		host->policy.transit |= needs_transit(host, &kept->route);
 		place_announced(host, &kept->route);
 	}
+	for (size_t i = 0; i < own->count; i++)
+		plan_own_network(host, &own->item[i]);
 	plan_rules(host);
 }
 

@@ -25,7 +25,7 @@ void
 host_note(struct host *host, enum event_level level, const char *kind, const char *format, ...)
 {
 	char text[256];
-	const struct router_event event = { level, kind, NODE_NONE, text };
+	const struct router_event event = { level, kind, NODE_NONE, text, NULL };
 	usec debt = GREATER(host->log_debt, host_now()) + LOG_LINE_PRICE;
 	va_list args;
 

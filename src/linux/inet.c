@@ -58,12 +58,6 @@ ip_routable(const struct ip_addr *addr)
 	return !ip_link_scoped(addr) && ip_wire(addr)[0] < (ip_is_v4(addr) ? 224 : 0xff);
 }
 
-bool
-prefix_within(const struct ip_prefix *inner, const struct ip_prefix *outer)
-{
-	return inner->len >= outer->len && prefix_contains(outer, &inner->addr);
-}
-
 struct ip_addr
 ip_from_mac(const struct mac_addr *mac)
 {

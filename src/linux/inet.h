@@ -20,7 +20,6 @@ bool ip_unspecified(const struct ip_addr *addr);
 bool ip_link_scoped(const struct ip_addr *addr);
 /* Unicast, and not confined to one link. */
 bool ip_routable(const struct ip_addr *addr);
-bool prefix_within(const struct ip_prefix *inner, const struct ip_prefix *outer);
 /* The link-local address that RFC 4291 makes of a MAC address. */
 struct ip_addr ip_from_mac(const struct mac_addr *mac);
 

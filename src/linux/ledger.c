@@ -95,7 +95,7 @@ want(struct ledger *ledger, const struct fact *given)
 	struct ledger_entry *entry = find(ledger, given);
 	struct fact fact = *given;
 
-	if (fact.key.kind == FACT_ROUTE)
+	if (fact.key.kind == FACT_ROUTE && fact.route.count > 0)
 		fact.route.source = ledger->source[!ip_is_v4(&fact.key.prefix.addr)];
 	if (entry == NULL && (entry = enter(ledger, &fact)) == NULL)
 		return NULL;

@@ -95,6 +95,8 @@ parse_route(struct nlmsghdr *message, struct sighting *s)
 	s->fact = fact_route(attr_u32(attr[RTA_TABLE]), &destination, attr_u32(attr[RTA_PRIORITY]));
 	s->protocol = header->rtm_protocol;
 	s->usable = header->rtm_type == RTN_UNICAST && !(header->rtm_flags & HOP_LIFELESS);
+	if (header->rtm_type == RTN_THROW)
+		return true;
 	if (attr[RTA_MULTIPATH] != NULL)
 		s->usable = add_hops(route, header->rtm_family, attr[RTA_MULTIPATH]);
 	else

@@ -100,3 +100,13 @@ survey_has_route(const struct survey *survey, const struct ip_prefix *prefix)
 	}
 	return prefix->len == 0 && survey_has_default(survey, prefix);
 }
+
+bool
+survey_covers(const struct survey *survey, const struct ip_prefix *prefix)
+{
+	for (size_t i = 0; i < survey->count; i++) {
+		if (prefix_within(prefix, &survey->own[i].prefix))
+			return true;
+	}
+	return survey->count == SURVEY_MAX || survey_has_default(survey, prefix);
+}

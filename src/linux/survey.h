@@ -30,5 +30,7 @@ bool prefix_is_exit(const struct ip_prefix *prefix);
 const char *survey_objection(const struct survey *survey, const struct ip_prefix *prefix);
 /* Whether the machine has a route to just this prefix, which then comes first. */
 bool survey_has_route(const struct survey *survey, const struct ip_prefix *prefix);
+/* Whether one of its routes may lead to all of this prefix. */
+bool survey_covers(const struct survey *survey, const struct ip_prefix *prefix);
 
 #endif

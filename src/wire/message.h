@@ -20,6 +20,10 @@ enum tlv_type {
 	TLV_ROLL_BATCH = 10,
 	TLV_ROLL_RECEIPT = 11,
 	TLV_SEAL = 12,
+	TLV_PREFIXES = 20,
+	TLV_DIGEST = 21,
+	TLV_HEADING = 22,
+	TLV_DOUBT = 23,
 	TLV_RECEPTION = 32,
 	TLV_ENGINE = 0x40, /* plus the engine's kind */
 };

@@ -114,7 +114,8 @@ ask(const char *line)
 static void
 emit(const char *text)
 {
-	d.host->observer.event(&d, &(struct router_event){ EVENT_DEBUG, "test", NODE_NONE, text });
+	d.host->observer.event(
+	    &d, &(struct router_event){ EVENT_DEBUG, "test", NODE_NONE, text, NULL });
 }
 
 static void

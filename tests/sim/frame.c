@@ -44,6 +44,10 @@ sim_tlv_name(uint8_t type)
 		[TLV_ROLL_BATCH] = "roll_batch",
 		[TLV_ROLL_RECEIPT] = "roll_receipt",
 		[TLV_SEAL] = "seal",
+		[TLV_PREFIXES] = "prefixes",
+		[TLV_DIGEST] = "digest",
+		[TLV_HEADING] = "heading",
+		[TLV_DOUBT] = "doubt",
 	};
 	struct sim_text text;
 

@@ -1,0 +1,138 @@
+#include "wire/prefix.h"
+
+#include <sodium.h>
+
+#define IPV6_MARK 64 /* added to the length */
+#define IPV4_AT 12
+#define HASHED_FROM 2
+
+bool
+prefix_next(struct reader *in, struct ip_prefix *prefix)
+{
+	if (in->left == 0 || in->failed)
+		return false;
+
+	unsigned mark = read_u8(in);
+	bool v4 = mark < IPV6_MARK;
+
+	*prefix = (struct ip_prefix){ .len = (uint8_t)(v4 ? mark : mark - IPV6_MARK) };
+	if (prefix->len > (v4 ? 32 : 128)) {
+		in->failed = true;
+		return false;
+	}
+	if (v4)
+		prefix->addr = ip_from_v4(0);
+	read_bytes(in, prefix->addr.bytes + (v4 ? IPV4_AT : 0), (prefix->len + 7u) / 8);
+
+	struct ip_prefix network = prefix_network(prefix);
+
+	in->failed |= ip_is_v4(&prefix->addr) != v4 || !prefix_equal(prefix, &network) ||
+	              prefix_special_use(prefix) != NULL;
+	return !in->failed;
+}
+
+void
+prefix_write(struct writer *out, const struct ip_prefix *prefix)
+{
+	bool v4 = ip_is_v4(&prefix->addr);
+
+	write_u8(out, prefix->len + (v4 ? 0u : IPV6_MARK));
+	write_bytes(out, prefix->addr.bytes + (v4 ? IPV4_AT : 0), (prefix->len + 7u) / 8);
+}
+
+bool
+announcement_next(struct reader *in, struct announcement *a)
+{
+	struct ip_prefix prefix;
+
+	if (in->left == 0 || in->failed)
+		return false;
+	a->hops = read_u8(in);
+	a->age = read_u8(in);
+	a->owner = read_u32(in);
+	read_bytes(in, a->tag, IDENTITY_SIZE);
+	a->version = read_u32(in);
+	a->flags = read_u8(in);
+	a->count = read_u8(in);
+	a->prefixes = *in;
+	in->failed |= a->version == 0 || a->count > (a->version == LAST_VERSION ? 0 : PREFIXES_MAX);
+	for (unsigned i = 0; i < a->count && !in->failed; i++)
+		if (!prefix_next(in, &prefix))
+			in->failed = true;
+	a->prefixes.left -= in->left;
+	return !in->failed;
+}
+
+void
+announcement_write(struct writer *out, const struct announcement *a)
+{
+	write_u8(out, a->hops);
+	write_u8(out, a->age);
+	write_u32(out, a->owner);
+	write_bytes(out, a->tag, IDENTITY_SIZE);
+	write_u32(out, a->version);
+	write_u8(out, a->flags);
+	write_u8(out, a->count);
+	write_bytes(out, a->prefixes.at, a->prefixes.left);
+}
+
+int
+announcement_compare(const struct announcement *a, const struct announcement *b)
+{
+	if (a->version != b->version)
+		return a->version > b->version ? 1 : -1;
+	if (a->flags != b->flags)
+		return a->flags - b->flags;
+	if (a->count != b->count || a->count == 0)
+		return a->count - b->count;
+	/* Of two lists with one count, neither begins with the whole of the other. */
+	return memcmp(a->prefixes.at, b->prefixes.at, LESSER(a->prefixes.left, b->prefixes.left));
+}
+
+uint32_t
+announcement_hash(const struct announcement *a)
+{
+	uint8_t bytes[ANNOUNCEMENT_HEAD_SIZE + PREFIX_LIST_SIZE_MAX];
+	uint8_t hash[crypto_generichash_BYTES_MIN];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+	struct reader in = reader_of(hash, sizeof(hash));
+
+	if (a->count == 0)
+		return 0;
+	announcement_write(&out, a);
+	crypto_generichash(hash, sizeof(hash), bytes + HASHED_FROM, out.len - HASHED_FROM, NULL, 0);
+	return read_u32(&in);
+}
+
+bool
+digest_read(struct reader in, struct digest *digest)
+{
+	digest->value = read_u32(&in);
+	digest->flags = read_u8(&in);
+	return !in.failed;
+}
+
+void
+digest_write(struct writer *out, const struct digest *digest)
+{
+	write_u32(out, digest->value);
+	write_u8(out, digest->flags);
+}
+
+bool
+heading_read(struct reader in, struct heading *heading)
+{
+	heading->owner = read_u32(&in);
+	heading->lost = read_u32(&in);
+	heading->dissent = read_u32(&in);
+	return prefix_next(&in, &heading->prefix);
+}
+
+void
+heading_write(struct writer *out, const struct heading *heading)
+{
+	write_u32(out, heading->owner);
+	write_u32(out, heading->lost);
+	write_u32(out, heading->dissent);
+	prefix_write(out, &heading->prefix);
+}

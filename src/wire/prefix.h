@@ -1,0 +1,59 @@
+/* The TLVs that tell which networks lie behind which nodes. */
+#ifndef TRAILD_WIRE_PREFIX_H
+#define TRAILD_WIRE_PREFIX_H
+
+#include "wire/message.h"
+
+#define PREFIX_SIZE_MAX 17
+#define PREFIX_LIST_SIZE_MAX (PREFIXES_MAX * PREFIX_SIZE_MAX)
+#define ANNOUNCEMENT_HEAD_SIZE 20
+#define LAST_VERSION UINT32_MAX /* only a withdrawal may have it */
+
+enum announcement_flag {
+	ANNOUNCEMENT_SHARES_ADDRESS = 1,
+	ANNOUNCEMENT_SHARES_IDENTITY = 2,
+};
+
+struct announcement {
+	uint8_t hops, age; /* these two change on the way */
+	node_id owner;
+	uint8_t tag[IDENTITY_SIZE];
+	uint32_t version;
+	uint8_t flags;
+	uint8_t count; /* zero: a withdrawal */
+	struct reader prefixes;
+};
+
+enum digest_flag {
+	DIGEST_ASKS = 1,
+};
+
+struct digest {
+	uint32_t value;
+	uint8_t flags;
+};
+
+struct heading {
+	node_id owner;
+	node_id lost; /* an owner that was just given up, or NODE_NONE */
+	uint32_t dissent;
+	struct ip_prefix prefix;
+};
+
+/* Both are false at the end, and for one that is malformed, which fails the reader. */
+bool prefix_next(struct reader *in, struct ip_prefix *prefix);
+bool announcement_next(struct reader *in, struct announcement *a);
+void prefix_write(struct writer *out, const struct ip_prefix *prefix);
+void announcement_write(struct writer *out, const struct announcement *a);
+
+/* For two with one owner and tag: above zero if the first replaces the second. */
+int announcement_compare(const struct announcement *a, const struct announcement *b);
+/* Its share of the digest. */
+uint32_t announcement_hash(const struct announcement *a);
+
+bool digest_read(struct reader in, struct digest *digest);
+void digest_write(struct writer *out, const struct digest *digest);
+bool heading_read(struct reader in, struct heading *heading);
+void heading_write(struct writer *out, const struct heading *heading);
+
+#endif
