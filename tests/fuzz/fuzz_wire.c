@@ -3,6 +3,7 @@
 
 #include "wire/ip.h"
 #include "wire/message.h"
+#include "wire/prefix.h"
 
 #define require(holds) ((holds) ? (void)0 : abort())
 
@@ -21,6 +22,9 @@ recode_body(struct reader body, unsigned type)
 	struct answer answer;
 	struct beacon_entry entry;
 	struct fragment fragment;
+	struct announcement announcement;
+	struct digest digest;
+	struct heading heading;
 
 	if (type == TLV_HELLO && hello_read(body, &hello)) {
 		hello_write(&out, &hello);
@@ -38,6 +42,14 @@ recode_body(struct reader body, unsigned type)
 		beacon_write(&out, &entry);
 	if (type == TLV_FRAGMENT && fragment_read(body, &fragment))
 		fragment_write(&out, &fragment);
+	while (type == TLV_PREFIXES && announcement_next(&rest, &announcement)) {
+		require(announcement_hash(&announcement) == 0 || announcement.count > 0);
+		announcement_write(&out, &announcement);
+	}
+	if (type == TLV_DIGEST && digest_read(body, &digest))
+		digest_write(&out, &digest);
+	if (type == TLV_HEADING && heading_read(body, &heading))
+		heading_write(&out, &heading);
 	require(!out.failed && out.len <= body.left && memcmp(bytes, body.at, out.len) == 0);
 }
 

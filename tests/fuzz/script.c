@@ -1,5 +1,6 @@
 #include "script.h"
 
+#include "../sim/announcing.h"
 #include "../sim/inet.h"
 
 #include "traild/engine.h"
@@ -28,13 +29,12 @@ struct sim *
 script_mesh(const char *engine)
 {
 	struct sim *sim = sim_new(engine, 1);
-	struct prefix_list *announce;
 
 	sim_graph(sim, "0-1 0-2 0-3 1-4 2-4 4-5");
 	sim_use_ipv6(sim);
 	sim_iface(sim, 1, 0)->driver = SIM_DRIVER_STATION;
-	announce = &sim_config(sim, 5)->announce;
-	prefix_parse("192.0.2.0/24", &announce->item[announce->count++]);
+	announce(sim, 3, "192.0.2.0/24");
+	announce(sim, 5, "192.0.2.0/24 ::/0");
 	sim_hooks(sim)->router_event = ignore_event; /* without a listener, none is formatted */
 	sim_start_all(sim);
 	sim_run(sim, sim_engine(sim)->boot_silence + MSEC(30));

@@ -8,6 +8,8 @@ if FUZZERS
 libsim_a_CFLAGS += -fno-sanitize=fuzzer-no-link
 endif
 libsim_a_SOURCES = \
+	tests/sim/announcing.c \
+	tests/sim/announcing.h \
 	tests/sim/churn.c \
 	tests/sim/churn.h \
 	tests/sim/clock.c \
@@ -70,6 +72,14 @@ tests_sim_test_roll_LDADD = $(SIM_LIBS)
 check_PROGRAMS += tests/sim/test_addresses
 TESTS += tests/sim/test_addresses
 tests_sim_test_addresses_LDADD = $(SIM_LIBS)
+
+check_PROGRAMS += tests/sim/test_announcements
+TESTS += tests/sim/test_announcements
+tests_sim_test_announcements_LDADD = $(SIM_LIBS)
+
+check_PROGRAMS += tests/sim/test_gateways
+TESTS += tests/sim/test_gateways
+tests_sim_test_gateways_LDADD = $(SIM_LIBS)
 
 check_PROGRAMS += tests/sim/test_memory
 TESTS += tests/sim/test_memory

@@ -1,6 +1,7 @@
 /* Allocations fail at random while the mesh churns. ASan looks for crashes and leaks. */
 #include <stdlib.h>
 
+#include "announcing.h"
 #include "churn.h"
 #include "each_engine.h"
 #include "rng.h"
@@ -127,12 +128,38 @@ starts_at_last(struct sim *sim)
 	expect_delivery(sim);
 }
 
+static void
+gateways_recover(struct sim *sim)
+{
+	sim_chain(sim, 6);
+	famine.sim = NULL;
+	announce(sim, 2, DEFAULT_ROUTE);
+	sim_start_all(sim);
+	begin_famine(sim, sim_uniform(sim, 0.05, 0.6));
+
+	const struct sim_flow *flow = sim_flow_to(sim, 3, SERVER, 5);
+
+	sim_run(sim, SEC(5));
+	announce(sim, 0, DEFAULT_ROUTE);
+	announce(sim, 5, DEFAULT_ROUTE " 192.168.5.0/24");
+	sim_run(sim, SEC(5));
+	announce(sim, 2, "");
+	sim_run(sim, SEC(2));
+	end_famine(sim);
+	sim_run(sim, churn_settling_time(sim));
+	expect_owners(sim, DEFAULT_ROUTE, BIT(0) | BIT(5));
+	sim_check(sim, sim_delivery(flow, sim_now(sim) - SEC(10), sim_now(sim) - SEC(1)) == 1,
+	          "the gateways are not reached");
+	expect_rest(sim);
+}
+
 int
 main(void)
 {
 	static const struct sim_case cases[] = {
 		{ "famine", recovers, 40 },
 		{ "famine_at_boot", starts_at_last, 20 },
+		{ "famine_with_gateways", gateways_recover, 8 },
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases));

@@ -1,0 +1,147 @@
+"""The mesh's prefixes beside the routes that a node has of its own."""
+
+import socket
+
+import pytest
+
+from meshlab import Topology, wait_for
+from support import running_flow
+
+SERVER = "198.51.100.1"
+
+
+def mesh_with_outside(new_mesh, size, uplinks):
+    """A chain, and one more node that stands for the Internet and knows no route to the mesh."""
+    mesh = new_mesh(Topology(size + 1, [(n, n + 1) for n in range(size - 1)]))
+    outside = mesh[size]
+    if uplinks:
+        mesh.add_medium("eth0", [(n, size) for n in uplinks])
+        outside.ip("address add 192.0.2.254/24 dev eth0")
+    outside.ip(f"address add {SERVER}/32 dev lo")
+    for n in uplinks:
+        mesh[n].ip(f"address add 192.0.2.{n + 1}/24 dev eth0")
+        mesh[n].ip("route add default via 192.0.2.254 metric 20600")
+    return mesh, outside
+
+
+def masquerade(node):
+    node.run("nft", "-f", "-", stdin="""table ip nat { chain out {
+        type nat hook postrouting priority srcnat; oifname "eth0" masquerade; }; }""")
+
+
+def device_to(node, address):
+    return node.ip(f"route get {address}")[0]["dev"]
+
+
+def udp_socket(node, address=""):
+    with node.inside():
+        sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    sock.settimeout(20)
+    sock.bind((address, 7000))
+    return sock
+
+
+def test_held_packet_keeps_its_port_through_nat(new_mesh):
+    mesh, outside = mesh_with_outside(new_mesh, 3, [2])
+    masquerade(mesh[2])
+    config = "core = { route_lifetime = 1; };"
+    mesh.start(0, 1, config=config)
+    mesh.start(2, config=config, args=["-A", "0.0.0.0/0"])
+    with udp_socket(mesh[0]) as client, udp_socket(outside, SERVER) as server:
+        client.sendto(b"question", (SERVER, 7000))
+        _, seen_as = server.recvfrom(100)
+        assert seen_as[0] == "192.0.2.3"
+        wait_for(lambda: not mesh[2].route(mesh[0]), "the gateway to forget the way back")
+        server.sendto(b"answer", seen_as)
+        assert client.recvfrom(100) == (b"answer", (SERVER, 7000))
+
+
+def test_own_uplink_and_network_are_never_overridden(new_mesh):
+    mesh, _ = mesh_with_outside(new_mesh, 2, [0])
+    node = mesh[0]
+    mesh[1].ip("address add 203.0.113.1/24 dev lo")
+    mesh.start(0)
+    prefixes = ["0.0.0.0/0", "128.0.0.0/1", "192.0.2.128/25", "203.0.113.0/24"]
+    mesh.start(1, args=[word for prefix in prefixes for word in ("-A", prefix)])
+    running_flow(mesh, 0, 1, to="203.0.113.1")
+    assert device_to(node, SERVER) == device_to(node, "192.0.2.254") == "eth0"
+    troubled = {r["destination"] for r in node.traild.show("routes") if r.get("kernel_trouble")}
+    assert troubled == set(prefixes[:3])
+    node.ip("address flush dev eth0")
+    wait_for(lambda: node.route("192.0.2.128/25") and node.route("128.0.0.0/1"),
+             "the mesh's routes to take over")
+
+
+def test_relay_with_a_private_uplink_passes_traffic_on(new_mesh):
+    mesh, outside = mesh_with_outside(new_mesh, 3, [1, 2])
+    masquerade(mesh[2])
+    mesh.start(0, 1)
+    mesh.start(2, args=["-A", "0.0.0.0/0"])
+    mesh.wait_reachable(0, SERVER)
+    with udp_socket(outside) as server:
+        for n, seen_as in ((0, "192.0.2.3"), (1, "192.0.2.2")):
+            with udp_socket(mesh[n]) as client:
+                client.sendto(b"question", (SERVER, 7000))
+                assert server.recvfrom(100)[1][0] == seen_as
+    with_rules = mesh[1].run("ip", "rule")
+    assert "87249" in with_rules
+    mesh[1].run("sh", "-c", "while ip rule del protocol 87; do :; done")
+    wait_for(lambda: mesh[1].run("ip", "rule") == with_rules, "the rules to come back")
+
+
+def test_announced_network_is_not_sent_back_to_a_gateway(new_mesh):
+    """Node 1 reaches its network by its private uplink, and later not at all."""
+    mesh, outside = mesh_with_outside(new_mesh, 3, [1])
+    masquerade(mesh[1])
+    mesh.start(0)
+    mesh.start(1, args=["-A", "198.51.100.0/24"])
+    mesh.start(2, args=["-A", "0.0.0.0/0"])
+    wait_for(lambda: "87249" in mesh[1].run("ip", "rule"), "node 1 to hear of the gateway")
+    mesh.wait_reachable(0, SERVER)
+    mesh[1].ip("address flush dev eth0")
+    wait_for(lambda: mesh[1].route("198.51.100.0/24"), "the route that stops its packets")
+    assert f"From {mesh[1].address} " in mesh[0].attempt("ping", "-nc1", "-W20", SERVER).stdout
+    assert mesh[1].traild.counter("kernel_refusals") == 0
+    assert mesh[1].traild.counter("kernel_repairs") == 0
+
+
+@pytest.mark.parametrize("loss", ["route", "carrier"])
+def test_gateway_announces_only_while_it_has_an_uplink(new_mesh, loss):
+    mesh, outside = mesh_with_outside(new_mesh, 2, [])
+    gateway = mesh[1]
+    gateway.ip(f"link add eth0 up type veth peer name cable netns {outside.path}")
+    outside.ip("link set cable up")
+    outside.ip("address add 192.0.2.254/24 dev cable")
+    gateway.ip("address add 192.0.2.2/24 dev eth0")
+    gateway.ip("route add default via 192.0.2.254")
+    masquerade(gateway)
+    mesh.start(0)
+    mesh.start(1, args=["-A", "0.0.0.0/0"], config="gateway_needs_uplink = true;")
+    mesh.wait_reachable(0, SERVER)
+    if loss == "route":
+        gateway.ip("route del default via 192.0.2.254")
+    else:
+        outside.ip("link set cable down")
+    gateway.traild.wait_log("no longer announcing 0.0.0.0/0")
+    wait_for(lambda: all(r["destination"] != "0.0.0.0/0" for r in mesh[0].traild.show("routes")),
+             "the default route to be withdrawn")
+    if loss == "route":
+        gateway.ip("route add default via 192.0.2.254")
+    else:
+        outside.ip("link set cable up")
+    mesh.wait_reachable(0, SERVER)
+
+
+def test_ipv6_uplink_keeps_its_advertised_router(new_mesh):
+    mesh, _ = mesh_with_outside(new_mesh, 1, [0])
+    node = mesh[0]
+    mesh.start(0, args=["-6", "fd77::/64"])
+    assert node.sysctl("ipv6/conf/all/forwarding").strip() == "1"
+    with mesh[1].inside(), socket.socket(socket.AF_INET6, socket.SOCK_RAW,
+                                         socket.IPPROTO_ICMPV6) as router:
+        router.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_HOPS, 255)
+        advertisement = bytes([134, 0, 0, 0, 64, 0, 7, 8]) + bytes(8)
+        router.sendto(advertisement, ("ff02::1", 0, 0, socket.if_nametoindex("eth0")))
+    wait_for(lambda: device_to(node, "2001:db8::1") == "eth0", "the advertised default route")
+    node.traild.stop()
+    assert node.sysctl("ipv6/conf/eth0/accept_ra").strip() == "1"

@@ -1,0 +1,103 @@
+#include <err.h>
+#include <inttypes.h>
+#include <string.h>
+
+#include "announcing.h"
+
+struct owner_search {
+	struct sim *sim;
+	struct ip_prefix prefix;
+	uint64_t owners;
+};
+
+static void
+read_list(const char *text, struct prefix_list *list)
+{
+	struct addr_text word;
+
+	list->count = 0;
+	for (int used; sscanf(text, "%51s%n", word.s, &used) == 1; text += used)
+		if (list->count == PREFIXES_MAX ||
+		    !prefix_parse(word.s, &list->item[list->count++]))
+			errx(2, "%s is no prefix, or one too many", word.s);
+}
+
+void
+announce(struct sim *sim, unsigned node, const char *prefixes)
+{
+	read_list(prefixes, &sim_config(sim, node)->announce);
+	if (sim_router(sim, node) != NULL)
+		sim_reconfigure(sim, node);
+}
+
+void
+accept_only(struct sim *sim, unsigned node, const char *prefixes)
+{
+	sim_config(sim, node)->filter_prefixes = prefixes != NULL;
+	read_list(prefixes != NULL ? prefixes : "", &sim_config(sim, node)->accept);
+	if (sim_router(sim, node) != NULL)
+		sim_reconfigure(sim, node);
+}
+
+void
+start_and_settle(struct sim *sim)
+{
+	sim_start_all(sim);
+	sim_run(sim, sim_engine(sim)->boot_silence + SEC(15));
+}
+
+static void
+note_owners(void *arg, const struct route_view *route)
+{
+	struct owner_search *search = arg;
+
+	for (size_t i = 0; i < route->owner_count; i++)
+		if (prefix_equal(&route->destination, &search->prefix))
+			search->owners |=
+			    BIT(LESSER(sim_node_of(search->sim, route->owners[i]), 63));
+}
+
+uint64_t
+owners_at(struct sim *sim, unsigned node, const char *prefix)
+{
+	struct owner_search search = { .sim = sim };
+
+	prefix_parse(prefix, &search.prefix);
+	router_routes(sim_router(sim, node), sim_now(sim), note_owners, &search);
+	return search.owners;
+}
+
+void
+expect_owners(struct sim *sim, const char *prefix, uint64_t owners)
+{
+	for (unsigned n = 0; n < sim_size(sim); n++) {
+		if (sim_router(sim, n) == NULL)
+			continue;
+
+		uint64_t known = owners_at(sim, n, prefix);
+
+		sim_check(sim, known == (owners & BIT(n) ? 0 : owners),
+		          "node %u has the owners %#" PRIx64 " for %s, and not %#" PRIx64, n, known,
+		          prefix, owners);
+	}
+}
+
+void
+expect_exit(struct sim *sim, const struct sim_flow *flow, usec since, unsigned node)
+{
+	size_t checked = 0;
+
+	for (size_t i = 0; i < flow->sent; i++) {
+		const struct sim_packet *packet = &flow->packet[i];
+
+		if (packet->sent < since || packet->sent > sim_now(sim) - SEC(1))
+			continue;
+		sim_check(
+		    sim, packet->fate == SIM_DELIVERED && packet->node == node,
+		    "flow %u > %s: packet #%zu of %.3f s is %s at node %u, but was to leave at %u",
+		    flow->source, ip_text(&flow->to).s, i, (double)packet->sent / 1e6,
+		    sim_fate_name(packet->fate), packet->node, node);
+		checked++;
+	}
+	sim_check(sim, checked > 0, "flow %u sent nothing", flow->source);
+}

@@ -1,0 +1,417 @@
+/* The catalog of announced prefixes: how it spreads, mends itself, and bears faults. */
+#include <string.h>
+
+#include "announcing.h"
+#include "churn.h"
+#include "core/catalog.h"
+#include "each_engine.h"
+
+#define LAN "192.168.5.0/24"
+#define LAN_HOST "192.168.5.1"
+#define OTHER_LAN "192.168.6.0/24"
+#define JUNK_OWNERS 0x0a4d8000
+
+static void
+count_bytes(void *arg, const struct sim_frame *frame)
+{
+	for (struct sim_tlv tlv = { 0 }; sim_next_tlv(frame, &tlv);)
+		if (tlv.type >= TLV_PREFIXES && tlv.type <= TLV_DOUBT)
+			*(size_t *)arg += tlv_size(tlv.len);
+}
+
+static size_t *
+meter(struct sim *sim)
+{
+	size_t *bytes = sim_alloc(sim, sizeof(*bytes));
+
+	*sim_hooks(sim) = (struct sim_hooks){ .arg = bytes, .sent = count_bytes };
+	return bytes;
+}
+
+static void
+costs_nothing_when_unused(struct sim *sim)
+{
+	const size_t *bytes = meter(sim);
+
+	sim_grid(sim, 3, 3);
+	start_and_settle(sim);
+	sim_flow(sim, 0, 8, 5);
+	sim_reboot(sim, 4, SIM_CLEAN);
+	sim_run(sim, SEC(20));
+	sim_check(sim, *bytes == 0, "%zu bytes were sent", *bytes);
+	sim_stop_flows(sim);
+
+	const struct sim_flow *futile = sim_flow_to(sim, 0, SERVER, 2);
+
+	sim_run(sim, SEC(300));
+	sim_check(sim, *bytes > 0 && *bytes <= 17 * tlv_size(5), "asking took %zu bytes", *bytes);
+	sim_check(sim, futile->errors + 3 >= futile->sent, "the sender was not told");
+	expect_rest(sim);
+}
+
+static void
+spreads_over_lossy_links(struct sim *sim)
+{
+	sim_grid(sim, 6, 2);
+	start_and_settle(sim);
+	sim_medium(sim)->loss = 0.3;
+	sim_medium(sim)->tries = 4;
+	announce(sim, 0, LAN);
+	sim_run(sim, SEC(2));
+	expect_owners(sim, LAN, BIT(0));
+	announce(sim, 0, OTHER_LAN);
+	sim_run(sim, SEC(2));
+	expect_owners(sim, LAN, 0);
+	expect_owners(sim, OTHER_LAN, BIT(0));
+	sim_medium(sim)->loss = 0;
+	expect_rest(sim);
+}
+
+static void
+reload_loses_no_packet(struct sim *sim)
+{
+	sim_chain(sim, 6);
+	announce(sim, 0, DEFAULT_ROUTE);
+	announce(sim, 5, DEFAULT_ROUTE);
+	start_and_settle(sim);
+
+	const struct sim_flow *out = sim_flow_to(sim, 2, SERVER, 200);
+	const struct sim_flow *lan = sim_flow_to(sim, 2, LAN_HOST, 200);
+
+	sim_run(sim, SEC(2));
+	announce(sim, 0, OTHER_LAN " " DEFAULT_ROUTE);
+	sim_run(sim, SEC(1));
+	announce(sim, 4, LAN);
+	sim_run(sim, SEC(2));
+	expect_exit(sim, lan, sim_now(sim) - MSEC(1500), 4);
+	announce(sim, 4, "");
+	sim_run(sim, SEC(2));
+	expect_exit(sim, out, 0, 0);
+	announce(sim, 0, "");
+	sim_run(sim, SEC(2));
+	expect_exit(sim, out, sim_now(sim) - MSEC(1500), 5);
+	sim_check(sim,
+	          sim_delivery(out, 0, sim_now(sim) - SEC(1)) == 1 &&
+	              sim_delivery(lan, 0, sim_now(sim) - SEC(1)) == 1,
+	          "a packet was lost");
+	expect_owners(sim, DEFAULT_ROUTE, BIT(5));
+	expect_owners(sim, LAN, 0);
+	expect_owners(sim, OTHER_LAN, 0);
+}
+
+static void
+filter_follows_reloads(struct sim *sim)
+{
+	struct ip_addr server;
+
+	ip_parse(SERVER, &server);
+	sim_chain(sim, 3);
+	announce(sim, 2, DEFAULT_ROUTE " " LAN " 192.0.0.0/8");
+	accept_only(sim, 1, "192.168.0.0/16");
+	start_and_settle(sim);
+	sim_check(sim, owners_at(sim, 1, LAN) == BIT(2), "an accepted prefix is missing");
+	sim_check(sim, owners_at(sim, 1, "192.0.0.0/8") == 0 && sim_route(sim, 1, &server) == NULL,
+	          "a broader prefix was taken");
+	sim_check(sim, owners_at(sim, 0, DEFAULT_ROUTE) == BIT(2), "it was not passed on");
+	accept_only(sim, 1, NULL);
+
+	const struct sim_flow *flow = sim_flow_to(sim, 0, SERVER, 5);
+
+	sim_run(sim, SEC(3));
+	expect_exit(sim, flow, 0, 2);
+	accept_only(sim, 1, "");
+	sim_run(sim, SEC(3));
+	sim_check(sim, owners_at(sim, 1, LAN) == 0 && sim_route(sim, 1, &server) == NULL,
+	          "a prefix has stayed");
+	sim_check(sim, flow->errors > 0, "the sender was not told");
+}
+
+static void
+carried_node_finds_the_gateway(struct sim *sim)
+{
+	sim_chain(sim, 4);
+	sim_grow(sim, 5);
+	announce(sim, 0, DEFAULT_ROUTE);
+	start_and_settle(sim);
+	sim_run(sim, SEC(100));
+	sim_link(sim, 3, 4);
+
+	const struct sim_flow *flow = sim_flow_to(sim, 4, SERVER, 1);
+
+	sim_run(sim, SEC(4));
+	expect_exit(sim, flow, 0, 0);
+}
+
+/* It has missed both the end of its gateway and the start of another. */
+static void
+absent_node_catches_up(struct sim *sim)
+{
+	sim_chain(sim, 5);
+	announce(sim, 0, DEFAULT_ROUTE);
+	start_and_settle(sim);
+	sim_cut(sim, 3, 4);
+	announce(sim, 0, "");
+	announce(sim, 1, DEFAULT_ROUTE);
+	sim_run(sim, SEC(100));
+	sim_link(sim, 3, 4);
+
+	const struct sim_flow *flow = sim_flow_to(sim, 4, SERVER, 1);
+
+	sim_run(sim, SEC(12));
+	expect_exit(sim, flow, sim_now(sim) - SEC(6), 1);
+	expect_owners(sim, DEFAULT_ROUTE, BIT(1));
+}
+
+static void
+come_back(struct sim *sim, unsigned node, const char *prefixes)
+{
+	announce(sim, node, prefixes);
+	start_and_settle(sim);
+}
+
+static void
+reboots_leave_nothing_stale(struct sim *sim)
+{
+	struct router_config *config;
+
+	sim_chain(sim, 4);
+	config = sim_config(sim, 0);
+	come_back(sim, 0, LAN);
+	for (unsigned i = sim_below(sim, 3); i > 0; i--) {
+		announce(sim, 0, "");
+		announce(sim, 0, LAN);
+	}
+	sim_run(sim, SEC(1));
+
+	sim_stop(sim, 0, SIM_POWER_OFF);
+	come_back(sim, 0, sim_chance(sim, 0.5) ? OTHER_LAN : OTHER_LAN " 172.16.0.0/12");
+	expect_owners(sim, LAN, 0);
+	expect_owners(sim, OTHER_LAN, BIT(0));
+
+	sim_stop(sim, 0, SIM_POWER_OFF);
+	config->address.addr.bytes[14] = 99;
+	come_back(sim, 0, OTHER_LAN);
+	expect_owners(sim, OTHER_LAN, BIT(0));
+
+	sim_stop(sim, 0, SIM_POWER_OFF);
+	config->identity[0] ^= 0x55; /* another box takes its place */
+	come_back(sim, 0, LAN);
+	expect_owners(sim, OTHER_LAN, 0);
+	expect_owners(sim, LAN, BIT(0));
+
+	sim_stop(sim, 0, SIM_CLEAN);
+	sim_run(sim, SEC(1));
+	expect_owners(sim, LAN, 0);
+	come_back(sim, 0, LAN);
+	expect_owners(sim, LAN, BIT(0));
+
+	sim_stop(sim, 0, SIM_KILL);
+	come_back(sim, 0, "");
+	expect_owners(sim, LAN, 0);
+	expect_rest(sim);
+}
+
+static void
+shared_identity_causes_no_quarrel(struct sim *sim)
+{
+	sim_chain(sim, 6);
+	for (unsigned n = 2; n < 6; n += 3)
+		memcpy(sim_config(sim, n)->identity, sim_config(sim, 0)->identity, IDENTITY_SIZE);
+	announce(sim, 0, LAN);
+	come_back(sim, 5, OTHER_LAN);
+	expect_owners(sim, LAN, BIT(0));
+	expect_owners(sim, OTHER_LAN, BIT(5));
+	expect_rest(sim);
+}
+
+/* Two meshes meet, and one of the two nodes that picked the same address moves. */
+static void
+renumbering_leaves_nothing_stale(struct sim *sim)
+{
+	bool both = sim_chance(sim, 0.5);
+
+	sim_graph(sim, "0-1 1-2 3-4 4-5");
+	for (unsigned n = 0; n < 6; n += 5) {
+		sim_config(sim, n)->address = (struct ip_prefix){ ip_from_v4(0x0a4d0000), 16 };
+		sim_config(sim, n)->last_address = 0x0a4d0909;
+	}
+	announce(sim, 0, LAN);
+	come_back(sim, 5, both ? OTHER_LAN : "");
+	sim_check(sim, sim_address(sim, 0) == sim_address(sim, 5), "there is no clash");
+	sim_link(sim, 2, 3);
+
+	const struct sim_flow *flow = sim_flow_to(sim, 3, LAN_HOST, 2);
+
+	sim_run(sim, SEC(30));
+	sim_check(sim, sim_address(sim, 0) != sim_address(sim, 5), "the clash is not settled");
+	expect_owners(sim, LAN, BIT(0));
+	expect_owners(sim, OTHER_LAN, both ? BIT(5) : 0);
+	expect_exit(sim, flow, sim_now(sim) - SEC(10), 0);
+	expect_rest(sim);
+}
+
+static void
+forge(struct sim *sim, unsigned from, const uint8_t *body, size_t len)
+{
+	sim_forge(sim, from, SIM_NOBODY, &(struct sim_tlv){ TLV_PREFIXES, body, len }, 1);
+	sim_run(sim, MSEC(10));
+}
+
+static void
+forge_announcement(struct sim *sim, unsigned from, struct announcement a)
+{
+	uint8_t bytes[TLV_BODY_MAX];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+
+	announcement_write(&out, &a);
+	forge(sim, from, bytes, out.len);
+}
+
+static void
+bad_prefixes_are_refused(struct sim *sim)
+{
+	static const struct {
+		uint8_t bytes[PREFIX_SIZE_MAX + 1];
+		size_t len;
+		const char *counter;
+	} cases[] = {
+		{ { 33, 1, 2, 3, 4, 0 }, 6, "malformed" },
+		{ { 193, 0x20 }, 18, "malformed" },
+		{ { 23, 192, 168, 5 }, 4, "malformed" },
+		{ { 24, 192, 168 }, 3, "malformed" },
+		{ { 8, 127 }, 2, "malformed" },
+		{ { 4, 224 }, 2, "malformed" },
+		{ { 64 + 10, 0xfe, 0x80 }, 3, "malformed" },
+		{ { 64 + 96, [11] = 0xff, 0xff }, 13, "malformed" },
+		{ { 0 }, 0, "malformed" },
+		{ { 16, 10, 77 }, 3, "bad_announcements" },
+		{ { 32, 10, 77, 1, 2 }, 5, "bad_announcements" },
+	};
+
+	sim_chain(sim, 3);
+	start_and_settle(sim);
+	for (size_t i = 0; i < COUNT_OF(cases); i++) {
+		uint64_t before = sim_counter(sim, 1, cases[i].counter);
+
+		forge_announcement(
+		    sim, 0,
+		    (struct announcement){ .owner = sim_address(sim, 0),
+		                           .version = 1,
+		                           .count = 1,
+		                           .prefixes = reader_of(cases[i].bytes, cases[i].len) });
+		sim_check(sim, sim_counter(sim, 1, cases[i].counter) == before + 1,
+		          "case %zu was not counted", i);
+	}
+	forge_announcement(sim, 0, (struct announcement){ .owner = 0x0b000001, .version = 1 });
+	sim_check(sim, sim_counter(sim, 1, "bad_announcements") == 3,
+	          "an outsider was not counted");
+	sim_check(sim, sim_counter_sum(sim, "announcement_changes") == 0, "one was taken");
+}
+
+/* Up to the last version, which can't be outbid. */
+static void
+owner_corrects_a_lie(struct sim *sim)
+{
+	static const uint32_t versions[] = { 7, LAST_VERSION - 1, LAST_VERSION };
+	static const uint8_t other_lan[] = { 24, 192, 168, 6 };
+	struct announcement lie = { .version = versions[sim_below(sim, COUNT_OF(versions))] };
+
+	sim_chain(sim, 4);
+	come_back(sim, 3, LAN);
+	lie.owner = sim_address(sim, 3);
+	memcpy(lie.tag, sim_config(sim, 3)->identity, IDENTITY_SIZE);
+	lie.count = lie.version != LAST_VERSION;
+	lie.prefixes = reader_of(other_lan, lie.count * sizeof(other_lan));
+	forge_announcement(sim, 0, lie);
+	sim_run(sim, SEC(2));
+	sim_check(sim, sim_counter(sim, 3, "announcement_changes") > 2, "the lie did not arrive");
+	expect_owners(sim, LAN, BIT(3));
+	expect_owners(sim, OTHER_LAN, 0);
+	sim_reboot(sim, 3, SIM_POWER_OFF);
+	start_and_settle(sim);
+	expect_owners(sim, LAN, BIT(3));
+	expect_rest(sim);
+}
+
+static void
+forge_junk(struct sim *sim, unsigned from, unsigned owners, uint8_t prefixes_each)
+{
+	for (uint32_t owner = 0; owner < owners; owner++) {
+		uint8_t bytes[PREFIX_LIST_SIZE_MAX];
+		struct writer out = writer_of(bytes, sizeof(bytes));
+
+		for (uint32_t i = 0; i < prefixes_each; i++)
+			prefix_write(&out, &(struct ip_prefix){
+			                       ip_from_v4(0xac100000 + owner * 256 + i), 32 });
+		forge_announcement(sim, from,
+		                   (struct announcement){ .owner = JUNK_OWNERS + owner,
+		                                          .version = 1,
+		                                          .count = prefixes_each,
+		                                          .prefixes = reader_of(bytes, out.len) });
+	}
+}
+
+static void
+count_prefix(void *arg, const struct route_view *route)
+{
+	*(size_t *)arg += route->owner_count;
+}
+
+static void
+huge_table_is_bounded(struct sim *sim, uint8_t prefixes_each, size_t limit)
+{
+	size_t prefixes = 0;
+
+	sim_chain(sim, 4);
+	come_back(sim, 3, DEFAULT_ROUTE);
+	sim_run(sim, SEC(100));
+	forge_junk(sim, 0, (unsigned)(limit / prefixes_each) + 20, prefixes_each);
+	sim_stop(sim, 0, SIM_POWER_OFF);
+	sim_run(sim, SEC(5));
+	router_routes(sim_router(sim, 1), sim_now(sim), count_prefix, &prefixes);
+	sim_check(sim, prefixes <= limit && prefixes + prefixes_each > limit, "%zu prefixes",
+	          prefixes);
+	sim_check(sim, sim_counter(sim, 1, "refused") >= 20, "the refusals were not counted");
+	expect_owners(sim, DEFAULT_ROUTE, BIT(3));
+	expect_rest(sim);
+
+	announce(sim, 2, LAN " " OTHER_LAN);
+	sim_run(sim, SEC(2));
+	expect_owners(sim, LAN, BIT(2));
+	expect_owners(sim, DEFAULT_ROUTE, BIT(3));
+	expect_rest(sim);
+}
+
+static void
+owners_are_bounded(struct sim *sim)
+{
+	huge_table_is_bounded(sim, 1, CATALOG_RECORDS_MAX);
+}
+
+static void
+prefixes_are_bounded(struct sim *sim)
+{
+	huge_table_is_bounded(sim, PREFIXES_MAX - 1, CATALOG_PREFIXES_MAX);
+}
+
+int
+main(void)
+{
+	static const struct sim_case cases[] = {
+		{ "unused", costs_nothing_when_unused, 1 },
+		{ "lossy", spreads_over_lossy_links, 4 },
+		{ "reload", reload_loses_no_packet, 2 },
+		{ "filter", filter_follows_reloads, 1 },
+		{ "carried", carried_node_finds_the_gateway, 2 },
+		{ "absent", absent_node_catches_up, 2 },
+		{ "reboots", reboots_leave_nothing_stale, 4 },
+		{ "renumbered", renumbering_leaves_nothing_stale, 4 },
+		{ "same_identity", shared_identity_causes_no_quarrel, 2 },
+		{ "bad_prefixes", bad_prefixes_are_refused, 1 },
+		{ "lie", owner_corrects_a_lie, 6 },
+		{ "many_owners", owners_are_bounded, 1 },
+		{ "many_prefixes", prefixes_are_bounded, 1 },
+	};
+
+	return sim_test_each_engine(cases, COUNT_OF(cases));
+}
