@@ -80,7 +80,7 @@ judge_stranger(json_t *findings, const json_t *stranger, bool answered)
 	        causes[i].cure, "%s on %s %s (%s; heard %s ago)",
 	        text_at(stranger, has(stranger, "node") ? "node" : "link_local"),
 	        text_at(stranger, "interface"), causes[i].trouble, text_at(stranger, "detail"),
-	        span_text(json_object_get(stranger, "silent")).s);
+	        span_text(json_object_get(stranger, "last_heard")).s);
 }
 
 static bool
@@ -112,17 +112,17 @@ judge_range(json_t *findings, const json_t *iface, const json_t *neighbors, doub
 	json_array_foreach (json_object_get(neighbors, "neighbors"), i, peer) {
 		const json_t *state = json_object_get(peer, "state");
 
-		if (!is_on(peer, iface) || number_at(peer, "silent") > since ||
+		if (!is_on(peer, iface) || number_at(peer, "last_heard") > since ||
 		    !(text_is(state, "up") || text_is(state, "suspect")))
 			continue;
 		answered++;
 		judge_mtu(findings, peer, iface);
 	}
 	json_array_foreach (json_object_get(neighbors, "strangers"), i, peer) {
-		if (!is_on(peer, iface) || number_at(peer, "silent") > STRANGER_FORGOTTEN)
+		if (!is_on(peer, iface) || number_at(peer, "last_heard") > STRANGER_FORGOTTEN)
 			continue;
-		strangers += number_at(peer, "silent") <= since;
-		judge_stranger(findings, peer, number_at(peer, "silent") <= since);
+		strangers += number_at(peer, "last_heard") <= since;
+		judge_stranger(findings, peer, number_at(peer, "last_heard") <= since);
 	}
 	if (answered > 0)
 		finding(findings, SEVERITY_OK, "neighbors", NULL, "%zu neighbor%s on %s", answered,

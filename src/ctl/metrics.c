@@ -20,7 +20,7 @@ static const struct gauge status_gauges[] = {
 	{ "prefix_full", "prefix_full", "Whether this node waits for an address to come free." },
 	{ "neighbors", "neighbors", "Links that are up." },
 	{ "routes", "routes", "Routes known." },
-	{ "searches", "searches", "Searches for a route that are running." },
+	{ "searches_running", "searches", "Searches for a route that are running." },
 	{ "held_packets", "held_packets", "Packets that wait for a route." },
 	{ "held_bytes", "held_bytes", "Size of the packets that wait for a route." },
 	{ 0 },

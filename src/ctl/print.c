@@ -68,9 +68,9 @@ print_status(FILE *out, json_t *reply)
 	table_finish(&table, out);
 
 	fputc('\n', out);
-	table = table_new(4, "INTERFACE\tMTU\tDRIVER\tSTATE");
+	table = table_new(4, "INTERFACE\tMTU\tFEEDBACK\tSTATE");
 	json_array_foreach (json_object_get(reply, "interfaces"), i, iface) {
-		table_add_members(&table, iface, "name", "mtu", "driver", NULL);
+		table_add_members(&table, iface, "name", "mtu", "driver_feedback", NULL);
 		table_add(&table,
 		          line_format("%s%s%s", text_at(iface, "state"),
 		                      has(iface, "reason") ? ": " : "", text_at(iface, "reason"))
@@ -121,7 +121,7 @@ print_priority_table(FILE *out, const json_t *routes)
 	size_t i, k;
 
 	json_array_foreach (routes, i, route)
-		if (has(route, "class"))
+		if (has(route, "priority_class"))
 			break;
 	if (i == json_array_size(routes))
 		return;
@@ -132,7 +132,8 @@ print_priority_table(FILE *out, const json_t *routes)
 			                      ? value_text(json_object_get(route, "destination")).s
 			                      : "");
 			table_add(&table,
-			          k == 0 ? value_text(json_object_get(route, "class")).s : "");
+			          k == 0 ? value_text(json_object_get(route, "priority_class")).s
+			                 : "");
 			add_path(&table, path);
 		}
 	}
@@ -215,7 +216,7 @@ print_strangers(FILE *out, const json_t *strangers)
 	json_array_foreach (strangers, i, stranger) {
 		table_add_members(&table, stranger, has(stranger, "node") ? "node" : "link_local",
 		                  "interface", NULL);
-		table_add(&table, span_text(json_object_get(stranger, "silent")).s);
+		table_add(&table, span_text(json_object_get(stranger, "last_heard")).s);
 		table_add_members(&table, stranger, "cause", "detail", NULL);
 	}
 	fputc('\n', out);
@@ -227,7 +228,7 @@ print_neighbors(FILE *out, json_t *reply)
 {
 	struct table table = table_new(
 	    11,
-	    "NEIGHBOR\tINTERFACE\tSTATE\tUSED\tSENSING\tDRIVER\tCOST\tLOSS\tSIGNAL\tRTT\tHEARD");
+	    "NEIGHBOR\tINTERFACE\tSTATE\tUSED\tSENSING\tFEEDBACK\tCOST\tLOSS\tSIGNAL\tRTT\tHEARD");
 	json_t *neighbors = json_object_get(reply, "neighbors");
 	const json_t *n;
 	size_t i;
@@ -235,14 +236,14 @@ print_neighbors(FILE *out, json_t *reply)
 	sort_by(neighbors, "node");
 	json_array_foreach (neighbors, i, n) {
 		table_add_members(&table, n, "node", "interface", "state", "in_use", "sensing",
-		                  "driver", NULL);
+		                  "driver_feedback", NULL);
 		add_cost(&table, n);
 		table_add(&table, line_format("%.0f%%", 100 * number_at(n, "loss")).s);
 		table_add(&table, has(n, "signal")
 		                      ? line_format("%.0fdBm", number_at(n, "signal")).s
 		                      : "-");
 		table_add(&table, span_text(json_object_get(n, "rtt")).s);
-		table_add(&table, span_text(json_object_get(n, "silent")).s);
+		table_add(&table, span_text(json_object_get(n, "last_heard")).s);
 	}
 	table_finish(&table, out);
 	if (json_array_size(json_object_get(reply, "strangers")) > 0)

@@ -321,9 +321,9 @@ void
 control_counters(const struct control *control, void (*visit)(void *, const struct counter_view *),
                  void *arg)
 {
-	visit(arg, &(struct counter_view){ "trailctl_requests", "Requests on the control socket.",
+	visit(arg, &(struct counter_view){ "trailctl_requests", "Requests on the control socket",
 	                                   control->requests });
 	visit(arg, &(struct counter_view){ "trailctl_clients_dropped",
-	                                   "Control clients that were too slow, or too many.",
+	                                   "Control clients that were too slow, or too many",
 	                                   control->dropped });
 }

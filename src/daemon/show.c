@@ -48,7 +48,7 @@ put_iface(void *arg, const struct host_iface_view *iface)
 	reply_text(v->reply, "state", iface->waiting == NULL ? "up" : "waiting");
 	reply_text(v->reply, "reason", iface->waiting);
 	reply_integer_if(v->reply, "mtu", iface->mtu != 0, iface->mtu);
-	reply_text(v->reply, "driver", search.driver);
+	reply_text(v->reply, "driver_feedback", search.driver);
 	reply_close(v->reply, '}');
 }
 
@@ -90,7 +90,7 @@ write_path(struct reply *reply, const char *key, const struct path *path)
 static void
 write_priority(struct reply *reply, const struct priority_view *priority)
 {
-	reply_text(reply, "class", priority->kind);
+	reply_text(reply, "priority_class", priority->kind);
 	reply_open(reply, "priority_paths", '[');
 	for (size_t i = 0; i < priority->count; i++)
 		write_path(reply, NULL, &priority->path[i]);
@@ -190,13 +190,13 @@ put_neighbor(void *arg, const struct neighbor_view *n)
 	reply_text(reply, "state", n->state);
 	reply_bool(reply, "in_use", n->in_use);
 	reply_text(reply, "sensing", n->sensing);
-	reply_text(reply, "driver", n->driver);
+	reply_text(reply, "driver_feedback", n->driver);
 	reply_cost(reply, "cost", n->cost);
 	reply_millionths(reply, "loss", (int64_t)(n->loss * 1000 + 0.5) * 1000);
 	reply_integer_if(reply, "signal", n->has_signal, n->signal_dbm);
 	reply_integer(reply, "mtu", n->mtu);
 	reply_seconds(reply, "rtt", n->rtt);
-	reply_seconds(reply, "silent", n->silent);
+	reply_seconds(reply, "last_heard", n->silent);
 	reply_close(reply, '}');
 }
 
@@ -211,7 +211,7 @@ put_stranger(void *arg, const struct stranger_view *stranger)
 	reply_text(reply, "link_local", ip_text(&stranger->link_local).s);
 	reply_text(reply, "cause", stranger->cause);
 	reply_text(reply, "detail", stranger->detail);
-	reply_seconds(reply, "silent", stranger->silent);
+	reply_seconds(reply, "last_heard", stranger->silent);
 	reply_close(reply, '}');
 }
 
@@ -235,9 +235,9 @@ visit_counters(const struct daemon *d, void (*visit)(void *, const struct counte
                void *arg)
 {
 	const struct counter_view own[] = {
-		{ "reloads", "Reloads that took effect.", d->reloads },
-		{ "reloads_refused", "Reloads that changed nothing.", d->reloads_refused },
-		{ "log_lines_dropped", "Log lines lost to the rate limit or a slow reader.",
+		{ "reloads", "Reloads that took effect", d->reloads },
+		{ "reloads_refused", "Reloads that changed nothing", d->reloads_refused },
+		{ "log_lines_dropped", "Log lines lost to the rate limit or a slow reader",
 		  d->log.dropped },
 	};
 

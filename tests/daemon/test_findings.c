@@ -103,13 +103,13 @@ neighbors_are_judged(void **state)
 {
 #define NEIGHBOR(members) "{'neighbors': [{'interface': 'wlan0', " members "}]}"
 #define STRANGER(cause, silent)                                                                    \
-	"{'strangers': [{'interface': 'wlan0', 'cause': '" cause "', 'silent': " #silent "}]}"
+	"{'strangers': [{'interface': 'wlan0', 'cause': '" cause "', 'last_heard': " #silent "}]}"
 	static const char *const cases[][2] = {
 		{ "{}", "fault:no_neighbors" },
-		{ NEIGHBOR("'state': 'up', 'silent': 1, 'mtu': 1500"), "ok:neighbors" },
-		{ NEIGHBOR("'state': 'up', 'silent': 3, 'mtu': 1500"), "fault:no_neighbors" },
-		{ NEIGHBOR("'state': 'new', 'silent': 1"), "fault:no_neighbors" },
-		{ NEIGHBOR("'state': 'up', 'silent': 1, 'mtu': 1400"),
+		{ NEIGHBOR("'state': 'up', 'last_heard': 1, 'mtu': 1500"), "ok:neighbors" },
+		{ NEIGHBOR("'state': 'up', 'last_heard': 3, 'mtu': 1500"), "fault:no_neighbors" },
+		{ NEIGHBOR("'state': 'new', 'last_heard': 1"), "fault:no_neighbors" },
+		{ NEIGHBOR("'state': 'up', 'last_heard': 1, 'mtu': 1400"),
 		  "warning:neighbor_mtu ok:neighbors" },
 		{ "{'neighbors': [{'interface': 'eth0', 'state': 'up'}]}", "fault:no_neighbors" },
 		{ STRANGER("key", 1), "fault:neighbor_key" },

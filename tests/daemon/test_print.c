@@ -57,12 +57,13 @@ neighbors_show_how_they_are_sensed(void **state)
 	    print_neighbors,
 	    "{'neighbors': [{'node': '10.0.0.2', 'interface': 'wlan0', 'state': 'up', 'in_use': "
 	    "true,"
-	    "'sensing': 'driver', 'driver': 'station', 'cost': 1.2, 'loss': 0.125, 'signal': -61,"
-	    "'rtt': 0.0021, 'silent': 0.25}], 'strangers': [{'link_local': 'fe80::9', 'cause': "
+	    "'sensing': 'driver', 'driver_feedback': 'station', 'cost': 1.2, 'loss': 0.125, "
+	    "'signal': -61,"
+	    "'rtt': 0.0021, 'last_heard': 0.25}], 'strangers': [{'link_local': 'fe80::9', 'cause': "
 	    "'key'}]}");
 
 	(void)state;
-	assert_contains(text, "10.0.0.2  wlan0      up     yes   driver   station  1.2   12%   "
+	assert_contains(text, "10.0.0.2  wlan0      up     yes   driver   station   1.2   12%   "
 	                      "-61dBm  2.1ms  250ms\n");
 	assert_contains(text, "\nfe80::9 ");
 }

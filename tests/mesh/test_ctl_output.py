@@ -55,6 +55,7 @@ def test_metrics_pass_promtool(new_mesh, engine):
     lines = [line.rsplit(" ", 1) for line in text.splitlines() if not line.startswith("#")]
     samples = {name: float(value) for name, value in lines}
     assert len(samples) == len(lines)
+    assert not any(f"{name}_total" in samples for name in samples), "one family in OpenMetrics"
     assert samples["traild_neighbors"] == 1 and samples["traild_packets_sent_total"] > 0
     assert samples['traild_interface_up{interface="wlan0"}'] == 1
     assert samples[r'traild_interface_up{interface="a\"b\\"}'] == 0

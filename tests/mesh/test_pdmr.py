@@ -83,7 +83,7 @@ def test_priority_alternates_and_best_effort_does_not(new_mesh, topology, ipv6, 
     to = ipv6_of(last) if ipv6 else None
     voice = mesh.flow(0, last, dscp=EF, to=to)
     wait_for(lambda: alternates(mesh, voice), "packets to take both paths in turn", 60)
-    assert mesh[0].traild.route(mesh[last])["class"] == kind
+    assert mesh[0].traild.route(mesh[last])["priority_class"] == kind
     assert kind in mesh[0].traild.trailctl("show", "routes").stdout
     assert "traild_pins" in mesh[1].run("nft", "list", "ruleset")
     voice.stop()
@@ -101,7 +101,7 @@ def test_relays_follow_the_source_and_not_their_own_routes(new_mesh):
     voice = mesh.flow(0, 6, dscp=EF)
     wait_for(lambda: mesh.next_hops(4, 6) == [2] and alternates(mesh, voice)
              and (4, 5) in mesh.air.carried(), "the source's paths", 60)
-    assert mesh[0].traild.route(mesh[6])["class"] == "node-disjoint"
+    assert mesh[0].traild.route(mesh[6])["priority_class"] == "node-disjoint"
 
 
 def test_a_relay_reports_a_break(new_mesh):
