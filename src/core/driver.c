@@ -154,6 +154,22 @@ driver_data(struct link *link)
 		driver_poll(link);
 }
 
+/* Over a long time any station is sent more frames than fail now, so one is read afresh. */
+void
+driver_suspicion(struct link *link)
+{
+	struct link *other, *idlest = NULL;
+
+	if (link->iface->feedback != FEEDBACK_UNPROVEN)
+		return;
+	DL_FOREACH (link->router->links, other)
+		if (other != link && other->iface == link->iface && other->state == LINK_UP &&
+		    (idlest == NULL || other->sensing.last_data < idlest->sensing.last_data))
+			idlest = other;
+	if (idlest != NULL)
+		driver_poll(idlest);
+}
+
 bool
 driver_still_fails(struct link *link)
 {

@@ -11,6 +11,8 @@ void driver_init(struct link *link);
 void driver_poll(struct link *link);
 /* A sample of data left by the link. */
 void driver_data(struct link *link);
+/* The link is about to be probed. */
+void driver_suspicion(struct link *link);
 /* Whether the driver's word is proof enough for this link. */
 bool driver_vouches(const struct link *link);
 /* Whether frames have kept failing since the link came under suspicion. */

@@ -159,6 +159,7 @@ sensing_suspect(struct link *link, bool by_driver)
 	s->suspected = link->router->now;
 	s->probes = 0;
 	link->station.failed_at_suspicion = link->station.last.failed;
+	driver_suspicion(link);
 	probe_suspect(link);
 }
 
