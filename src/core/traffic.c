@@ -243,6 +243,8 @@ sample_leaves(struct route *route, const struct ip_header *ip, const uint8_t *pa
 		owner_want(route->prefix, own);
 	else if (route->installed == NULL && route->wanted.count == 0)
 		search_start(route, own);
+	else if (route->installed == NULL)
+		route_touch(route); /* or a pin, while there was no memory for the route */
 }
 
 void

@@ -153,12 +153,32 @@ gateways_recover(struct sim *sim)
 	expect_rest(sim);
 }
 
+/* Pinned packets need no route, so none of them is held to show that it is missing. */
+static void
+route_comes_back(struct sim *sim)
+{
+	famine.sim = NULL;
+	sim_chain(sim, 2);
+	sim_start_all(sim);
+	sim_flow(sim, 0, 1, 0.5);
+	sim_run(sim, SEC(10));
+	sim_cut(sim, 0, 1);
+	sim_run(sim, SEC(4));
+	begin_famine(sim, 0.3);
+	sim_link(sim, 0, 1);
+	sim_run(sim, SEC(3));
+	end_famine(sim);
+	sim_run(sim, churn_settling_time(sim));
+	expect_delivery(sim);
+}
+
 int
 main(void)
 {
 	static const struct sim_case cases[] = {
 		{ "famine", recovers, 40 },
 		{ "famine_at_boot", starts_at_last, 20 },
+		{ "famine_at_repair", route_comes_back, 20 },
 		{ "famine_with_gateways", gateways_recover, 8 },
 	};
 
