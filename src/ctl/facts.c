@@ -1,25 +1,21 @@
 #include <errno.h>
 #include <fcntl.h>
-#include <ifaddrs.h>
-#include <net/if.h>
 #include <netinet/in.h>
 #include <spawn.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/ioctl.h>
 #include <sys/utsname.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include <linux/fib_rules.h>
-#include <linux/if.h>
 #include <linux/netfilter/nf_tables.h>
 #include <linux/netfilter/nfnetlink.h>
 #include <linux/netfilter/nfnetlink_log.h>
 #include <linux/rtnetlink.h>
 
 #include "ctl/facts.h"
-#include "daemon/text.h"
+#include "linux/netdev.h"
 
 size_t
 read_start(const char *path, char *text, size_t size)
@@ -34,49 +30,28 @@ read_start(const char *path, char *text, size_t size)
 	return (size_t)len;
 }
 
-/* The ioctl has no room for IFF_LOWER_UP. */
-static unsigned
-read_flags(const char *name)
-{
-	struct ifaddrs *all;
-	unsigned flags = 0;
-
-	if (getifaddrs(&all) != 0)
-		return 0;
-	for (const struct ifaddrs *a = all; a != NULL; a = a->ifa_next)
-		if (strcmp(a->ifa_name, name) == 0)
-			flags = a->ifa_flags;
-	freeifaddrs(all);
-	return flags;
-}
-
-static unsigned
-read_mtu(const char *name)
-{
-	int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-	struct ifreq request = { 0 };
-	bool ok;
-
-	if (fd < 0)
-		return 0;
-	snprintf(request.ifr_name, sizeof(request.ifr_name), "%s", name);
-	ok = ioctl(fd, SIOCGIFMTU, &request) == 0;
-	close(fd);
-	return ok ? (unsigned)request.ifr_mtu : 0;
-}
-
 struct iface_facts
 iface_facts(const char *name)
 {
-	struct iface_facts facts = { .name = name, .index = if_nametoindex(name) };
-	unsigned flags = read_flags(name);
+	struct netdev dev = { 0 };
+	struct iface_facts facts;
+	struct netlink nl;
 
-	if (facts.index == 0)
-		return facts;
-	facts.up = (flags & IFF_UP) != 0;
-	facts.carrier = (flags & IFF_LOWER_UP) != 0;
-	facts.mtu = read_mtu(name);
-	radio_facts(&facts);
+	if (netlink_open(&nl, NETLINK_ROUTE) == 0)
+		netdev_get(&nl, name, &dev);
+	netlink_close(&nl);
+	facts = (struct iface_facts){
+		.name = name,
+		.index = dev.ifindex,
+		.up = dev.up,
+		.carrier = dev.carrier,
+		.mtu = dev.mtu,
+		.dormant = dev.dormant,
+		.enslaved = dev.enslaved,
+		.not_ethernet = !dev.ethernet,
+	};
+	if (facts.index != 0)
+		radio_facts(&facts);
 	return facts;
 }
 

@@ -19,6 +19,7 @@ struct iface_facts {
 	unsigned index; /* zero if it is absent */
 	bool up, carrier;
 	unsigned mtu;
+	bool dormant, enslaved, not_ethernet;
 
 	enum radio_mode mode;
 	bool soft_blocked, hard_blocked;

@@ -167,6 +167,24 @@ judge_link(json_t *findings, const struct iface_facts *f)
 	else if (!f->carrier && f->mode == RADIO_NONE)
 		finding(findings, SEVERITY_FAULT, "no_carrier",
 		        "check the cable, and its other end", "%s has no carrier", name);
+	else if (f->carrier && f->dormant)
+		finding(findings, SEVERITY_FAULT, "interface_dormant",
+		        line_format("if no supplicant is meant to authenticate it, run \"ip link "
+		                    "set %s mode default state up\"",
+		                    name)
+		            .s,
+		        "%s is dormant", name);
+	if (f->enslaved)
+		finding(findings, SEVERITY_FAULT, "interface_enslaved",
+		        line_format("run \"ip link set %s nomaster\", or give traild the bridge or "
+		                    "bond instead",
+		                    name)
+		            .s,
+		        "%s is a port of a bridge or a bond", name);
+	if (f->not_ethernet && f->mode == RADIO_NONE)
+		finding(findings, SEVERITY_FAULT, "interface_type",
+		        "name another; a tunnel must carry Ethernet, as VXLAN and GRETAP do",
+		        "%s is neither Wi-Fi nor Ethernet", name);
 	if (f->mtu < IPV6_MTU_MIN)
 		finding(findings, SEVERITY_FAULT, "interface_mtu",
 		        line_format("run \"ip link set %s mtu 1500\"", name).s,

@@ -1,5 +1,5 @@
 noinst_LIBRARIES += libctl.a
-CTL_LIBS = libctl.a $(SETTINGS_LIBS) $(TRAIL_LIBS) $(JANSSON_LIBS) $(NL_LIBS)
+CTL_LIBS = libctl.a libhost.a $(SETTINGS_LIBS) $(TRAIL_LIBS) $(JANSSON_LIBS) $(NL_LIBS)
 
 libctl_a_SOURCES = \
 	src/ctl/client.c src/ctl/client.h \

@@ -120,6 +120,10 @@ device_fault(const struct netdev *dev)
 		return "it is neither Wi-Fi nor Ethernet";
 	if (!dev->up)
 		return "it is down";
+	if (dev->enslaved)
+		return "it is a port of a bridge or a bond";
+	if (dev->dormant)
+		return "it is dormant";
 	if (!dev->running)
 		return "it has no carrier, or has joined no network";
 	if (dev->mtu < IPV6_MTU_MIN)

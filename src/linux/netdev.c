@@ -3,6 +3,7 @@
 #include <net/if_arp.h>
 #include <string.h>
 
+#include <linux/if.h>
 #include <linux/rtnetlink.h>
 
 #include "linux/netdev.h"
@@ -27,6 +28,20 @@ queue_is_fair(const struct nlattr *qdisc)
 	return false;
 }
 
+/* Other masters, such as a VRF or batman-adv, leave it its IP packets. */
+static bool
+master_takes_all(const struct nlattr *info)
+{
+	static const char *const takers[] = { "bridge", "bond", "team", "openvswitch" };
+	const struct nlattr *kind = nla_find(nla_data(info), nla_len(info), IFLA_INFO_SLAVE_KIND);
+
+	for (size_t i = 0; kind != NULL && i < COUNT_OF(takers); i++) {
+		if (nla_strcmp(kind, takers[i]) == 0)
+			return true;
+	}
+	return false;
+}
+
 bool
 netdev_parse(struct nlmsghdr *message, struct netdev *dev)
 {
@@ -44,8 +59,11 @@ netdev_parse(struct nlmsghdr *message, struct netdev *dev)
 		.ifindex = (uint32_t)header->ifi_index,
 		.mtu = attr_u32(attr[IFLA_MTU]),
 		.up = exists && header->ifi_flags & IFF_UP,
+		.carrier = exists && header->ifi_flags & IFF_LOWER_UP,
 		.running = exists && header->ifi_flags & IFF_RUNNING,
+		.enslaved = info != NULL && master_takes_all(info),
 		.ethernet = header->ifi_type == ARPHRD_ETHER,
+		.dormant = attr_u8(attr[IFLA_OPERSTATE]) == IF_OPER_DORMANT,
 		.software = info != NULL && nla_find(nla_data(info), nla_len(info), IFLA_INFO_KIND),
 		.fifo = attr[IFLA_QDISC] != NULL && !queue_is_fair(attr[IFLA_QDISC]),
 	};

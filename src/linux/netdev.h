@@ -9,7 +9,10 @@ struct netdev {
 	uint32_t ifindex; /* zero: there is no such device */
 	char name[IFACE_NAME_SIZE];
 	unsigned mtu;
-	bool up, running;
+	bool up, carrier;
+	bool dormant; /* it waits for a supplicant's word, and so is not running */
+	bool running;
+	bool enslaved; /* what arrives on it goes to a bridge or a bond */
 	bool ethernet; /* Wi-Fi is too */
 	bool software; /* veth, a bridge, a VLAN: no radio */
 	bool fifo;     /* its queue may make a control packet wait behind data */

@@ -62,11 +62,12 @@ def test_neighbor_with_another_mtu(new_mesh):
 def test_without_a_daemon_the_file_and_the_machine_are_examined(new_mesh):
     node = new_mesh(chain(1))[0]
     config = node.directory / "conf"
-    config.write_text('interfaces = ["wlan0", "wlan9"]; key_file = "absent";')
+    config.write_text('interfaces = ["wlan0", "wlan9", "lo"]; key_file = "absent";')
     node.ip("link set wlan0 down")
     before = node.host_state()
     found = examine(node, "-c", config)
-    assert set(found) == {"daemon_absent", "settings_refused", "interface_down", "interface_absent"}
+    assert set(found) == {"daemon_absent", "settings_refused", "interface_down", "interface_absent",
+                          "interface_type"}
     assert "trailctl keygen" in found["settings_refused"]["cure"]
     assert node.host_state() == before
 
@@ -74,13 +75,17 @@ def test_without_a_daemon_the_file_and_the_machine_are_examined(new_mesh):
 @pytest.mark.parametrize("damage, name", [
     ("ip link set wlan0 down", "interface_down"),
     ("ip link set wlan0 mtu 1000", "interface_mtu"),
-], ids=["down", "mtu"])
+    ("ip link set wlan0 mode dormant state dormant", "interface_dormant"),
+    ("ip link add br0 type bridge; ip link set wlan0 master br0", "interface_enslaved"),
+], ids=["down", "mtu", "dormant", "bridged"])
 def test_cure_for_an_interface_works(new_mesh, damage, name):
     mesh = new_mesh(chain(2))
     mesh.start(1)
     mesh[0].run("sh", "-c", damage)
     mesh.start(0)
-    mesh[0].run(*shlex.split(examine(mesh[0])[name]["cure"].split('"')[1]))
+    found = examine(mesh[0])
+    assert set(found) == {name, "interface_waiting"}
+    mesh[0].run(*shlex.split(found[name]["cure"].split('"')[1]))
     mesh.wait_reachable(0, 1)
 
 
