@@ -78,6 +78,18 @@ adopt_settings(struct settings *settings, const json_t *config, const json_t *st
 	settings->host.port = (uint16_t)number_at(config, "port");
 }
 
+/* The daemon reads them, since it knows its flags, and may lack a permission that we have. */
+static void
+examine_files_in_use(json_t *findings, struct client *client)
+{
+	json_t *reply = ask(findings, client, "check");
+
+	if (has(reply, "problem"))
+		finding(findings, SEVERITY_WARNING, "reload_refused", text_at(reply, "problem"),
+		        "traild would refuse a reload, and may not start again as it runs now");
+	json_decref(reply);
+}
+
 static void
 examine_files(json_t *findings, struct settings *settings, const struct invocation *call)
 {
@@ -165,10 +177,12 @@ run_doctor(const struct invocation *call, struct line *problem)
 	status = ask(findings, &client, "show status");
 	if (status != NULL)
 		config = ask(findings, &client, "show config");
-	if (config != NULL)
+	if (config != NULL) {
 		adopt_settings(&settings, config, status);
-	else
+		examine_files_in_use(findings, &client);
+	} else {
 		examine_files(findings, &settings, call);
+	}
 	name_ifaces(&settings, call, problem);
 	examine_machine(findings, &settings.host);
 	if (config != NULL)

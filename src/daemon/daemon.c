@@ -82,21 +82,41 @@ load_apart(const struct flags *flags, struct settings *settings, struct line *pr
 	return status;
 }
 
+/* The settings that a reload would switch to. */
+static int
+load_next(const struct daemon *d, struct settings *next, struct line *problem)
+{
+	int status = load_apart(&d->flags, next, problem);
+	const char *fixed;
+
+	if (status != EXIT_SUCCESS)
+		return status;
+	fixed = settings_need_restart(&d->settings, next);
+	if (fixed == NULL && host_renumbered(d->host))
+		fixed = "the first interface's address";
+	if (fixed == NULL)
+		return EXIT_SUCCESS;
+	refuse(problem, "a change of %s needs a restart of traild", fixed);
+	return EXIT_FAILURE;
+}
+
+bool
+daemon_can_reload(const struct daemon *d, struct line *problem)
+{
+	struct settings next;
+
+	return load_next(d, &next, problem) == EXIT_SUCCESS;
+}
+
 static int
 switch_settings(struct daemon *d, struct line *problem)
 {
 	struct settings next;
 	struct host_settings for_host;
-	const char *fixed;
-	int status = load_apart(&d->flags, &next, problem);
+	int status = load_next(d, &next, problem);
 
 	if (status != EXIT_SUCCESS)
 		return status;
-	fixed = settings_need_restart(&d->settings, &next);
-	if (fixed != NULL) {
-		refuse(problem, "a change of %s needs a restart of traild", fixed);
-		return EXIT_FAILURE;
-	}
 	d->settings = next;
 	for_host = host_settings(d);
 	host_reconfigure(d->host, &for_host);

@@ -28,6 +28,7 @@ struct daemon {
 /* Both return an exit status, with the problem unless it is zero. A failure changes nothing. */
 int daemon_start(struct daemon *d, struct line *problem);
 int daemon_reload(struct daemon *d, struct line *problem);
+bool daemon_can_reload(const struct daemon *d, struct line *problem);
 /* Runs until a signal says to stop. */
 bool daemon_run(struct daemon *d);
 void daemon_stop(struct daemon *d);

@@ -135,6 +135,14 @@ start_reload(struct request *request, const char *argument)
 	return answer_done(request, "reloaded");
 }
 
+static void
+show_reload_problem(struct reply *reply, const struct daemon *d)
+{
+	struct line problem;
+
+	reply_text(reply, "problem", daemon_can_reload(d, &problem) ? NULL : problem.s);
+}
+
 /* Its first event tells the client that no later one will be missed. */
 static enum request_state
 start_monitor(struct request *request, const char *argument)
@@ -157,6 +165,7 @@ static const struct verb verbs[] = {
 	{ "metrics", .show = show_metrics },
 	{ "discover", .takes_argument = true, .needs_router = true, .start = start_discovery },
 	{ "greet", .needs_router = true, .start = start_greeting },
+	{ "check", .show = show_reload_problem },
 	{ "reload", .start = start_reload },
 	{ "monitor", .start = start_monitor },
 };

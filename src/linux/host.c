@@ -69,6 +69,32 @@ borrow_address(struct host *host, struct host_failure *failure)
 	                 dev->name);
 }
 
+/* An address that is merely gone is put back, like any other. */
+void
+host_check_address(struct host *host)
+{
+	const struct netdev *dev = ifaces_first(host);
+	struct ip_prefix present;
+	bool renumbered;
+
+	if (!host->settings.address_from_iface || dev->ifindex == 0)
+		return;
+	present = iface_own_address(host, dev);
+	renumbered = present.len != 0 && !prefix_equal(&present, &host->settings.router.address);
+	if (renumbered && !host->renumbered)
+		host_note(host, EVENT_WARNING, "renumbered",
+		          "%s now has %s, but this node stays %s until traild is restarted",
+		          dev->name, prefix_text(&present).s,
+		          prefix_text(&host->settings.router.address).s);
+	host->renumbered = renumbered;
+}
+
+bool
+host_renumbered(const struct host *host)
+{
+	return host->renumbered;
+}
+
 bool
 host_start_router(struct host *host, struct host_failure *failure)
 {

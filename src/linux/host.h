@@ -44,6 +44,9 @@ void host_stop(struct host *host, bool keep_routes);
 /* Takes new interfaces, gateway_needs_uplink, and what router_reconfigure() takes. */
 void host_reconfigure(struct host *host, const struct host_settings *settings);
 
+/* Whether the interface that gave the address has another by now. */
+bool host_renumbered(const struct host *host);
+
 usec host_now(void);
 /* NULL while the host waits for the interface that is to give the address. */
 struct router *host_router(struct host *host);

@@ -87,6 +87,7 @@ struct host {
 	struct prefix_list announced; /* what the router was last told to announce */
 	struct ip_prefix mesh;        /* length zero until it is known */
 	node_id address;
+	bool renumbered;
 
 	struct iface iface[IFACES_MAX];
 	struct netdev tun;
@@ -127,6 +128,7 @@ struct host {
 /* host.c */
 /* Succeeds too if it has to wait for an interface, and leaves host->router NULL. */
 bool host_start_router(struct host *host, struct host_failure *failure);
+void host_check_address(struct host *host);
 /* Other programs can cause these at will, so they are rate-limited. */
 void host_note(struct host *host, enum event_level level, const char *kind, const char *format, ...)
     PRINTF_LIKE(4, 5);

@@ -330,10 +330,12 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 	ok &= keep_tun(host, failure);
 	forwarding_enable(host);
 	ok &= check_sysctls(host, failure);
-	if (host->router != NULL)
+	if (host->router != NULL) {
+		host_check_address(host);
 		update_router(host);
-	else if (ok && error == 0)
+	} else if (ok && error == 0) {
 		ok = host_start_router(host, failure);
+	}
 	keep_queues(host);
 	error = reconcile_ruleset(host);
 	if (error == 0)

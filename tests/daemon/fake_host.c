@@ -89,6 +89,13 @@ host_reconfigure(struct host *host, const struct host_settings *settings)
 	host->reconfigured++;
 }
 
+bool
+host_renumbered(const struct host *host)
+{
+	(void)host;
+	return false;
+}
+
 usec
 host_now(void)
 {

@@ -59,6 +59,14 @@ def test_neighbor_with_another_mtu(new_mesh):
     assert "MTU of 1400" in examine(mesh[0])["neighbor_mtu"]["text"]
 
 
+def test_file_that_was_spoilt_since_the_start(new_mesh):
+    mesh = new_mesh(chain(2))
+    mesh.start()
+    mesh[0].traild.key_file.chmod(0o644)
+    assert "chmod 640" in examine(mesh[0])["reload_refused"]["cure"]
+    assert mesh[0].traild.counter("reloads_refused") == 0
+
+
 def test_without_a_daemon_the_file_and_the_machine_are_examined(new_mesh):
     node = new_mesh(chain(1))[0]
     config = node.directory / "conf"

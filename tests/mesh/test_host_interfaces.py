@@ -83,6 +83,19 @@ def test_address_is_taken_from_an_interface_that_comes_late(new_mesh):
     mesh.wait_reachable(1, 0)
 
 
+def test_renumbered_interface_is_said_to_need_a_restart(new_mesh):
+    mesh = new_mesh(chain(1))
+    node = mesh[0]
+    node.ip("address add 10.77.0.1/16 dev wlan0")
+    mesh.start(address="")
+    node.run("sh", "-c", "ip -4 address flush dev wlan0; ip address add 10.77.0.9/16 dev wlan0")
+    node.traild.wait_log("wlan0 now has 10.77.0.9/16.*restart")
+    assert "address needs a restart" in node.traild.trailctl("reload").stderr
+    node.traild.stop()
+    mesh.start(address="")
+    assert node.traild.show("status")["address"] == "10.77.0.9/16"
+
+
 @pytest.mark.parametrize("address", [None, "10.77.0.1/32", "169.254.3.4/16"])
 def test_interface_without_a_fit_address_is_a_wrong_setting(new_mesh, address):
     mesh = new_mesh(chain(1))
