@@ -86,6 +86,15 @@ is_joined(const struct iface_facts *f)
 	return (f->mode == RADIO_IBSS || f->mode == RADIO_MESH) && f->up && f->carrier;
 }
 
+static struct line
+join_cure(const char *name)
+{
+	return line_format("run \"systemctl enable traild-radio@%s; systemctl restart "
+	                   "traild-radio@%s\", or \"traild-radio join %s\" for this boot only; "
+	                   "either ends a connection to an access point",
+	                   name, name, name);
+}
+
 /* Either program may be what joined the radio to the mesh, and then it is welcome. */
 static void
 judge_holder(json_t *findings, const struct iface_facts *f)
@@ -93,10 +102,10 @@ judge_holder(json_t *findings, const struct iface_facts *f)
 	if (f->network_manager && !(f->network_manager_connected && is_joined(f)))
 		finding(
 		    findings, SEVERITY_WARNING, "network_manager",
-		    line_format("run \"nmcli device set %s managed no\", and list it under "
-		                "unmanaged-devices in NetworkManager.conf; or let NetworkManager "
-		                "join the mesh",
-		                f->name)
+		    line_format(
+		        "run \"traild-radio join %s\", which takes it over; or let NetworkManager "
+		        "join the mesh, with the profile that traild-radio(8) names",
+		        f->name)
 		        .s,
 		    "NetworkManager holds %s, and may change its mode or scan at any time",
 		    f->name);
@@ -125,22 +134,12 @@ judge_radio(json_t *findings, const struct iface_facts *f)
 		        "with raspi-config",
 		        "%s is blocked by rfkill", name);
 	if (f->mode != RADIO_IBSS && f->mode != RADIO_MESH)
-		finding(findings, SEVERITY_FAULT, "radio_mode",
-		        line_format("take it down, run \"iw dev %s set type ibss\" or \"... "
-		                    "mesh\", bring it up, and join",
-		                    name)
-		            .s,
+		finding(findings, SEVERITY_FAULT, "radio_mode", join_cure(name).s,
 		        "%s is %s, and not in IBSS or mesh mode", name,
 		        f->mode == RADIO_STATION ? "a client of access points"
 		                                 : "an access point or a monitor");
 	else if (f->up && !f->carrier)
-		finding(findings, SEVERITY_FAULT, "radio_not_joined",
-		        line_format("run \"iw dev %s %s\", with the same values on every node",
-		                    name,
-		                    f->mode == RADIO_IBSS
-		                        ? "ibss join NAME 2412 fixed-freq 02:00:00:00:87:24"
-		                        : "mesh join NAME freq 2412 mesh_fwding=0 mesh_nolearn=1")
-		            .s,
+		finding(findings, SEVERITY_FAULT, "radio_not_joined", join_cure(name).s,
 		        "%s has not joined a %s", name, f->mode == RADIO_IBSS ? "cell" : "mesh");
 	if (f->mode == RADIO_MESH && is_joined(f) && (f->mesh_forwards || f->mesh_learns))
 		finding(findings, SEVERITY_FAULT, "mesh_forwarding",
@@ -163,7 +162,9 @@ judge_link(json_t *findings, const struct iface_facts *f)
 
 	if (!f->up)
 		finding(findings, SEVERITY_FAULT, "interface_down",
-		        line_format("run \"ip link set %s up\"", name).s, "%s is down", name);
+		        f->mode != RADIO_NONE ? join_cure(name).s
+		                              : line_format("run \"ip link set %s up\"", name).s,
+		        "%s is down", name);
 	else if (!f->carrier && f->mode == RADIO_NONE)
 		finding(findings, SEVERITY_FAULT, "no_carrier",
 		        "check the cable, and its other end", "%s has no carrier", name);

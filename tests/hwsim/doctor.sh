@@ -1,5 +1,6 @@
 #!/bin/bash
 # In the guest: spoil a radio in one way after another, and print the doctor's report of each.
+# Then have traild-radio put it right.
 set -eu
 
 examine() {
@@ -63,6 +64,32 @@ kill "$poser"
 
 block 1
 examine blocked
+
+# join NAME SETTINGS [INTERFACE]: traild-radio is the cure for all of the above.
+join() {
+	local said status=0
+	echo "$2" >/tmp/radio.conf
+	said=$(on 0 traild-radio -c /tmp/radio.conf join "${3:-wlan0}" 2>&1) || status=$?
+	echo "join $1 $status ${said//$'\n'/ }"
+}
+
+radio set power_save on
+join ibss $'channel = 6;\nname = "my cell";'
+examine joined_ibss
+echo "ibss: $(radio link | xargs)"
+join closed_channel $'channel = 52;\ncountry = "DE";'
+join absent '' wlan9
+join cable '' lo
+mkdir /run/wpa_supplicant && touch /run/wpa_supplicant/wlan0
+join held ''
+rm -r /run/wpa_supplicant
+examine after_refusals
+join too_wide 'width = "80MHz";'
+join mesh $'mode = "mesh";\nchannel = 11;\nwidth = "HT20";'
+examine joined_mesh
+echo "mesh: $(radio info | xargs)"
+on 0 traild-radio leave wlan0
+block 1
 
 rmmod nfnetlink_log tun
 mv /lib/modules /lib/hidden

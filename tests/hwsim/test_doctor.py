@@ -14,9 +14,9 @@ ALWAYS = {"daemon_absent", "settings_refused", "firewall_unread"}  # the guest i
 
 
 @pytest.mark.lasts(60)
-def test_doctor_names_each_fault_of_a_radio():
-    done = subprocess.run([HERE / "boot", "mesh", "1", HERE / "doctor.sh", program("trailctl")],
-                          stdout=subprocess.PIPE, text=True)
+def test_doctor_names_each_fault_of_a_radio_and_joining_cures_it():
+    done = subprocess.run([HERE / "boot", "mesh", "1", HERE / "doctor.sh", program("trailctl"),
+                           program("traild-radio")], stdout=subprocess.PIPE, text=True)
     print(done.stdout)
     assert done.returncode == 0
     seen = {moment: [item["name"] for item in json.loads(text)["findings"]
@@ -36,5 +36,20 @@ def test_doctor_names_each_fault_of_a_radio():
         "manager_stopped": ["radio_mode"],
         "manager": ["radio_mode", "network_manager"],
         "blocked": blocked,
+        "joined_ibss": [],
+        "after_refusals": [],
+        "joined_mesh": [],
         "no_modules": ["kernel_feature", "kernel_feature", *blocked],
     }
+    for line in [
+        r"join ibss 0 wlan0 joined",
+        r"ibss: Joined IBSS 02:00:00:00:87:24 .* SSID: my cell freq: 2437",
+        r"join closed_channel 1 .*not taken the country DE.* on channel 52 \(no IR, radar",
+        r"join absent 1 .*there is no interface wlan9",
+        r"join cable 1 .*lo is not a Wi-Fi radio",
+        r"join held 1 .*wpa_supplicant holds wlan0",
+        r"join too_wide 1 .*refused channel 1 at width 80MHZ",
+        r"join mesh 0 wlan0 joined",
+        r"mesh: .* type mesh point .* channel 11 .* width: 20 MHz,",
+    ]:
+        assert re.search("^" + line, done.stdout, re.MULTILINE), line
