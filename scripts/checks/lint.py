@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .common import CORES, ROOT, Builds, Result, Results, expect, make_variable, verdict
 
-FOLDERS = (".ci", "bench", "include", "man", "scripts", "src", "tests")
+FOLDERS = (".ci", "bench", "debian", "include", "man", "scripts", "src", "systemd", "tests")
 
 
 def _files(pattern: str, name: str, interpreter: str = "") -> list[str]:
