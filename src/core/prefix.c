@@ -387,6 +387,14 @@ prefixes_release(struct prefix *visited)
 }
 
 void
+prefixes_restate(struct router *r)
+{
+	for (size_t i = 0; i < r->prefixes.count; i++)
+		if (r->prefixes.item[i]->in_kernel)
+			r->host.route_set(r->host.ctx, &r->prefixes.item[i]->kernel);
+}
+
+void
 prefixes_outdated(struct router *r)
 {
 	r->prefixes.outdated = true;

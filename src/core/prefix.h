@@ -59,6 +59,7 @@ void prefix_touch(struct prefix *p);
 /* Brings the host up to date, after these routes. Returns those it looked at, by next_stale. */
 struct prefix *prefixes_install(struct router *r, const struct route *visited);
 void prefixes_release(struct prefix *visited);
+void prefixes_restate(struct router *r);
 
 /* The longest that contains the address, or NULL. None does within the mesh's own prefixes. */
 struct prefix *prefix_match(const struct router *r, const struct ip_addr *addr);

@@ -169,12 +169,24 @@ same_forwarding(const struct kernel_route *a, const struct kernel_route *b)
 }
 
 static void
-tell_host(struct router *r, const struct kernel_route *route)
+set_or_clear(struct router *r, const struct kernel_route *route)
 {
 	if (route->count > 0)
 		r->host.route_set(r->host.ctx, route);
 	else
 		r->host.route_clear(r->host.ctx, &route->destination);
+}
+
+static void
+tell_host(struct router *r, node_id node, struct kernel_route route)
+{
+	set_or_clear(r, &route);
+	if (has_ipv6(r)) {
+		struct ip_addr addr = node_ipv6(r, node);
+
+		route.destination = prefix_of_host(&addr);
+		set_or_clear(r, &route);
+	}
 }
 
 static void
@@ -215,13 +227,7 @@ install(struct route *route)
 		}
 		*route->installed = next;
 	}
-	tell_host(r, &next);
-	if (has_ipv6(r)) {
-		struct ip_addr addr = node_ipv6(r, route->node);
-
-		next.destination = prefix_of_host(&addr);
-		tell_host(r, &next);
-	}
+	tell_host(r, route->node, next);
 	announce_change(route);
 }
 
@@ -236,6 +242,16 @@ routes_install(struct router *r)
 		install(route);
 	}
 	return visited;
+}
+
+void
+routes_restate(struct router *r)
+{
+	struct route *route;
+
+	NODE_MAP_FOREACH (&r->routes, route)
+		if (route->installed != NULL)
+			tell_host(r, route->node, *route->installed);
 }
 
 bool

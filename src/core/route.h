@@ -55,6 +55,7 @@ void route_touch(struct route *route);
 void routes_through_changed(struct router *r, node_id neighbor);
 /* Brings the host up to date. Returns the routes it looked at, linked by next_stale. */
 struct route *routes_install(struct router *r);
+void routes_restate(struct router *r);
 /* The links that its packets may take. */
 size_t route_links(const struct route *route, bool own, struct link *links[NEXT_HOPS_MAX]);
 struct kernel_route kernel_route_of(const struct route *route);

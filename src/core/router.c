@@ -210,6 +210,19 @@ router_reconfigure(struct router *r, const struct router_config *config, usec no
 	event_end(r);
 }
 
+void
+router_restate(struct router *r)
+{
+	struct link *link;
+
+	DL_FOREACH (r->links, link)
+		if (link->pinned)
+			r->host.peer_set(r->host.ctx, &link->peer);
+	routes_restate(r);
+	prefixes_restate(r);
+	pins_restate(r);
+}
+
 usec
 router_deadline(const struct router *r)
 {

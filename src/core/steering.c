@@ -150,6 +150,14 @@ install(struct router *r, struct pin_entry *entry)
 }
 
 void
+pins_restate(struct router *r)
+{
+	for (const struct pin_entry *entry = r->pins; entry != NULL; entry = entry->next)
+		if (entry->installed)
+			r->host.pin_set(r->host.ctx, &entry->told);
+}
+
+void
 pins_install(struct router *r)
 {
 	if (!r->pins_stale)

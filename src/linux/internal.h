@@ -114,8 +114,9 @@ struct host {
 	usec calm_until;   /* no reconciling before this */
 	usec backoff;
 	usec adopt_until;
-	bool upheaval; /* the kernel may have dropped routes for a reason that is no news */
-	bool troubled; /* a failure has been reported, and has not yet ended */
+	uint64_t made_good; /* so many of HOST_ALLOCATION_FAILURES */
+	bool upheaval;      /* the kernel may have dropped routes for a reason that is no news */
+	bool troubled;      /* a failure has been reported, and has not yet ended */
 
 	struct {
 		unsigned count;

@@ -313,6 +313,13 @@ update_router(struct host *host)
 		router_reconfigure(host->router, &config, host_now());
 }
 
+/* What the host had no memory even to note, only the router still knows. */
+static bool
+may_have_forgotten(const struct host *host)
+{
+	return host->router != NULL && host->made_good != host->counter[HOST_ALLOCATION_FAILURES];
+}
+
 static bool
 pass(struct host *host, struct host_failure *failure, bool *complete)
 {
@@ -344,6 +351,10 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 		ok = host_fail(failure, "cannot change the nftables table: %s", strerror(-error));
 	/* Without the interfaces it would plan no address, and an earlier run's routes need one. */
 	*complete = *complete && audit_kernel(host);
+	if (may_have_forgotten(host)) {
+		host->made_good = host->counter[HOST_ALLOCATION_FAILURES];
+		router_restate(host->router);
+	}
 	if (host->router != NULL)
 		ifaces_offer(host);
 	return ok;
@@ -399,7 +410,7 @@ patrol(struct host *host)
 	host->patrolled = host_now();
 	evtimer_add(host->patrol_timer, &period);
 	enforce_sysctls(host);
-	if (host->repairs.count > 0)
+	if (host->repairs.count > 0 || may_have_forgotten(host))
 		reconcile_soon(host);
 }
 
