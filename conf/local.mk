@@ -15,6 +15,10 @@ conf/traild.conf: conf/traild.conf.in Makefile
 examplesdir = $(docdir)/examples
 dist_examples_DATA = conf/trail.nmconnection
 
+# Wireshark loads it by itself if this is its own libdir, as in a package.
+wiresharkdir = $(libdir)/wireshark/plugins
+dist_wireshark_DATA = conf/traild.lua
+
 SETTINGS_FILES = conf/traild.conf $(srcdir)/conf/radio.conf
 installed_settings = $(DESTDIR)$(sysconfdir)/traild
 installed_completions = $(DESTDIR)$(datadir)/bash-completion/completions
