@@ -113,6 +113,29 @@ recovers(struct sim *sim)
 	expect_rest(sim);
 }
 
+/* A /28 is so small that most of them clash. */
+static void
+finds_addresses(struct sim *sim)
+{
+	sim_ring(sim, 10);
+	for (unsigned n = 0; n < sim_size(sim); n++)
+		sim_config(sim, n)->address = (struct ip_prefix){ ip_from_v4(0x0a4d0000), 28 };
+	famine.sim = NULL;
+	sim_start_all(sim);
+	begin_famine(sim, sim_uniform(sim, 0.02, 0.3));
+	sim_run(sim, SEC(20));
+	end_famine(sim);
+	for (unsigned n = 0; n < sim_size(sim); n++)
+		router_greet(sim_router(sim, n), sim_now(sim));
+	sim_run(sim, SEC(90));
+	for (unsigned n = 0; n < sim_size(sim); n++)
+		sim_check(sim, sim_node_of(sim, sim_address(sim, n)) == n, "node %u still clashes",
+		          n);
+	sim_flow(sim, 0, 5, 2);
+	sim_run(sim, churn_settling_time(sim));
+	expect_delivery(sim);
+}
+
 static void
 starts_at_last(struct sim *sim)
 {
@@ -178,6 +201,7 @@ main(void)
 	static const struct sim_case cases[] = {
 		{ "famine", recovers, 40 },
 		{ "famine_at_boot", starts_at_last, 20 },
+		{ "famine_in_a_census", finds_addresses, 8 },
 		{ "famine_at_repair", route_comes_back, 20 },
 		{ "famine_with_gateways", gateways_recover, 8 },
 	};
