@@ -9,8 +9,7 @@
 #include "linux/identity.h"
 #include "linux/internal.h"
 
-#define LOG_LINE_PRICE SEC(5)
-#define LOG_BURST 20
+#define NOTE_RATE ((struct rate){ SEC(5), 20 })
 
 usec
 host_now(void)
@@ -21,17 +20,30 @@ host_now(void)
 	return SEC(now.tv_sec) + now.tv_nsec / 1000;
 }
 
+/* Each kind has its own, so that a program that fights over a sysctl hides no other news. */
+static struct bucket *
+bucket_for(struct host *host, const char *kind)
+{
+	struct note_limit *limit = host->note_limit;
+
+	while (limit->kind != NULL && strcmp(limit->kind, kind) != 0 &&
+	       limit < &host->note_limit[NOTE_KINDS - 1])
+		limit++;
+	limit->kind = kind;
+	return &limit->bucket;
+}
+
 void
 host_note(struct host *host, enum event_level level, const char *kind, const char *format, ...)
 {
 	char text[256];
 	const struct router_event event = { level, kind, NODE_NONE, text, NULL };
-	usec debt = GREATER(host->log_debt, host_now()) + LOG_LINE_PRICE;
 	va_list args;
 
-	if (debt > host_now() + LOG_BURST * LOG_LINE_PRICE)
+	if (!bucket_take(bucket_for(host, kind), NOTE_RATE, host_now())) {
+		host->counter[HOST_NOTES_SUPPRESSED]++;
 		return;
-	host->log_debt = debt;
+	}
 	va_start(args, format);
 	vsnprintf(text, sizeof(text), format, args);
 	va_end(args);
@@ -245,6 +257,10 @@ host_counters(const struct host *host, void (*visit)(void *, const struct counte
 		                           "Changes to its tables that the kernel refused", 0 },
 		[HOST_REPAIRS] = { "kernel_repairs",
 		                   "Routes and settings put back after another program", 0 },
+		[HOST_NOTES_SUPPRESSED] = { "host_events_suppressed",
+		                            "Log lines about this machine held back by the rate "
+		                            "limit",
+		                            0 },
 		[HOST_ALLOCATION_FAILURES] = { "kernel_entries_dropped",
 		                               "Changes to the kernel's tables that found no "
 		                               "memory",

@@ -17,6 +17,9 @@
 #include "linux/tun.h"
 #include "linux/port.h"
 #include "linux/wifi.h"
+#include "traild/rate.h"
+
+#define NOTE_KINDS 16 /* any further ones share the last limit */
 
 enum host_counter {
 	HOST_SEND_FAILURES,
@@ -28,6 +31,7 @@ enum host_counter {
 	HOST_KERNEL_REFUSALS,
 	HOST_REPAIRS,
 	HOST_ALLOCATION_FAILURES,
+	HOST_NOTES_SUPPRESSED,
 	HOST_COUNTERS,
 };
 
@@ -121,8 +125,11 @@ struct host {
 	struct {
 		unsigned count;
 		char first[96];
-	} repairs;     /* not yet reported */
-	usec log_debt; /* the time by which all recent lines will have been paid for */
+	} repairs; /* not yet reported */
+	struct note_limit {
+		const char *kind;
+		struct bucket bucket;
+	} note_limit[NOTE_KINDS];
 	uint64_t counter[HOST_COUNTERS];
 };
 

@@ -74,6 +74,20 @@ def test_tampering_is_undone_with_one_line(new_mesh, what):
         assert len(repairs(relay)) == done
 
 
+def test_endless_tampering_neither_fills_the_log_nor_hides_other_news(new_mesh):
+    mesh = new_mesh(chain(1))
+    mesh.start()
+    node = mesh[0]
+
+    def tampered_past_the_limit():
+        node.attempt("ip", "route", "del", "default")
+        time.sleep(0.1)
+        return node.traild.counter("host_events_suppressed") > 0
+    wait_for(tampered_past_the_limit, "a line to be held back", 90)
+    node.ip("link set wlan0 down")
+    node.traild.wait_log("waiting for wlan0")
+
+
 def test_nftables_table_cannot_be_removed(new_mesh):
     mesh = new_mesh(chain(2))
     mesh.start()
