@@ -147,6 +147,11 @@ command_parse(struct invocation *call, char *const *words, size_t count, struct 
 		return refuse(problem, "usage: trailctl %s%s%s", command_name(best, depth).s,
 		              best->arguments != NULL ? " " : "",
 		              best->arguments != NULL ? best->arguments : "");
+	for (const struct command *c = commands; depth == 0 && c < commands + COUNT_OF(commands);
+	     c++)
+		if (count > 0 && c->words[1] != NULL && strcmp(c->words[1], words[0]) == 0)
+			return refuse(problem, "unknown command \"%s\"; did you mean \"%s\"?",
+			              words[0], command_name(c, 2).s);
 	if (depth < count)
 		hint.word = words[depth];
 	for (size_t i = 0; next[i] != NULL; i++)

@@ -17,7 +17,8 @@ judge_daemon(json_t *findings, const json_t *status, const json_t *routes)
 		        text_at(status, "address"));
 	else
 		finding(findings, SEVERITY_FAULT, "no_address",
-		        "give the first interface an address, or set address in traild.conf",
+		        "it waits for its interface; unless address is set in traild.conf, that "
+		        "needs an IPv4 address too",
 		        "traild has no address yet");
 	if (true_at(status, "prefix_full"))
 		finding(findings, SEVERITY_FAULT, "prefix_full",

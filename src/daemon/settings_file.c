@@ -335,9 +335,19 @@ static const struct key keys[] = {
 };
 
 static bool
+has_tunable(const struct tunable_group *tunables, const char *name)
+{
+	for (size_t i = 0; i < tunables->count; i++)
+		if (strcmp(name, tunables->items[i].name) == 0)
+			return true;
+	return false;
+}
+
+static bool
 read_top_level(struct source *src, const config_setting_t *item)
 {
 	struct hint hint = { .word = config_setting_name(item) };
+	const char *group = has_tunable(&core_tunables, hint.word) ? "core" : NULL;
 	const struct engine_ops *engine;
 
 	for (size_t i = 0; i < COUNT_OF(keys); i++) {
@@ -352,15 +362,14 @@ read_top_level(struct source *src, const config_setting_t *item)
 		if (strcmp(hint.word, info->name) == 0)
 			return read_tuning(src, item, &info->tunables, &checked_only);
 		hint_offer(&hint, info->name);
+		if (has_tunable(&info->tunables, hint.word) &&
+		    (group == NULL || engine == src->settings->host.router.engine))
+			group = info->name;
 	}
-	for (size_t i = 0; i < core_tunables.count; i++) {
-		if (strcmp(hint.word, core_tunables.items[i].name) == 0) {
-			refuse(src->problem, "belongs in a group: core = { %s = ...; };",
-			       hint.word);
-			return blame(src, item);
-		}
-	}
-	return unknown(src, item, &hint);
+	if (group == NULL)
+		return unknown(src, item, &hint);
+	refuse(src->problem, "belongs in a group: %s = { %s = ...; };", group, hint.word);
+	return blame(src, item);
 }
 
 static bool

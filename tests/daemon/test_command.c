@@ -39,6 +39,7 @@ a_mistake_gets_the_valid_words(void **state)
 		{ "show",
 		  "use one of: status, routes, neighbors, nodes, topology, counters, config" },
 		{ "shwo routes", "unknown command \"shwo\"; did you mean \"show\"?" },
+		{ "status", "did you mean \"show status\"?" },
 		{ "show neighbours", "did you mean \"neighbors\"?" },
 		{ "show topology svg", "use one of: dot, netjson" },
 		{ "show routes now", "usage: trailctl show routes" },

@@ -173,6 +173,8 @@ a_mistake_is_named_with_its_line(void **state)
 		{ "core = { hop_limt = 1; };", "did you mean \"hop_limit\"?" },
 		{ "hop_limit = 1;", "belongs in a group: core = { hop_limit = ...; };" },
 		{ "dst = { zebra = 1; };", "zebra: unknown setting" },
+		{ "engine = \"smldr\"; paths = 1;",
+		  "belongs in a group: smldr = { paths = ...; };" },
 		{ "dst = 1;", "expected a group" },
 		{ "engine = \"dts\";", "unknown engine \"dts\"; did you mean \"dst\"?" },
 		{ "engine = dst;", "put text in double quotes" },
