@@ -66,6 +66,25 @@ def test_interfaces_come_and_go_under_traffic(new_mesh):
     assert_nothing_lost(flow, first)
 
 
+def test_interface_that_carries_the_traffic_is_given_up(new_mesh):
+    mesh = new_mesh(chain(3))
+    mesh.add_medium("eth0", [(0, 1), (1, 2)])
+    mesh.start(interfaces=[], config='interfaces = ("wlan0", { name = "eth0"; cost = 0.5; });')
+
+    def ways():
+        return {(mesh[a].route(mesh[b]) or {}).get("dev") for a, b in ((0, 2), (1, 2))}
+
+    flow = mesh.flow(0, 2)
+    flow.wait(20)
+    wait_for(lambda: ways() == {"eth0"}, "the cable to be used")
+    wait_for(lambda: [link["state"] for link in mesh[1].traild.show("neighbors")] == ["up"] * 4,
+             "all links")
+    first = len(flow.sent)
+    reload(mesh[1].traild, 'interfaces = ["wlan0"];')
+    wait_for(lambda: ways() == {"wlan0"}, "the radio to be used")
+    assert_nothing_lost(flow, first)
+
+
 @pytest.mark.parametrize("mistake, status, cause", [
     ("prot = 1;", 2, 'traild.conf:2: prot: unknown setting; did you mean "port"?'),
     ("port = 1;", 1, "a change of port needs a restart"),
