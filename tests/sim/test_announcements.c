@@ -68,6 +68,26 @@ spreads_over_lossy_links(struct sim *sim)
 }
 
 static void
+everybody_announces_at_boot(struct sim *sim)
+{
+	struct addr_text lan[36];
+	const size_t *bytes = meter(sim);
+
+	sim_grid(sim, 6, 6);
+	for (unsigned n = 0; n < COUNT_OF(lan); n++) {
+		snprintf(lan[n].s, sizeof(lan[n].s), "192.168.%u.0/24", n);
+		announce(sim, n, lan[n].s);
+	}
+	start_and_settle(sim);
+	for (unsigned n = 0; n < COUNT_OF(lan); n += 5)
+		expect_owners(sim, lan[n].s, BIT(n));
+	/* Each node has to pass each announcement on once. */
+	size_t least = COUNT_OF(lan) * COUNT_OF(lan) * (ANNOUNCEMENT_HEAD_SIZE + 4);
+
+	sim_check(sim, *bytes <= 4 * least, "it took %zu bytes, against %zu", *bytes, least);
+}
+
+static void
 reload_loses_no_packet(struct sim *sim)
 {
 	sim_chain(sim, 6);
@@ -157,8 +177,8 @@ absent_node_catches_up(struct sim *sim)
 
 	const struct sim_flow *flow = sim_flow_to(sim, 4, SERVER, 1);
 
-	sim_run(sim, SEC(12));
-	expect_exit(sim, flow, sim_now(sim) - SEC(6), 1);
+	sim_run(sim, SEC(15)); /* a proactive engine meets its neighbor at its own pace */
+	expect_exit(sim, flow, sim_engine(sim)->proactive ? sim_now(sim) - SEC(4) : 0, 1);
 	expect_owners(sim, DEFAULT_ROUTE, BIT(1));
 }
 
@@ -400,6 +420,7 @@ main(void)
 	static const struct sim_case cases[] = {
 		{ "unused", costs_nothing_when_unused, 1 },
 		{ "lossy", spreads_over_lossy_links, 4 },
+		{ "everybody", everybody_announces_at_boot, 1 },
 		{ "reload", reload_loses_no_packet, 2 },
 		{ "filter", filter_follows_reloads, 1 },
 		{ "carried", carried_node_finds_the_gateway, 2 },

@@ -329,15 +329,12 @@ check_settled_flow(struct sim *sim, const struct sim_flow *flow, usec start)
 		          "packet #%zu from %u looped", i, flow->source);
 	sim_check(sim, has_way || flow->errors > 0, "%u never heard that it has no way",
 	          flow->source);
-	for (size_t i = 0; has_way && i < flow->sent; i++) {
-		if (flow->packet[i].sent >= start) {
-			expect_exit(sim, flow, start, flow->packet[i].node);
-			break;
-		}
-	}
+	sim_check(sim, !has_way || sim_delivery(flow, start, sim_now(sim) - SEC(1)) == 1,
+	          "the flow from %u loses packets", flow->source);
 }
 
-/* Gateways come and go while links and nodes do. Then no packet loops, is lost or changes exit. */
+/* Gateways come and go while links and nodes do. Then no packet loops or is lost, and no node
+ * switches. */
 static void
 never_loops_once_settled(struct sim *sim)
 {
@@ -359,8 +356,10 @@ never_loops_once_settled(struct sim *sim)
 	sim_run(sim, churn_settling_time(sim) + SEC(10));
 
 	usec start = sim_now(sim);
+	uint64_t changes = sim_counter_sum(sim, "gateway_changes");
 
 	sim_run(sim, SEC(11));
+	sim_check(sim, sim_counter_sum(sim, "gateway_changes") == changes, "a node has switched");
 	for (size_t i = 0; i < 8; i++)
 		check_settled_flow(sim, sim_flow_at(sim, i), start);
 	expect_rest(sim);

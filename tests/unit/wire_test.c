@@ -4,6 +4,7 @@
 #include <stdarg.h>
 
 #include "engine/tracing/message.h"
+#include "wire/prefix.h"
 #include "wire/roll.h"
 #include "wire/seal.h"
 
@@ -315,6 +316,42 @@ tracing_messages_are_as_specified(void **state)
 	}
 }
 
+static void
+prefix_messages_are_as_specified(void **state)
+{
+	static const char *const texts[] = { "0.0.0.0/0", "::/0", "192.168.5.0/24",
+		                             "2001:db8:8000::/33" };
+	const struct reader whole =
+	    READER(3, 9, 10, 77, 0, 5, 1, 2, 3, 4, 5, 6, 7, 8, 0, 0, 0, 7, 1, 4, 0, 64, 24, 192,
+	           168, 5, 97, 0x20, 1, 0x0d, 0xb8, 0x80);
+	struct heading heading = { NODE(0, 5), NODE(0, 6), 0x80000001, { { { 0 } }, 0 } };
+	struct reader in = whole;
+	struct announcement a;
+	struct ip_prefix prefix;
+	uint8_t bytes[64];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+
+	(void)state;
+	for (size_t len = 0; len < whole.left; len++)
+		assert_false(announcement_next(&(struct reader){ whole.at, len, false }, &a));
+	assert_true(announcement_next(&in, &a));
+	assert_true(a.hops == 3 && a.age == 9 && a.owner == NODE(0, 5) && a.version == 7);
+	assert_int_equal(announcement_hash(&a), 0x7a8d4500); /* by Python's hashlib */
+	announcement_write(&out, &a);
+	assert_written(&out, whole);
+	for (size_t i = 0; i < COUNT_OF(texts); i++) {
+		assert_true(prefix_next(&a.prefixes, &prefix));
+		assert_string_equal(prefix_text(&prefix).s, texts[i]);
+	}
+
+	out = writer_of(bytes, sizeof(bytes));
+	digest_write(&out, &(struct digest){ 0x01020304, DIGEST_ASKS });
+	assert_written(&out, READER(1, 2, 3, 4, 1));
+	out = writer_of(bytes, sizeof(bytes));
+	heading_write(&out, &heading);
+	assert_written(&out, READER(10, 77, 0, 5, 10, 77, 0, 6, 0x80, 0, 0, 1, 64));
+}
+
 int
 main(void)
 {
@@ -328,6 +365,7 @@ main(void)
 		cmocka_unit_test(a_hello_may_grow_but_must_make_sense),
 		cmocka_unit_test(a_roll_call_is_as_specified),
 		cmocka_unit_test(a_seal_is_as_specified),
+		cmocka_unit_test(prefix_messages_are_as_specified),
 		cmocka_unit_test(a_fragment_must_fit_its_place),
 		cmocka_unit_test(a_tree_shares_the_beginnings_of_paths),
 		cmocka_unit_test(unsound_trees_are_malformed),
