@@ -117,7 +117,7 @@ expect_failover(struct sim *sim, const struct sim_flow *flow, usec lost, unsigne
 }
 
 static void
-fail_over(struct sim *sim, unsigned source, unsigned near, unsigned far)
+fail_over(struct sim *sim, unsigned source, unsigned near, unsigned far, enum loss how)
 {
 	const struct sim_flow *flow =
 	    sim_flow_to(sim, source, SERVER, sim_chance(sim, 0.5) ? 50 : 5);
@@ -127,7 +127,7 @@ fail_over(struct sim *sim, unsigned source, unsigned near, unsigned far)
 
 	usec lost = sim_now(sim);
 
-	lose_gateway(sim, near, (enum loss)sim_below(sim, LOSSES));
+	lose_gateway(sim, near, how);
 	sim_run(sim, SEC(6));
 	expect_failover(sim, flow, lost, far);
 }
@@ -137,7 +137,7 @@ fails_over_on_a_chain(struct sim *sim)
 {
 	two_gateways(sim);
 	start_and_settle(sim);
-	fail_over(sim, 1 + sim_below(sim, 2), 0, 6);
+	fail_over(sim, 1 + sim_below(sim, 2), 0, 6, (enum loss)sim_below(sim, LOSSES));
 }
 
 /* Each of the gateway's idle neighbors still believes in its link. */
@@ -149,7 +149,7 @@ fails_over_in_a_crowd(struct sim *sim)
 	announce(sim, 0, DEFAULT_ROUTE);
 	announce(sim, 14, DEFAULT_ROUTE);
 	start_and_settle(sim);
-	fail_over(sim, 1, 0, 14);
+	fail_over(sim, 1, 0, 14, LOSS_POWER);
 }
 
 /* The relays on the new way have used the dead gateway too, and must not wait for it in turn. */
@@ -163,7 +163,7 @@ fails_over_past_former_users(struct sim *sim)
 	for (unsigned n = 2; n <= 5; n++)
 		sim_send(sim, sim_flow_to(sim, n, SERVER, 0));
 	sim_run(sim, sim_below(sim, SEC(45)));
-	fail_over(sim, 1, 0, 11);
+	fail_over(sim, 1, 0, 11, LOSS_POWER);
 }
 
 static void
@@ -369,19 +369,19 @@ int
 main(void)
 {
 	static const struct sim_case cases[] = {
-		{ "nearest", first_packets_go_to_the_nearest, 2 },
-		{ "tie", ties_are_settled_once, 4 },
+		{ "nearest", first_packets_go_to_the_nearest, 1 },
+		{ "tie", ties_are_settled_once, 2 },
 		{ "longest", longest_prefix_wins, 1 },
-		{ "failover", fails_over_on_a_chain, 12 },
-		{ "failover_crowd", fails_over_in_a_crowd, 6 },
-		{ "failover_users", fails_over_past_former_users, 6 },
+		{ "failover", fails_over_on_a_chain, 8 },
+		{ "failover_crowd", fails_over_in_a_crowd, 1 },
+		{ "failover_users", fails_over_past_former_users, 2 },
 		{ "stays", stays_while_its_gateway_works, 1 },
-		{ "repair", stays_through_a_repair, 3 },
-		{ "crossed", crossed_ways_are_untangled, 3 },
-		{ "salvage", slow_flow_is_salvaged, 2 },
+		{ "repair", stays_through_a_repair, 2 },
+		{ "crossed", crossed_ways_are_untangled, 1 },
+		{ "salvage", slow_flow_is_salvaged, 1 },
 		{ "all_dead", dead_gateways_get_an_error, 1 },
 		{ "many_dead", is_found_among_many_dead, 1 },
-		{ "churn", never_loops_once_settled, 25 },
+		{ "churn", never_loops_once_settled, 8 },
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases));

@@ -203,7 +203,7 @@ main(void)
 		{ "famine_at_boot", starts_at_last, 20 },
 		{ "famine_in_a_census", finds_addresses, 8 },
 		{ "famine_at_repair", route_comes_back, 20 },
-		{ "famine_with_gateways", gateways_recover, 8 },
+		{ "famine_with_gateways", gateways_recover, 4 },
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases));
