@@ -320,12 +320,13 @@ a_restarted_destination_catches_up(void **state)
 	struct sim_flow *flow;
 
 	(void)state;
-	reset(sim, 0, 2, 1000);
+	for (uint32_t sequence = 1; sequence < 5; sequence++)
+		reset(sim, 0, 2, sequence);
 	flow = running_flow(sim, 0, 2);
 	sim_cut(sim, 1, 2);
 	sim_reboot(sim, 2, SIM_POWER_OFF);
 	assert_recovers(sim, flow, SEC(6));
-	assert_true(entry(sim, 0, 2)->label.sequence > 1001);
+	assert_true(entry(sim, 0, 2)->label.sequence > 5);
 	sim_free(sim);
 }
 
