@@ -115,6 +115,7 @@ def test_node_that_is_left_over_says_so_and_waits(new_mesh):
     mesh.wait_reachable(b.index, freed)
 
 
+@pytest.mark.parametrize("engine", ["dst", "best"])
 def test_renumbered_node_leaves_no_trace(new_mesh, engine):
     mesh = new_mesh(chain(3))
     options = {"engine": engine, "args": IPV6, "config": "core = { route_lifetime = 5; };"}

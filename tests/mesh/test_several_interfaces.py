@@ -52,6 +52,7 @@ def test_cheaper_of_two_links_is_used_and_the_other_stands_by(new_mesh, same_mac
     flow.wait(10)
 
 
+@pytest.mark.parametrize("engine", ["dst", "best"])
 def test_two_cheap_hops_beat_a_dear_one(new_mesh, engine):
     mesh = new_mesh(Topology(3, [(0, 2)]))
     cable = mesh.add_medium("eth0", [(0, 1), (1, 2)])
@@ -64,13 +65,13 @@ def test_two_cheap_hops_beat_a_dear_one(new_mesh, engine):
     flow.wait(10)
 
 
-def test_one_mac_on_two_links_is_two_neighbors(new_mesh, engine):
+def test_one_mac_on_two_links_is_two_neighbors(new_mesh):
     mesh = new_mesh(Topology(3, [(0, 1)]))
     cable = mesh.add_medium("eth0", [(1, 2)])
     set_mac(mesh[2], "eth0", mesh.air.mac(0))
-    mesh.start(0, engine=engine, args=IPV6)
-    mesh.start(1, engine=engine, args=IPV6, interfaces=BOTH)
-    mesh.start(2, engine=engine, args=IPV6, interfaces=["eth0"])
+    mesh.start(0, args=IPV6)
+    mesh.start(1, args=IPV6, interfaces=BOTH)
+    mesh.start(2, args=IPV6, interfaces=["eth0"])
     mesh.wait_reachable(0, 2)
     mesh.wait_reachable(2, mesh[0].address6)
     assert len({n["link_local"] for n in mesh[1].traild.show("neighbors")}) == 1

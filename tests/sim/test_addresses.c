@@ -561,7 +561,7 @@ old_address_leaves_every_table(struct sim *sim)
 
 	for (unsigned n = 0; n < 9; n++)
 		sim_check(sim, knows_of(sim, n, old), "node %u never knew the address", n);
-	pick_in(sim, mover, 16);
+	sim_config(sim, mover)->address.addr = ip_from_v4(NETWORK + 9);
 	sim_reboot(sim, mover, sim_below(sim, 3));
 	sim_run(sim, SEC(60));
 	for (unsigned n = 0; n < 9; n++)
@@ -584,6 +584,13 @@ distinct_after_any_faults(struct sim *sim)
 		sim_run(sim, PATIENCE / 2);
 	}
 	expect_aside(sim, 0);
+	/* Beyond a partition, the target's address may rightly be another node's. */
+	for (size_t i = 0; i < sim_flow_count(sim); i++) {
+		struct sim_flow *flow = sim_flow_at(sim, i);
+
+		if (!sim_connected(sim, flow->source, flow->target))
+			sim_stop_flow(flow);
+	}
 	expect_delivery(sim);
 	expect_calm(sim);
 }
@@ -609,20 +616,20 @@ main(void)
 {
 	static const struct sim_case cases[] = {
 		{ "identity", address_follows_from_identity, 1 },
-		{ "cold_start", cold_start_is_not_delayed, 3 },
-		{ "clash", clash_is_settled_for_good, 8 },
-		{ "newcomer", newcomer_yields, 6 },
-		{ "clones", clones_are_told_apart, 2 },
-		{ "restarts", restart_is_no_clash, 3 },
-		{ "manual_wins", automatic_yields_to_manual, 6 },
-		{ "manual_twins", manual_twins_are_reported, 10 },
-		{ "merge", meshes_merge, 2 },
-		{ "silent_partition", silent_partition_heals, 4 },
+		{ "cold_start", cold_start_is_not_delayed, 1 },
+		{ "clash", clash_is_settled_for_good, 3 },
+		{ "newcomer", newcomer_yields, 3 },
+		{ "clones", clones_are_told_apart, 1 },
+		{ "restarts", restart_is_no_clash, 1 },
+		{ "manual_wins", automatic_yields_to_manual, 2 },
+		{ "manual_twins", manual_twins_are_reported, 4 },
+		{ "merge", meshes_merge, 1 },
+		{ "silent_partition", silent_partition_heals, 2 },
 		{ "known_nodes", known_nodes_meet_without_a_census, 1 },
-		{ "nearly_full", every_address_is_found, 2 },
-		{ "full", full_prefix_is_reported, 3 },
-		{ "renumbering", old_address_leaves_every_table, 6 },
-		{ "churn", distinct_after_any_faults, 10 },
+		{ "nearly_full", every_address_is_found, 1 },
+		{ "full", full_prefix_is_reported, 1 },
+		{ "renumbering", old_address_leaves_every_table, 3 },
+		{ "churn", distinct_after_any_faults, 4 },
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases)) |

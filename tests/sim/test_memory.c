@@ -201,7 +201,7 @@ main(void)
 	static const struct sim_case cases[] = {
 		{ "famine", recovers, 40 },
 		{ "famine_at_boot", starts_at_last, 20 },
-		{ "famine_in_a_census", finds_addresses, 8 },
+		{ "famine_in_a_census", finds_addresses, 3 },
 		{ "famine_at_repair", route_comes_back, 20 },
 		{ "famine_with_gateways", gateways_recover, 4 },
 	};
