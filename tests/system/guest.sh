@@ -110,7 +110,7 @@ relays() {
 	same "$(sysctl -n net.ipv4.ip_forward net.ipv4.conf.wlan0.send_redirects | xargs)" '1 0'
 	nft list table inet traild
 	grep ip_forward /run/traild/traild.sock.undo
-	await status driver station
+	await status driver_feedback station
 	trailctl doctor
 	same "$(journalctl -q -b -u traild -p warning)" ''
 	journalctl -b -u traild -p info..info | grep 'started, with engine'
