@@ -84,14 +84,14 @@ follows_the_guide() {
 	in_cell
 	iw reg get | grep 'country DE'
 	same "$(stat -c '%U:%G %a' /etc/traild/key)" 'root:traild 640'
-	await status address >address
+	await status address >picked
 	await test -s /var/lib/traild/address
 }
 
 comes_up_at_boot() {
 	await is ActiveState active traild-radio@wlan0
 	await status address
-	same "$(status address)" "$(tail -n 1 address)"
+	same "$(status address)" "$(tail -n 1 picked)"
 	same "$(stat -c '%U:%G %a' /etc/traild/key)" 'root:traild 640'
 	in_cell
 	same "$(grep ^nameserver /etc/resolv.conf)" 'nameserver 192.0.2.53'
@@ -155,7 +155,7 @@ is_watched() {
 	sleep 35
 	is MainPID "$pid"
 	kill -STOP "$pid"
-	await is NRestarts 1
+	await not is MainPID "$pid"
 	await is ActiveState active
 	await reaches left $right
 }
@@ -253,10 +253,13 @@ works_with_network_manager() {
 	not grep -i warning said
 }
 
-is_removed() {
-	systemctl start traild-radio@wlan0 # takes the radio from a live connection
+takes_the_radio_back() {
+	systemctl start traild-radio@wlan0
 	await reaches left $right
 	nmcli connection delete trail
+}
+
+is_removed() {
 	dpkg --remove traild
 	is ActiveState inactive
 	not in_cell
@@ -265,30 +268,35 @@ is_removed() {
 	same "$(find /etc /var/lib /run /usr -name 'traild*')" ''
 }
 
-if [[ ! -e results ]]; then
+first_boot() {
 	check "the package installs, and waits for a key" installs
 	check "wrong settings are not tried again" rests_on_wrong_settings
 	check "the guide's commands work" follows_the_guide
+	check "the daemon is confined" is_confined
+	check "two more nodes join" set_scene
+	check "the box relays, with sysctls, TUN, nftables and nl80211" relays
+	check "a reload reads the key again" reloads
+	check "an upgrade keeps the routes, the settings and the key" upgrades
+	check "with an uplink it is a NAT gateway" is_a_gateway
+	check "a crash keeps the routes" under_traffic systemctl kill --signal KILL traild
+	check "a new host name shows" shows_a_new_name
+	check "the watchdog spares a live daemon, and replaces a hung one" is_watched
+	check "an upgrade that would not start leaves the daemon running" outlives_a_bad_upgrade
+	check "a stop puts the machine back" stops_clean
+	check "PDMR sets its queue" sets_a_queue
+	check "a failed start is tried again, slowly" retries_slowly
+	check "a radio that is plugged in again rejoins" rejoins_when_plugged_in
+	check "NetworkManager's profile works instead" works_with_network_manager
+	check "traild-radio takes the radio from that connection" takes_the_radio_back
 	chown 1000:1000 /etc/traild/key # as if another machine had written it to the card
-	exec systemctl reboot
-fi
-check "all comes up at boot, with the same address" comes_up_at_boot
-check "the daemon is confined" is_confined
-check "two more nodes join" set_scene
-check "the box relays, with sysctls, TUN, nftables and nl80211" relays
-check "a new host name shows" shows_a_new_name
-check "with an uplink it is a NAT gateway" is_a_gateway
-check "a reload reads the key again" reloads
-check "the watchdog spares a live daemon, and replaces a hung one" is_watched
-check "an upgrade keeps the routes, the settings and the key" upgrades
-check "a crash keeps the routes" under_traffic systemctl kill --signal KILL traild
-check "an upgrade that would not start leaves the daemon running" outlives_a_bad_upgrade
-check "a stop puts the machine back" stops_clean
-check "PDMR sets its queue" sets_a_queue
-check "a failed start is tried again, slowly" retries_slowly
-check "a radio that is plugged in again rejoins" rejoins_when_plugged_in
-check "NetworkManager's profile works instead" works_with_network_manager
-check "removal keeps the settings, and a purge leaves nothing" is_removed
-echo "$(grep -c ^ok results) passed, $(grep -c ^FAIL results) failed"
+}
+
+second_boot() {
+	check "all comes up at boot, with the same address" comes_up_at_boot
+	check "removal keeps the settings, and a purge leaves nothing" is_removed
+	echo "$(grep -c ^ok results) passed, $(grep -c ^FAIL results) failed"
+}
+
+if [[ -e results ]]; then second_boot; else first_boot; fi
 stty -F /dev/ttyS1 raw # waits until the output has drained
-systemctl poweroff --force --force
+systemctl poweroff --force
