@@ -116,8 +116,9 @@ struct link_facts {
 	uint32_t cost; /* 1 to COST_LINK_MAX; COST_INFINITE if the neighbor is not up */
 	usec heard;    /* when its last control packet came */
 	usec rtt;
-	usec timeout;   /* for an answer from it */
-	unsigned tries; /* after so many unanswered packets it is all but surely gone */
+	usec timeout;           /* for an answer from it */
+	unsigned tries;         /* after so many unanswered packets it is all but surely gone */
+	unsigned unicast_tries; /* fewer than that on a radio, which repeats each by itself */
 };
 
 struct link_facts core_link(const struct router *r, node_id neighbor);

@@ -3,6 +3,7 @@
 #define TRAILD_CORE_CORE_H
 
 #include "core/counters.h"
+#include "core/quality.h"
 #include "core/settings.h"
 #include "traild/engine.h"
 #include "traild/node_map.h"
@@ -28,7 +29,7 @@ struct iface {
 	struct timer greeting_timer, challenge_timer;
 	unsigned greetings_sent;
 	usec last_challenge;
-	struct bucket stranger_greetings;
+	struct bucket stranger_greetings, challenges;
 
 	/* beacon.c */
 	struct timer beacon_timer;
@@ -43,6 +44,9 @@ struct iface {
 		FEEDBACK_FAKED,
 	} feedback;
 	bool acks_honest;
+
+	/* sensing.c */
+	struct round_trip rtt; /* of the probes on all its links */
 };
 
 struct router {

@@ -97,7 +97,8 @@ driver_poll(struct link *link)
 		return;
 	station->last = report;
 	if (!was_known) {
-		station->failed_at_proof = station->failed_at_suspicion = report.failed;
+		station->at_suspicion = report;
+		station->failed_at_proof = report.failed;
 		station->sent_at_proof = report.sent;
 	}
 	if (iface->feedback == FEEDBACK_NONE)
@@ -106,6 +107,7 @@ driver_poll(struct link *link)
 	    (iface->feedback == FEEDBACK_STATION || iface->feedback == FEEDBACK_UNPROVEN) &&
 	    count_is_shared(link))
 		judge(iface, FEEDBACK_DEVICE);
+	link->quality.retries_counted = driver_vouches(link);
 }
 
 static void
@@ -130,10 +132,12 @@ on_timer(void *owner)
 		sensing_proved(link);
 		link_review_cost(link);
 	}
-	/* The frames counted as sent may still fail, and a fast flow's next sample may be far off.
-	 */
-	if (link->state == LINK_UP && link->router->now - link->sensing.last_data <= 2 * POLL_DELAY)
-		timer_set(&link->station.timer, link->router->now + 2 * POLL_DELAY);
+
+	/* The frames counted as sent may still fail, and the next sample may be far off. */
+	usec age = link->router->now - link->sensing.last_data;
+
+	if (link->state == LINK_UP && age <= 4 * POLL_DELAY)
+		timer_set(&link->station.timer, link->router->now + age + POLL_DELAY);
 }
 
 void
@@ -170,14 +174,26 @@ driver_suspicion(struct link *link)
 		driver_poll(idlest);
 }
 
-bool
-driver_still_fails(struct link *link)
+void
+driver_gap(struct link *link)
 {
+	if (link->quality.has_signal && !sensing_in_use(link) &&
+	    link->router->now - link->station.polled >= UNTRUSTED_POLL)
+		driver_poll(link);
+}
+
+uint32_t
+driver_tries_lost(struct link *link)
+{
+	const struct station *station = &link->station;
+
 	driver_poll(link);
-	if (!link->station.known)
-		return true; /* the driver has given the station up */
-	return driver_vouches(link) &&
-	       rise(link->station.failed_at_suspicion, link->station.last.failed) > 0;
+
+	uint32_t failed = rise(station->at_suspicion.failed, station->last.failed);
+
+	if (failed == 0 || !driver_vouches(link))
+		return 0;
+	return failed + rise(station->at_suspicion.retries, station->last.retries);
 }
 
 void

@@ -13,12 +13,20 @@ void driver_poll(struct link *link);
 void driver_data(struct link *link);
 /* The link is about to be probed. */
 void driver_suspicion(struct link *link);
+/* A multicast from the neighbor was lost: perhaps its signal has faded. */
+void driver_gap(struct link *link);
 /* Whether the driver's word is proof enough for this link. */
 bool driver_vouches(const struct link *link);
-/* Whether frames have kept failing since the link came under suspicion. */
-bool driver_still_fails(struct link *link);
+/* Polls. The tries that failed since the link came under suspicion; 0 until a whole frame has. */
+uint32_t driver_tries_lost(struct link *link);
 /* Probes found the link dead, so an honest driver has counted failures. */
 void driver_learn_from_break(struct link *link);
 const char *feedback_name(const struct iface *iface);
+
+static inline bool
+is_radio(const struct iface *iface)
+{
+	return iface->feedback != FEEDBACK_NONE || iface->acks_honest;
+}
 
 #endif

@@ -17,6 +17,7 @@
 
 #include "core/census.h"
 #include "core/claim.h"
+#include "core/driver.h"
 #include "core/outbox.h"
 #include "core/receive.h"
 #include "core/route.h"
@@ -28,6 +29,13 @@
 #define CHALLENGE_TRIES 4
 #define CHALLENGE_TIMEOUT MSEC(40) /* doubles */
 #define CHALLENGE_BATCH MSEC(5)
+/* After a silence on the move, all neighbors meet at once, and radios' queues are long. */
+#define RADIO_CHALLENGE_TIMEOUT MSEC(300)
+#define RADIO_CHALLENGE_JITTER MSEC(10)
+#define RADIO_RESPONSE_PAUSE MSEC(500)
+#define RADIO_HANDSHAKE_AIRTIME MSEC(20) /* with its retries, at the lowest rates */
+#define RADIO_CHALLENGE_BURST 4
+#define CROWD_MEMORY SEC(3)
 #define NONCE_LIFETIME SEC(2)
 #define RECENT_PACKETS 8 /* one that caused the challenge is among its sender's last so many */
 #define RIVAL_SILENCE SEC(5)
@@ -102,14 +110,46 @@ multicast_challenges(void *owner)
 	}
 }
 
+static usec
+challenge_timeout(const struct link *link, unsigned retries)
+{
+	return is_radio(link->iface) ? RADIO_CHALLENGE_TIMEOUT : CHALLENGE_TIMEOUT << retries;
+}
+
+/*
+ * All in range share the channel, and the handshakes among them grow as the square of their
+ * number. Unpaced, a crowd's responses come too late to count, and it never stops asking.
+ */
+static bool
+wait_for_turn(struct link *link)
+{
+	struct iface *iface = link->iface;
+	struct router *r = link->router;
+	struct rate share = { RADIO_HANDSHAKE_AIRTIME, RADIO_CHALLENGE_BURST };
+	const struct link *other;
+
+	DL_FOREACH (r->links, other)
+		if (other->iface == iface &&
+		    (other->state == LINK_NEW || r->now - other->heard < CROWD_MEMORY))
+			share.period += RADIO_HANDSHAKE_AIRTIME;
+	if (bucket_take(&iface->challenges, share, r->now))
+		return false;
+	timer_set(&link->handshake.timer,
+	          bucket_ready(&iface->challenges, share) + core_random(r, (uint32_t)share.period));
+	return true;
+}
+
 static void
 send_challenge(struct link *link, bool hello_posted)
 {
 	struct router *r = link->router;
 	struct handshake *h = &link->handshake;
+	bool rides_free = hello_posted && h->sent == LONG_AGO;
 
-	if (!bucket_take(&h->challenges, challenge_rate, r->now))
+	if (bucket_ready(&h->challenges, challenge_rate) > r->now ||
+	    (is_radio(link->iface) && !rides_free && wait_for_turn(link)))
 		return;
+	bucket_take(&h->challenges, challenge_rate, r->now);
 	if (r->now - h->began >= NONCE_LIFETIME / 2) {
 		struct writer nonce = writer_of(h->nonce, NONCE_SIZE);
 
@@ -125,12 +165,15 @@ send_challenge(struct link *link, bool hello_posted)
 		post_challenge(link->iface, link, h->target, h->nonce);
 	} else {
 		/* Also for a known link, since a restart may have brought a new MAC address. */
+		usec jitter = is_radio(link->iface) ? core_random(r, RADIO_CHALLENGE_JITTER) : 0;
+
 		h->queued = true;
-		timer_hasten(&link->iface->challenge_timer,
-		             GREATER(r->now, link->iface->last_challenge + CHALLENGE_BATCH));
+		timer_hasten(
+		    &link->iface->challenge_timer,
+		    GREATER(r->now + jitter, link->iface->last_challenge + CHALLENGE_BATCH));
 	}
 	if (++h->tries < CHALLENGE_TRIES)
-		timer_set(&h->timer, r->now + (CHALLENGE_TIMEOUT << (h->tries - 1)));
+		timer_set(&h->timer, r->now + challenge_timeout(link, h->tries - 1));
 }
 
 static void
@@ -143,7 +186,7 @@ void
 handshake_init(struct link *link)
 {
 	timer_init(&link->handshake.timer, &link->router->timers, challenge_again, link);
-	link->handshake.began = link->handshake.sent = LONG_AGO;
+	link->handshake.began = link->handshake.sent = link->handshake.responded = LONG_AGO;
 }
 
 static bool
@@ -197,6 +240,16 @@ end_challenge(struct link *link)
 	h->began = LONG_AGO;
 }
 
+/* The radio is still repeating the last response, or has yet to send it. */
+static bool
+is_being_answered(const struct link *link, const struct challenge *challenge)
+{
+	const struct handshake *h = &link->handshake;
+
+	return is_radio(link->iface) && link->router->now - h->responded < RADIO_RESPONSE_PAUSE &&
+	       memcmp(h->their_nonce, challenge->nonce, NONCE_SIZE) == 0;
+}
+
 static bool
 respond(struct link *link, struct reader body)
 {
@@ -207,8 +260,11 @@ respond(struct link *link, struct reader body)
 	struct writer out = writer_of(bytes, sizeof(bytes));
 
 	if (!challenge_read(body, &challenge) || !link->pinned ||
-	    (challenge.target != r->self && challenge.target != NODE_NONE))
+	    (challenge.target != r->self && challenge.target != NODE_NONE) ||
+	    is_being_answered(link, &challenge))
 		return false;
+	link->handshake.responded = r->now;
+	memcpy(link->handshake.their_nonce, challenge.nonce, NONCE_SIZE);
 	memcpy(response.nonce, challenge.nonce, NONCE_SIZE);
 	response_write(&out, &response);
 	post_hello(link->iface, link);
@@ -282,7 +338,7 @@ establish(struct link *link, const struct packet_header *header, const struct he
 	link->lease = (struct lease){ 0 };
 	link_pin(link, &hello->mac);
 	/* After a second try the answer may be to either, and too long is the safe error. */
-	quality_round_trip(&link->quality, link->router->now - h->began);
+	round_trip_add(&link->quality.rtt, link->router->now - h->began);
 	quality_tried(&link->quality, h->tries, h->tries - 1);
 	end_challenge(link);
 	h->challenges = h->responses = (struct bucket){ 0 };
@@ -335,8 +391,8 @@ handshake_unproved(struct link *link, const struct packet_header *header, bool m
 
 	bool responded = respond_unproved(link, tlvs);
 
-	if (responded ||
-	    (!timer_running(&h->timer) && link->router->now - h->sent >= CHALLENGE_TIMEOUT))
+	if (responded || (!timer_running(&h->timer) &&
+	                  link->router->now - h->sent >= challenge_timeout(link, 0)))
 		send_challenge(link, responded);
 	return false;
 }

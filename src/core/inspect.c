@@ -149,7 +149,7 @@ router_neighbors(const struct router *r, usec now,
 			.has_signal = link->quality.has_signal,
 			.signal_dbm = link->quality.signal_dbm,
 			.mtu = link->mtu,
-			.rtt = link->quality.rtt,
+			.rtt = link->quality.rtt.mean,
 			.silent = now - link->heard,
 		};
 

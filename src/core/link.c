@@ -354,8 +354,9 @@ core_link(const struct router *r, node_id neighbor)
 	return (struct link_facts){
 		.cost = link->cost,
 		.heard = link->heard,
-		.rtt = link->quality.rtt,
-		.timeout = quality_timeout(&link->quality),
+		.rtt = link->quality.rtt.mean,
+		.timeout = sensing_timeout(link),
 		.tries = quality_tries(&link->quality, PROBES_MIN),
+		.unicast_tries = sensing_tries(link),
 	};
 }

@@ -43,6 +43,8 @@ struct link {
 		usec sent;
 		unsigned tries;
 		bool queued; /* for the next multicast challenge */
+		uint8_t their_nonce[NONCE_SIZE];
+		usec responded; /* to that */
 		struct bucket challenges, responses;
 	} handshake;
 
@@ -77,9 +79,9 @@ struct link {
 	struct station {
 		struct timer timer;
 		bool known;
-		struct station_report last;
+		struct station_report last, at_suspicion;
 		usec polled;
-		uint32_t failed_at_proof, failed_at_suspicion, sent_at_proof;
+		uint32_t failed_at_proof, sent_at_proof;
 	} station;
 
 	struct roll_peer {

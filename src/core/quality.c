@@ -28,9 +28,18 @@ record(struct quality *q, unsigned lost, unsigned heard)
 	q->samples = LESSER(WINDOW, q->samples + lost + heard);
 }
 
+/* What such a link loses, it loses to collisions, and another path would lose as much. */
+static bool
+is_loud(const struct quality *q)
+{
+	return q->has_signal && q->signal_dbm >= SIGNAL_GOOD;
+}
+
 static double
 measured_delivery(const struct quality *q)
 {
+	if (is_loud(q))
+		return 1;
 	/* One more, heard, keeps the first loss or two from condemning a link. */
 	return 1 - (double)__builtin_popcountll(q->lost) / (q->samples + 1);
 }
@@ -80,21 +89,6 @@ quality_fade(struct quality *q)
 	q->unicast_loss *= 1 - 1.0 / WINDOW;
 }
 
-/* As TCP does it: RFC 6298. */
-void
-quality_round_trip(struct quality *q, usec rtt)
-{
-	usec error = rtt - q->rtt;
-
-	if (q->rtt == 0) {
-		q->rtt = GREATER(rtt, 1);
-		q->rtt_spread = rtt / 4;
-		return;
-	}
-	q->rtt_spread += ((error < 0 ? -error : error) - q->rtt_spread) / 4;
-	q->rtt = GREATER(q->rtt + error / 8, 1);
-}
-
 reception
 quality_reception(const struct quality *q)
 {
@@ -119,8 +113,12 @@ quality_loss(const struct quality *q)
 {
 	double inward = LESSER(measured_delivery(q), guessed_delivery(q));
 	double outward = q->reported != 0 ? (double)q->reported / RECEPTION_FULL : inward;
+	double unicast = q->unicast_loss;
 
-	return GREATER(1 - inward * outward, q->unicast_loss);
+	/* Collisions cause retries everywhere, so only runs of three count. */
+	if (is_loud(q) && q->retries_counted)
+		unicast = unicast * unicast * unicast;
+	return GREATER(1 - inward * outward, unicast);
 }
 
 unsigned
@@ -131,12 +129,6 @@ quality_cost(const struct quality *q, unsigned base, unsigned current)
 	unsigned change = cost > current ? cost - current : current - cost;
 
 	return 4 * change > current || cost == base ? cost : current;
-}
-
-usec
-quality_timeout(const struct quality *q)
-{
-	return CLAMP(q->rtt + 4 * q->rtt_spread, TIMEOUT_MIN, TIMEOUT_MAX);
 }
 
 unsigned
@@ -151,4 +143,24 @@ quality_tries(const struct quality *q, unsigned least)
 	for (; tries < TRIES_MAX && odds > FALSE_BREAK_ODDS; tries++)
 		odds *= feared;
 	return GREATER(tries, least);
+}
+
+/* As TCP does it: RFC 6298. */
+void
+round_trip_add(struct round_trip *rtt, usec sample)
+{
+	usec error = sample - rtt->mean;
+
+	if (rtt->mean == 0) {
+		*rtt = (struct round_trip){ GREATER(sample, 1), sample / 4 };
+		return;
+	}
+	rtt->spread += ((error < 0 ? -error : error) - rtt->spread) / 4;
+	rtt->mean = GREATER(rtt->mean + error / 8, 1);
+}
+
+usec
+round_trip_timeout(const struct round_trip *rtt)
+{
+	return CLAMP(rtt->mean + 4 * rtt->spread, TIMEOUT_MIN, TIMEOUT_MAX);
 }

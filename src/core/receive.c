@@ -6,6 +6,7 @@
 
 #include "core/beacon.h"
 #include "core/census.h"
+#include "core/driver.h"
 #include "core/fragment.h"
 #include "core/gossip.h"
 #include "core/handshake.h"
@@ -268,6 +269,8 @@ is_fresh(struct link *link, const struct packet_header *header, bool multicast)
 	link->heard = link->router->now;
 	if (multicast) {
 		quality_heard(&link->quality, ahead);
+		if (ahead > 1)
+			driver_gap(link);
 		if (!sensing_in_use(link))
 			quality_fade(&link->quality);
 	}

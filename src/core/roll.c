@@ -146,7 +146,7 @@ send_batch(void *owner)
 		/* A link that has turned one-way would spoil every census that follows. */
 		if (roll->call.census && failures == 2 * FAILURES_PER_STEP)
 			sensing_suspect(parent, false);
-		wait = GREATER(BATCH_TIMEOUT, quality_timeout(&parent->quality)) *
+		wait = GREATER(BATCH_TIMEOUT, sensing_timeout(parent)) *
 		       (1 + failures / FAILURES_PER_STEP);
 	}
 	timer_set(&roll->batch_timer, roll->router->now + wait);

@@ -5,6 +5,9 @@
  * (driver.c), or else a beacon from the next hop (beacon.c), at an interval that this node asks
  * for and that follows the traffic. A missing proof is only a suspicion. Quick probes settle it,
  * as many as the link's loss calls for, and the last is given the link's measured round trip.
+ *
+ * A radio tries each frame many times, and sends nothing else meanwhile. Quick probes would hold
+ * up the node's other links until those seemed dead too, so there they are few and far apart.
  */
 #include "core/sensing.h"
 
@@ -14,11 +17,14 @@
 #include "core/salvage.h"
 
 #define PROBE_GAP MSEC(25)
-#define LAST_PROBE_WAIT MSEC(40) /* so the first has time for a neighbor that has just dozed off   \
-	                          */
-#define ACCUSED_PROBES 3
-#define ACCUSED_PROBE_GAP MSEC(8)
-#define PROBING_MAX MSEC(550) /* from the first probe to the last */
+#define LAST_PROBE_WAIT MSEC(40) /* for a neighbor that has just dozed off */
+#define ACCUSED_TRIES 3
+#define DRIVER_POLL MSEC(8)
+#define RADIO_TRIES 4 /* the fewest that a radio gives a frame */
+#define RADIO_PROBES_MIN 2
+#define RADIO_TIMEOUT_MIN MSEC(40) /* a frame to a lost neighbor may be ahead in the queue */
+#define RADIO_PATIENCE MSEC(150)   /* for a probe that is not known to have failed */
+#define PROBING_MAX MSEC(550)      /* from the first probe to the last */
 #define REPRIEVE MSEC(100)
 #define UNREST SEC(30) /* after a break, the node may be in a moving swarm */
 #define FLAP_TIME SEC(2)
@@ -31,6 +37,35 @@ bool
 sensing_in_use(const struct link *link)
 {
 	return link->router->now - link->sensing.last_data < LEASE_TIME;
+}
+
+/* A radio's links wait in one queue for one channel, so one that is slow warns the others. */
+usec
+sensing_timeout(const struct link *link)
+{
+	usec own = round_trip_timeout(&link->quality.rtt);
+	usec shared = GREATER(round_trip_timeout(&link->iface->rtt), RADIO_TIMEOUT_MIN);
+
+	return is_radio(link->iface) ? GREATER(own, shared) : own;
+}
+
+unsigned
+sensing_tries(const struct link *link)
+{
+	unsigned tries = quality_tries(&link->quality, PROBES_MIN);
+
+	if (!is_radio(link->iface))
+		return tries;
+	return GREATER((tries + RADIO_TRIES - 1) / RADIO_TRIES, RADIO_PROBES_MIN);
+}
+
+static bool
+probe_is_overdue(const struct link *link)
+{
+	usec least = is_radio(link->iface) ? RADIO_PATIENCE : 0;
+
+	return link->router->now - link->sensing.last_probe >=
+	       GREATER(least, sensing_timeout(link));
 }
 
 /* One proof for every four packets of the fastest flow, or for each while links are breaking. */
@@ -86,7 +121,7 @@ proof_deadline(const struct link *link)
 		usec due = patience > 0 ? GREATER(s->proved + patience, s->unproven_since)
 		                        : s->unproven_since + DRIVER_PATIENCE;
 
-		deadline = LESSER(deadline, due + quality_timeout(&link->quality));
+		deadline = LESSER(deadline, due + sensing_timeout(link));
 	}
 	return deadline;
 }
@@ -109,15 +144,38 @@ declare_broken(struct link *link, bool by_driver)
 	link_lower(link, by_driver ? "the driver could not deliver to it" : "it does not answer");
 }
 
-/* A neighbor whose data still arrives is more likely busy than gone. */
+/* A neighbor whose data still arrives, or on a radio anything, is more likely busy than gone. */
 static bool
 earns_reprieve(const struct link *link)
 {
 	const struct sensing *s = &link->sensing;
 	usec now = link->router->now;
+	usec sign = GREATER(link->lease.last_data, is_radio(link->iface) ? link->heard : LONG_AGO);
 
-	return link->lease.last_data > GREATER(s->suspected, now - 2 * REPRIEVE) &&
+	return sign > GREATER(s->suspected, now - 2 * REPRIEVE) &&
 	       now + REPRIEVE - s->suspected < LINK_VERDICT_MAX;
+}
+
+/* The driver says when a probe has failed, and how many tries it got. */
+static void
+probe_with_driver(struct link *link)
+{
+	struct sensing *s = &link->sensing;
+	usec now = link->router->now;
+	uint32_t failed_before = link->station.last.failed;
+
+	if (driver_tries_lost(link) >= quality_tries(&link->quality, ACCUSED_TRIES)) {
+		declare_broken(link, true);
+	} else if (now + DRIVER_POLL - s->suspected >= LINK_VERDICT_MAX) {
+		declare_broken(link, false);
+	} else {
+		if (s->probes == 0 || link->station.last.failed != failed_before ||
+		    probe_is_overdue(link)) {
+			send_probe(link);
+			s->probes++;
+		}
+		timer_set(&s->timer, now + DRIVER_POLL);
+	}
 }
 
 static void
@@ -125,21 +183,20 @@ probe_suspect(struct link *link)
 {
 	struct sensing *s = &link->sensing;
 	usec now = link->router->now;
-	unsigned needed = quality_tries(&link->quality, s->accused ? ACCUSED_PROBES : PROBES_MIN);
-	usec gap = s->accused ? ACCUSED_PROBE_GAP : LESSER(PROBE_GAP, PROBING_MAX / needed);
+	usec timeout = sensing_timeout(link);
+	unsigned needed = sensing_tries(link);
+	usec gap = LESSER(is_radio(link->iface) ? timeout : PROBE_GAP, PROBING_MAX / needed);
 
-	if (s->probes >= needed && s->accused && !driver_still_fails(link)) {
-		s->accused = false;
-		needed = s->probes + PROBES_MIN;
-	}
-	if (s->probes < needed) {
+	if (driver_vouches(link)) {
+		probe_with_driver(link);
+	} else if (s->probes < needed) {
 		send_probe(link);
 		if (++s->probes >= needed)
-			gap = GREATER(s->accused ? gap : LAST_PROBE_WAIT,
-			              quality_timeout(&link->quality));
+			gap = GREATER(LAST_PROBE_WAIT, timeout);
 		timer_set(&s->timer, now + gap);
 	} else if (!s->accused && earns_reprieve(link)) {
-		send_probe(link);
+		if (!is_radio(link->iface) || probe_is_overdue(link))
+			send_probe(link);
 		timer_set(&s->timer, now + REPRIEVE);
 	} else {
 		declare_broken(link, s->accused);
@@ -158,7 +215,7 @@ sensing_suspect(struct link *link, bool by_driver)
 		return;
 	s->suspected = link->router->now;
 	s->probes = 0;
-	link->station.failed_at_suspicion = link->station.last.failed;
+	link->station.at_suspicion = link->station.last;
 	driver_suspicion(link);
 	probe_suspect(link);
 }
@@ -282,8 +339,7 @@ sensing_heard_while_down(struct link *link)
 	struct sensing *s = &link->sensing;
 	usec now = link->router->now;
 
-	if (now - s->last_probe >= quality_timeout(&link->quality) &&
-	    bucket_take(&s->revivals, revival_rate, now))
+	if (probe_is_overdue(link) && bucket_take(&s->revivals, revival_rate, now))
 		send_probe(link);
 }
 
@@ -300,7 +356,8 @@ answer_receive(struct link *link, struct reader body)
 
 	if (rtt > 2 * LINK_VERDICT_MAX || now - s->last_probe > 2 * LINK_VERDICT_MAX)
 		return;
-	quality_round_trip(&link->quality, rtt);
+	round_trip_add(&link->quality.rtt, rtt);
+	round_trip_add(&link->iface->rtt, rtt);
 	if (answer.reception != 0)
 		link->quality.reported = answer.reception;
 	if (sensing_suspects(link) && s->probes > 0) {
@@ -310,7 +367,7 @@ answer_receive(struct link *link, struct reader body)
 		unsigned lost = probing > 0 ? (unsigned)((s->probes - 1) * before / probing) : 0;
 
 		quality_tried(&link->quality, lost + 1, lost);
-	} else if (link->state == LINK_DOWN && rtt > quality_timeout(&link->quality) / 2) {
+	} else if (link->state == LINK_DOWN && rtt > sensing_timeout(link) / 2) {
 		s->probes = 0; /* they were late, and not lost */
 	}
 	sensing_proved(link);

@@ -22,6 +22,9 @@ void sensing_heard_while_down(struct link *link);
 void answer_receive(struct link *link, struct reader body);
 
 bool sensing_in_use(const struct link *link);
+/* How long the answer to a unicast may take, and how many must go unanswered on a dead link. */
+usec sensing_timeout(const struct link *link);
+unsigned sensing_tries(const struct link *link);
 
 static inline bool
 sensing_suspects(const struct link *link)

@@ -65,6 +65,50 @@ the_query_that_causes_a_challenge_is_not_lost(void **state)
 }
 
 static void
+a_crowd_of_radios_meets_at_the_pace_of_the_channel(void **state)
+{
+	struct sim *sim = sim_new("dst", 1);
+
+	(void)state;
+	sim_grow(sim, 40);
+	for (unsigned a = 0; a < 40; a++)
+		for (unsigned b = 0; b < a; b++)
+			sim_link(sim, a, b);
+	sim_use_driver(sim, SIM_DRIVER_STATION);
+	sim_medium(sim)->delay = MSEC(30);
+	sim_start_all(sim);
+	sim_run(sim, SEC(1));
+	assert_in_range(sim_counter_sum(sim, "challenges_sent"), 40, 40 * 25);
+	sim_run(sim, SEC(40));
+	for (unsigned n = 0; n < 40; n++)
+		assert_int_equal(status(sim, n).neighbors, 39);
+	sim_free(sim);
+}
+
+static void
+a_radio_spends_few_probes_on_a_dead_link(void **state)
+{
+	(void)state;
+	for (enum sim_driver driver = SIM_DRIVER_STATION; driver <= SIM_DRIVER_FAKED; driver++) {
+		struct sim *sim = chain(2);
+
+		sim_medium(sim)->tries = 7;
+		sim_use_driver(sim, driver);
+		sim_flow(settled(sim), 0, 1, 100);
+		sim_run(sim, SEC(5));
+
+		uint64_t before = sim_counter(sim, 0, "probes_sent");
+
+		sim_cut(sim, 0, 1);
+		sim_run(sim, MSEC(250));
+		assert_int_equal(sim_counter(sim, 0, "link_breaks"), 1);
+		assert_int_equal(sim_counter(sim, 0, "probes_sent") - before,
+		                 driver == SIM_DRIVER_STATION ? 1 : 2);
+		sim_free(sim);
+	}
+}
+
+static void
 an_absent_node_is_unreachable_and_sought_ever_less_often(void **state)
 {
 	struct sim *sim = settled(chain(3));
@@ -336,6 +380,8 @@ main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(an_idle_router_sets_no_timer),
 		cmocka_unit_test(the_query_that_causes_a_challenge_is_not_lost),
+		cmocka_unit_test(a_crowd_of_radios_meets_at_the_pace_of_the_channel),
+		cmocka_unit_test(a_radio_spends_few_probes_on_a_dead_link),
 		cmocka_unit_test(an_absent_node_is_unreachable_and_sought_ever_less_often),
 		cmocka_unit_test(a_flood_of_data_does_not_cost_others_their_packets),
 		cmocka_unit_test(a_relay_holds_packets_through_a_repair),

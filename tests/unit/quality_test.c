@@ -131,6 +131,23 @@ unicast_losses_count_and_fade(void **state)
 }
 
 static void
+a_loud_link_is_not_blamed_for_collisions(void **state)
+{
+	struct quality q = hearing_every(2);
+
+	(void)state;
+	q.has_signal = q.retries_counted = true;
+	q.signal_dbm = -60;
+	for (int i = 0; i < 20; i++)
+		quality_tried(&q, 10, 4);
+	assert_int_equal(cost_of(&q), COST_UNIT);
+	assert_int_equal(quality_reception(&q), RECEPTION_FULL);
+	for (int i = 0; i < 20; i++)
+		quality_tried(&q, 10, 8);
+	assert_true(cost_of(&q) > 3 * COST_UNIT);
+}
+
+static void
 patience_follows_loss_and_delay(void **state)
 {
 	struct quality clean = hearing_every(1);
@@ -139,11 +156,11 @@ patience_follows_loss_and_delay(void **state)
 	(void)state;
 	assert_int_equal(quality_tries(&clean, 4), 4);
 	assert_int_equal(quality_tries(&half, 4), 32);
-	quality_round_trip(&clean, 200);
-	assert_int_equal(quality_timeout(&clean), MSEC(15));
+	round_trip_add(&clean.rtt, 200);
+	assert_int_equal(round_trip_timeout(&clean.rtt), MSEC(15));
 	for (int i = 0; i < 3; i++)
-		quality_round_trip(&clean, MSEC(100));
-	assert_in_range(quality_timeout(&clean), MSEC(100), MSEC(400));
+		round_trip_add(&clean.rtt, MSEC(100));
+	assert_in_range(round_trip_timeout(&clean.rtt), MSEC(100), MSEC(400));
 }
 
 int
@@ -158,6 +175,7 @@ main(void)
 		cmocka_unit_test(a_late_packet_is_not_lost),
 		cmocka_unit_test(the_signal_is_only_a_first_guess),
 		cmocka_unit_test(unicast_losses_count_and_fade),
+		cmocka_unit_test(a_loud_link_is_not_blamed_for_collisions),
 		cmocka_unit_test(patience_follows_loss_and_delay),
 	};
 

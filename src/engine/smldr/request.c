@@ -201,7 +201,7 @@ retry_replies(void *owner)
 	for (struct previous_hop *p = relay->previous; p < relay->previous + relay->count; p++) {
 		if (p->tries == 0)
 			continue;
-		if (p->tries++ < LESSER(core_link(r, p->node).tries, REPLY_TRIES_MAX)) {
+		if (p->tries++ < LESSER(core_link(r, p->node).unicast_tries, REPLY_TRIES_MAX)) {
 			tell(relay, p);
 		} else {
 			p->tries = 0;

@@ -3,6 +3,7 @@
 #include <utlist.h>
 
 #define CARRYING SEC(2)
+#define RESTLESS_TRUST SEC(2)
 #define JUST_HEARD SEC(1)
 #define SHORTCUT_PERIOD SEC(1)
 
@@ -21,10 +22,16 @@ is_carrying(const struct demand *e, const struct destination *d)
 	return d->route != NULL && tracer_now(&e->tracer) - d->used < CARRYING;
 }
 
+usec
+offer_trust(const struct demand *e)
+{
+	return tracer_now(&e->tracer) < e->tracer.restless_until ? RESTLESS_TRUST : OFFER_TRUST;
+}
+
 static bool
 is_fresh(const struct demand *e, const struct destination *d, usec heard)
 {
-	return heard >= d->distrust_before && tracer_now(&e->tracer) - heard < OFFER_TRUST;
+	return heard >= d->distrust_before && tracer_now(&e->tracer) - heard < offer_trust(e);
 }
 
 static bool

@@ -8,6 +8,8 @@
 #define OFFER_TRUST SEC(5)
 
 void demand_choose(struct tracer *t);
+/* OFFER_TRUST, or less where nodes move: trying a dead link costs more than a search. */
+usec offer_trust(const struct demand *e);
 /* The route, or what would become the route if data came. NULL if there is none. */
 struct offer *best_offer(struct demand *e, struct destination *d);
 /* Whether the node has reason to have a route. */

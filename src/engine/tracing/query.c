@@ -57,14 +57,16 @@ flood_find(const struct demand *e, struct search_key key)
 void
 floods_expire(struct demand *e, usec before)
 {
-	while (e->floods != NULL && e->floods->prev->began < before) {
-		struct flood *oldest = e->floods->prev;
+	struct flood *f, *next;
 
-		timer_stop(&oldest->turn);
-		timer_stop(&oldest->retry);
-		DL_DELETE(e->floods, oldest);
+	DL_FOREACH_SAFE (e->floods, f, next) {
+		if (f->began >= before)
+			continue;
+		timer_stop(&f->turn);
+		timer_stop(&f->retry);
+		DL_DELETE(e->floods, f);
 		e->flood_count--;
-		free(oldest);
+		free(f);
 	}
 }
 
@@ -186,7 +188,8 @@ retry_replies(void *owner)
 
 		if (reply->tries == 0)
 			continue;
-		if (reply->tries++ >= LESSER(core_link(r, reply->to).tries, REPLY_TRIES_MAX)) {
+		if (reply->tries++ >=
+		    LESSER(core_link(r, reply->to).unicast_tries, REPLY_TRIES_MAX)) {
 			reply->tries = 0;
 			core_link_check(r, reply->to);
 			continue;
@@ -229,7 +232,7 @@ known_path(struct flood *f)
 
 	const struct offer *offer = best_offer(e, d);
 	/* A flood is on its way to the destination anyway, so it settles for less. */
-	usec trust = f->query.hops_left == 0 ? OFFER_TRUST : OFFER_TRUST / 4;
+	usec trust = f->query.hops_left == 0 ? offer_trust(e) : OFFER_TRUST / 4;
 
 	if (offer == NULL || trace_visits(offer_trace(offer), f->key.origin) ||
 	    trace_visits(offer_trace(offer), f->parent))
@@ -289,6 +292,13 @@ take_turn(void *owner)
 		pass_on(f);
 }
 
+/* The slower the channel, the longer it takes to hear that another has answered. */
+static usec
+answer_jitter(struct router *r, node_id parent)
+{
+	return core_random(r, (uint32_t)CLAMP(core_link(r, parent).timeout / 6, MSEC(2), MSEC(10)));
+}
+
 static void
 schedule_turn(struct flood *f, uint32_t link_cost)
 {
@@ -304,8 +314,10 @@ schedule_turn(struct flood *f, uint32_t link_cost)
 			return;
 		/* Of those who know a way, the nearest speaks first and silences the rest. */
 		if (known != NULL)
-			delay += LESSER(known->cost, 8 * COST_UNIT) * COST_DELAY / 2;
-		delay += known != NULL ? core_random(r, MSEC(2)) : flood_jitter(r);
+			delay += LESSER(known->cost, 8 * COST_UNIT) * COST_DELAY / 2 +
+			         answer_jitter(r, f->parent);
+		else
+			delay += flood_jitter(r);
 	}
 	timer_hasten(&f->turn, core_now(r) + delay);
 }

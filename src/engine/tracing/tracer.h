@@ -106,6 +106,7 @@ struct tracer {
 		usec learned;
 		bool own_concern; /* this node's route used it, so this node passes the news on */
 	} breaks[2 * BREAKS_MAX];
+	usec restless_until; /* links nearby keep breaking */
 };
 
 /* Every engine's tunables begin with this one. */

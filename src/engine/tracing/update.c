@@ -5,6 +5,7 @@
 #define UPDATE_BURST 6 /* a second break must not wait behind the first */
 #define ASK_PAUSE MSEC(400)
 #define NEWS_LIFETIME MSEC(500)
+#define UNREST SEC(10)
 #define REORDER_TIME SEC(2)
 #define CARRIED (3 * IN_USE) /* how long an idle route stays in updates */
 
@@ -124,6 +125,8 @@ break_note(struct tracer *t, struct link_ends link)
 		if (news->learned < oldest->learned)
 			oldest = news;
 	}
+	if (tracer_now(t) - oldest->learned < 2 * UNREST)
+		t->restless_until = tracer_now(t) + UNREST;
 	*oldest = (struct news){ .link = link, .learned = tracer_now(t) };
 	return oldest;
 }
