@@ -22,6 +22,7 @@ PARTS: dict[str, tuple[Callable[[Builds, str], Results], str]] = {
     "fuzz": (suites.fuzz, "each libFuzzer target, for a few seconds"),
     "mesh": (suites.mesh, "real daemons in network namespaces, under ASan and UBSan"),
     "hwsim": (suites.hwsim, "real daemons on simulated Wi-Fi, in QEMU"),
+    "ns3": (suites.ns3, "a short run among moving nodes on ns-3's 802.11"),
 }
 
 

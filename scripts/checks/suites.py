@@ -1,5 +1,6 @@
 """The test suites, counted case by case."""
 
+import json
 import re
 import sys
 from pathlib import Path
@@ -85,3 +86,17 @@ def hwsim(builds: Builds, pattern: str) -> Results:
         return
     run("tests/hwsim/make-image")
     yield from _pytest("tests/hwsim", builds.built("plain"), pattern, urgent=False)
+
+
+def ns3(builds: Builds, _: str) -> Results:
+    """A run depends only on its seed, so the machine's load can't fail it."""
+    build = builds.built("plain")
+    run("make", "-s", "CXXFLAGS=-O0", "bench/ns3/field", cwd=build)
+    run("bench/papers", "20 flows, pause 0", "--protocols", "dst", "aodv", "--seconds=20",
+        "--seeds=1", "--jobs=1", "--program", build / "bench/ns3/field",
+        "--output", build / "papers")
+    [means] = json.loads((build / "papers/papers.json").read_text())["means"].values()
+    dst, aodv = means["dst"], means["aodv"]
+    for name, holds in (("DST delivers more than AODV", dst["delivery"] > aodv["delivery"] > 0.5),
+                        ("on half its control packets", 0 < dst["packets"] <= aodv["packets"] / 2)):
+        yield verdict(name, "" if holds else f"dst: {dst}\naodv: {aodv}")
