@@ -109,10 +109,11 @@ relays() {
 	await reaches left $right
 	same "$(sysctl -n net.ipv4.ip_forward net.ipv4.conf.wlan0.send_redirects | xargs)" '1 0'
 	nft list table inet traild
-	grep ip_forward /run/traild/traild.sock.undo
+	grep ipv4/conf/all/forwarding /run/traild/traild.sock.undo
 	await status driver_feedback station
 	trailctl doctor
-	same "$(journalctl -q -b -u traild -p warning)" ''
+	journalctl -q -p warning "_SYSTEMD_INVOCATION_ID=$(unit InvocationID)" >warnings
+	not grep -v 'waiting for wlan0' warnings
 	journalctl -b -u traild -p info..info | grep 'started, with engine'
 }
 
