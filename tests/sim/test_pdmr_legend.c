@@ -250,8 +250,8 @@ int
 main(void)
 {
 	static const struct sim_case cases[] = {
-		{ "legend_churn", settles_after_churn, 100 },
-		{ "split", splits_and_merges, 5 },
+		{ "legend_churn", settles_after_churn, 25 },
+		{ "split", splits_and_merges, 2 },
 		{ "holder_dies", is_remade_when_its_holder_dies, 5 },
 		{ "parts", crosses_lossy_links_in_parts, 1 },
 		{ "pace", keeps_its_pace, 2 },

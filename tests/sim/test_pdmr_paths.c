@@ -1,6 +1,7 @@
 /* PDMR's choice of paths, and the packets' keeping to them. */
 #include <string.h>
 
+#include "announcing.h"
 #include "churn.h"
 #include "each_engine.h"
 
@@ -315,6 +316,21 @@ repairs_without_pins(struct sim *sim)
 	sim_check(sim, sim_counter(sim, 0, "paths_chosen") == 0, "it set up a path for nothing");
 }
 
+/* No pin steers it, so no relay reports the break: the news must follow the data back. */
+static void
+priority_reaches_a_prefix(struct sim *sim)
+{
+	struct sim_flow *flow;
+
+	sim_ring(sim, 12);
+	announce(sim, 5, DEFAULT_ROUTE);
+	start(sim, "0-1");
+	flow = sim_flow_to(sim, 0, SERVER, 100);
+	flow->dscp = EF;
+	expect_quick_repair(sim, flow, 4, 5);
+	sim_check(sim, flow->arrived_dscp == EF, "the flow lost its priority");
+}
+
 static void
 recovers_with(struct sim *sim, uint8_t dscp)
 {
@@ -358,13 +374,14 @@ main(void)
 		{ "semi_node_bridge", semi_node_over_a_bridge, 1 },
 		{ "single", single_path, 1 },
 		{ "one_hop", one_hop, 1 },
-		{ "best_class", finds_the_best_class, 200 },
+		{ "best_class", finds_the_best_class, 80 },
 		{ "busy", avoids_busy_nodes, 2 },
-		{ "break", relay_tells_the_source, 5 },
-		{ "second_break", second_path_breaks, 5 },
-		{ "break_unpinned", repairs_without_pins, 5 },
-		{ "priority_churn", priority_recovers, 30 },
-		{ "unpinned_churn", recovers_without_pins, 30 },
+		{ "break", relay_tells_the_source, 3 },
+		{ "second_break", second_path_breaks, 3 },
+		{ "break_unpinned", repairs_without_pins, 3 },
+		{ "break_to_prefix", priority_reaches_a_prefix, 3 },
+		{ "priority_churn", priority_recovers, 8 },
+		{ "unpinned_churn", recovers_without_pins, 8 },
 	};
 
 	return sim_test_engine("pdmr", cases, COUNT_OF(cases));

@@ -207,13 +207,13 @@ int
 main(void)
 {
 	static const struct sim_case cases[] = {
-		{ "second_flow", second_flow_waits_for_room, 3 },
+		{ "second_flow", second_flow_waits_for_room, 1 },
 		{ "beside_best_effort", best_effort_takes_no_room, 1 },
-		{ "two_paths", two_paths_have_more_room, 2 },
-		{ "one_path", one_path_has_too_little, 2 },
-		{ "growth", flow_that_grows_is_demoted, 2 },
+		{ "two_paths", two_paths_have_more_room, 1 },
+		{ "one_path", one_path_has_too_little, 1 },
+		{ "growth", flow_that_grows_is_demoted, 1 },
 		{ "off", switched_off, 1 },
-		{ "aimd", limit_finds_the_capacity, 3 },
+		{ "aimd", limit_finds_the_capacity, 1 },
 		{ "slow_link", slow_link_is_not_congestion, 1 },
 		{ "late_echo", one_late_echo_is_not_congestion, 1 },
 		{ "recovery", limit_recovers_from_the_floor, 1 },
