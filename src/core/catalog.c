@@ -12,6 +12,7 @@
 #include <utlist.h>
 
 #include "core/address.h"
+#include "core/claim.h"
 #include "core/gossip.h"
 #include "core/prefix.h"
 #include "core/route.h"
@@ -158,7 +159,7 @@ write_own_prefixes(const struct router *r, struct writer *out)
 	const struct prefix_list *list = &r->config.announce;
 	size_t written = 0;
 
-	for (size_t i = 0; i < list->count; i++) {
+	for (size_t i = 0; i < list->count && !stands_aside(r); i++) {
 		/* An address taken from an interface was not known when the settings were checked.
 		 */
 		if (prefix_in_mesh(r, &list->item[i]))

@@ -10,6 +10,7 @@
 
 #include "core/catalog.h"
 #include "core/outbox.h"
+#include "core/search.h"
 
 #define NEWS_JITTER MSEC(8)
 #define NEWS_ECHO MSEC(60) /* by then the neighbors have passed a change on */
@@ -70,7 +71,7 @@ post_records(struct router *r, struct link *link, struct record *record)
 static void
 plan_news(struct router *r)
 {
-	usec ready = GREATER(r->silent_until, bucket_ready(&r->gossip.news, packet_rate));
+	usec ready = GREATER(search_soonest(r), bucket_ready(&r->gossip.news, packet_rate));
 
 	if (!timer_running(&r->gossip.news_timer))
 		timer_set(&r->gossip.news_timer,
@@ -82,6 +83,10 @@ send_news(void *owner)
 {
 	struct router *r = owner;
 
+	if (r->now < r->silent_until) { /* it has begun again since this was planned */
+		plan_news(r);
+		return;
+	}
 	bucket_take(&r->gossip.news, packet_rate, r->now);
 	if (post_records(r, NULL, r->catalog.records) != NULL)
 		plan_news(r);

@@ -170,7 +170,7 @@ static void
 begin_waiting(struct prefix *p)
 {
 	struct router *r = p->way.router;
-	usec now = GREATER(r->now, r->silent_until);
+	usec now = search_soonest(r);
 
 	if (now - p->mended >= MENDED)
 		p->troubled = now;

@@ -132,6 +132,7 @@ router_begin_again(struct router *r, node_id address)
 		return false;
 	}
 	event_end(r); /* nothing is read that shares a packet with a goodbye */
+	gossip_leave(r);
 	say_goodbye(r);
 	r->silent_until = NEVER;
 	DL_FOREACH (r->links, link)
@@ -146,6 +147,7 @@ router_begin_again(struct router *r, node_id address)
 
 	r->engine = engine;
 	r->self = address;
+	r->catalog.self = NODE_NONE; /* it announces anew, also under the same address */
 	r->boot = r->host.random(r->host.ctx);
 	r->silent_until = r->now + ops->info.boot_silence;
 	for (unsigned i = 0; i < IFACES_MAX; i++)

@@ -101,6 +101,13 @@ make_room(struct router *r)
 }
 
 usec
+search_soonest(const struct router *r)
+{
+	/* The silence has no end for the instant in which the node changes its address. */
+	return r->silent_until < NEVER ? GREATER(r->now, r->silent_until) : r->now;
+}
+
+usec
 search_time(const struct router *r, bool for_self)
 {
 	usec hold = setting(r, SETTING_HOLD_TIME);

@@ -13,6 +13,8 @@ bool search_start(struct route *route, bool for_self);
 /* The same, but search_call_off() ends it, unless something else has come to want it. */
 void search_borrow(struct route *route, bool for_self);
 void search_call_off(struct route *route);
+/* Now, or the end of a boot silence. */
+usec search_soonest(const struct router *r);
 /* How long packets wait. */
 usec search_time(const struct router *r, bool for_self);
 /* The route is installed. */

@@ -6,6 +6,7 @@
 #include "core/address.h"
 #include "core/gossip.h"
 #include "core/held.h"
+#include "core/search.h"
 
 #define STRAY_HOLD SEC(1)
 #define FIRST_GAP MSEC(250)
@@ -66,7 +67,7 @@ stray_queue(struct router *r, const struct ip_addr *destination)
 		return strays;
 
 	struct search *search = &strays->search;
-	usec start = GREATER(r->now, r->silent_until);
+	usec start = search_soonest(r);
 
 	/* Between asks a sender hears at once that there is no way out. */
 	if (r->now < search->next_step)

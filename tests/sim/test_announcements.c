@@ -270,6 +270,21 @@ renumbering_leaves_nothing_stale(struct sim *sim)
 	expect_rest(sim);
 }
 
+/* The prefix has six addresses for seven nodes, and the gateway is the last to come. */
+static void
+node_without_address_announces_nothing(struct sim *sim)
+{
+	sim_chain(sim, 7);
+	for (unsigned n = 0; n < 7; n++) {
+		sim_config(sim, n)->address =
+		    (struct ip_prefix){ ip_from_v4(0x0a4d0000 + (n < 6 ? n + 1 : 0)), 29 };
+		sim_config(sim, n)->last_address = 0x0a4d0001;
+	}
+	come_back(sim, 6, LAN);
+	sim_run(sim, SEC(15));
+	sim_check(sim, owners_at(sim, 1, LAN) == 0, "its prefix goes to the address's holder");
+}
+
 static void
 forge(struct sim *sim, unsigned from, const uint8_t *body, size_t len)
 {
@@ -427,6 +442,7 @@ main(void)
 		{ "absent", absent_node_catches_up, 2 },
 		{ "reboots", reboots_leave_nothing_stale, 2 },
 		{ "renumbered", renumbering_leaves_nothing_stale, 2 },
+		{ "no_address", node_without_address_announces_nothing, 2 },
 		{ "same_identity", shared_identity_causes_no_quarrel, 1 },
 		{ "bad_prefixes", bad_prefixes_are_refused, 1 },
 		{ "lie", owner_corrects_a_lie, 6 },
