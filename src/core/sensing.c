@@ -164,7 +164,8 @@ probe_with_driver(struct link *link)
 	usec now = link->router->now;
 	uint32_t failed_before = link->station.last.failed;
 
-	if (driver_tries_lost(link) >= quality_tries(&link->quality, ACCUSED_TRIES)) {
+	if (s->probes > 0 &&
+	    driver_tries_lost(link) >= quality_tries(&link->quality, ACCUSED_TRIES)) {
 		declare_broken(link, true);
 	} else if (now + DRIVER_POLL - s->suspected >= LINK_VERDICT_MAX) {
 		declare_broken(link, false);
