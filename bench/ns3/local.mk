@@ -6,5 +6,3 @@ bench_ns3_field_CXXFLAGS = -std=c++17 -Wall -Wextra $(WERROR) $(SANITIZERS)
 bench_ns3_field_LDADD = $(TRAIL_LIBS) -lns3-aodv -lns3-dsdv -lns3-dsr -lns3-olsr -lns3-internet \
 	-lns3-traffic-control -lns3-wifi -lns3-propagation -lns3-mobility -lns3-network -lns3-core
 CLEANFILES += bench/ns3/field
-EXTRA_DIST += bench/ns3/main.cc bench/ns3/radio.cc bench/ns3/routing.cc bench/ns3/world.cc \
-	bench/ns3/__init__.py bench/ns3/claims.py bench/ns3/report.py bench/ns3/runs.py bench/papers

@@ -1,12 +1,15 @@
 """The results as Markdown tables, JSON and plots."""
 
 import json
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
+import plots
+
 from .claims import CLAIMS, Verdict, judge
-from .runs import Outcome, Run, Summaries, summarize
+from .runs import BUILT_IN, Outcome, Run, Summaries, summarize
 
 
 def _table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -32,6 +35,23 @@ def _claims(verdicts: list[Verdict]) -> str:
                    for v in verdicts))
 
 
+def _plot(outcomes: dict[Run, Outcome], scenario: str) -> str:
+    groups: dict[str, list[Outcome]] = {}
+    for run, outcome in outcomes.items():
+        if run.scenario.name == scenario:
+            label = run.protocol.upper() if run.protocol in BUILT_IN else f"traild {run.protocol}"
+            groups.setdefault(label, []).append(outcome)
+
+    def chart(title: str, figure: Callable[[Outcome], float]) -> plots.Chart:
+        return plots.bars(f"{scenario}: {title}",
+                          {label: list(map(figure, group)) for label, group in groups.items()})
+
+    return plots.beside(chart("delivered, %", lambda o: 100 * o.delivered / o.sent),
+                        chart("control packets", lambda o: o.control_packets),
+                        chart("mean delay, ms", lambda o: o.mean_delay_ms),
+                        chart("control kB", lambda o: o.control_bytes / 1000))
+
+
 def write(outcomes: dict[Run, Outcome], folder: Path) -> str:
     """Returns the tables."""
     results = summarize(outcomes)
@@ -46,4 +66,7 @@ def write(outcomes: dict[Run, Outcome], folder: Path) -> str:
     }
     (folder / "papers.json").write_text(json.dumps(document, indent=1, default=asdict) + "\n")
     (folder / "papers.md").write_text(tables)
+    for scenario in results:
+        name = re.sub(r"\W+", "-", scenario)
+        (folder / f"papers-{name}.svg").write_text(_plot(outcomes, scenario))
     return tables

@@ -37,8 +37,8 @@ def field_name(flows: int, pause: int) -> str:
 
 
 SCENARIOS = (
-    *(Scenario(field_name(flows, pause), ("dst", "mdst"), f"--flows={flows} --pause={pause}", 60)
-      for flows in (20, 10) for pause in PAUSES),
+    *(Scenario(field_name(flows, pause), engines, f"--flows={flows} --pause={pause}", 60)
+      for flows, engines in ((20, ("dst",)), (10, ("dst", "mdst"))) for pause in PAUSES),
     # The dissertation's 7 x 6 miles, scaled from its range of 4 miles to 250 m.
     Scenario("gateway", ("dst", "best"),
              f"--nodes=50 --width=438 --height=375 --pause={AT_REST} --flows=7 --flow-time=300 "
