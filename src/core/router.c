@@ -203,6 +203,7 @@ router_reconfigure(struct router *r, const struct router_config *config, usec no
 	r->config.announce = config->announce;
 	r->config.filter_prefixes = config->filter_prefixes;
 	r->config.accept = config->accept;
+	memcpy(r->config.host_name, config->host_name, sizeof(config->host_name));
 	catalog_announce(r);
 	prefixes_outdated(r);
 	/* Strangers may be neighbors now. */

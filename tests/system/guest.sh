@@ -119,6 +119,7 @@ relays() {
 
 shows_a_new_name() {
 	hostnamectl set-hostname roof
+	systemctl reload traild
 	on left trailctl -s /run/left.sock show nodes | grep roof
 }
 
@@ -280,7 +281,7 @@ first_boot() {
 	check "an upgrade keeps the routes, the settings and the key" upgrades
 	check "with an uplink it is a NAT gateway" is_a_gateway
 	check "a crash keeps the routes" under_traffic systemctl kill --signal KILL traild
-	check "a new host name shows" shows_a_new_name
+	check "a new host name shows after a reload" shows_a_new_name
 	check "the watchdog spares a live daemon, and replaces a hung one" is_watched
 	check "an upgrade that would not start leaves the daemon running" outlives_a_bad_upgrade
 	check "a stop puts the machine back" stops_clean
