@@ -152,10 +152,17 @@ offer_replace(struct tracer *t, struct destination *d, struct offer *old, size_t
 static void
 note_view(const struct tracer *t, struct destination *d, node_id neighbor, struct trace view)
 {
-	if (d->route == NULL || view.len < 2 || view.hop[0].node != t->self ||
-	    !trace_same_nodes((struct trace){ view.hop + 1, view.len - 1 }, offer_trace(d->route)))
+	if (d->route == NULL || view.len < 2 || view.hop[0].node != t->self)
 		return;
-	recent_add(d->agreed, COUNT_OF(d->agreed), neighbor);
+	if (trace_same_nodes((struct trace){ view.hop + 1, view.len - 1 }, offer_trace(d->route))) {
+		recent_add(d->agreed, COUNT_OF(d->agreed), neighbor);
+	} else if (!t->rules->table_driven) {
+		/* Whatever it has confirmed, a shortcut may have given it another's old news. */
+		d->changed = t->seq + 1;
+		for (size_t i = 0; i < COUNT_OF(d->agreed); i++)
+			if (d->agreed[i] == neighbor)
+				d->agreed[i] = NODE_NONE;
+	}
 }
 
 void
