@@ -263,6 +263,25 @@ forge_update(struct story *s, uint16_t seq, const struct writer *tree)
 }
 
 static void
+an_upstream_that_shows_a_wrong_path_is_corrected(void **engine)
+{
+	uint8_t by_a_stranger[] = { 1, 0, 10, 0, 1, 10, 7, 0x80 | 2, 10, 2 };
+	struct story *s = story_new(*engine, "sa sd");
+
+	story_begin(s);
+	story_flow(s, "ad", 10);
+	sim_run(s->sim, SEC(3));
+	s->count = 0;
+	sim_run(s->sim, SEC(1));
+	assert_int_equal(story_count(s, "su"), 0);
+	forge_update(s, 1000,
+	             &(struct writer){ .bytes = by_a_stranger, .len = sizeof(by_a_stranger) });
+	sim_run(s->sim, SEC(1));
+	assert_true(story_count(s, "su") > 0);
+	story_free(s);
+}
+
+static void
 faulty_trees_are_refused_whole(void **engine)
 {
 	static const uint8_t last = 0x80;
@@ -339,6 +358,7 @@ main(void)
 		STORY_TEST("dst", a_repeated_search_is_relayed_by_all),
 		STORY_TEST("dst", an_old_overheard_path_is_not_taken),
 		STORY_TEST("dst", a_search_displaces_an_idle_route),
+		STORY_TEST("dst", an_upstream_that_shows_a_wrong_path_is_corrected),
 		FOR_BOTH(faulty_trees_are_refused_whole),
 		FOR_BOTH(a_table_past_the_limit_is_cut_off),
 	};
