@@ -164,6 +164,29 @@ one_hop(struct sim *sim)
 	expect_class(sim, "0-1 1-2 0-2", "one-hop");
 }
 
+static void
+class_follows_the_links(struct sim *sim)
+{
+	struct sim_flow *voice;
+
+	start(sim, TWO_LANES " 0-8 8-9 9-10 10-11 11-7");
+	voice = sim_flow(sim, 0, 7, 10);
+	voice->dscp = EF;
+	sim_run(sim, SEC(2));
+	sim_link(sim, 2, 5);
+	sim_run(sim, SEC(8));
+	sim_check(sim, shown(sim, 0, 7).path[1].len == 5, "it kept two paths that hear each other");
+	sim_link(sim, 1, 8);
+	sim_run(sim, SEC(8));
+	sim_check(sim, strcmp(shown(sim, 0, 7).kind, "loose-link-disjoint") == 0, "the class is %s",
+	          shown(sim, 0, 7).kind);
+
+	uint64_t chosen = sim_counter(sim, 0, "paths_chosen");
+
+	sim_run(sim, SEC(10));
+	sim_check(sim, sim_counter(sim, 0, "paths_chosen") == chosen, "it keeps choosing");
+}
+
 /* Chapter 3's definitions, pair by pair of relays. */
 static enum rank
 rank_of(const struct sim *sim, const struct walk *a, const struct walk *b)
@@ -374,6 +397,7 @@ main(void)
 		{ "semi_node_bridge", semi_node_over_a_bridge, 1 },
 		{ "single", single_path, 1 },
 		{ "one_hop", one_hop, 1 },
+		{ "changing_class", class_follows_the_links, 2 },
 		{ "best_class", finds_the_best_class, 80 },
 		{ "busy", avoids_busy_nodes, 2 },
 		{ "break", relay_tells_the_source, 3 },

@@ -293,6 +293,27 @@ paths_search(const struct pdmr *p, node_id destination, size_t most, struct path
 	return grade;
 }
 
+enum path_class
+paths_class(const struct pdmr *p, const struct path *a, const struct path *b)
+{
+	enum path_class grade = CLASS_STRICT_LINK;
+
+	for (size_t i = 0; i + 1 < a->len; i++) {
+		const struct record *relay = atlas_find(p, a->node[i]);
+
+		for (size_t k = 0; k + 1 < b->len; k++) {
+			const struct record_link *link = record_link_to(relay, b->node[k]);
+			bool at_an_end = i + k == 0 || (i + 2 == a->len && k + 2 == b->len);
+
+			if (a->node[i] == b->node[k])
+				return CLASS_SEMI_NODE;
+			if (link != NULL && link->peer != NULL)
+				grade = LESSER(grade, at_an_end ? CLASS_LOOSE_LINK : CLASS_NODE);
+		}
+	}
+	return grade;
+}
+
 const char *
 path_class_name(enum path_class grade)
 {

@@ -212,6 +212,8 @@ enum path_class paths_search(const struct pdmr *p, node_id destination, size_t m
                              struct path_set *set);
 /* COST_INFINITE if a link of it is gone. */
 uint32_t paths_cost(const struct pdmr *p, const struct path *path);
+/* Of two paths whose links are all there. */
+enum path_class paths_class(const struct pdmr *p, const struct path *a, const struct path *b);
 const char *path_class_name(enum path_class grade);
 
 /* hops.c */

@@ -119,10 +119,14 @@ choose(struct session *s)
 {
 	struct pdmr *p = s->p;
 	size_t most = s->flow.state != NO_FLOW ? (size_t)pdmr_setting(p, PDMR_PATHS) : 1;
+	const struct path_set *old = &s->chosen.paths;
 	struct path_set found = { 0 };
 	enum path_class grade = paths_search(p, s->chosen.lane.destination, most, &found);
 
 	s->live &= intact_lanes(p, &s->pinned.paths);
+	/* Links come and go between the two paths too. */
+	if (old->count > 1 && intact_lanes(p, old) == all_lanes(old))
+		s->grade = paths_class(p, &old->path[0], &old->path[1]);
 	if (!is_improvement(s, &found, grade, most))
 		return;
 	s->chosen.paths = found;
