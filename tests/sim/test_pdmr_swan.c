@@ -203,6 +203,24 @@ limit_recovers_from_the_floor(struct sim *sim)
 	sim_check(sim, shaping->rate > 10000, "the limit is still %u", shaping->rate);
 }
 
+static void
+link_that_turns_slow_is_not_congestion_for_ever(struct sim *sim)
+{
+	const struct shaping *shaping;
+	struct sim_flow *flow;
+
+	start(sim, "0-1", "pdmr.swan=true");
+	shaping = sim_shaping(sim, 0, 0);
+	flow = sim_flow(sim, 0, 1, 50);
+	flow->size = 472;
+	sim_run(sim, SEC(1));
+	sim_link_one_way(sim, 0, 1, (struct sim_link){ .delay = MSEC(25) });
+	sim_run(sim, SEC(8));
+	sim_check(sim, shaping->rate == 100, "the limit is %u", shaping->rate);
+	sim_run(sim, SEC(12));
+	sim_check(sim, shaping->rate > 200, "the limit is still %u", shaping->rate);
+}
+
 int
 main(void)
 {
@@ -216,6 +234,7 @@ main(void)
 		{ "aimd", limit_finds_the_capacity, 1 },
 		{ "slow_link", slow_link_is_not_congestion, 1 },
 		{ "late_echo", one_late_echo_is_not_congestion, 1 },
+		{ "slower_link", link_that_turns_slow_is_not_congestion_for_ever, 1 },
 		{ "recovery", limit_recovers_from_the_floor, 1 },
 	};
 

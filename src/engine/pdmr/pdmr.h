@@ -89,6 +89,7 @@ struct record {
 
 	/* swan.c */
 	usec least_delay;
+	usec unstuck; /* when its delay last did not hold the limit at the floor */
 	struct echo {
 		usec sent, delay;
 	} echo; /* the last that it answered */

@@ -15,6 +15,7 @@
 #define STEPS_PER_RATE 128
 #define STEP_MIN 4           /* kbit/s */
 #define LIMIT_MEMORY SEC(30) /* after the limit last held anything back */
+#define FLOOR_PATIENCE SEC(10)
 #define RATE_MAX 10000000
 #define QUEUE_UNKNOWN (-2)
 
@@ -161,6 +162,19 @@ judge_delay(struct pdmr *p, struct record *neighbor, unsigned iface, struct echo
 		decrease(p, iface, echo.delay);
 }
 
+/* A delay that long outlasts the lowest limit is no queue: the link itself has become slower. */
+static void
+learn_least_delay(struct pdmr *p, struct record *neighbor, uint32_t rate, usec trip)
+{
+	bool at_floor = rate != 0 && rate <= pdmr_setting(p, PDMR_BEST_EFFORT_FLOOR);
+
+	if (trip < neighbor->least_delay ||
+	    (at_floor && pdmr_now(p) - neighbor->unstuck >= FLOOR_PATIENCE))
+		neighbor->least_delay = trip;
+	if (!at_floor || trip - neighbor->least_delay <= pdmr_setting(p, PDMR_DELAY_THRESHOLD) / 2)
+		neighbor->unstuck = pdmr_now(p);
+}
+
 void
 swan_receive_reply(struct pdmr *p, node_id from, struct reader body)
 {
@@ -170,7 +184,7 @@ swan_receive_reply(struct pdmr *p, node_id from, struct reader body)
 
 	if (record == NULL || iface == IFACES_MAX || trip > ECHO_LIFETIME)
 		return;
-	record->least_delay = LESSER(record->least_delay, trip);
+	learn_least_delay(p, record, p->controller[iface].rate, trip);
 	judge_delay(p, record, iface, (struct echo){ now - trip, trip - record->least_delay });
 }
 
