@@ -286,6 +286,19 @@ avoids_busy_nodes(struct sim *sim)
 	sim_check(sim, took(flow, &(struct walk){ { 0, 1, 4 }, 3 }), "it never came back");
 }
 
+static void
+hop_limit_follows_a_reload(struct sim *sim)
+{
+	start(sim, "0-1 1-2 2-3");
+	for (unsigned limit = 2; limit <= 3; limit++) {
+		sim_tune(sim, limit == 2 ? "core.hop_limit=2" : "core.hop_limit=3");
+		sim_reconfigure(sim, 0);
+		sim_run(sim, SEC(2));
+		sim_check(sim, sim_next_hop(sim, 0, 3) == (limit == 3 ? 1 : SIM_NOBODY),
+		          "the routes ignore a limit of %u", limit);
+	}
+}
+
 /* The legend stands still, so only the relays can tell. */
 static void
 expect_quick_repair(struct sim *sim, struct sim_flow *flow, unsigned a, unsigned b)
@@ -400,6 +413,7 @@ main(void)
 		{ "changing_class", class_follows_the_links, 2 },
 		{ "best_class", finds_the_best_class, 80 },
 		{ "busy", avoids_busy_nodes, 2 },
+		{ "hop_limit", hop_limit_follows_a_reload, 1 },
 		{ "break", relay_tells_the_source, 3 },
 		{ "second_break", second_path_breaks, 3 },
 		{ "break_unpinned", repairs_without_pins, 3 },

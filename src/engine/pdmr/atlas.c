@@ -211,6 +211,7 @@ settle(void *owner)
 	for (size_t k = 0; k < p->self->link_count; k++)
 		if (p->self->links[k].peer != NULL)
 			p->self->links[k].peer->direct = p->self->links[k].weight;
+	p->hop_limit = core_hop_limit(p->router);
 	paths_span(p);
 	p->reachable = 0;
 	for (size_t i = 0; i < p->records.count; i++) {

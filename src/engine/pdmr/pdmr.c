@@ -69,6 +69,8 @@ say_hello(void *owner)
 	struct writer out = writer_of(bytes, sizeof(bytes));
 
 	swan_configure(p);
+	if (p->hop_limit != core_hop_limit(p->router))
+		atlas_unsettle(p);
 	check_silent_neighbors(p, interval + interval / 2);
 	atlas_renew(p);
 	atlas_forget_old(p);

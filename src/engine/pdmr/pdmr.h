@@ -143,6 +143,7 @@ struct pdmr {
 	struct record *self;
 	size_t reachable;
 	uint32_t id_spread;
+	unsigned hop_limit;        /* that the routes keep to */
 	struct timer settle_timer; /* runs while the routes lag behind the records */
 
 	/* pdmr.c */
