@@ -243,6 +243,18 @@ withdraw_leftovers(struct router *r)
 	return done;
 }
 
+/* One that is alive after all announces again, so this costs it a moment for each census. */
+void
+catalog_withdraw_twins(struct router *r)
+{
+	struct record *record, *next;
+
+	DL_FOREACH_SAFE (r->catalog.records, record, next)
+		if (record->said.owner == r->self && record->said.count > 0 &&
+		    !is_own(r, &record->said))
+			withdraw(r, &record->said, ANNOUNCEMENT_SHARES_ADDRESS);
+}
+
 static bool
 withdraw_own(struct router *r)
 {

@@ -31,5 +31,7 @@ struct announcement record_to_send(const struct router *r, const struct record *
 /* Makes this node's own announcement what its settings and its address now call for. */
 void catalog_announce(struct router *r);
 void catalog_withdraw(struct router *r);
+/* A census has left this node alone with its address, so no other announces under it. */
+void catalog_withdraw_twins(struct router *r);
 
 #endif

@@ -1,6 +1,7 @@
 #include "core/claim.h"
 
 #include "core/address.h"
+#include "core/catalog.h"
 #include "core/census.h"
 #include "wire/seal.h"
 
@@ -60,6 +61,8 @@ claim_judged(struct router *r, struct reader rulings)
 			claim->next = ruling.address;
 		}
 	}
+	if (!claim->clash && !claim->ruled)
+		catalog_withdraw_twins(r);
 }
 
 void

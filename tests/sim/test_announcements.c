@@ -286,6 +286,22 @@ node_without_address_announces_nothing(struct sim *sim)
 }
 
 static void
+dead_twin_is_withdrawn(struct sim *sim)
+{
+	sim_chain(sim, 5);
+	sim_config(sim, 4)->address = sim_config(sim, 0)->address;
+	come_back(sim, 4, DEFAULT_ROUTE);
+	sim_check(sim, owners_at(sim, 2, DEFAULT_ROUTE) != 0, "a live twin was silenced");
+	sim_stop(sim, 4, SIM_POWER_OFF);
+	if (sim_chance(sim, 0.5))
+		sim_reboot(sim, 0, SIM_POWER_OFF);
+	else
+		router_call_roll(sim_router(sim, 2), sim_now(sim));
+	sim_run(sim, SEC(15));
+	expect_owners(sim, DEFAULT_ROUTE, 0);
+}
+
+static void
 forge(struct sim *sim, unsigned from, const uint8_t *body, size_t len)
 {
 	sim_forge(sim, from, SIM_NOBODY, &(struct sim_tlv){ TLV_PREFIXES, body, len }, 1);
@@ -443,6 +459,7 @@ main(void)
 		{ "reboots", reboots_leave_nothing_stale, 2 },
 		{ "renumbered", renumbering_leaves_nothing_stale, 2 },
 		{ "no_address", node_without_address_announces_nothing, 2 },
+		{ "dead_twin", dead_twin_is_withdrawn, 3 },
 		{ "same_identity", shared_identity_causes_no_quarrel, 1 },
 		{ "bad_prefixes", bad_prefixes_are_refused, 1 },
 		{ "lie", owner_corrects_a_lie, 6 },
