@@ -4,6 +4,7 @@
 #include <utlist.h>
 
 #include "core/address.h"
+#include "core/census.h"
 #include "core/gossip.h"
 #include "core/held.h"
 #include "core/search.h"
@@ -22,6 +23,8 @@ step(void *owner)
 
 	if (strays->held == NULL)
 		search->attempt = 0; /* they have found their prefix */
+	else if (r->now >= search->give_up)
+		census_search_failed(r);
 	if (strays->held == NULL || r->now >= search->give_up) {
 		held_reject(strays);
 		search->running = false;

@@ -470,6 +470,21 @@ full_prefix_is_reported(struct sim *sim)
 	expect_calm(sim);
 }
 
+/* A node that has no address may never have heard of a gateway. */
+static void
+packets_for_outside_find_a_free_address(struct sim *sim)
+{
+	sim_clique(sim, 7);
+	all_pick_in(sim, 29);
+	sim_start_all(sim);
+	sim_run(sim, SEC(30));
+	expect_aside(sim, 1);
+	sim_stop(sim, some_node(sim, true), SIM_POWER_OFF);
+	sim_flow_to(sim, some_node(sim, false), "198.51.100.1", 1);
+	sim_run(sim, PATIENCE);
+	expect_aside(sim, 0);
+}
+
 struct hunt {
 	node_id old;
 	bool found;
@@ -628,6 +643,7 @@ main(void)
 		{ "known_nodes", known_nodes_meet_without_a_census, 1 },
 		{ "nearly_full", every_address_is_found, 1 },
 		{ "full", full_prefix_is_reported, 1 },
+		{ "full_outside", packets_for_outside_find_a_free_address, 1 },
 		{ "renumbering", old_address_leaves_every_table, 3 },
 		{ "churn", distinct_after_any_faults, 4 },
 	};
