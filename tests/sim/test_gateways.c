@@ -166,6 +166,37 @@ fails_over_past_former_users(struct sim *sim)
 	fail_over(sim, 1, 0, 11, LOSS_POWER);
 }
 
+static bool
+has_moved(struct sim *sim, void *arg)
+{
+	return sim_counter(sim, *(unsigned *)arg, "address_changes") > 0;
+}
+
+/* The source loses its address to a newcomer, and its gateway in the same moment. */
+static void
+fails_over_while_renumbered(struct sim *sim)
+{
+	unsigned source = 1;
+
+	sim_chain(sim, 5);
+	sim_config(sim, source)->address = (struct ip_prefix){ ip_from_v4(0x0a4d0000), 16 };
+	announce(sim, 0, DEFAULT_ROUTE);
+	announce(sim, 3, DEFAULT_ROUTE);
+	start_and_settle(sim);
+
+	const struct sim_flow *flow = sim_flow_to(sim, source, SERVER, 10);
+
+	sim_config(sim, 4)->address.addr = sim_ipv4(sim, source);
+	sim_reboot(sim, 4, SIM_CLEAN);
+	sim_check(sim, sim_run_until(sim, SEC(15), has_moved, &source), "the source has not moved");
+
+	usec back = sim_now(sim) + sim_engine(sim)->boot_silence;
+
+	sim_stop(sim, 0, SIM_POWER_OFF);
+	sim_run(sim, SEC(10));
+	expect_failover(sim, flow, back, 3);
+}
+
 static void
 stays_while_its_gateway_works(struct sim *sim)
 {
@@ -375,6 +406,7 @@ main(void)
 		{ "failover", fails_over_on_a_chain, 8 },
 		{ "failover_crowd", fails_over_in_a_crowd, 1 },
 		{ "failover_users", fails_over_past_former_users, 2 },
+		{ "failover_renumbered", fails_over_while_renumbered, 1 },
 		{ "stays", stays_while_its_gateway_works, 1 },
 		{ "repair", stays_through_a_repair, 2 },
 		{ "crossed", crossed_ways_are_untangled, 1 },
