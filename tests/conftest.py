@@ -1,5 +1,7 @@
 """What every test of real daemons can ask for."""
 
+import os
+
 import pytest
 
 from meshlab import Mesh, engines
@@ -13,6 +15,14 @@ def pytest_generate_tests(metafunc):
     listed = any("engine" in mark.args[0] for mark in marks)
     if "engine" in metafunc.fixturenames and not listed:
         metafunc.parametrize("engine", engines())
+
+
+@pytest.fixture(autouse=True)
+def quick_build(request):
+    """Sanitized daemons are slow to start, and these engines reach no host code of their own."""
+    engine = getattr(request.node, "callspec", None) and request.node.callspec.params.get("engine")
+    if engine in ("best", "lmdst", "roam", "smldr") and "TRAILD_QUICK_BUILD" in os.environ:
+        os.environ["TRAILD_BUILD"] = os.environ["TRAILD_QUICK_BUILD"]
 
 
 @pytest.fixture

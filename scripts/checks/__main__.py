@@ -20,7 +20,7 @@ PARTS: dict[str, tuple[Callable[[Builds, str], Results], str]] = {
     "dist": (build.dist, "make distcheck"),
     "unit": (suites.unit, "the cmocka programs, under ASan and UBSan"),
     "fuzz": (suites.fuzz, "each libFuzzer target, for a few seconds"),
-    "mesh": (suites.mesh, "real daemons in network namespaces, under ASan and UBSan"),
+    "mesh": (suites.mesh, "real daemons in network namespaces"),
     "hwsim": (suites.hwsim, "real daemons on simulated Wi-Fi, in QEMU"),
     "ns3": (suites.ns3, "a short run among moving nodes on ns-3's 802.11"),
 }

@@ -1,6 +1,7 @@
 """The test suites, counted case by case."""
 
 import json
+import os
 import re
 import sys
 from pathlib import Path
@@ -76,6 +77,7 @@ def _pytest(folder: str, build: Path, pattern: str, *options: str, urgent: bool)
 
 
 def mesh(builds: Builds, pattern: str) -> Results:
+    os.environ["TRAILD_QUICK_BUILD"] = str(builds.built("plain"))  # see tests/conftest.py
     yield from _pytest("tests/mesh", builds.built("sanitized"), pattern, urgent=True)
 
 

@@ -1,6 +1,8 @@
 """One thread that moves packets while the main thread runs commands and waits."""
 
 import asyncio
+import contextlib
+import os
 import socket
 import threading
 from collections.abc import Callable
@@ -14,6 +16,8 @@ class Background:
         self.loop.set_exception_handler(lambda _, context: self.errors.append(str(context)))
         self._thread = threading.Thread(target=self.loop.run_forever, daemon=True)
         self._thread.start()
+        with contextlib.suppress(PermissionError):  # it is as punctual as the daemons
+            os.setpriority(os.PRIO_PROCESS, self._thread.native_id or 0, os.nice(0) - 15)
 
     def call(self, function: Callable[[], object]) -> None:
         """Run a function in the thread, and wait for it."""

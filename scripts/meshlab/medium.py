@@ -77,6 +77,7 @@ class Medium:
         self._members: dict[int, Node] = {}
         self._loss_chains: set[int] = set()
         self._relays: dict[int, Capture] = {}
+        self._delays: dict[int, float] = {}
         self._air = Namespace(f"air{number}")
         self._air.sysctl("ipv6/conf/default/disable_ipv6", 1)
         for family in ("ip", "ip6", "arp"):
@@ -175,10 +176,11 @@ class Medium:
 
     def delay_control(self, n: int, seconds: float) -> None:
         """Let the node's control packets arrive that much later. Zero ends it."""
-        if earlier := self._relays.pop(n, None):
+        self._delays[n] = seconds
+        if not seconds and (relay := self._relays.pop(n, None)):
             self._nft(f"delete element bridge air delayed {{ p{n} }}\n")
-            earlier.stop()
-        if not seconds:
+            relay.stop()
+        if not seconds or n in self._relays:
             return
         sender = packet_socket(self._air, "air")
         self._background.adopt(sender)
@@ -193,7 +195,7 @@ class Medium:
 
         def hold(frame: Frame) -> None:
             if frame.is_control and not frame.outgoing:
-                self._background.loop.call_later(seconds, deliver, frame)
+                self._background.loop.call_later(self._delays[n], deliver, frame)
 
         self._relays[n] = Capture(self._background, self._air, f"p{n}", hold)
         self._nft(f"add element bridge air delayed {{ p{n} }}\n")

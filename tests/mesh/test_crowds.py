@@ -37,7 +37,7 @@ def test_sixty_nodes_share_a_lossy_channel(new_mesh):
 
 
 @pytest.mark.lasts(40)
-@pytest.mark.weight(3)
+@pytest.mark.weight(6)
 def test_scan_of_the_whole_prefix(new_mesh):
     mesh = new_mesh(grid(3, 3))
     mesh.start()

@@ -91,7 +91,9 @@ def test_neighbor_that_answers_late_is_kept(new_mesh, since):
     flow = running_flow(mesh, 0, 2, rate=100)
     flow.wait(200)
     watches = [watch_routes(mesh, n) for n in range(2)]
-    if since == "lately":
+    if since == "lately":  # in two steps, since this delay is less punctual than the simulator's
+        mesh.air.delay_control(1, 0.05)
+        flow.wait(200)
         mesh.air.delay_control(1, 0.1)
     assert delivery_of_next(flow, 3000) == 1
     assert [changes(2) for changes in watches] == [[], []]
