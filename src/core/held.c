@@ -120,7 +120,7 @@ void
 held_requeue(struct route *route,
              struct route *(*choose)(struct router *, const struct ip_addr *to, bool own))
 {
-	for (size_t left = route->held_count; left > 0; left--) {
+	for (size_t left = route->held_count; left > 0 && route->held != NULL; left--) {
 		struct held_packet *held = route->held;
 		struct ip_header ip;
 

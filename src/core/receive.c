@@ -431,10 +431,10 @@ receive(struct iface *iface, struct packet_ends ends, const uint8_t *bytes, size
 }
 
 void
-router_receive(struct router *r, unsigned iface, const struct ip_addr *from,
+router_receive(struct router *r, unsigned slot, const struct ip_addr *from,
                const struct ip_addr *to, const uint8_t *bytes, size_t len, usec now)
 {
-	struct iface *in = iface_at(r, iface);
+	struct iface *in = iface_at(r, slot);
 
 	event_begin(r, now);
 	count(r, COUNTER_PACKETS_RECEIVED);

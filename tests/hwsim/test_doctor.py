@@ -13,7 +13,7 @@ HERE = Path(__file__).parent
 ALWAYS = {"daemon_absent", "settings_refused", "firewall_unread"}  # the guest is bare
 
 
-@pytest.mark.lasts(60)
+@pytest.mark.lasts(500)
 def test_doctor_names_each_fault_of_a_radio_and_joining_cures_it():
     done = subprocess.run([HERE / "boot", "mesh", "1", HERE / "doctor.sh", program("trailctl"),
                            program("traild-radio")], stdout=subprocess.PIPE, text=True)

@@ -53,7 +53,7 @@ id_code_for(node_id base, uint32_t spread)
 static node_id
 id_read(struct reader *in, struct id_code code)
 {
-	uint32_t low = UINT32_MAX >> 8 * (4 - code.width);
+	uint32_t low = code.width < 4 ? (1U << 8 * code.width) - 1 : UINT32_MAX;
 
 	return (code.base & ~low) | read_uint(in, code.width);
 }

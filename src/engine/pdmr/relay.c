@@ -252,6 +252,8 @@ relay_link_down(struct pdmr *p, node_id neighbor)
 void
 relay_free(struct pdmr *p)
 {
-	while (p->transits != NULL)
-		discard(p->transits);
+	struct transit *t, *next;
+
+	LL_FOREACH_SAFE (p->transits, t, next)
+		discard(t);
 }

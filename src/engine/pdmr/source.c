@@ -159,10 +159,10 @@ send_setups(struct session *s)
 		s->live &= s->pinned.lane.serial == setup->lane.serial ? s->confirmed : 0;
 	}
 	setup->dscp = (uint8_t)pdmr_setting(p, PDMR_PRIORITY_DSCP);
-	for (uint8_t i = 0; i < setup->paths.count; i++) {
+	for (size_t i = 0; i < setup->paths.count; i++) {
 		const struct path *path = &setup->paths.path[i];
 
-		setup->lane.index = i;
+		setup->lane.index = (uint8_t)i;
 		longest = GREATER(longest, path->len);
 		if (s->awaited & 1U << i)
 			relay_forward_setup(p, path->node[0], setup);
