@@ -29,6 +29,8 @@ struct family {
 	const char *heard, *sent;
 };
 
+typedef void key_loader(struct nft *, const struct family *);
+
 static const struct family ipv4 = { NFPROTO_IPV4, 16, 4, NFT_TYPE_IPV4, { 224 }, "heard", "sent" };
 static const struct family ipv6 = {
 	NFPROTO_IPV6, 24, 16, NFT_TYPE_IPV6, { 0xfe, 0x80 }, "heard6", "sent6",
@@ -80,17 +82,26 @@ load_flow_key(struct nft *n, const struct family *f)
 	load_destination(n, f, 1 + (unsigned)f->size / 4);
 }
 
-/* The key is loaded twice, or the nft tool could not print the rule. */
+/* Every packet meets this rule and most meet no other, so all further tests come after it. */
 static void
-once_per_key(struct nft *n, const struct family *f, const char *set,
-             void (*load_key)(struct nft *, const struct family *), unsigned lacks)
+divert_unseen(struct nft *n, const char *hook, const struct family *f, key_loader *load_key,
+              const char *set, const char *chain)
 {
+	family_rule(n, hook, f);
 	load_key(n, f);
 	nft_not_in(n, set);
+	nft_jump(n, chain);
+}
+
+static void
+take_sample(struct nft *n, const struct family *f, key_loader *load_key, const char *set,
+            unsigned bytes, unsigned lacks)
+{
 	if (!(lacks & RULESET_LIMIT))
 		nft_limit(n, SAMPLES_PER_SECOND, SAMPLES_BURST);
 	load_key(n, f);
 	nft_add_to(n, set);
+	nft_log(n, LOG_GROUP, bytes);
 }
 
 static void
@@ -112,55 +123,53 @@ write_sampling(struct nft *n, const struct family *f, bool by_flow, unsigned lac
 {
 	const uint16_t ethernet = ARPHRD_ETHER;
 	const uint8_t to_us = PACKET_HOST;
+	key_loader *load_leaving_key = by_flow ? load_flow_key : load_sent_key;
 
+	divert_unseen(n, "prerouting", f, load_heard_key, f->heard, "unheard");
 	data_rule(n, "arriving", f);
 	nft_meta_is(n, NFT_META_PKTTYPE, &to_us, sizeof(to_us));
 	nft_meta_is(n, NFT_META_IIFTYPE, &ethernet, sizeof(ethernet));
-	once_per_key(n, f, f->heard, load_heard_key, lacks);
-	nft_log(n, LOG_GROUP, HEADER_BYTES_MAX);
+	take_sample(n, f, load_heard_key, f->heard, HEADER_BYTES_MAX, lacks);
 
+	divert_unseen(n, "postrouting", f, load_leaving_key, f->sent, "unsent");
 	data_rule(n, "leaving", f);
-	once_per_key(n, f, f->sent, by_flow ? load_flow_key : load_sent_key, lacks);
-	nft_log(n, LOG_GROUP, SAMPLE_BYTES_MAX);
+	take_sample(n, f, load_leaving_key, f->sent, SAMPLE_BYTES_MAX, lacks);
 }
 
 /* A relay sends a packet out where it came in, and IPv6 has no switch for its redirects. */
 static void
-write_redirect_ban(struct nft *n)
+write_redirect_ban(struct nft *n, const char name[IFACE_NAME_SIZE])
 {
 	const uint8_t icmp = IPPROTO_ICMPV6, redirect = ND_REDIRECT;
 
-	family_rule(n, "leaving", &ipv6);
+	family_rule(n, "output", &ipv6);
 	nft_meta_is(n, NFT_META_L4PROTO, &icmp, sizeof(icmp));
 	nft_payload(n, NFT_PAYLOAD_TRANSPORT_HEADER, 0, sizeof(redirect), 0);
 	nft_compare(n, NFT_CMP_EQ, &redirect, sizeof(redirect));
+	nft_meta_is(n, NFT_META_OIFNAME, name, IFACE_NAME_SIZE);
 	nft_drop(n);
-}
-
-static void
-released_rule(struct nft *n, const char *chain)
-{
-	const uint32_t mask = MARK_RELEASED_MASK, released = MARK_RELEASED_OWN;
-
-	nft_rule(n, chain);
-	nft_meta(n, NFT_META_MARK, 0);
-	nft_bitwise(n, &mask, zeros, sizeof(mask));
-	nft_compare(n, NFT_CMP_EQ, &released, sizeof(released));
 }
 
 static void
 write_release_guards(struct nft *n, unsigned lacks)
 {
+	const uint32_t mask = MARK_RELEASED_MASK, released = MARK_RELEASED_OWN;
 	const char tun[IFACE_NAME_SIZE] = TUN_NAME;
 
-	released_rule(n, "postrouting");
+	nft_chain(n, "released");
+	nft_rule(n, "output");
+	nft_meta(n, NFT_META_MARK, 0);
+	nft_bitwise(n, &mask, zeros, sizeof(mask));
+	nft_compare(n, NFT_CMP_EQ, &released, sizeof(released));
+	nft_jump(n, "released");
+
+	nft_rule(n, "released");
 	nft_meta_is(n, NFT_META_OIFNAME, tun, sizeof(tun));
 	nft_drop(n);
 	if (lacks & RULESET_NOTRACK)
 		return;
 	/* It was tracked on its way to the TUN device, and NAT would take it for a clash. */
-	nft_base_chain(n, "output", "filter", NF_INET_LOCAL_OUT, PRIORITY_RAW);
-	released_rule(n, "output");
+	nft_rule(n, "released");
 	nft_notrack(n);
 }
 
@@ -216,14 +225,16 @@ write_dealing(struct nft *n, const struct ruleset_plan *plan)
 }
 
 static void
-write_iface(struct nft *n, const char name[IFACE_NAME_SIZE])
+write_iface(struct nft *n, const char name[IFACE_NAME_SIZE], bool has_ipv6)
 {
-	nft_rule(n, "prerouting");
+	nft_rule(n, "unheard");
 	nft_meta_is(n, NFT_META_IIFNAME, name, IFACE_NAME_SIZE);
 	nft_jump(n, "arriving");
-	nft_rule(n, "postrouting");
+	nft_rule(n, "unsent");
 	nft_meta_is(n, NFT_META_OIFNAME, name, IFACE_NAME_SIZE);
 	nft_jump(n, "leaving");
+	if (has_ipv6)
+		write_redirect_ban(n, name);
 }
 
 static int
@@ -243,17 +254,18 @@ write_table(struct ruleset *ruleset, const struct ruleset_plan *plan, unsigned l
 	}
 	nft_base_chain(&n, "prerouting", "filter", NF_INET_PRE_ROUTING, PRIORITY_RAW);
 	nft_base_chain(&n, "postrouting", "filter", NF_INET_POST_ROUTING, PRIORITY_LAST);
+	nft_base_chain(&n, "output", "filter", NF_INET_LOCAL_OUT, PRIORITY_RAW);
+	nft_chain(&n, "unheard");
+	nft_chain(&n, "unsent");
 	nft_chain(&n, "arriving");
 	nft_chain(&n, "leaving");
 	write_sampling(&n, &ipv4, plan->by_flow, lacks);
-	if (has_ipv6) {
-		write_redirect_ban(&n);
+	if (has_ipv6)
 		write_sampling(&n, &ipv6, plan->by_flow, lacks);
-	}
 	write_release_guards(&n, lacks);
 	for (size_t i = 0; i < IFACES_MAX; i++) {
 		if (plan->iface[i][0] != '\0')
-			write_iface(&n, plan->iface[i]);
+			write_iface(&n, plan->iface[i], has_ipv6);
 	}
 	if (plan->deal_own && !(lacks & RULESET_NUMGEN))
 		write_dealing(&n, plan);

@@ -161,7 +161,7 @@ def test_reload_adds_and_removes_an_interface_under_traffic(new_mesh):
     assert relay.address not in relay.run("ip", "address", "show", "dev", "eth0")
     assert not relay.ip("neighbor show dev eth0 nud permanent")
     assert relay.sysctl("ipv4/conf/eth0/accept_local").strip() == "0"
-    assert "eth0" not in relay.run("nft", "list", "chain", "inet", "traild", "prerouting")
+    assert "eth0" not in relay.run("nft", "--terse", "list", "table", "inet", "traild")
     end = len(flow.sent)
     flow.wait(20)
     assert flow.lost(first, end) == []
