@@ -197,8 +197,7 @@ def _megabits(mesh: Mesh, target: int, connections: int, seconds: float) -> floa
     return received * 8e-6 / elapsed
 
 
-def relay(trial: Trial) -> Figures:
-    """TCP through one relay as fast as the processor allows, in turns with static routes."""
+def _against_static(trial: Trial, bits_per_second: int | None) -> Figures:
     routed = trial.build(chain(3))
     trial.start()
     static = trial.enter_context(Mesh(chain(3)))
@@ -206,10 +205,23 @@ def relay(trial: Trial) -> Figures:
         prepare_host(node)
     for a, via, b in ((0, 1, 2), (1, 2, 2), (2, 1, 0), (1, 0, 0)):
         static[a].ip(f"route add {static[b].address} via {static[via].address} dev wlan0 onlink")
+    if bits_per_second:
+        routed.air.limit_sender(1, bits_per_second)
+        static.air.limit_sender(1, bits_per_second)
     trial.settle()
     rounds = [(_megabits(routed, 2, 1, 0.8), _megabits(static, 2, 1, 0.8)) for _ in range(15)]
     return {"megabits": median(ours for ours, _ in rounds),
             "share_of_static": 100 * median(ours / plain for ours, plain in rounds)}
+
+
+def relay(trial: Trial) -> Figures:
+    """TCP through one relay that passes 100 Mb/s, in turns with static routes."""
+    return _against_static(trial, 100_000_000)
+
+
+def relay_cpu(trial: Trial) -> Figures:
+    """TCP through one relay as fast as the processor allows, in turns with static routes."""
+    return _against_static(trial, None)
 
 
 def two_paths(trial: Trial) -> Figures:
@@ -227,5 +239,5 @@ def two_paths(trial: Trial) -> Figures:
 SCENARIOS: dict[str, Callable[[Trial], Figures]] = {
     scenario.__name__.replace("_", "-"): scenario
     for scenario in (cold, first, repair, crash, idle, steady, mobile, mobile_long, lossy, oneway,
-                     scale, community, relay, two_paths)
+                     scale, community, relay, relay_cpu, two_paths)
 }
