@@ -79,6 +79,22 @@ each_flow_keeps_to_one_path(void **engine)
 	story_free(s);
 }
 
+/* The kernel gives out flows by the order of the next hops. */
+static void
+news_of_an_equal_alternate_moves_no_flow(void **engine)
+{
+	struct story *s = story_new(*engine, "sd sa ad sb bd");
+
+	story_begin(s);
+	start_flows(s, "sd");
+	assert_route(s, "sd", "ad bd d");
+	sim_stats(s->sim)->route_changes = 0;
+	story_prompt(s, 'a');
+	story_prompt(s, 'b');
+	assert_int_equal(sim_stats(s->sim)->route_changes, 0);
+	story_free(s);
+}
+
 static void
 paths_that_share_a_relay_count_as_one(void **engine)
 {
@@ -145,6 +161,77 @@ a_break_moves_flows_without_a_flood(void **engine)
 	}
 }
 
+/* Each relays the other's data straight on, so neither has cause to see a loop. */
+static void
+two_sources_may_be_each_others_alternate(void **engine)
+{
+	struct story *s = story_new(*engine, "sa sd ad");
+
+	story_begin(s);
+	start_flows(s, "sd");
+	start_flows(s, "ad");
+	s->count = 0;
+	sim_run(s->sim, SEC(60));
+	assert_int_equal(sim_counter_sum(s->sim, "loops_caught"), 0);
+	assert_string_equal(story_said(s, "u").s, "");
+	assert_route(s, "sd", "ad d");
+	assert_route(s, "ad", "d sd");
+	story_free(s);
+}
+
+/* The source learns of the way by a from another's search, so a has yet to choose a route. */
+static void
+a_new_relay_sends_nothing_back(void **engine)
+{
+	struct story *s = story_new(*engine, "sd sa ab bd z");
+	struct sim_flow *flow;
+
+	spread_packets(s->sim);
+	story_begin(s);
+	flow = story_flow(s, "sd", 0);
+	sim_send(s->sim, flow);
+	sim_run(s->sim, MSEC(500));
+	s->lost = "saq";
+	sim_send(s->sim, story_flow(s, "dz", 0));
+	sim_run(s->sim, MSEC(100));
+	assert_route(s, "sd", "abd d");
+	assert_route(s, "ad", "");
+	story_prompt(s, 's');
+	for (int i = 0; i < FLOWS; i++)
+		sim_send(s->sim, flow);
+	sim_run(s->sim, MSEC(100));
+	assert_route(s, "ad", "bd");
+	assert_int_equal(flow->delivered, flow->sent);
+	for (size_t i = 0; i < flow->sent; i++)
+		assert_false(flow->packet[i].looped);
+	story_free(s);
+}
+
+/* Since s sends all by its alternate, only a search can show that its route by p is dead. */
+static void
+a_route_that_no_flow_takes_spoils_no_search(void **engine)
+{
+	struct story *s = story_new(*engine, "op ps pd sq qr rd");
+	struct sim_flow *flow;
+
+	story_begin(s);
+	start_flows(s, "sd");
+	assert_true(flows_by(s, "qrd") > 0);
+	for (size_t i = 0; i < FLOWS; i++)
+		if (strcmp(story_path(s, sim_flow_at(s->sim, i)).s, "qrd") != 0)
+			sim_stop_flow(sim_flow_at(s->sim, i));
+	flow = story_flow(s, "od", 5);
+	sim_run(s->sim, SEC(2));
+	s->lost = "ps*";
+	story_cut(s, "pd");
+	sim_run(s->sim, SEC(5));
+	assert_route(s, "sd", "pd qrd");
+	s->lost = NULL;
+	assert_true(sim_await(s->sim, flow, SEC(10)));
+	assert_string_equal(story_path(s, flow).s, "psqrd");
+	story_free(s);
+}
+
 /* By the kernels' tables, and not by what the source believes of them. */
 static bool
 ways_are_disjoint(struct sim *sim, void *arg)
@@ -202,8 +289,12 @@ main(void)
 	const struct CMUnitTest tests[] = {
 		FOR_BOTH(an_alternate_path_loses_nothing),
 		FOR_BOTH(each_flow_keeps_to_one_path),
+		FOR_BOTH(news_of_an_equal_alternate_moves_no_flow),
 		FOR_BOTH(paths_that_share_a_relay_count_as_one),
 		FOR_BOTH(a_break_moves_flows_without_a_flood),
+		STORY_TEST("mdst", two_sources_may_be_each_others_alternate),
+		FOR_BOTH(a_new_relay_sends_nothing_back),
+		FOR_BOTH(a_route_that_no_flow_takes_spoils_no_search),
 		cmocka_unit_test(relays_spread_only_in_lmdst),
 		cmocka_unit_test(paths_end_up_disjoint),
 	};

@@ -58,18 +58,33 @@ is_better(const struct offer *a, const struct offer *b)
 	return a->taken != b->taken ? a->taken : a->heard > b->heard;
 }
 
+/*
+ * A neighbor may have made an alternate of the path that this node told of. Its packets would go
+ * back to it if this node then chose a way through that neighbor.
+ */
+static struct offer *
+incumbent(const struct demand *e, const struct destination *d)
+{
+	if (d->route != NULL || e->spread == SPREAD_NONE)
+		return d->route;
+
+	struct offer *promised = offer_find(d, d->promised);
+
+	return promised != NULL && is_believed(e, d, promised) ? promised : NULL;
+}
+
 static struct offer *
 pick_route(const struct demand *e, const struct destination *d)
 {
+	struct offer *kept = incumbent(e, d);
 	struct offer *best = NULL;
 	struct offer *offer;
 
 	LL_FOREACH (d->offers, offer)
 		if (is_believed(e, d, offer) && is_better(offer, best))
 			best = offer;
-	if (d->route != NULL && best != NULL &&
-	    best->cost + switch_margin(d->route->cost) > d->route->cost)
-		return d->route;
+	if (kept != NULL && best != NULL && best->cost + switch_margin(kept->cost) > kept->cost)
+		return kept;
 	return best;
 }
 
@@ -103,6 +118,15 @@ fits_beside(const struct destination *d, const struct offer *offer, struct offer
 	return true;
 }
 
+/* In order of address, since a new order would move flows as a new set does. */
+static void
+insert_alternate(struct offer *taken[], size_t count, struct offer *offer)
+{
+	for (; count > 1 && offer_neighbor(taken[count - 1]) > offer_neighbor(offer); count--)
+		taken[count] = taken[count - 1];
+	taken[count] = offer;
+}
+
 /* MDST compares whole paths. The paper compares last hops, which stale tables can fool. */
 static size_t
 add_alternates(const struct demand *e, const struct destination *d, struct offer *taken[],
@@ -125,7 +149,7 @@ add_alternates(const struct demand *e, const struct destination *d, struct offer
 		}
 		if (best == NULL)
 			break;
-		taken[count] = best;
+		insert_alternate(taken, count, best);
 	}
 	return count;
 }
@@ -136,9 +160,12 @@ choose_for(struct demand *e, struct destination *d)
 	usec now = tracer_now(&e->tracer);
 	struct offer *taken[NEXT_HOPS_MAX] = { is_wanted(e, d) ? pick_route(e, d) : NULL };
 	size_t count = taken[0] != NULL;
-	bool transit = e->spread == SPREAD_ALL && now - d->used_in_transit < IN_USE;
+	bool transit = e->spread == SPREAD_ALL && now - d->used_in_transit < IN_USE &&
+	               d->upstream[0] != NODE_NONE;
 	bool spreads = transit || (e->spread != SPREAD_NONE && now - d->used_here < IN_USE);
 
+	if (count > 0)
+		d->promised = NODE_NONE;
 	if (count > 0 && spreads)
 		count = add_alternates(e, d, taken, transit);
 	tracer_publish(&e->tracer, d, taken, count, transit ? SPREAD_ALL : SPREAD_OWN,
@@ -160,8 +187,19 @@ demand_choose(struct tracer *t)
 	demand_sweep_later(e);
 }
 
+static size_t
+count_taken(const struct destination *d)
+{
+	const struct offer *offer;
+	size_t count = 0;
+
+	LL_FOREACH (d->offers, offer)
+		count += offer->taken;
+	return count;
+}
+
 void
-distrust_old_offers(struct demand *e, node_id destination)
+distrust_old_offers(struct demand *e, node_id destination, bool failed_before)
 {
 	struct destination *d = destination_find(&e->tracer, destination);
 	struct offer *offer, *next;
@@ -169,11 +207,13 @@ distrust_old_offers(struct demand *e, node_id destination)
 	if (d == NULL)
 		return;
 
-	bool carrying = tracer_now(&e->tracer) - d->used < IN_USE;
+	/* Data vouches for a single path. Of several, it may never have tried the dead one. */
+	bool vouched =
+	    tracer_now(&e->tracer) - d->used < IN_USE && !(failed_before && count_taken(d) > 1);
 
 	d->distrust_before = tracer_now(&e->tracer) - JUST_HEARD;
 	LL_FOREACH_SAFE (d->offers, offer, next)
-		if (offer->heard < d->distrust_before && !(carrying && offer->taken))
+		if (offer->heard < d->distrust_before && !(vouched && offer->taken))
 			offer_drop(&e->tracer, d, offer);
 }
 

@@ -17,7 +17,7 @@ bool is_wanted(const struct demand *e, const struct destination *d);
 /* Whether data has just vouched for the route. */
 bool is_carrying(const struct demand *e, const struct destination *d);
 /* A search has brought fresh paths, which no older one that is idle may outbid. */
-void distrust_old_offers(struct demand *e, node_id destination);
+void distrust_old_offers(struct demand *e, node_id destination, bool failed_before);
 /* Makes an offer of any later part of the route whose first node is now a neighbor. */
 void seek_shortcuts(struct demand *e, struct destination *d);
 

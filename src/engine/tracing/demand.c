@@ -208,6 +208,10 @@ demand_data(void *engine, node_id destination, node_id from)
 	struct destination *d = destination_find(t, destination);
 	bool resumed = d == NULL || tracer_now(t) - d->used_here >= IN_USE;
 
+	/* A relay's alternates must keep clear of a new upstream. */
+	if (e->spread == SPREAD_ALL && d != NULL && from != t->self && from != NODE_NONE &&
+	    !recent_has(d->upstream, COUNT_OF(d->upstream), from))
+		destination_touch(t, d);
 	d = tracer_data(t, destination, from);
 	if (d == NULL)
 		return;

@@ -109,6 +109,8 @@ send_query(struct demand *e, struct search_key key, struct query query)
 	const struct offer *back = offer_for(e, key.origin);
 	struct trace trace = back != NULL ? offer_trace(back) : (struct trace){ 0 };
 
+	if (back != NULL)
+		destination_find(&e->tracer, key.origin)->promised = offer_neighbor(back);
 	tracer_send(&e->tracer, &m, &trace, back != NULL, NODE_NONE);
 	e->tracer.counter[TRACING_QUERIES_SENT]++;
 	core_trace(e->tracer.router, "query", key.destination, "query from %s for %s, hops left %u",
@@ -350,7 +352,7 @@ first_copy(struct demand *e, const struct tracing_message *m)
 
 	if (f == NULL)
 		return NULL;
-	distrust_old_offers(e, m->key.origin);
+	distrust_old_offers(e, m->key.origin, false);
 	/* The origin has no route. Its upstreams keep theirs until it gives up mending it. */
 	if (d != NULL && m->query.bound == 0)
 		offers_drop_through(&e->tracer, d, m->key.origin, m->query.hops_left == 1);
@@ -410,7 +412,8 @@ reply_receive(struct demand *e, node_id from, const struct tracing_message *m)
 		return;
 	}
 	if (f->reply_count == 0)
-		distrust_old_offers(e, f->key.destination);
+		distrust_old_offers(e, f->key.destination,
+		                    (f->query.flags & QUERY_REFRESH) && f->query.bound == 0);
 
 	const struct offer *offer = offer_for(e, f->key.destination);
 	uint32_t whole_cost = offer != NULL ? f->query.travelled + offer->cost : 0;

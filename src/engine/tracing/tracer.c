@@ -158,24 +158,21 @@ tracer_learn(struct tracer *t, node_id from, const struct tracing_message *m)
 	return true;
 }
 
-/* Condition A: data from a node on the path is going round in a loop. */
+/*
+ * Condition A: data from a node on the route is going round in a loop. Alternates don't count:
+ * one that leads through an upstream is only ever given this node's own packets.
+ */
 static void
 catch_loop(struct tracer *t, struct destination *d, node_id upstream)
 {
-	struct offer *offer, *next;
-
-	LL_FOREACH_SAFE (d->offers, offer, next) {
-		if (!offer->taken || !trace_visits(offer_trace(offer), upstream) ||
-		    tracer_now(t) - offer->heard < IN_FLIGHT)
-			continue;
-		core_trace(t->router, "loop", d->node,
-		           "data for %s came from %s, which is on its path", node_text(d->node).s,
-		           node_text(upstream).s);
-		t->counter[TRACING_LOOPS_CAUGHT]++;
-		update_ask(t, offer_neighbor(offer), 0);
-		offers_drop_through(t, d, upstream, false);
+	if (d->route == NULL || !trace_visits(offer_trace(d->route), upstream) ||
+	    tracer_now(t) - d->route->heard < IN_FLIGHT)
 		return;
-	}
+	core_trace(t->router, "loop", d->node, "data for %s came from %s, which is on its path",
+	           node_text(d->node).s, node_text(upstream).s);
+	t->counter[TRACING_LOOPS_CAUGHT]++;
+	update_ask(t, offer_neighbor(d->route), 0);
+	offers_drop_through(t, d, upstream, false);
 }
 
 /*

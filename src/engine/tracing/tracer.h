@@ -51,6 +51,7 @@ struct destination {
 	usec distrust_before;
 	usec shortcuts_sought;
 	node_id upstream[8]; /* the last that data came from */
+	node_id promised; /* the next hop of a path that a query told of, until there is a route */
 	struct improvement improve;
 
 	/* BEST only. */
