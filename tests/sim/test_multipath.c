@@ -207,6 +207,23 @@ a_new_relay_sends_nothing_back(void **engine)
 	story_free(s);
 }
 
+/* The way from a through s is the cheaper, but s would get its own packets back. */
+static void
+a_relay_takes_no_shortcut_through_its_source(void **engine)
+{
+	struct story *s = story_new(*engine, "sx xd sa ab bc ce ed");
+
+	spread_packets(s->sim);
+	story_begin(s);
+	s->lost = "sar sau";
+	start_flows(s, "sd");
+	assert_route(s, "sd", "abced xd");
+	s->lost = NULL;
+	story_prompt(s, 's');
+	assert_route(s, "ad", "bced");
+	story_free(s);
+}
+
 /* Since s sends all by its alternate, only a search can show that its route by p is dead. */
 static void
 a_route_that_no_flow_takes_spoils_no_search(void **engine)
@@ -294,6 +311,7 @@ main(void)
 		FOR_BOTH(a_break_moves_flows_without_a_flood),
 		STORY_TEST("mdst", two_sources_may_be_each_others_alternate),
 		FOR_BOTH(a_new_relay_sends_nothing_back),
+		FOR_BOTH(a_relay_takes_no_shortcut_through_its_source),
 		FOR_BOTH(a_route_that_no_flow_takes_spoils_no_search),
 		cmocka_unit_test(relays_spread_only_in_lmdst),
 		cmocka_unit_test(paths_end_up_disjoint),

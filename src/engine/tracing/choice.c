@@ -58,6 +58,23 @@ is_better(const struct offer *a, const struct offer *b)
 	return a->taken != b->taken ? a->taken : a->heard > b->heard;
 }
 
+static bool
+visits_upstream(const struct destination *d, const struct offer *offer)
+{
+	for (size_t i = 0; i < COUNT_OF(d->upstream); i++)
+		if (trace_visits(offer_trace(offer), d->upstream[i]))
+			return true;
+	return false;
+}
+
+/* An upstream that tells of a way of its own may still send here, as its alternate. */
+static bool
+would_turn_back(const struct demand *e, const struct destination *d, const struct offer *offer)
+{
+	return e->spread != SPREAD_NONE && d->route != NULL && offer != d->route &&
+	       tracer_now(&e->tracer) - d->used_in_transit < CARRYING && visits_upstream(d, offer);
+}
+
 /*
  * A neighbor may have made an alternate of the path that this node told of. Its packets would go
  * back to it if this node then chose a way through that neighbor.
@@ -81,7 +98,8 @@ pick_route(const struct demand *e, const struct destination *d)
 	struct offer *offer;
 
 	LL_FOREACH (d->offers, offer)
-		if (is_believed(e, d, offer) && is_better(offer, best))
+		if (is_believed(e, d, offer) && is_better(offer, best) &&
+		    !would_turn_back(e, d, offer))
 			best = offer;
 	if (kept != NULL && best != NULL && best->cost + switch_margin(kept->cost) > kept->cost)
 		return kept;
@@ -108,9 +126,8 @@ fits_beside(const struct destination *d, const struct offer *offer, struct offer
 	if (for_transit && offer->len > taken[0]->len)
 		return false;
 	/* A source may take the longer way through here, and must not get its packets back. */
-	for (size_t i = 0; for_transit && i < COUNT_OF(d->upstream); i++)
-		if (trace_visits(offer_trace(offer), d->upstream[i]))
-			return false;
+	if (for_transit && visits_upstream(d, offer))
+		return false;
 	for (size_t i = 0; i < count; i++)
 		if (offer == taken[i] ||
 		    trace_shares_relay(offer_trace(offer), offer_trace(taken[i])))
