@@ -105,6 +105,7 @@ end(struct router *r)
 	bucket_take(&census->recent, census_rate, r->now);
 	timer_stop(&census->timer);
 	judge_forget(r);
+	roll_check_parents(r); /* on a slow link, a census ends before their tries run out */
 	return roll_leave_census(r);
 }
 

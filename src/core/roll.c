@@ -143,8 +143,8 @@ send_batch(void *owner)
 		                 &(struct roll_batch){ roll->call.id, roll->serial,
 		                                       reader_of(roll->queue, roll->in_flight) });
 		outbox_unicast(parent, TLV_ROLL_BATCH, &out);
-		/* A link that has turned one-way would spoil every census that follows. */
-		if (roll->call.census && failures == 2 * FAILURES_PER_STEP)
+		/* A link that has turned one-way would spoil every roll call that follows. */
+		if (failures == 2 * FAILURES_PER_STEP)
 			sensing_suspect(parent, false);
 		wait = GREATER(BATCH_TIMEOUT, sensing_timeout(parent)) *
 		       (1 + failures / FAILURES_PER_STEP);
@@ -367,6 +367,19 @@ bool
 roll_start_census(struct router *r, uint32_t id)
 {
 	return start(r, id, true);
+}
+
+void
+roll_check_parents(struct router *r)
+{
+	const struct roll *roll = r->roll[CENSUS_SLOT];
+	struct link *link;
+
+	if (roll == NULL)
+		return;
+	DL_FOREACH (r->links, link)
+		if (peer_of(roll, link)->failures > 0)
+			sensing_suspect(link, false);
 }
 
 bool

@@ -10,6 +10,8 @@
 uint32_t roll_start(struct router *r);
 /* The same for a census, whose answers go to census_answers(). False if memory ran out. */
 bool roll_start_census(struct router *r, uint32_t id);
+/* Probes the neighbors that have left a batch of the census unconfirmed. */
+void roll_check_parents(struct router *r);
 /* True if this node had answered, and had no answer left to pass on. */
 bool roll_leave_census(struct router *r);
 void rolls_free(struct router *r);

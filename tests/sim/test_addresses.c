@@ -385,6 +385,29 @@ silent_partition_heals(struct sim *sim)
 	expect_reach(sim, 0, 5);
 }
 
+/* Whichever end calls, the other hears it first over a link that carries no answer back. */
+static void
+census_outlives_one_way_shortcuts(struct sim *sim)
+{
+	sim_chain(sim, 5);
+	sim_link(sim, 1, 4);
+	sim_link(sim, 3, 0);
+	sim_grow(sim, 6);
+	sim_link(sim, 0, 5);
+	sim_medium(sim)->delay = MSEC(1 + sim_below(sim, 80));
+	all_pick_in(sim, 16);
+	for (unsigned n = 0; n < 5; n++)
+		sim_start(sim, n);
+	sim_run(sim, PATIENCE);
+	sim_cut_one_way(sim, 4, 1);
+	sim_cut_one_way(sim, 0, 3);
+	sim_config(sim, 5)->last_address = sim_address(sim, 4);
+	sim_start(sim, 5);
+	sim_run(sim, SEC(30));
+	expect_distinct(sim);
+	expect_calm(sim);
+}
+
 static void
 known_nodes_meet_without_a_census(struct sim *sim)
 {
@@ -640,6 +663,7 @@ main(void)
 		{ "manual_twins", manual_twins_are_reported, 4 },
 		{ "merge", meshes_merge, 1 },
 		{ "silent_partition", silent_partition_heals, 2 },
+		{ "one_way", census_outlives_one_way_shortcuts, 5 },
 		{ "known_nodes", known_nodes_meet_without_a_census, 1 },
 		{ "nearly_full", every_address_is_found, 1 },
 		{ "full", full_prefix_is_reported, 1 },

@@ -164,6 +164,22 @@ bears_loss(struct sim *sim)
 	expect_silence(sim);
 }
 
+/* Node 2 has nobody else to answer through, until it has found out. */
+static void
+leaves_a_one_way_link(struct sim *sim)
+{
+	sim_ring(sim, 3);
+	sim_medium(sim)->delay = MSEC(1 + sim_below(sim, 40));
+
+	struct census *census = start(sim);
+
+	census->exact_hops = false;
+	sim_cut_one_way(sim, 2, 0);
+	router_call_roll(sim_router(sim, 0), sim_now(sim));
+	sim_run(sim, SEC(5));
+	call(census, 0, 3);
+}
+
 static void
 finds_twins(struct sim *sim)
 {
@@ -230,6 +246,7 @@ main(void)
 		{ "whole_mesh", draws_the_mesh, 3 },
 		{ "no_call", shows_own_links_without_a_call, 1 },
 		{ "loss", bears_loss, 10 },
+		{ "one_way", leaves_a_one_way_link, 3 },
 		{ "twins", finds_twins, 20 },
 		{ "several_callers", serves_several_callers, 2 },
 		{ "crowd", stays_cheap_in_a_crowd, 1 },
