@@ -19,6 +19,7 @@
 #include "core/outbox.h"
 #include "core/roll.h"
 #include "core/roster.h"
+#include "core/sensing.h"
 
 #define CALL_DELAY MSEC(300) /* for first packets to go first, and more nodes to come up */
 #define CALL_SPREAD MSEC(700)
@@ -274,9 +275,19 @@ census_seal_heard(struct link *link, uint32_t seal)
 
 	if (r->census.running != 0)
 		return;
+
+	bool from_before = !link->seal_known && seal == link->seal;
+
 	link->seal_known = seal != 0 && link_talks(link);
-	if (link->seal_known && seal != r->census.seal)
-		census_plan(r);
+	if (!link->seal_known)
+		return;
+	link->seal = seal;
+	if (seal == r->census.seal)
+		return;
+	census_plan(r);
+	/* It has missed one census, and would miss them all if it can't hear this node. */
+	if (from_before)
+		sensing_suspect(link, false);
 }
 
 void

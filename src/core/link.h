@@ -93,6 +93,7 @@ struct link {
 	} roll[ROLL_SLOTS];
 
 	/* census.c */
+	uint32_t seal; /* the last that it stated */
 	bool seal_known;
 	usec asked_until;
 

@@ -408,6 +408,19 @@ census_outlives_one_way_shortcuts(struct sim *sim)
 	expect_calm(sim);
 }
 
+/* Node 2 hears only 0, and greets it whenever it speaks. Only 1 hears that, with its old seal. */
+static void
+deaf_neighbor_causes_no_endless_censuses(struct sim *sim)
+{
+	sim_ring(sim, 3);
+	sim_start_all(sim);
+	sim_run(sim, PATIENCE);
+	sim_cut_one_way(sim, 1, 2);
+	sim_cut_one_way(sim, 2, 0);
+	sim_reboot(sim, 0, SIM_POWER_OFF);
+	expect_calm(sim);
+}
+
 static void
 known_nodes_meet_without_a_census(struct sim *sim)
 {
@@ -664,6 +677,7 @@ main(void)
 		{ "merge", meshes_merge, 1 },
 		{ "silent_partition", silent_partition_heals, 2 },
 		{ "one_way", census_outlives_one_way_shortcuts, 5 },
+		{ "deaf_neighbor", deaf_neighbor_causes_no_endless_censuses, 2 },
 		{ "known_nodes", known_nodes_meet_without_a_census, 1 },
 		{ "nearly_full", every_address_is_found, 1 },
 		{ "full", full_prefix_is_reported, 1 },
