@@ -421,6 +421,27 @@ deaf_neighbor_causes_no_endless_censuses(struct sim *sim)
 	expect_calm(sim);
 }
 
+/* Nothing uses the links, so only the censuses themselves can find which have gone bad. */
+static void
+censuses_end_whichever_links_turn_one_way(struct sim *sim)
+{
+	unsigned size = 3 + sim_below(sim, 5);
+
+	sim_clique(sim, size);
+	sim_medium(sim)->delay = MSEC(1 + sim_below(sim, 50));
+	all_pick_in(sim, 16);
+	sim_start_all(sim);
+	sim_run(sim, PATIENCE);
+	for (unsigned a = 0; a < size; a++)
+		for (unsigned b = 0; b < size; b++)
+			if (a != b && sim_chance(sim, 0.4))
+				sim_cut_one_way(sim, a, b);
+	for (unsigned boots = 1 + sim_below(sim, 2); boots > 0; boots--)
+		sim_reboot(sim, sim_below(sim, size), SIM_POWER_OFF);
+	sim_run(sim, PATIENCE);
+	expect_calm(sim);
+}
+
 static void
 known_nodes_meet_without_a_census(struct sim *sim)
 {
@@ -678,6 +699,7 @@ main(void)
 		{ "silent_partition", silent_partition_heals, 2 },
 		{ "one_way", census_outlives_one_way_shortcuts, 5 },
 		{ "deaf_neighbor", deaf_neighbor_causes_no_endless_censuses, 2 },
+		{ "one_way_mesh", censuses_end_whichever_links_turn_one_way, 10 },
 		{ "known_nodes", known_nodes_meet_without_a_census, 1 },
 		{ "nearly_full", every_address_is_found, 1 },
 		{ "full", full_prefix_is_reported, 1 },
