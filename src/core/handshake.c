@@ -34,7 +34,8 @@
 #define RADIO_CHALLENGE_JITTER MSEC(10)
 #define RADIO_RESPONSE_PAUSE MSEC(500)
 #define RADIO_HANDSHAKE_AIRTIME MSEC(20) /* with its retries, at the lowest rates */
-#define RADIO_CHALLENGE_BURST 4
+#define HANDSHAKE_AIRTIME MSEC(8)        /* on other links, which may lead to a radio */
+#define CHALLENGE_BURST 4
 #define CROWD_MEMORY SEC(3)
 #define NONCE_LIFETIME SEC(2)
 #define RECENT_PACKETS 8 /* one that caused the challenge is among its sender's last so many */
@@ -125,13 +126,14 @@ wait_for_turn(struct link *link)
 {
 	struct iface *iface = link->iface;
 	struct router *r = link->router;
-	struct rate share = { RADIO_HANDSHAKE_AIRTIME, RADIO_CHALLENGE_BURST };
+	usec airtime = is_radio(iface) ? RADIO_HANDSHAKE_AIRTIME : HANDSHAKE_AIRTIME;
+	struct rate share = { airtime, CHALLENGE_BURST };
 	const struct link *other;
 
 	DL_FOREACH (r->links, other)
 		if (other->iface == iface &&
 		    (other->state == LINK_NEW || r->now - other->heard < CROWD_MEMORY))
-			share.period += RADIO_HANDSHAKE_AIRTIME;
+			share.period += airtime;
 	if (bucket_take(&iface->challenges, share, r->now))
 		return false;
 	timer_set(&link->handshake.timer,
@@ -144,10 +146,12 @@ send_challenge(struct link *link, bool hello_posted)
 {
 	struct router *r = link->router;
 	struct handshake *h = &link->handshake;
-	bool rides_free = hello_posted && h->sent == LONG_AGO;
+	bool first = h->sent == LONG_AGO;
+	/* Where no radio is in sight, a lost challenge is the first sign of a full channel. */
+	bool goes_free = is_radio(link->iface) ? first && hello_posted : first || hello_posted;
 
 	if (bucket_ready(&h->challenges, challenge_rate) > r->now ||
-	    (is_radio(link->iface) && !rides_free && wait_for_turn(link)))
+	    (!goes_free && wait_for_turn(link)))
 		return;
 	bucket_take(&h->challenges, challenge_rate, r->now);
 	if (r->now - h->began >= NONCE_LIFETIME / 2) {

@@ -24,11 +24,17 @@ def test_sixty_nodes_share_a_lossy_channel(new_mesh):
     mesh.start(0, 1)
     early = running_flow(mesh, 0, 1, rate=10)
     mesh.start(*range(2, 60))
-    start, before = time.monotonic(), mesh.air.sent("overhead")
     flows = [mesh.flow(*rng.sample(range(60), 2), rate=4, size=512) for _ in range(20)]
     wait_for(lambda: all(len(flow.arrived) > 60 for flow in flows), "all flows to run", 90)
-    overhead = mesh.air.sent("overhead").bytes - before.bytes
-    assert overhead * 8 / (time.monotonic() - start) < CHANNEL_BITS / 5
+    assert sum(node.traild.counter("challenges_sent") for node in mesh) < 4 * 60 * 59
+
+    def overhead_bits_per_second():
+        start, before = time.monotonic(), mesh.air.sent("overhead")
+        early.wait(40)
+        return (mesh.air.sent("overhead").bytes - before.bytes) * 8 / (time.monotonic() - start)
+
+    # How long 1,770 handshakes last depends on how quickly this machine starts the daemons.
+    wait_for(lambda: overhead_bits_per_second() < CHANNEL_BITS / 5, "the overhead to fall", 40)
     assert early.delivery(0, -10) > 0.9
     assert sum(flow.delivery(0, -4) for flow in flows) / len(flows) > 0.9
     for flow in [early, *flows]:

@@ -85,6 +85,25 @@ a_crowd_of_radios_meets_at_the_pace_of_the_channel(void **state)
 	sim_free(sim);
 }
 
+/* As behind a cable to a radio, whose channel the first round of challenges has filled. */
+static void
+a_crowd_on_a_cable_slows_down_once_challenges_are_lost(void **state)
+{
+	struct sim *sim = sim_new("dst", 1);
+
+	(void)state;
+	sim_clique(sim, 40);
+	sim_medium(sim)->loss = 0.8;
+	sim_start_all(sim);
+	sim_run(sim, SEC(2));
+	assert_in_range(sim_counter_sum(sim, "challenges_sent"), 40 * 30, 2 * 40 * 39);
+	sim_medium(sim)->loss = 0;
+	sim_run(sim, SEC(20));
+	for (unsigned n = 0; n < 40; n++)
+		assert_in_range(status(sim, n).neighbors, 35, 39);
+	sim_free(sim);
+}
+
 static void
 a_radio_spends_few_probes_on_a_dead_link(void **state)
 {
@@ -381,6 +400,7 @@ main(void)
 		cmocka_unit_test(an_idle_router_sets_no_timer),
 		cmocka_unit_test(the_query_that_causes_a_challenge_is_not_lost),
 		cmocka_unit_test(a_crowd_of_radios_meets_at_the_pace_of_the_channel),
+		cmocka_unit_test(a_crowd_on_a_cable_slows_down_once_challenges_are_lost),
 		cmocka_unit_test(a_radio_spends_few_probes_on_a_dead_link),
 		cmocka_unit_test(an_absent_node_is_unreachable_and_sought_ever_less_often),
 		cmocka_unit_test(a_flood_of_data_does_not_cost_others_their_packets),
