@@ -65,6 +65,8 @@ census_retry(struct router *r)
 void
 census_review_clashes(struct router *r)
 {
+	/* The one that is running may already have counted a node that has now gone. */
+	r->census.review_due = r->census.running != 0;
 	if (r->census.clashes || r->claim.clash)
 		census_plan(r);
 }
@@ -164,6 +166,8 @@ conclude(struct router *r, const struct seal *seal)
 		/* Nodes that move are away for so long, and would miss the next. */
 		census->not_before = r->now + ASKING + r->config.engine->info.boot_silence;
 	}
+	if (census->review_due)
+		census_review_clashes(r);
 	if (counted)
 		census->failures = 0;
 	else

@@ -150,7 +150,7 @@ struct router {
 	struct census_state {
 		struct timer timer; /* to call one, or for the end of the one that is running */
 		uint32_t running, last;
-		bool own;
+		bool own, review_due;
 		usec began, ended, not_before;
 		unsigned failures;
 		struct bucket recent, joins;

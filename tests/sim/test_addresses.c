@@ -527,6 +527,25 @@ full_prefix_is_reported(struct sim *sim)
 	expect_calm(sim);
 }
 
+/* It may have answered a census that is still running, and be counted in it. */
+static void
+address_is_freed_whenever_its_holder_leaves(struct sim *sim)
+{
+	sim_clique(sim, 3);
+	all_pick_in(sim, 30);
+	sim_start_all(sim);
+	sim_run(sim, MSEC(sim_below(sim, 9000)));
+	sim_stop(sim, some_node(sim, true), SIM_CLEAN);
+	sim_run(sim, SEC(30));
+	/* If the others were all in their boot silence, it was as good as a power cut. */
+	if (sim_engine(sim)->boot_silence > 0 && count_aside(sim) > 0) {
+		sim_flow_to(sim, some_node(sim, false), "198.51.100.1", 1);
+		sim_run(sim, PATIENCE);
+	}
+	expect_aside(sim, 0);
+	expect_calm(sim);
+}
+
 /* A node that has no address may never have heard of a gateway. */
 static void
 packets_for_outside_find_a_free_address(struct sim *sim)
@@ -703,6 +722,7 @@ main(void)
 		{ "known_nodes", known_nodes_meet_without_a_census, 1 },
 		{ "nearly_full", every_address_is_found, 1 },
 		{ "full", full_prefix_is_reported, 1 },
+		{ "full_leaver", address_is_freed_whenever_its_holder_leaves, 40 },
 		{ "full_outside", packets_for_outside_find_a_free_address, 1 },
 		{ "renumbering", old_address_leaves_every_table, 3 },
 		{ "churn", distinct_after_any_faults, 4 },
