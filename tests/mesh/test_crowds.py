@@ -26,6 +26,8 @@ def test_sixty_nodes_share_a_lossy_channel(new_mesh):
     mesh.start(*range(2, 60))
     flows = [mesh.flow(*rng.sample(range(60), 2), rate=4, size=512) for _ in range(20)]
     wait_for(lambda: all(len(flow.arrived) > 60 for flow in flows), "all flows to run", 90)
+    assert early.delivery(0, -10) > 0.9
+    assert sum(flow.delivery(0, -4) for flow in flows) / len(flows) > 0.9
     assert sum(node.traild.counter("challenges_sent") for node in mesh) < 4 * 60 * 59
 
     def overhead_bits_per_second():
@@ -35,8 +37,6 @@ def test_sixty_nodes_share_a_lossy_channel(new_mesh):
 
     # How long 1,770 handshakes last depends on how quickly this machine starts the daemons.
     wait_for(lambda: overhead_bits_per_second() < CHANNEL_BITS / 5, "the overhead to fall", 40)
-    assert early.delivery(0, -10) > 0.9
-    assert sum(flow.delivery(0, -4) for flow in flows) / len(flows) > 0.9
     for flow in [early, *flows]:
         flow.stop()
     wait_silent(mesh, 3, timeout=70)
