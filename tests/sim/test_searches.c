@@ -70,10 +70,7 @@ a_crowd_of_radios_meets_at_the_pace_of_the_channel(void **state)
 	struct sim *sim = sim_new("dst", 1);
 
 	(void)state;
-	sim_grow(sim, 40);
-	for (unsigned a = 0; a < 40; a++)
-		for (unsigned b = 0; b < a; b++)
-			sim_link(sim, a, b);
+	sim_clique(sim, 40);
 	sim_use_driver(sim, SIM_DRIVER_STATION);
 	sim_medium(sim)->delay = MSEC(30);
 	sim_start_all(sim);
