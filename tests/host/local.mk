@@ -1,19 +1,19 @@
 HOST_TEST_LIBS = $(HOST_LIBS) $(TRAIL_LIBS) $(CMOCKA_LIBS)
 
-check_PROGRAMS += tests/host/kernel_test
-TESTS += tests/host/kernel_test
-tests_host_kernel_test_SOURCES = tests/host/kernel_test.c
-tests_host_kernel_test_LDADD = $(HOST_TEST_LIBS)
+check_PROGRAMS += tests/host/test_kernel
+TESTS += tests/host/test_kernel
+tests_host_test_kernel_SOURCES = tests/host/test_kernel.c
+tests_host_test_kernel_LDADD = $(HOST_TEST_LIBS)
 
-check_PROGRAMS += tests/host/state_test
-TESTS += tests/host/state_test
-tests_host_state_test_SOURCES = tests/host/state_test.c
-tests_host_state_test_LDADD = $(HOST_TEST_LIBS)
+check_PROGRAMS += tests/host/test_state
+TESTS += tests/host/test_state
+tests_host_test_state_SOURCES = tests/host/test_state.c
+tests_host_test_state_LDADD = $(HOST_TEST_LIBS)
 
-check_PROGRAMS += tests/host/wifi_test
-TESTS += tests/host/wifi_test
-tests_host_wifi_test_SOURCES = \
+check_PROGRAMS += tests/host/test_wifi
+TESTS += tests/host/test_wifi
+tests_host_test_wifi_SOURCES = \
 	tests/host/fake_nl80211.c \
 	tests/host/fake_nl80211.h \
-	tests/host/wifi_test.c
-tests_host_wifi_test_LDADD = $(HOST_TEST_LIBS) -lpthread
+	tests/host/test_wifi.c
+tests_host_test_wifi_LDADD = $(HOST_TEST_LIBS) -lpthread

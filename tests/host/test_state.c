@@ -14,7 +14,7 @@
 #define SAVED "traild-address 1\nidentity 0102030405060708\naddress 10.77.3.4\n"
 
 static const uint8_t identity[IDENTITY_SIZE] = { 1, 2, 3, 4, 5, 6, 7, 8 };
-static char directory[] = "state_test.XXXXXX", path[64];
+static char directory[] = "test_state.XXXXXX", path[64];
 
 static int
 make_directory(void **state)

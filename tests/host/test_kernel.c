@@ -25,7 +25,7 @@
 #include "linux/numbers.h"
 #include "wire/ip.h"
 
-#define UNDO_FILE "kernel_test.undo"
+#define UNDO_FILE "test_kernel.undo"
 #define DATA_PORT 9000
 #define PACKETS 400
 #define PATIENCE_MS 10000
