@@ -1,6 +1,6 @@
 #include "engine/list.h"
 
-#include "engine/roam.h"
+#include "engine/roam/roam.h"
 
 static const struct engine_ops *const engines[] = {
 	&dst_engine,  &best_engine,  &mdst_engine, &lmdst_engine,

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "rig.h"
-#include "traild/channel.h"
+#include "engine/lib/channel.h"
 #include "wire/channel_frame.h"
 
 /* One end of an adjacency. Each opening gets a number that is unique in the rig. */

@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "engine/roam.h"
+#include "engine/roam/roam.h"
 #include "rig.h"
 #include "wire/channel_frame.h"
 

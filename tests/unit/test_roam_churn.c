@@ -1,5 +1,5 @@
 /* ROAM's invariants, checked inside the engines after every event of a harsh random history. */
-#include "engine/roam.h"
+#include "engine/roam/roam.h"
 #include "rig.h"
 
 #define DESTINATIONS 2 /* the nodes with the lowest ids */

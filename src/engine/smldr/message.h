@@ -2,7 +2,7 @@
 #ifndef TRAILD_ENGINE_SMLDR_MESSAGE_H
 #define TRAILD_ENGINE_SMLDR_MESSAGE_H
 
-#include "engine/flooding.h"
+#include "engine/lib/flooding.h"
 
 #define SMLDR_MESSAGE_MAX 31
 #define SEQUENCE_NONE 0

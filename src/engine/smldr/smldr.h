@@ -19,7 +19,7 @@
 #ifndef TRAILD_ENGINE_SMLDR_H
 #define TRAILD_ENGINE_SMLDR_H
 
-#include "engine/improve.h"
+#include "engine/lib/improve.h"
 #include "engine/smldr/message.h"
 #include "traild/node_map.h"
 

@@ -2,7 +2,7 @@
 #ifndef TRAILD_ENGINE_TRACING_MESSAGE_H
 #define TRAILD_ENGINE_TRACING_MESSAGE_H
 
-#include "engine/flooding.h"
+#include "engine/lib/flooding.h"
 #include "engine/tracing/tree.h"
 
 enum tracing_kind {

@@ -11,7 +11,7 @@
 #ifndef TRAILD_ENGINE_TRACING_TRACER_H
 #define TRAILD_ENGINE_TRACING_TRACER_H
 
-#include "engine/improve.h"
+#include "engine/lib/improve.h"
 #include "engine/tracing/message.h"
 #include "traild/engine.h"
 #include "traild/node_map.h"

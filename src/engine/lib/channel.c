@@ -9,7 +9,7 @@
  */
 #include <stdlib.h>
 
-#include "core/channel_private.h"
+#include "engine/lib/channel_private.h"
 
 static void
 lease_lapsed(void *adjacency)

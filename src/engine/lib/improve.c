@@ -1,4 +1,4 @@
-#include "engine/improve.h"
+#include "engine/lib/improve.h"
 
 #define IMPROVE_SOON SEC(2)
 #define IMPROVE_PAUSE SEC(4)

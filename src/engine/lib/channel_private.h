@@ -2,7 +2,7 @@
 #ifndef TRAILD_CHANNEL_PRIVATE_H
 #define TRAILD_CHANNEL_PRIVATE_H
 
-#include "traild/channel.h"
+#include "engine/lib/channel.h"
 #include "traild/node_map.h"
 #include "wire/channel_frame.h"
 

@@ -14,8 +14,8 @@
 #ifndef TRAILD_ROAM_H
 #define TRAILD_ROAM_H
 
-#include "engine/roam_message.h"
-#include "traild/channel.h"
+#include "engine/roam/message.h"
+#include "engine/lib/channel.h"
 #include "traild/node_map.h"
 
 enum roam_tunable {

@@ -1,7 +1,7 @@
 /* ROAM: what each event does to the entries. roam.h has the overview. */
 #include <stdlib.h>
 
-#include "engine/roam.h"
+#include "engine/roam/roam.h"
 
 #define SLOT_STEP 8
 #define SEEK_AFTER_DROP MSEC(250) /* by then the neighbors' unreachable entries are gone too */

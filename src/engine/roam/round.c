@@ -1,7 +1,7 @@
 /* ROAM: the life of one destination's entry, from round to round. */
 #include <stdlib.h>
 
-#include "engine/roam.h"
+#include "engine/roam/roam.h"
 
 #define LISTEN MSEC(50)       /* a new search waits this long for unknown neighbors */
 #define JOIN SEC(1)           /* and takes them in for this long, if it lasts */

@@ -1,4 +1,4 @@
-#include "engine/roam_message.h"
+#include "engine/roam/message.h"
 
 #define DISTANCE_SIZE 3
 #define FLAG_REPAIR 0x01

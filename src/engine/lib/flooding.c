@@ -1,4 +1,4 @@
-#include "engine/flooding.h"
+#include "engine/lib/flooding.h"
 
 #define ENOUGH_COPIES 4
 #define TRIES_A_REPEAT 12

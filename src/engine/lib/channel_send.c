@@ -7,7 +7,7 @@
  */
 #include <stdlib.h>
 
-#include "core/channel_private.h"
+#include "engine/lib/channel_private.h"
 
 /* A full frame fits one packet. */
 #define WINDOW 640 /* bytes in flight */

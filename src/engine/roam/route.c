@@ -1,5 +1,5 @@
 /* ROAM: which neighbors are safe to forward to, and which of them the kernel gets. */
-#include "engine/roam.h"
+#include "engine/roam/roam.h"
 
 distance
 roam_via(const struct roam_entry *e, int slot)
