@@ -68,6 +68,7 @@ sim_free(struct sim *sim)
 {
 	if (sim->escape == NULL)
 		escape_if_failed(sim);
+	digest_report(sim);
 	for (size_t i = 0; i < sim->nodes.count; i++)
 		node_free(sim->nodes.item[i]);
 	for (size_t i = 0; i < sim->flows.count; i++)

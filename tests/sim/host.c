@@ -138,6 +138,9 @@ host_route_set(void *ctx, const struct kernel_route *route)
 
 	if (route_is_valid(node, route)) {
 		table_set(node, route);
+		digest_add(node, &to->len, sizeof(to->len));
+		for (size_t i = 0; i < route->count; i++)
+			digest_add(node, &route->next_hop[i].mac, sizeof(route->next_hop[i].mac));
 		sim->stats.route_changes++;
 		node->stats.route_changes++;
 		if (sim->trace != NULL)
@@ -157,6 +160,7 @@ host_route_clear(void *ctx, const struct ip_prefix *destination)
 
 	TRACE(node->sim, node, "route %s cleared", prefix_text(destination).s);
 	table_clear(node, destination);
+	digest_add(node, &destination->len, sizeof(destination->len));
 	node->sim->stats.route_changes++;
 	node->stats.route_changes++;
 	hook_return(node);
@@ -191,6 +195,7 @@ host_release(void *ctx, const uint8_t *packet, size_t len, bool own)
 {
 	struct node *node = hook_enter(ctx);
 
+	digest_add(node, packet, len);
 	if (require(node, inet_is_whole(packet, len), "it released a damaged packet"))
 		forward_released(node, packet, len, own);
 	hook_return(node);
@@ -201,6 +206,7 @@ host_send_error(void *ctx, const uint8_t *packet, size_t len)
 {
 	struct node *node = hook_enter(ctx);
 
+	digest_add(node, packet, len);
 	if (require(node, inet_is_whole(packet, len) && inet_is_icmp(packet, len),
 	            "its ICMP error is malformed"))
 		forward_error(node, packet, len);

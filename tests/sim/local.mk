@@ -13,6 +13,7 @@ libsim_a_SOURCES = \
 	tests/sim/churn.c \
 	tests/sim/churn.h \
 	tests/sim/clock.c \
+	tests/sim/digest.c \
 	tests/sim/driver.c \
 	tests/sim/each_engine.c \
 	tests/sim/each_engine.h \

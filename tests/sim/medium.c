@@ -356,6 +356,7 @@ medium_send(struct node *node, const struct datagram *datagram)
 	const struct edge *edge;
 	enum sim_fate fate;
 
+	digest_add(node, frame.bytes, frame.len);
 	medium_count(node, SIM_FRAME_HEADERS + frame.len);
 	count_control(&sim->stats, &frame, sim->now);
 	count_control(&node->stats, &frame, sim->now);

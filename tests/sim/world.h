@@ -149,6 +149,7 @@ struct sim {
 	struct node *called; /* whose router the simulator is in */
 	bool in_hook;
 	FILE *trace;
+	uint64_t digest; /* of all that the routers have sent and routed */
 	char failure[512];
 	jmp_buf *escape; /* NULL: a failure goes to cmocka */
 };
@@ -166,6 +167,10 @@ void router_return(struct node *node);
 void trace_line(struct sim *sim, const struct node *node, const char *format, ...)
     PRINTF_LIKE(3, 4);
 void escape_if_failed(struct sim *sim);
+
+/* digest.c */
+void digest_add(struct node *node, const void *bytes, size_t len);
+void digest_report(const struct sim *sim);
 
 /* node.c */
 struct node *node_at(const struct sim *sim, unsigned index);
