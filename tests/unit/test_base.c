@@ -165,6 +165,20 @@ prefixes_keep_to_their_family(void **state)
 		assert_false(prefix_parse(bad[i], &v4));
 }
 
+static void
+bounds_evaluate_each_argument_once(void **state)
+{
+	int low = 1, high = 5, calls = 0;
+
+	(void)state;
+	assert_int_equal(LESSER(low++, high++), 1);
+	assert_int_equal(GREATER(low++, high++), 6);
+	assert_int_equal(CLAMP(++calls, 0, 9), 1);
+	assert_int_equal(low, 3);
+	assert_int_equal(high, 7);
+	assert_int_equal(calls, 1);
+}
+
 int
 main(void)
 {
@@ -175,6 +189,7 @@ main(void)
 		cmocka_unit_test(cursors_fail_for_good_at_the_end),
 		cmocka_unit_test(a_bucket_gives_its_burst_and_then_its_rate),
 		cmocka_unit_test(prefixes_keep_to_their_family),
+		cmocka_unit_test(bounds_evaluate_each_argument_once),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
