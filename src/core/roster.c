@@ -126,26 +126,32 @@ roster_outdated(struct router *r)
 		roster_free(r);
 }
 
-static void
+static bool
 call(struct router *r)
 {
 	struct roster *roster = &r->roster;
 
 	if (roster->calling)
-		return;
+		return true;
+	roster->id = roll_start(r);
+	if (roster->id == 0)
+		return false;
 	roster_free(r);
 	roster->calling = true;
 	roster->began = r->now;
-	roster->id = roll_start(r);
 	timer_set(&roster->timer, r->now + QUIET);
+	return true;
 }
 
-void
+bool
 router_call_roll(struct router *r, usec now)
 {
+	bool started;
+
 	event_begin(r, now);
-	call(r);
+	started = call(r);
 	event_end(r);
+	return started;
 }
 
 /* True if it is new. */

@@ -105,10 +105,14 @@ static enum request_state
 start_roll_call(struct request *request, const char *argument)
 {
 	struct host *host = request->daemon->host;
+	bool started = router_call_roll(host_router(host), host_now());
 
 	(void)argument;
-	router_call_roll(host_router(host), host_now());
 	host_router_called(host);
+	if (!started)
+		return answer_error(request, EXIT_FAILURE,
+		                    "the roll call could not start: too many others are running, "
+		                    "or memory ran out; try again");
 	return REQUEST_WAITING;
 }
 

@@ -22,6 +22,7 @@
 static struct daemon d;
 static struct line problem;
 static long allocations_left = -1; /* until one fails */
+static bool router_out_of_memory;
 
 static void *
 failing_realloc(void *old, size_t size)
@@ -29,10 +30,20 @@ failing_realloc(void *old, size_t size)
 	return allocations_left-- == 0 ? NULL : realloc(old, size);
 }
 
+/* The linker sends the router's calls of malloc() here. libevent's go to the two around it. */
+void *real_malloc(size_t size) __asm__("__real_malloc");
+void *router_malloc(size_t size) __asm__("__wrap_malloc");
+
+void *
+router_malloc(size_t size)
+{
+	return router_out_of_memory ? NULL : real_malloc(size);
+}
+
 static void *
 failing_malloc(size_t size)
 {
-	return failing_realloc(NULL, size);
+	return allocations_left-- == 0 ? NULL : real_malloc(size);
 }
 
 static int
@@ -171,6 +182,23 @@ a_discovery_is_answered_when_it_ends(void **state)
 		turn();
 	assert_true(is_hung_up(fd));
 	assert_contains(read_to_end(fd), "no route to 10.77.0.9");
+}
+
+static void
+a_roll_call_that_cannot_start_is_an_error(void **state)
+{
+	int fd;
+
+	(void)state;
+	router_out_of_memory = true;
+	fd = connect_and_send("show nodes\n");
+	router_out_of_memory = false;
+	fake_host_wait(d.host, SEC(10));
+	assert_contains(read_to_end(fd), "the roll call could not start");
+
+	fd = connect_and_send("show nodes\n");
+	fake_host_wait(d.host, SEC(10));
+	assert_contains(read_to_end(fd), "{\"nodes\":[{");
 }
 
 static void
@@ -359,6 +387,7 @@ main(void)
 		daemon_test(every_answer_is_json_without_a_key),
 		daemon_test(a_daemon_without_an_address_still_answers),
 		daemon_test(a_discovery_is_answered_when_it_ends),
+		daemon_test(a_roll_call_that_cannot_start_is_an_error),
 		daemon_test(a_reload_switches_wholly_or_not_at_all),
 		daemon_test(the_printed_configuration_gives_the_same_settings),
 		daemon_test(a_crowd_pushes_out_only_its_own_kind),
