@@ -3,7 +3,7 @@
 #define TRAILD_CTL_COMMAND_H
 
 #include "ctl/print.h"
-#include "daemon/settings.h"
+#include "config/settings.h"
 
 #define COMMAND_WORDS_MAX 3
 

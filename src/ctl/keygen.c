@@ -9,7 +9,7 @@
 
 #include "ctl/command.h"
 #include "ctl/value.h"
-#include "daemon/keyfile.h"
+#include "config/keyfile.h"
 
 /* Lets the service read the file, where there is a service. */
 static bool

@@ -4,12 +4,13 @@ CTL_LIBS = libctl.a libhost.a $(SETTINGS_LIBS) $(TRAIL_LIBS) $(JANSSON_LIBS) $(N
 libctl_a_SOURCES = \
 	src/ctl/client.c src/ctl/client.h \
 	src/ctl/command.c src/ctl/command.h \
-	src/ctl/doctor.c \
-	src/ctl/facts.c src/ctl/facts.h \
-	src/ctl/facts_radio.c \
-	src/ctl/findings.c src/ctl/findings.h \
-	src/ctl/findings_mesh.c \
-	src/ctl/firewall.c src/ctl/firewall.h \
+	src/ctl/doctor/check.h \
+	src/ctl/doctor/check_mesh.c \
+	src/ctl/doctor/check_system.c \
+	src/ctl/doctor/doctor.c \
+	src/ctl/doctor/firewall.c src/ctl/doctor/firewall.h \
+	src/ctl/doctor/radio.c \
+	src/ctl/doctor/system.c src/ctl/doctor/system.h \
 	src/ctl/keygen.c \
 	src/ctl/metrics.c \
 	src/ctl/print.c src/ctl/print.h \

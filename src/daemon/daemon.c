@@ -227,7 +227,7 @@ start_parts(struct daemon *d, struct line *problem)
 	struct host_failure failure = { 0 };
 
 	if (start_loop(d))
-		d->control = control_new(d, d->listener.fd);
+		d->control = control_new(d, d->socket.fd);
 	if (d->control == NULL) {
 		refuse(problem, "cannot start the event loop: %s", strerror(errno));
 		return EXIT_FAILURE;
@@ -248,7 +248,7 @@ daemon_start(struct daemon *d, struct line *problem)
 
 	/* The socket comes first, so that a second daemon stops before it touches anything. */
 	choose_paths(d);
-	if (!listener_open(&d->listener, d->settings.socket, problem))
+	if (!socket_file_open(&d->socket, d->settings.socket, problem))
 		return EXIT_FAILURE;
 	status = start_parts(d, problem);
 	if (status != EXIT_SUCCESS) {
@@ -281,7 +281,7 @@ daemon_stop(struct daemon *d)
 	if (d->control != NULL)
 		control_free(d->control);
 	/* Only now may a successor start. */
-	listener_close(&d->listener);
+	socket_file_close(&d->socket);
 	for (size_t i = 0; i < DAEMON_SIGNALS; i++)
 		if (d->signals[i] != NULL)
 			event_free(d->signals[i]);

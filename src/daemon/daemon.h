@@ -2,9 +2,9 @@
 #ifndef TRAILD_DAEMON_DAEMON_H
 #define TRAILD_DAEMON_DAEMON_H
 
-#include "daemon/listener.h"
+#include "daemon/socket_file.h"
 #include "daemon/log.h"
-#include "daemon/settings.h"
+#include "config/settings.h"
 
 #define DAEMON_SIGNALS 4
 
@@ -15,7 +15,7 @@ struct daemon {
 	struct log log;
 
 	struct event_base *loop;
-	struct listener listener;
+	struct socket_file socket;
 	struct control *control;
 	struct host *host;
 	struct event *signals[DAEMON_SIGNALS];

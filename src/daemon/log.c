@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "daemon/log.h"
-#include "daemon/text.h"
+#include "config/text.h"
 
 /* As systemd.exec(5) says to find out: the variable alone may have been inherited. */
 static bool

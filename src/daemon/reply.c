@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "daemon/reply.h"
-#include "daemon/text.h"
+#include "config/text.h"
 
 #define MILLION 1000000
 

@@ -1,7 +1,7 @@
 DAEMON_TESTS = \
 	tests/daemon/test_command \
 	tests/daemon/test_control \
-	tests/daemon/test_findings \
+	tests/daemon/test_doctor \
 	tests/daemon/test_firewall \
 	tests/daemon/test_keyfile \
 	tests/daemon/test_log \
@@ -21,7 +21,7 @@ DAEMON_TEST_LIBS = libdaemon.a tests/daemon/libsupport.a $(CTL_LIBS) $(EVENT_LIB
 tests_daemon_test_command_LDADD = $(DAEMON_TEST_LIBS)
 tests_daemon_test_control_LDADD = $(DAEMON_TEST_LIBS)
 tests_daemon_test_control_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=malloc
-tests_daemon_test_findings_LDADD = $(DAEMON_TEST_LIBS)
+tests_daemon_test_doctor_LDADD = $(DAEMON_TEST_LIBS)
 tests_daemon_test_firewall_LDADD = $(DAEMON_TEST_LIBS)
 tests_daemon_test_keyfile_LDADD = $(DAEMON_TEST_LIBS)
 tests_daemon_test_log_LDADD = $(DAEMON_TEST_LIBS)

@@ -3,7 +3,7 @@
 #include <sys/stat.h>
 
 #include "ctl/command.h"
-#include "daemon/keyfile.h"
+#include "config/keyfile.h"
 #include "support.h"
 
 static struct invocation call;

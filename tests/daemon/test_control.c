@@ -344,37 +344,37 @@ a_failed_allocation_costs_one_answer_at_most(void **state)
 static void
 the_socket_is_private_and_held_by_one_daemon(void **state)
 {
-	struct listener second;
+	struct socket_file second;
 	struct stat st;
 
 	(void)state;
 	assert_int_equal(stat("sock", &st), 0);
 	assert_int_equal(st.st_mode & 0777, 0660);
-	assert_false(listener_open(&second, "sock", &problem));
+	assert_false(socket_file_open(&second, "sock", &problem));
 	assert_contains(problem.s, "already running");
 	unlink("sock.lock");
-	assert_false(listener_open(&second, "sock", &problem));
+	assert_false(socket_file_open(&second, "sock", &problem));
 	assert_contains(ask("show status\n"), "uptime");
 }
 
 static void
 only_a_stale_socket_is_replaced(void **state)
 {
-	struct listener l;
+	struct socket_file l;
 
 	(void)state;
-	assert_true(listener_open(&l, "sock", &problem));
+	assert_true(socket_file_open(&l, "sock", &problem));
 	close(l.fd);
 	close(l.lock_fd);
-	assert_true(listener_open(&l, "sock", &problem));
-	listener_close(&l);
+	assert_true(socket_file_open(&l, "sock", &problem));
+	socket_file_close(&l);
 	assert_true(access("sock", F_OK) != 0 && access("sock.lock", F_OK) != 0);
 
 	write_text_to("sock", "precious");
-	assert_false(listener_open(&l, "sock", &problem));
+	assert_false(socket_file_open(&l, "sock", &problem));
 	assert_contains(problem.s, "is not a socket");
 	assert_true(access("sock", F_OK) == 0 && access("sock.lock", F_OK) != 0);
-	assert_false(listener_open(&l, "absent/sock", &problem));
+	assert_false(socket_file_open(&l, "absent/sock", &problem));
 	assert_contains(problem.s, "make its directory");
 }
 

@@ -1,7 +1,7 @@
 /* tests/mesh/test_ctl_doctor.py checks the same judge against nft and the kernel. */
 #include <stdio.h>
 
-#include "ctl/firewall.h"
+#include "ctl/doctor/firewall.h"
 #include "support.h"
 
 #define HERE "'family': 'inet', 'table': 't'"

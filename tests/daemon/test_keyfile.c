@@ -1,7 +1,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "daemon/keyfile.h"
+#include "config/keyfile.h"
 #include "support.h"
 
 static struct keyring keys;

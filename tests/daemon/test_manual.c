@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "daemon/settings.h"
+#include "config/settings.h"
 #include "support.h"
 
 static struct textfile

@@ -1,7 +1,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "daemon/settings.h"
+#include "config/settings.h"
 #include "support.h"
 
 #define CLEAN                                                                                      \

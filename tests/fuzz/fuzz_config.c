@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "daemon/keyfile.h"
-#include "daemon/settings.h"
+#include "config/keyfile.h"
+#include "config/settings.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t len);
 

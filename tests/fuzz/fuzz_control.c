@@ -76,8 +76,7 @@ new_client(void)
 {
 	int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0);
 
-	require(connect(fd, (struct sockaddr *)&d.listener.address, sizeof(d.listener.address)) ==
-	        0);
+	require(connect(fd, (struct sockaddr *)&d.socket.address, sizeof(d.socket.address)) == 0);
 	turn();
 	return fd;
 }

@@ -1,6 +1,6 @@
 /* Follows an imagined packet through an nftables ruleset. */
-#ifndef TRAILD_CTL_FIREWALL_H
-#define TRAILD_CTL_FIREWALL_H
+#ifndef TRAILD_CTL_DOCTOR_FIREWALL_H
+#define TRAILD_CTL_DOCTOR_FIREWALL_H
 
 #include "ctl/value.h"
 #include "traild/addr.h"

@@ -1,6 +1,6 @@
 #include <string.h>
 
-#include "ctl/findings.h"
+#include "ctl/doctor/check.h"
 #include "support.h"
 
 #define UP .name = "wlan0", .index = 1, .up = true, .mtu = 1500
@@ -32,7 +32,7 @@ static void
 interfaces_are_judged(void **state)
 {
 	static const struct {
-		struct iface_facts facts;
+		struct iface_info info;
 		const char *expected;
 	} cases[] = {
 		{ { IBSS }, "ok:interface" },
@@ -71,7 +71,7 @@ interfaces_are_judged(void **state)
 	for (size_t i = 0; i < COUNT_OF(cases); i++) {
 		json_t *findings = json_array();
 
-		judge_iface(findings, &cases[i].facts);
+		check_iface(findings, &cases[i].info);
 		assert_findings(findings, cases[i].expected);
 	}
 }
@@ -80,7 +80,7 @@ static void
 kernels_are_judged(void **state)
 {
 	static const struct {
-		struct kernel_facts facts;
+		struct kernel_info info;
 		const char *expected;
 	} cases[] = {
 		{ { 5, 13, .privileged = true }, "ok:kernel" },
@@ -96,7 +96,7 @@ kernels_are_judged(void **state)
 	for (size_t i = 0; i < COUNT_OF(cases); i++) {
 		json_t *findings = json_array();
 
-		judge_kernel(findings, &cases[i].facts);
+		check_kernel(findings, &cases[i].info);
 		assert_findings(findings, cases[i].expected);
 	}
 }
@@ -130,7 +130,7 @@ neighbors_are_judged(void **state)
 	for (size_t i = 0; i < COUNT_OF(cases); i++) {
 		json_t *findings = json_array(), *neighbors = json_of(cases[i][0]);
 
-		judge_neighbors(findings, status, neighbors, 2);
+		check_neighbors(findings, status, neighbors, 2);
 		json_decref(neighbors);
 		assert_findings(findings, cases[i][1]);
 	}
@@ -159,7 +159,7 @@ the_daemon_is_judged(void **state)
 		json_t *findings = json_array(), *status = json_of(cases[i][0]),
 		       *routes = json_of(cases[i][1]);
 
-		judge_daemon(findings, status, routes);
+		check_daemon(findings, status, routes);
 		json_decref(status);
 		json_decref(routes);
 		assert_findings(findings, cases[i][2]);
@@ -172,8 +172,7 @@ a_firewall_that_was_not_read_is_not_called_open(void **state)
 	json_t *findings = json_array();
 
 	(void)state;
-	judge_firewall(findings, &(struct firewall_facts){ .legacy = true },
-	               &(struct traffic){ 0 });
+	check_firewall(findings, &(struct firewall_info){ .legacy = true }, &(struct traffic){ 0 });
 	assert_findings(findings, "unknown:firewall_unread unknown:firewall_unread");
 }
 

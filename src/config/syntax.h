@@ -1,7 +1,7 @@
-#ifndef TRAILD_DAEMON_SYNTAX_H
-#define TRAILD_DAEMON_SYNTAX_H
+#ifndef TRAILD_CONFIG_SYNTAX_H
+#define TRAILD_CONFIG_SYNTAX_H
 
-#include "daemon/textfile.h"
+#include "config/textfile.h"
 
 /*
  * Readies a file's text for libconfig. Version 1.5 lets large numbers wrap, drops an unclosed

@@ -1,8 +1,8 @@
 /* The values that both a flag and the file can give. The caller adds the place to a problem. */
-#ifndef TRAILD_DAEMON_VALUES_H
-#define TRAILD_DAEMON_VALUES_H
+#ifndef TRAILD_CONFIG_VALUES_H
+#define TRAILD_CONFIG_VALUES_H
 
-#include "daemon/settings.h"
+#include "config/settings.h"
 
 typedef bool value_setter(struct settings *settings, const char *text, struct line *problem);
 

@@ -1,6 +1,6 @@
 /* Where things are, unless a setting says otherwise. */
-#ifndef TRAILD_DAEMON_PATHS_H
-#define TRAILD_DAEMON_PATHS_H
+#ifndef TRAILD_CONFIG_PATHS_H
+#define TRAILD_CONFIG_PATHS_H
 
 #define DEFAULT_CONFIG SYSCONFDIR "/traild/traild.conf"
 #define DEFAULT_KEY_FILE SYSCONFDIR "/traild/key"

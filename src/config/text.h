@@ -1,6 +1,6 @@
 /* Text that is meant for people, wherever it came from. */
-#ifndef TRAILD_DAEMON_TEXT_H
-#define TRAILD_DAEMON_TEXT_H
+#ifndef TRAILD_CONFIG_TEXT_H
+#define TRAILD_CONFIG_TEXT_H
 
 #include <stdarg.h>
 

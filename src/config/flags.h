@@ -1,10 +1,10 @@
 /* traild's command line. */
-#ifndef TRAILD_DAEMON_FLAGS_H
-#define TRAILD_DAEMON_FLAGS_H
+#ifndef TRAILD_CONFIG_FLAGS_H
+#define TRAILD_CONFIG_FLAGS_H
 
 #include <getopt.h>
 
-#include "daemon/text.h"
+#include "config/text.h"
 #include "traild/router.h"
 
 /* As typed: the texts point into argv, and are NULL if not given. */

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "daemon/syntax.h"
+#include "config/syntax.h"
 
 #define DEPTH_MAX 8
 

@@ -1,12 +1,12 @@
 /* What the running daemon's replies say of it and of its neighbors. */
 #include <string.h>
 
-#include "ctl/findings.h"
+#include "ctl/doctor/check.h"
 
 #define STRANGER_FORGOTTEN 60 /* seconds */
 
 void
-judge_daemon(json_t *findings, const json_t *status, const json_t *routes)
+check_daemon(json_t *findings, const json_t *status, const json_t *routes)
 {
 	const json_t *item;
 	size_t i;
@@ -55,7 +55,7 @@ judge_daemon(json_t *findings, const json_t *status, const json_t *routes)
 }
 
 static void
-judge_stranger(json_t *findings, const json_t *stranger, bool answered)
+check_stranger(json_t *findings, const json_t *stranger, bool answered)
 {
 	static const struct {
 		const char *cause, *name, *trouble, *cure;
@@ -91,7 +91,7 @@ is_on(const json_t *peer, const json_t *iface)
 }
 
 static void
-judge_mtu(json_t *findings, const json_t *neighbor, const json_t *iface)
+check_mtu(json_t *findings, const json_t *neighbor, const json_t *iface)
 {
 	double theirs = number_at(neighbor, "mtu"), ours = number_at(iface, "mtu");
 
@@ -105,7 +105,7 @@ judge_mtu(json_t *findings, const json_t *neighbor, const json_t *iface)
 }
 
 static void
-judge_range(json_t *findings, const json_t *iface, const json_t *neighbors, double since)
+check_range(json_t *findings, const json_t *iface, const json_t *neighbors, double since)
 {
 	size_t answered = 0, strangers = 0, i;
 	const json_t *peer;
@@ -117,13 +117,13 @@ judge_range(json_t *findings, const json_t *iface, const json_t *neighbors, doub
 		    !(text_is(state, "up") || text_is(state, "suspect")))
 			continue;
 		answered++;
-		judge_mtu(findings, peer, iface);
+		check_mtu(findings, peer, iface);
 	}
 	json_array_foreach (json_object_get(neighbors, "strangers"), i, peer) {
 		if (!is_on(peer, iface) || number_at(peer, "last_heard") > STRANGER_FORGOTTEN)
 			continue;
 		strangers += number_at(peer, "last_heard") <= since;
-		judge_stranger(findings, peer, number_at(peer, "last_heard") <= since);
+		check_stranger(findings, peer, number_at(peer, "last_heard") <= since);
 	}
 	if (answered > 0)
 		finding(findings, SEVERITY_OK, "neighbors", NULL, "%zu neighbor%s on %s", answered,
@@ -137,12 +137,12 @@ judge_range(json_t *findings, const json_t *iface, const json_t *neighbors, doub
 }
 
 void
-judge_neighbors(json_t *findings, const json_t *status, const json_t *neighbors, double since)
+check_neighbors(json_t *findings, const json_t *status, const json_t *neighbors, double since)
 {
 	const json_t *iface;
 	size_t i;
 
 	json_array_foreach (json_object_get(status, "interfaces"), i, iface)
 		if (strcmp(text_at(iface, "state"), "up") == 0)
-			judge_range(findings, iface, neighbors, since);
+			check_range(findings, iface, neighbors, since);
 }

@@ -1,9 +1,9 @@
-/* The doctor's judgement: facts in, findings out, and no I/O. The names of findings are promises.
+/* The doctor's judgement: info in, findings out, and no I/O. The names of findings are promises.
  */
-#ifndef TRAILD_CTL_FINDINGS_H
-#define TRAILD_CTL_FINDINGS_H
+#ifndef TRAILD_CTL_DOCTOR_CHECK_H
+#define TRAILD_CTL_DOCTOR_CHECK_H
 
-#include "ctl/facts.h"
+#include "ctl/doctor/system.h"
 #include "ctl/value.h"
 
 enum severity {
@@ -26,14 +26,14 @@ struct traffic {
 	struct ip_prefix mesh, ipv6_mesh; /* the second has length zero if there is none */
 };
 
-void judge_kernel(json_t *findings, const struct kernel_facts *facts);
-void judge_iface(json_t *findings, const struct iface_facts *facts);
-void judge_firewall(json_t *findings, const struct firewall_facts *facts,
+void check_kernel(json_t *findings, const struct kernel_info *info);
+void check_iface(json_t *findings, const struct iface_info *info);
+void check_firewall(json_t *findings, const struct firewall_info *info,
                     const struct traffic *traffic);
 
 /* These take the daemon's replies. */
-void judge_daemon(json_t *findings, const json_t *status, const json_t *routes);
+void check_daemon(json_t *findings, const json_t *status, const json_t *routes);
 /* The daemon began to greet its neighbors so many seconds ago. */
-void judge_neighbors(json_t *findings, const json_t *status, const json_t *neighbors, double since);
+void check_neighbors(json_t *findings, const json_t *status, const json_t *neighbors, double since);
 
 #endif

@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "daemon/text.h"
+#include "config/text.h"
 
 #define HEX_DIGITS "0123456789abcdefABCDEF"
 #define SECRET_DIGITS 48 /* most of a key, and more than a SHA-1 in a path */

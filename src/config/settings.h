@@ -1,10 +1,10 @@
 /* What the daemon is told to do: the defaults, then the file, then the flags. */
-#ifndef TRAILD_DAEMON_SETTINGS_H
-#define TRAILD_DAEMON_SETTINGS_H
+#ifndef TRAILD_CONFIG_SETTINGS_H
+#define TRAILD_CONFIG_SETTINGS_H
 
-#include "daemon/flags.h"
-#include "daemon/paths.h"
-#include "daemon/textfile.h"
+#include "config/flags.h"
+#include "config/paths.h"
+#include "config/textfile.h"
 #include "linux/host.h"
 
 /* Owns no memory, so it can be copied. */

@@ -1,7 +1,7 @@
 #include <ctype.h>
 #include <string.h>
 
-#include "daemon/values.h"
+#include "config/values.h"
 
 #define MESH_LEN_MIN 8
 #define MESH_LEN_MAX 30

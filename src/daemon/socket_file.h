@@ -1,21 +1,21 @@
 /* The control socket's name in the file system, which one daemon holds at a time. */
-#ifndef TRAILD_DAEMON_LISTENER_H
-#define TRAILD_DAEMON_LISTENER_H
+#ifndef TRAILD_DAEMON_SOCKET_FILE_H
+#define TRAILD_DAEMON_SOCKET_FILE_H
 
 #include <sys/un.h>
 
-#include "daemon/paths.h"
-#include "daemon/text.h"
+#include "config/paths.h"
+#include "config/text.h"
 
-struct listener {
+struct socket_file {
 	int fd, lock_fd;
 	struct sockaddr_un address;
 	char lock_path[SOCKET_PATH_SIZE + sizeof(".lock")];
 };
 
 /* Replaces a dead daemon's socket, and nothing else. Only the owner and group may connect. */
-bool listener_open(struct listener *listener, const char *path, struct line *problem);
+bool socket_file_open(struct socket_file *file, const char *path, struct line *problem);
 /* Also safe after a failed open. */
-void listener_close(struct listener *listener);
+void socket_file_close(struct socket_file *file);
 
 #endif

@@ -3,7 +3,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "daemon/keyfile.h"
+#include "config/keyfile.h"
 
 #define KEY_DIGITS (2 * KEY_SIZE)
 

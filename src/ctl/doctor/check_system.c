@@ -1,7 +1,7 @@
 #include <string.h>
 
-#include "ctl/findings.h"
-#include "ctl/firewall.h"
+#include "ctl/doctor/check.h"
+#include "ctl/doctor/firewall.h"
 #include "linux/numbers.h"
 
 #define KERNEL_MAJOR 5
@@ -43,45 +43,44 @@ findings_have_fault(const json_t *findings)
 }
 
 void
-judge_kernel(json_t *findings, const struct kernel_facts *facts)
+check_kernel(json_t *findings, const struct kernel_info *info)
 {
 	const struct {
 		bool missing;
 		const char *feature, *cure;
 	} features[] = {
-		{ facts->no_ipv6, "IPv6, which carries the control packets",
+		{ info->no_ipv6, "IPv6, which carries the control packets",
 		  "remove ipv6.disable=1 from the kernel's command line, or run \"modprobe "
 		  "ipv6\"" },
-		{ facts->no_tun, "TUN devices",
+		{ info->no_tun, "TUN devices",
 		  "run \"modprobe tun\"; in a container, pass in /dev/net/tun" },
-		{ facts->no_nftables, "nftables",
+		{ info->no_nftables, "nftables",
 		  "run \"modprobe nf_tables\", or reboot if the kernel was just upgraded" },
-		{ facts->no_nflog, "the netfilter log", "run \"modprobe nfnetlink_log\"" },
-		{ facts->no_rules, "policy routing",
-		  "use a kernel with CONFIG_IP_MULTIPLE_TABLES" },
+		{ info->no_nflog, "the netfilter log", "run \"modprobe nfnetlink_log\"" },
+		{ info->no_rules, "policy routing", "use a kernel with CONFIG_IP_MULTIPLE_TABLES" },
 	};
 	size_t before = json_array_size(findings);
 
-	if (facts->major < KERNEL_MAJOR ||
-	    (facts->major == KERNEL_MAJOR && facts->minor < KERNEL_MINOR))
+	if (info->major < KERNEL_MAJOR ||
+	    (info->major == KERNEL_MAJOR && info->minor < KERNEL_MINOR))
 		finding(
 		    findings, SEVERITY_FAULT, "kernel_old",
 		    line_format("upgrade to Linux %d.%d or later", KERNEL_MAJOR, KERNEL_MINOR).s,
-		    "Linux %u.%u is too old", facts->major, facts->minor);
+		    "Linux %u.%u is too old", info->major, info->minor);
 	for (size_t i = 0; i < COUNT_OF(features); i++)
 		if (features[i].missing)
 			finding(findings, SEVERITY_FAULT, "kernel_feature", features[i].cure,
 			        "the kernel lacks %s", features[i].feature);
-	if (!facts->privileged)
+	if (!info->privileged)
 		finding(findings, SEVERITY_UNKNOWN, "unprivileged", "run the doctor as root",
 		        "the key file, nftables and the firewall were not checked");
 	if (json_array_size(findings) == before)
 		finding(findings, SEVERITY_OK, "kernel", NULL, "Linux %u.%u has what traild needs",
-		        facts->major, facts->minor);
+		        info->major, info->minor);
 }
 
 static bool
-is_joined(const struct iface_facts *f)
+is_joined(const struct iface_info *f)
 {
 	return (f->mode == RADIO_IBSS || f->mode == RADIO_MESH) && f->up && f->carrier;
 }
@@ -97,7 +96,7 @@ join_cure(const char *name)
 
 /* Either program may be what joined the radio to the mesh, and then it is welcome. */
 static void
-judge_holder(json_t *findings, const struct iface_facts *f)
+check_holder(json_t *findings, const struct iface_info *f)
 {
 	if (f->network_manager && !(f->network_manager_connected && is_joined(f)))
 		finding(
@@ -120,7 +119,7 @@ judge_holder(json_t *findings, const struct iface_facts *f)
 }
 
 static void
-judge_radio(json_t *findings, const struct iface_facts *f)
+check_radio(json_t *findings, const struct iface_info *f)
 {
 	const char *name = f->name;
 
@@ -152,11 +151,11 @@ judge_radio(json_t *findings, const struct iface_facts *f)
 		finding(findings, SEVERITY_WARNING, "power_save",
 		        line_format("run \"iw dev %s set power_save off\"", name).s,
 		        "power save is on for %s, which delays and loses frames", name);
-	judge_holder(findings, f);
+	check_holder(findings, f);
 }
 
 static void
-judge_link(json_t *findings, const struct iface_facts *f)
+check_link(json_t *findings, const struct iface_info *f)
 {
 	const char *name = f->name;
 
@@ -194,7 +193,7 @@ judge_link(json_t *findings, const struct iface_facts *f)
 }
 
 void
-judge_iface(json_t *findings, const struct iface_facts *f)
+check_iface(json_t *findings, const struct iface_info *f)
 {
 	size_t before = json_array_size(findings);
 
@@ -205,8 +204,8 @@ judge_iface(json_t *findings, const struct iface_facts *f)
 		return;
 	}
 	if (f->mode != RADIO_NONE)
-		judge_radio(findings, f);
-	judge_link(findings, f);
+		check_radio(findings, f);
+	check_link(findings, f);
 	if (json_array_size(findings) == before)
 		finding(findings, SEVERITY_OK, "interface", NULL, "%s is up%s", f->name,
 		        f->mode == RADIO_IBSS   ? ", in an IBSS cell"
@@ -216,7 +215,7 @@ judge_iface(json_t *findings, const struct iface_facts *f)
 
 /* Reports the packet if it is dropped. The rule is one that would let it pass. */
 static bool
-judge_packet(json_t *findings, const json_t *ruleset, const struct trial_packet *packet,
+check_packet(json_t *findings, const json_t *ruleset, const struct trial_packet *packet,
              const char *what, const char *rule)
 {
 	struct packet_fate fate = firewall_try(ruleset, packet);
@@ -235,7 +234,7 @@ judge_packet(json_t *findings, const json_t *ruleset, const struct trial_packet 
 }
 
 static void
-judge_control_packets(json_t *findings, const json_t *ruleset, const char *iface, unsigned port,
+check_control_packets(json_t *findings, const json_t *ruleset, const char *iface, unsigned port,
                       enum way way)
 {
 	bool in = way == WAY_IN;
@@ -253,15 +252,15 @@ judge_control_packets(json_t *findings, const json_t *ruleset, const char *iface
 	struct line rule =
 	    line_format("%s \"%s\" udp dport %u", in ? "iifname" : "oifname", iface, port);
 
-	if (judge_packet(findings, ruleset, &packet, what.s, rule.s))
+	if (check_packet(findings, ruleset, &packet, what.s, rule.s))
 		return;
 	packet.destination = packet.source;
-	judge_packet(findings, ruleset, &packet, what.s, rule.s);
+	check_packet(findings, ruleset, &packet, what.s, rule.s);
 }
 
 /* A relayed packet that has no route yet is forwarded to the TUN device. */
 static void
-judge_forwarding(json_t *findings, const json_t *ruleset, const struct traffic *traffic,
+check_forwarding(json_t *findings, const json_t *ruleset, const struct traffic *traffic,
                  const char *in, const struct ip_prefix *mesh)
 {
 	struct trial_packet packet = {
@@ -273,7 +272,7 @@ judge_forwarding(json_t *findings, const json_t *ruleset, const struct traffic *
 		outs = line_format("\"%s\", %s", traffic->ifaces[i], outs.s);
 	for (size_t i = 0; i <= traffic->iface_count; i++) {
 		packet.out = i < traffic->iface_count ? traffic->ifaces[i] : TUN_NAME;
-		if (judge_packet(findings, ruleset, &packet,
+		if (check_packet(findings, ruleset, &packet,
 		                 line_format("IPv%d forwarded from %s to %s",
 		                             ip_is_v4(&mesh->addr) ? 4 : 6, in, packet.out)
 		                     .s,
@@ -283,17 +282,17 @@ judge_forwarding(json_t *findings, const json_t *ruleset, const struct traffic *
 }
 
 void
-judge_firewall(json_t *findings, const struct firewall_facts *facts, const struct traffic *traffic)
+check_firewall(json_t *findings, const struct firewall_info *info, const struct traffic *traffic)
 {
 	size_t before = json_array_size(findings);
 
-	if (facts->legacy)
+	if (info->legacy)
 		finding(findings, SEVERITY_UNKNOWN, "firewall_unread",
 		        line_format("check that they allow forwarding, and UDP port %u over IPv6",
 		                    traffic->port)
 		            .s,
 		        "the rules of iptables-legacy were not checked");
-	if (facts->ruleset == NULL) {
+	if (info->ruleset == NULL) {
 		finding(findings, SEVERITY_UNKNOWN, "firewall_unread",
 		        "install nftables, for its nft command", "the firewall was not checked");
 		return;
@@ -301,11 +300,11 @@ judge_firewall(json_t *findings, const struct firewall_facts *facts, const struc
 	for (size_t i = 0; i < traffic->iface_count; i++) {
 		const char *iface = traffic->ifaces[i];
 
-		judge_control_packets(findings, facts->ruleset, iface, traffic->port, WAY_IN);
-		judge_control_packets(findings, facts->ruleset, iface, traffic->port, WAY_OUT);
-		judge_forwarding(findings, facts->ruleset, traffic, iface, &traffic->mesh);
+		check_control_packets(findings, info->ruleset, iface, traffic->port, WAY_IN);
+		check_control_packets(findings, info->ruleset, iface, traffic->port, WAY_OUT);
+		check_forwarding(findings, info->ruleset, traffic, iface, &traffic->mesh);
 		if (traffic->ipv6_mesh.len > 0)
-			judge_forwarding(findings, facts->ruleset, traffic, iface,
+			check_forwarding(findings, info->ruleset, traffic, iface,
 			                 &traffic->ipv6_mesh);
 	}
 	if (json_array_size(findings) == before)

@@ -5,7 +5,7 @@
  */
 #include <string.h>
 
-#include "ctl/firewall.h"
+#include "ctl/doctor/firewall.h"
 #include "linux/numbers.h"
 
 #define JUMPS_MAX 16 /* as in the kernel */

@@ -1,8 +1,8 @@
 #include <errno.h>
 #include <string.h>
 
-#include "daemon/keyfile.h"
-#include "daemon/values.h"
+#include "config/keyfile.h"
+#include "config/values.h"
 
 _Static_assert(sizeof(DEFAULT_SOCKET) <= SOCKET_PATH_SIZE, "configure a shorter --runstatedir");
 

@@ -1,7 +1,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "daemon/flags.h"
+#include "config/flags.h"
 
 #define FLAG_NO_AUTH 256
 

@@ -5,8 +5,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "ctl/facts.h"
-#include "daemon/text.h"
+#include "ctl/doctor/system.h"
+#include "config/text.h"
 
 static enum radio_mode
 mode_of(uint32_t iftype)
@@ -24,31 +24,31 @@ mode_of(uint32_t iftype)
 }
 
 static void
-read_mesh_config(struct iface_facts *facts, const struct nlattr *config)
+read_mesh_config(struct iface_info *info, const struct nlattr *config)
 {
 	const struct nlattr *forwarding =
 	    nla_find(nla_data(config), nla_len(config), NL80211_MESHCONF_FORWARDING);
 	const struct nlattr *nolearn =
 	    nla_find(nla_data(config), nla_len(config), NL80211_MESHCONF_NOLEARN);
 
-	facts->mesh_forwards = forwarding != NULL && nla_get_u8(forwarding) != 0;
-	facts->mesh_learns = nolearn != NULL && nla_get_u8(nolearn) == 0;
+	info->mesh_forwards = forwarding != NULL && nla_get_u8(forwarding) != 0;
+	info->mesh_learns = nolearn != NULL && nla_get_u8(nolearn) == 0;
 }
 
 static int
 on_answer(struct nl_msg *message, void *arg)
 {
 	struct nlattr *attrs[NL80211_ATTR_MAX + 1];
-	struct iface_facts *facts = arg;
+	struct iface_info *info = arg;
 
 	if (genlmsg_parse(nlmsg_hdr(message), 0, attrs, NL80211_ATTR_MAX, NULL) < 0)
 		return NL_SKIP;
 	if (attrs[NL80211_ATTR_IFTYPE] != NULL)
-		facts->mode = mode_of(nla_get_u32(attrs[NL80211_ATTR_IFTYPE]));
+		info->mode = mode_of(nla_get_u32(attrs[NL80211_ATTR_IFTYPE]));
 	if (attrs[NL80211_ATTR_PS_STATE] != NULL)
-		facts->power_save = nla_get_u32(attrs[NL80211_ATTR_PS_STATE]) == NL80211_PS_ENABLED;
+		info->power_save = nla_get_u32(attrs[NL80211_ATTR_PS_STATE]) == NL80211_PS_ENABLED;
 	if (attrs[NL80211_ATTR_MESH_CONFIG] != NULL)
-		read_mesh_config(facts, attrs[NL80211_ATTR_MESH_CONFIG]);
+		read_mesh_config(info, attrs[NL80211_ATTR_MESH_CONFIG]);
 	return NL_OK;
 }
 
@@ -66,7 +66,7 @@ ask(struct nl_sock *sock, int family, uint8_t command, unsigned index)
 }
 
 static void
-ask_nl80211(struct iface_facts *facts)
+ask_nl80211(struct iface_info *info)
 {
 	struct nl_sock *sock = nl_socket_alloc();
 	int family = -1;
@@ -76,10 +76,10 @@ ask_nl80211(struct iface_facts *facts)
 	if (family >= 0) {
 		/* So that each request gets one message: its answer, or an error. */
 		nl_socket_disable_auto_ack(sock);
-		nl_socket_modify_cb(sock, NL_CB_VALID, NL_CB_CUSTOM, on_answer, facts);
-		ask(sock, family, NL80211_CMD_GET_INTERFACE, facts->index);
-		ask(sock, family, NL80211_CMD_GET_POWER_SAVE, facts->index);
-		ask(sock, family, NL80211_CMD_GET_MESH_CONFIG, facts->index);
+		nl_socket_modify_cb(sock, NL_CB_VALID, NL_CB_CUSTOM, on_answer, info);
+		ask(sock, family, NL80211_CMD_GET_INTERFACE, info->index);
+		ask(sock, family, NL80211_CMD_GET_POWER_SAVE, info->index);
+		ask(sock, family, NL80211_CMD_GET_MESH_CONFIG, info->index);
 	}
 	nl_socket_free(sock);
 }
@@ -132,24 +132,24 @@ is_supplicant_on(const char *text, size_t len, const char *name)
 }
 
 void
-radio_facts(struct iface_facts *facts)
+radio_inspect(struct iface_info *info)
 {
-	const char *name = facts->name;
+	const char *name = info->name;
 	struct line rfkill = line_format("/sys/class/net/%s/phy80211/rfkill*", name);
 	char state[1024];
 
-	ask_nl80211(facts);
-	if (facts->mode == RADIO_NONE)
+	ask_nl80211(info);
+	if (info->mode == RADIO_NONE)
 		return;
-	facts->soft_blocked = any_file(line_format("%s/soft", rfkill.s).s, is_one, name);
-	facts->hard_blocked = any_file(line_format("%s/hard", rfkill.s).s, is_one, name);
-	facts->wpa_supplicant = access(line_format("/run/wpa_supplicant/%s", name).s, F_OK) == 0 ||
-	                        any_file("/proc/[0-9]*/cmdline", is_supplicant_on, name);
+	info->soft_blocked = any_file(line_format("%s/soft", rfkill.s).s, is_one, name);
+	info->hard_blocked = any_file(line_format("%s/hard", rfkill.s).s, is_one, name);
+	info->wpa_supplicant = access(line_format("/run/wpa_supplicant/%s", name).s, F_OK) == 0 ||
+	                       any_file("/proc/[0-9]*/cmdline", is_supplicant_on, name);
 
 	/* The state file outlives NetworkManager, so it counts only while that runs. */
-	read_start(line_format("/run/NetworkManager/devices/%u", facts->index).s, state,
+	read_start(line_format("/run/NetworkManager/devices/%u", info->index).s, state,
 	           sizeof(state));
-	facts->network_manager = strstr(state, "\nmanaged=true") != NULL &&
-	                         any_file("/proc/[0-9]*/cmdline", is_program, "NetworkManager");
-	facts->network_manager_connected = strstr(state, "\nconnection-uuid=") != NULL;
+	info->network_manager = strstr(state, "\nmanaged=true") != NULL &&
+	                        any_file("/proc/[0-9]*/cmdline", is_program, "NetworkManager");
+	info->network_manager_connected = strstr(state, "\nconnection-uuid=") != NULL;
 }

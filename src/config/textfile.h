@@ -1,10 +1,10 @@
 /* Small text files, however an editor saved them. */
-#ifndef TRAILD_DAEMON_TEXTFILE_H
-#define TRAILD_DAEMON_TEXTFILE_H
+#ifndef TRAILD_CONFIG_TEXTFILE_H
+#define TRAILD_CONFIG_TEXTFILE_H
 
 #include <sys/types.h>
 
-#include "daemon/text.h"
+#include "config/text.h"
 
 #define TEXTFILE_MAX 65536 /* bytes */
 

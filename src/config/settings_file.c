@@ -3,8 +3,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "daemon/syntax.h"
-#include "daemon/values.h"
+#include "config/syntax.h"
+#include "config/values.h"
 
 struct source {
 	struct settings *settings;

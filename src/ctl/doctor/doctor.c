@@ -1,4 +1,4 @@
-/* Gathers the facts, from the daemon if there is one, and has them judged. */
+/* Gathers the info, from the daemon if there is one, and has them judged. */
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
@@ -6,8 +6,8 @@
 
 #include "ctl/client.h"
 #include "ctl/command.h"
-#include "ctl/findings.h"
-#include "daemon/values.h"
+#include "ctl/doctor/check.h"
+#include "config/values.h"
 
 #define GREETINGS 3 /* a radio loses some */
 #define GREETING_GAP_USEC 600000
@@ -47,7 +47,7 @@ examine_mesh(json_t *findings, struct client *client, const json_t *status)
 	json_t *reply = ask(findings, client, "show routes");
 	double start = seconds_now();
 
-	judge_daemon(findings, status, reply);
+	check_daemon(findings, status, reply);
 	for (int i = 0; i < GREETINGS && reply != NULL && has(status, "address"); i++) {
 		json_decref(reply);
 		reply = ask(findings, client, "greet");
@@ -58,7 +58,7 @@ examine_mesh(json_t *findings, struct client *client, const json_t *status)
 		reply = ask(findings, client, "show neighbors");
 	}
 	if (reply != NULL)
-		judge_neighbors(findings, status, reply, seconds_now() - start);
+		check_neighbors(findings, status, reply, seconds_now() - start);
 	json_decref(reply);
 }
 
@@ -116,22 +116,22 @@ examine_machine(json_t *findings, const struct host_settings *settings)
 		.mesh = settings->router.address,
 		.ipv6_mesh = settings->router.ipv6_prefix,
 	};
-	struct kernel_facts kernel = kernel_facts();
-	struct firewall_facts firewall;
+	struct kernel_info kernel = kernel_inspect();
+	struct firewall_info firewall;
 
-	judge_kernel(findings, &kernel);
+	check_kernel(findings, &kernel);
 	for (size_t i = 0; i < settings->iface_count; i++) {
-		struct iface_facts facts = iface_facts(settings->iface[i].name);
+		struct iface_info info = iface_inspect(settings->iface[i].name);
 
-		judge_iface(findings, &facts);
+		check_iface(findings, &info);
 		traffic.ifaces[i] = settings->iface[i].name;
 	}
 	if (!kernel.privileged || kernel.no_nftables || traffic.iface_count == 0)
 		return;
 	if (settings->address_from_iface)
 		prefix_parse("10.77.0.0/16", &traffic.mesh);
-	firewall = firewall_facts();
-	judge_firewall(findings, &firewall, &traffic);
+	firewall = firewall_inspect();
+	check_firewall(findings, &firewall, &traffic);
 	json_decref(firewall.ruleset);
 }
 

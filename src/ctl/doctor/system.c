@@ -14,7 +14,7 @@
 #include <linux/netfilter/nfnetlink_log.h>
 #include <linux/rtnetlink.h>
 
-#include "ctl/facts.h"
+#include "ctl/doctor/system.h"
 #include "linux/netdev.h"
 
 size_t
@@ -30,17 +30,17 @@ read_start(const char *path, char *text, size_t size)
 	return (size_t)len;
 }
 
-struct iface_facts
-iface_facts(const char *name)
+struct iface_info
+iface_inspect(const char *name)
 {
 	struct netdev dev = { 0 };
-	struct iface_facts facts;
+	struct iface_info info;
 	struct netlink nl;
 
 	if (netlink_open(&nl, NETLINK_ROUTE) == 0)
 		netdev_get(&nl, name, &dev);
 	netlink_close(&nl);
-	facts = (struct iface_facts){
+	info = (struct iface_info){
 		.name = name,
 		.index = dev.ifindex,
 		.up = dev.up,
@@ -50,9 +50,9 @@ iface_facts(const char *name)
 		.enslaved = dev.enslaved,
 		.not_ethernet = !dev.ethernet,
 	};
-	if (facts.index != 0)
-		radio_facts(&facts);
-	return facts;
+	if (info.index != 0)
+		radio_inspect(&info);
+	return info;
 }
 
 /* Sends a request with a body of zeroes after the family, and gives the errno of its answer. */
@@ -103,15 +103,15 @@ failed_with(int fd, int one, int other)
 	return fd < 0 && (errno == one || errno == other);
 }
 
-struct kernel_facts
-kernel_facts(void)
+struct kernel_info
+kernel_inspect(void)
 {
 	int nftables = ask_netfilter(NFNL_SUBSYS_NFTABLES, NFT_MSG_GETGEN);
 	/* With no command in it, this does nothing; a kernel without the log calls it invalid. */
 	int nflog = ask_netfilter(NFNL_SUBSYS_ULOG, NFULNL_MSG_CONFIG);
 	int rules = ask_netlink(NETLINK_ROUTE, RTM_GETRULE, NLM_F_DUMP, AF_INET,
 	                        sizeof(struct fib_rule_hdr));
-	struct kernel_facts facts = {
+	struct kernel_info info = {
 		.privileged = nftables != EPERM,
 		.no_nftables = nftables == EINVAL || nftables == EPROTONOSUPPORT,
 		.no_nflog = nflog == EINVAL,
@@ -120,12 +120,12 @@ kernel_facts(void)
 	struct utsname system;
 	char *dot;
 
-	facts.no_ipv6 = failed_with(socket(AF_INET6, SOCK_DGRAM, 0), EAFNOSUPPORT, EPROTONOSUPPORT);
-	facts.no_tun = failed_with(open("/dev/net/tun", O_RDWR), ENOENT, ENODEV);
+	info.no_ipv6 = failed_with(socket(AF_INET6, SOCK_DGRAM, 0), EAFNOSUPPORT, EPROTONOSUPPORT);
+	info.no_tun = failed_with(open("/dev/net/tun", O_RDWR), ENOENT, ENODEV);
 	uname(&system);
-	facts.major = (unsigned)strtoul(system.release, &dot, 10);
-	facts.minor = *dot == '.' ? (unsigned)strtoul(dot + 1, NULL, 10) : 0;
-	return facts;
+	info.major = (unsigned)strtoul(system.release, &dot, 10);
+	info.minor = *dot == '.' ? (unsigned)strtoul(dot + 1, NULL, 10) : 0;
+	return info;
 }
 
 static json_t *
@@ -157,13 +157,13 @@ json_output_of(char *const argv[])
 	return output;
 }
 
-struct firewall_facts
-firewall_facts(void)
+struct firewall_info
+firewall_inspect(void)
 {
 	char *nft = access("/usr/sbin/nft", X_OK) == 0 ? "/usr/sbin/nft" : "nft";
 	char text[4];
 
-	return (struct firewall_facts){
+	return (struct firewall_info){
 		.ruleset = json_output_of((char *[]){ nft, "--json", "list", "ruleset", NULL }),
 		.legacy = read_start("/proc/net/ip_tables_names", text, sizeof(text)) > 0 ||
 		          read_start("/proc/net/ip6_tables_names", text, sizeof(text)) > 0,

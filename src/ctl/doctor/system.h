@@ -1,6 +1,6 @@
 /* What the doctor sees of this machine. Looking changes nothing. */
-#ifndef TRAILD_CTL_FACTS_H
-#define TRAILD_CTL_FACTS_H
+#ifndef TRAILD_CTL_DOCTOR_SYSTEM_H
+#define TRAILD_CTL_DOCTOR_SYSTEM_H
 
 #include <jansson.h>
 
@@ -14,7 +14,7 @@ enum radio_mode {
 	RADIO_OTHER,
 };
 
-struct iface_facts {
+struct iface_info {
 	const char *name;
 	unsigned index; /* zero if it is absent */
 	bool up, carrier;
@@ -30,23 +30,23 @@ struct iface_facts {
 };
 
 /* A feature that could not be tried is not called missing. */
-struct kernel_facts {
+struct kernel_info {
 	unsigned major, minor;
 	bool privileged;
 	bool no_ipv6, no_tun, no_nftables, no_nflog, no_rules;
 };
 
-struct firewall_facts {
+struct firewall_info {
 	json_t *ruleset; /* as `nft --json list ruleset` prints it, or NULL; the caller frees it */
 	bool legacy;     /* iptables-legacy has tables */
 };
 
-struct iface_facts iface_facts(const char *name);
-struct kernel_facts kernel_facts(void);
-struct firewall_facts firewall_facts(void);
+struct iface_info iface_inspect(const char *name);
+struct kernel_info kernel_inspect(void);
+struct firewall_info firewall_inspect(void);
 
-/* The parts of iface_facts() and of the others. */
-void radio_facts(struct iface_facts *facts);
+/* The parts of iface_inspect() and of the others. */
+void radio_inspect(struct iface_info *info);
 /* Reads the start of a file, and gives its length. The text always ends in a NUL. */
 size_t read_start(const char *path, char *text, size_t size);
 

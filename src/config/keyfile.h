@@ -1,8 +1,8 @@
 /* The file of shared keys: one a line, as 64 hex digits. No problem ever quotes its text. */
-#ifndef TRAILD_DAEMON_KEYFILE_H
-#define TRAILD_DAEMON_KEYFILE_H
+#ifndef TRAILD_CONFIG_KEYFILE_H
+#define TRAILD_CONFIG_KEYFILE_H
 
-#include "daemon/textfile.h"
+#include "config/textfile.h"
 #include "traild/router.h"
 
 #define SERVICE_GROUP "traild"
