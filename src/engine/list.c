@@ -1,6 +1,7 @@
-#include "engine/list.h"
-
-#include "engine/roam/roam.h"
+#include "engine/pdmr/engine.h"
+#include "engine/roam/engine.h"
+#include "engine/smldr/engine.h"
+#include "engine/tracing/engine.h"
 
 static const struct engine_ops *const engines[] = {
 	&dst_engine,  &best_engine,  &mdst_engine, &lmdst_engine,

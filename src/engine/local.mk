@@ -1,6 +1,8 @@
 libtrail_a_SOURCES += \
 	src/engine/lib/channel.c \
 	src/engine/lib/channel.h \
+	src/engine/lib/channel_frame.c \
+	src/engine/lib/channel_frame.h \
 	src/engine/lib/channel_private.h \
 	src/engine/lib/channel_send.c \
 	src/engine/lib/flooding.c \
@@ -8,8 +10,8 @@ libtrail_a_SOURCES += \
 	src/engine/lib/improve.c \
 	src/engine/lib/improve.h \
 	src/engine/list.c \
-	src/engine/list.h \
 	src/engine/pdmr/atlas.c \
+	src/engine/pdmr/engine.h \
 	src/engine/pdmr/hops.c \
 	src/engine/pdmr/leap.c \
 	src/engine/pdmr/message.c \
@@ -20,12 +22,14 @@ libtrail_a_SOURCES += \
 	src/engine/pdmr/relay.c \
 	src/engine/pdmr/source.c \
 	src/engine/pdmr/swan.c \
+	src/engine/roam/engine.h \
 	src/engine/roam/message.c \
 	src/engine/roam/message.h \
 	src/engine/roam/roam.c \
 	src/engine/roam/roam.h \
 	src/engine/roam/round.c \
 	src/engine/roam/route.c \
+	src/engine/smldr/engine.h \
 	src/engine/smldr/message.c \
 	src/engine/smldr/message.h \
 	src/engine/smldr/request.c \
@@ -39,6 +43,7 @@ libtrail_a_SOURCES += \
 	src/engine/tracing/demand.c \
 	src/engine/tracing/demand.h \
 	src/engine/tracing/dst.c \
+	src/engine/tracing/engine.h \
 	src/engine/tracing/message.c \
 	src/engine/tracing/message.h \
 	src/engine/tracing/query.c \

@@ -3,7 +3,7 @@
 
 #include "rig.h"
 #include "engine/lib/channel.h"
-#include "wire/channel_frame.h"
+#include "engine/lib/channel_frame.h"
 
 /* One end of an adjacency. Each opening gets a number that is unique in the rig. */
 struct end {
@@ -390,7 +390,7 @@ test_malformed_messages(void **state)
 		uint8_t bytes[20];
 	} cases[] = {
 		{ VERDICT_GOOD, CHANNEL_FRAME, 13, { 1, TO_US } },
-		{ VERDICT_GOOD, CHANNEL_FRAME, 17, { 1, TO_US, RECORD_PING, RECORD_LEASE, 1, 9 } },
+		{ VERDICT_GOOD, CHANNEL_FRAME, 17, { 1, TO_US, CHUNK_PING, CHUNK_LEASE, 1, 9 } },
 		{ VERDICT_MALFORMED, CHANNEL_FRAME, 0, { 0 } },
 		{ VERDICT_MALFORMED, CHANNEL_FRAME, 1, { 0 } },
 		{ VERDICT_MALFORMED, CHANNEL_FRAME, 12, { 1, TO_US } },

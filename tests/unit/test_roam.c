@@ -4,7 +4,7 @@
 
 #include "engine/roam/roam.h"
 #include "rig.h"
-#include "wire/channel_frame.h"
+#include "engine/lib/channel_frame.h"
 
 /* The dissertation's names. J is the destination. */
 enum {
@@ -32,17 +32,17 @@ transcribe(struct rig *rig, node_id from, node_id to, unsigned kind, struct read
 	char *text = transcript->said[from][to], cost[12];
 	struct roam_message m;
 	struct addressee us;
-	struct record record;
+	struct chunk chunk;
 	struct frame frame;
 
 	if (kind != CHANNEL_FRAME || !frame_read(body, &frame) || !frame_find(&frame, to, &us))
 		return;
-	while (record_read(&frame.records, &record)) {
+	while (chunk_read(&frame.chunks, &chunk)) {
 		size_t len = strlen(text);
 
-		if (record.message.left == 0)
+		if (chunk.message.left == 0)
 			continue;
-		assert_true(roam_message_read(record.message, from, &m));
+		assert_true(roam_message_read(chunk.message, from, &m));
 		snprintf(cost, sizeof(cost), "%u", DISTANCE_COST(m.distance) / COST_UNIT);
 		snprintf(text + len, sizeof(transcript->said[0][0]) - len, "%s%s %s",
 		         len > 0 ? ", " : "", names[m.type],

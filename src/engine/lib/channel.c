@@ -2,7 +2,7 @@
  * The reliable channel: adjacencies, and what arrives in them.
  *
  * Each end names an adjacency with a fresh token. A frame that names our token was sent after we
- * opened, and binds us to its sender's token for good. Records travel only between ends that are
+ * opened, and binds us to its sender's token for good. Chunks travel only between ends that are
  * bound, so none can stray into another adjacency. Any other token from that neighbor means that
  * it has started again, and then so do we. Tokens are first exchanged when there is something to
  * send, which keeps a link that comes up silent.
@@ -129,7 +129,7 @@ enum verdict
 channel_check(const struct channel *ch, node_id from, unsigned kind, struct reader body)
 {
 	struct frame frame;
-	struct record record;
+	struct chunk chunk;
 
 	if (kind >= CHANNEL_KINDS)
 		return VERDICT_UNKNOWN;
@@ -137,36 +137,36 @@ channel_check(const struct channel *ch, node_id from, unsigned kind, struct read
 		return call_is_valid(body) ? VERDICT_GOOD : VERDICT_MALFORMED;
 	if (!frame_read(body, &frame))
 		return VERDICT_MALFORMED;
-	while (record_read(&frame.records, &record))
-		if (record.message.left > 0 && !ch->hooks->check(ch->owner, from, record.message))
+	while (chunk_read(&frame.chunks, &chunk))
+		if (chunk.message.left > 0 && !ch->hooks->check(ch->owner, from, chunk.message))
 			return VERDICT_MALFORMED;
-	return frame.records.failed ? VERDICT_MALFORMED : VERDICT_GOOD;
+	return frame.chunks.failed ? VERDICT_MALFORMED : VERDICT_GOOD;
 }
 
-/* A record that is early or repeated is dropped, and the answer says which one is due. */
+/* A chunk that is early or repeated is dropped, and the answer says which one is due. */
 static void
-take_records(struct adjacency *adj, uint16_t number, struct reader records)
+take_chunks(struct adjacency *adj, uint16_t number, struct reader chunks)
 {
 	struct channel *ch = adj->channel;
-	struct record record;
+	struct chunk chunk;
 
-	for (; record_read(&records, &record); number++) {
+	for (; chunk_read(&chunks, &chunk); number++) {
 		if (number != adj->expected) {
 			adj->unicast = true;
 			adjacency_answer(adj, CHANNEL_PROMPT);
 			continue;
 		}
 		adj->expected++;
-		adjacency_answer(adj, record.tag == RECORD_LEASE ? CHANNEL_PROMPT : CHANNEL_LAZY);
-		if (record.tag == RECORD_LEASE)
+		adjacency_answer(adj, chunk.tag == CHUNK_LEASE ? CHANNEL_PROMPT : CHANNEL_LAZY);
+		if (chunk.tag == CHUNK_LEASE)
 			adj->lease_granted = core_now(ch->router) + CHANNEL_LEASE_BOUND;
-		else if (record.tag != RECORD_PING)
-			ch->hooks->receive(ch->owner, adj->node, record.message);
+		else if (chunk.tag != CHUNK_PING)
+			ch->hooks->receive(ch->owner, adj->node, chunk.message);
 	}
 }
 
 static void
-take_frame(struct adjacency *adj, const struct addressee *us, struct reader records)
+take_frame(struct adjacency *adj, const struct addressee *us, struct reader chunks)
 {
 	if (adj->their_token != TOKEN_NONE && us->from_token != adj->their_token) {
 		if (us->to_token != adj->our_token && us->to_token != TOKEN_NONE)
@@ -186,7 +186,7 @@ take_frame(struct adjacency *adj, const struct addressee *us, struct reader reco
 		adjacency_progress(adj);
 	}
 	adjacency_acknowledged(adj, us->expected);
-	take_records(adj, us->first, records);
+	take_chunks(adj, us->first, chunks);
 }
 
 void
@@ -205,7 +205,7 @@ channel_receive(struct channel *ch, node_id from, unsigned kind, struct reader b
 		if (!call_lists(body, self))
 			adjacency_answer(adj, CHANNEL_PROMPT);
 	} else if (frame_read(body, &frame) && frame_find(&frame, self, &us)) {
-		take_frame(adj, &us, frame.records);
+		take_frame(adj, &us, frame.chunks);
 	}
 }
 

@@ -4,15 +4,15 @@
 
 #include "engine/lib/channel.h"
 #include "traild/node_map.h"
-#include "wire/channel_frame.h"
+#include "engine/lib/channel_frame.h"
 
-/* Records that are not acknowledged yet, as they go on the wire. */
+/* Chunks that are not acknowledged yet, as they go on the wire. */
 struct backlog {
 	uint8_t *bytes;
 	size_t len, size;
 	size_t sent;      /* bytes that are in flight */
-	uint16_t oldest;  /* the number of the first record */
-	uint16_t to_send; /* the number of the first record that is not in flight */
+	uint16_t oldest;  /* the number of the first chunk */
+	uint16_t to_send; /* the number of the first chunk that is not in flight */
 };
 
 struct adjacency {
@@ -21,12 +21,12 @@ struct adjacency {
 	uint16_t our_token;
 	uint16_t their_token; /* TOKEN_NONE until a frame of theirs has named ours */
 	uint16_t echo;        /* until then, a token that the next frame is to name */
-	uint16_t expected;    /* the number of their next record */
+	uint16_t expected;    /* the number of their next chunk */
 
 	struct backlog backlog;
-	bool frame_due; /* even if there is no record to send */
+	bool frame_due; /* even if there is no chunk to send */
 	bool unicast;   /* the next frame makes up for a lost one */
-	bool broken;    /* it takes no more records, and is about to be reset */
+	bool broken;    /* it takes no more chunks, and is about to be reset */
 	struct timer retry;
 	unsigned retries; /* since the last progress */
 	usec stalled;     /* when the first of those was sent */
@@ -52,7 +52,7 @@ struct channel {
 struct adjacency *adjacency_reopen(struct adjacency *adj);
 /* Sends a frame soon, if only to acknowledge. */
 void adjacency_answer(struct adjacency *adj, enum channel_pace pace);
-/* The neighbor has every record before this number. It may run the lease hook. */
+/* The neighbor has every chunk before this number. It may run the lease hook. */
 void adjacency_acknowledged(struct adjacency *adj, uint16_t expected);
 /* The neighbor has answered: what waits may go. */
 void adjacency_progress(struct adjacency *adj);

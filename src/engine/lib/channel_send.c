@@ -2,7 +2,7 @@
  * The reliable channel: backlogs, frames, retransmission and leases.
  *
  * Nothing is sent at once. A moment later one flush serves all neighbors, and those that are due
- * the same records share a frame. When an acknowledgement is late, all that is in flight goes
+ * the same chunks share a frame. When an acknowledgement is late, all that is in flight goes
  * again, by unicast.
  */
 #include <stdlib.h>
@@ -113,7 +113,7 @@ channel_ping(struct channel *ch, node_id neighbor)
 	struct adjacency *adj = node_map_get(&ch->adjacencies, neighbor);
 
 	if (adj != NULL && adj->backlog.len == 0)
-		enqueue(adj, RECORD_PING, NULL, CHANNEL_LAZY);
+		enqueue(adj, CHUNK_PING, NULL, CHANNEL_LAZY);
 }
 
 void
@@ -131,7 +131,7 @@ lease_ask(struct adjacency *adj)
 	if (adj->lease_asked != NEVER)
 		return;
 	adj->lease_asked = core_now(adj->channel->router);
-	enqueue(adj, RECORD_LEASE, NULL, CHANNEL_PROMPT);
+	enqueue(adj, CHUNK_LEASE, NULL, CHANNEL_PROMPT);
 }
 
 /* It counts from the request, so it ends before the neighbor thinks, whatever the delays were. */
@@ -234,16 +234,16 @@ adjacency_acknowledged(struct adjacency *adj, uint16_t expected)
 	struct backlog *log = &adj->backlog;
 	uint16_t count = (uint16_t)(expected - log->oldest);
 	struct reader rest = reader_of(log->bytes, log->len);
-	struct record record;
+	struct chunk chunk;
 	bool lease = false;
 	size_t done;
 
 	if (count == 0 || count > WINDOW)
 		return;
 	while (count-- > 0) {
-		if (!record_read(&rest, &record))
+		if (!chunk_read(&rest, &chunk))
 			return;
-		lease |= record.tag == RECORD_LEASE;
+		lease |= chunk.tag == CHUNK_LEASE;
 	}
 	done = log->len - rest.left;
 	memmove(log->bytes, rest.at, rest.left);
@@ -265,22 +265,22 @@ adjacency_acknowledged(struct adjacency *adj, uint16_t expected)
 /* What one neighbor is sent in a flush. */
 struct share {
 	struct addressee to;
-	struct reader records;
+	struct reader chunks;
 	bool unicast;
 };
 
-/* Puts in flight as many more records as the window holds. */
+/* Puts in flight as many more chunks as the window holds. */
 static struct reader
 backlog_take(struct backlog *log)
 {
 	struct reader in = reader_of(log->bytes, LESSER(log->len, WINDOW)), taken;
-	struct record record;
+	struct chunk chunk;
 
 	if (log->sent == log->len)
 		return reader_of(NULL, 0);
 	read_part(&in, log->sent);
-	for (taken = reader_of(in.at, 0); record_read(&in, &record); log->to_send++)
-		taken.left += 1 + record.message.left;
+	for (taken = reader_of(in.at, 0); chunk_read(&in, &chunk); log->to_send++)
+		taken.left += 1 + chunk.message.left;
 	log->sent += taken.left;
 	return taken;
 }
@@ -301,8 +301,8 @@ share_take(struct adjacency *adj, struct share *share)
 		.unicast = adj->unicast,
 	};
 	if (bound)
-		share->records = backlog_take(&adj->backlog);
-	if (!adj->frame_due && !starting && share->records.left == 0)
+		share->chunks = backlog_take(&adj->backlog);
+	if (!adj->frame_due && !starting && share->chunks.left == 0)
 		return false;
 	if (starting)
 		retry_start(adj);
@@ -314,12 +314,12 @@ share_take(struct adjacency *adj, struct share *share)
 /* To one neighbor, or with NODE_NONE to all in range. */
 static void
 frame_send(struct channel *ch, node_id neighbor, const struct addressee *to, size_t count,
-           struct reader records)
+           struct reader chunks)
 {
 	uint8_t bytes[FRAME_MAX];
 	struct writer out = writer_of(bytes, sizeof(bytes));
 
-	frame_write(&out, to, count, records);
+	frame_write(&out, to, count, chunks);
 	if (neighbor == NODE_NONE)
 		core_broadcast(ch->router, CHANNEL_FRAME, &out);
 	else
@@ -327,7 +327,7 @@ frame_send(struct channel *ch, node_id neighbor, const struct addressee *to, siz
 }
 
 static bool
-same_records(struct reader a, struct reader b)
+same_chunks(struct reader a, struct reader b)
 {
 	return a.left == b.left && (a.left == 0 || memcmp(a.at, b.at, a.left) == 0);
 }
@@ -336,17 +336,17 @@ same_records(struct reader a, struct reader b)
 static size_t
 broadcast_alike(struct channel *ch, struct share *shares, size_t count)
 {
-	struct reader records = shares[0].records;
+	struct reader chunks = shares[0].chunks;
 	struct addressee to[ADDRESSEES_MAX];
 	size_t alike = 0, left = 0;
 
 	for (size_t i = 0; i < count; i++) {
-		if (alike < ADDRESSEES_MAX && same_records(shares[i].records, records))
+		if (alike < ADDRESSEES_MAX && same_chunks(shares[i].chunks, chunks))
 			to[alike++] = shares[i].to;
 		else
 			shares[left++] = shares[i];
 	}
-	frame_send(ch, NODE_NONE, to, alike, records);
+	frame_send(ch, NODE_NONE, to, alike, chunks);
 	return left;
 }
 
@@ -377,12 +377,12 @@ channel_flush(void *channel)
 		if (adj->broken || !share_take(adj, &share))
 			continue;
 		if (share.unicast)
-			frame_send(ch, adj->node, &share.to, 1, share.records);
+			frame_send(ch, adj->node, &share.to, 1, share.chunks);
 		else
 			shares[count++] = share;
 	}
 	if (count == 1 && !ch->call_due)
-		frame_send(ch, shares[0].to.node, &shares[0].to, 1, shares[0].records);
+		frame_send(ch, shares[0].to.node, &shares[0].to, 1, shares[0].chunks);
 	else
 		while (count > 0)
 			count = broadcast_alike(ch, shares, count);

@@ -11,7 +11,7 @@
  */
 #include <stdlib.h>
 
-#include "engine/list.h"
+#include "engine/pdmr/engine.h"
 #include "engine/pdmr/pdmr.h"
 
 #define HELLO_GAP MSEC(100)

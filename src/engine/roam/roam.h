@@ -14,6 +14,7 @@
 #ifndef TRAILD_ROAM_H
 #define TRAILD_ROAM_H
 
+#include "engine/roam/engine.h"
 #include "engine/roam/message.h"
 #include "engine/lib/channel.h"
 #include "traild/node_map.h"
@@ -87,8 +88,6 @@ struct roam {
 	int slots;
 	uint64_t count[ROAM_COUNTERS];
 };
-
-extern const struct engine_ops roam_engine;
 
 /* roam_route.c */
 

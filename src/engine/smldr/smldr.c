@@ -3,7 +3,7 @@
 
 #include <stdlib.h>
 
-#include "engine/list.h"
+#include "engine/smldr/engine.h"
 
 #define JUST_HEARD SEC(1)
 #define RELAY_ASKS 3 /* of its neighbors, before a relay floods */

@@ -9,7 +9,7 @@
 #include <stdlib.h>
 #include <utlist.h>
 
-#include "engine/list.h"
+#include "engine/tracing/engine.h"
 #include "engine/tracing/table.h"
 #include "engine/tracing/update.h"
 

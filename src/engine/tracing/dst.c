@@ -3,7 +3,7 @@
  * several that share no relay: in MDST only the source spreads traffic over them, and in LMDST
  * relays do too. docs/engines.md says where they depart from the paper.
  */
-#include "engine/list.h"
+#include "engine/tracing/engine.h"
 #include "engine/tracing/demand.h"
 
 #define DEMAND_HOOKS                                                                               \

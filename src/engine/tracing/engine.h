@@ -1,5 +1,6 @@
-#ifndef TRAILD_ENGINE_LIST_H
-#define TRAILD_ENGINE_LIST_H
+/* All that this folder offers to others. tracer.h has the overview. */
+#ifndef TRAILD_ENGINE_TRACING_ENGINE_H
+#define TRAILD_ENGINE_TRACING_ENGINE_H
 
 #include "traild/engine.h"
 
@@ -7,7 +8,5 @@ extern const struct engine_ops dst_engine;
 extern const struct engine_ops best_engine;
 extern const struct engine_ops mdst_engine;
 extern const struct engine_ops lmdst_engine;
-extern const struct engine_ops smldr_engine;
-extern const struct engine_ops pdmr_engine;
 
 #endif

@@ -1,7 +1,7 @@
-#include "wire/channel_frame.h"
+#include "engine/lib/channel_frame.h"
 
 void
-frame_write(struct writer *out, const struct addressee *to, size_t count, struct reader records)
+frame_write(struct writer *out, const struct addressee *to, size_t count, struct reader chunks)
 {
 	write_u8(out, (unsigned)count);
 	for (size_t i = 0; i < count; i++) {
@@ -11,7 +11,7 @@ frame_write(struct writer *out, const struct addressee *to, size_t count, struct
 		write_u16(out, to[i].first);
 		write_u16(out, to[i].expected);
 	}
-	write_bytes(out, records.at, records.left);
+	write_bytes(out, chunks.at, chunks.left);
 }
 
 static struct addressee
@@ -33,7 +33,7 @@ frame_read(struct reader body, struct frame *frame)
 	size_t count = read_u8(&body);
 
 	frame->addressees = read_part(&body, count * ADDRESSEE_SIZE);
-	frame->records = body;
+	frame->chunks = body;
 	for (struct reader in = frame->addressees; in.left > 0;)
 		if (addressee_read(&in).from_token == TOKEN_NONE)
 			return false;
@@ -52,12 +52,12 @@ frame_find(const struct frame *frame, node_id node, struct addressee *found)
 }
 
 bool
-record_read(struct reader *in, struct record *record)
+chunk_read(struct reader *in, struct chunk *chunk)
 {
 	if (in->left == 0)
 		return false;
-	record->tag = read_u8(in);
-	record->message = read_part(in, record->tag == RECORD_LEASE ? 0 : record->tag);
+	chunk->tag = read_u8(in);
+	chunk->message = read_part(in, chunk->tag == CHUNK_LEASE ? 0 : chunk->tag);
 	return !in->failed;
 }
 
