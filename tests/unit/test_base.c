@@ -1,4 +1,4 @@
-/* Timers, node maps, byte cursors, buckets and addresses. */
+/* Timers, node maps, byte cursors, buckets, retries and addresses. */
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stdlib.h>
@@ -7,6 +7,7 @@
 #include "traild/bytes.h"
 #include "traild/node_map.h"
 #include "traild/rate.h"
+#include "traild/retry.h"
 #include "traild/timer.h"
 
 #include <cmocka.h>
@@ -179,6 +180,44 @@ bounds_evaluate_each_argument_once(void **state)
 	assert_int_equal(calls, 1);
 }
 
+static void
+retries_back_off_and_run_out(void **state)
+{
+	static const struct {
+		struct retry_policy policy;
+		usec wait[5];
+	} cases[] = {
+		{ { 10, 5, BACKOFF_NONE, 0, 0 }, { 10, 10, 10, 10, 10 } },
+		{ { 10, 5, BACKOFF_LINEAR, 0, 35 }, { 10, 20, 30, 35, 35 } },
+		{ { 10, 5, BACKOFF_DOUBLING, 0, 0 }, { 10, 20, 40, 80, 160 } },
+		{ { 10, 5, BACKOFF_DOUBLING, 2, 0 }, { 10, 10, 10, 20, 40 } },
+	};
+	struct retry retry = { 0 };
+
+	(void)state;
+	for (size_t i = 0; i < COUNT_OF(cases); i++) {
+		assert_false(retry_pending(&retry));
+		for (size_t try = 0; try < COUNT_OF(cases[i].wait); try++) {
+			assert_false(retry_exhausted(&retry, cases[i].policy));
+			assert_int_equal(retry_sent(&retry, cases[i].policy), cases[i].wait[try]);
+			assert_true(retry_pending(&retry));
+		}
+		assert_true(retry_exhausted(&retry, cases[i].policy));
+		retry_reset(&retry);
+	}
+}
+
+static void
+retries_without_limits_do_not_overflow(void **state)
+{
+	struct retry_policy policy = { .timeout = SEC(1), .backoff = BACKOFF_DOUBLING };
+	struct retry retry = { .tries = 1000 };
+
+	(void)state;
+	assert_false(retry_exhausted(&retry, policy));
+	assert_int_equal(retry_sent(&retry, policy), NEVER);
+}
+
 int
 main(void)
 {
@@ -188,6 +227,8 @@ main(void)
 		cmocka_unit_test(a_map_can_be_emptied_while_it_is_walked),
 		cmocka_unit_test(cursors_fail_for_good_at_the_end),
 		cmocka_unit_test(a_bucket_gives_its_burst_and_then_its_rate),
+		cmocka_unit_test(retries_back_off_and_run_out),
+		cmocka_unit_test(retries_without_limits_do_not_overflow),
 		cmocka_unit_test(prefixes_keep_to_their_family),
 		cmocka_unit_test(bounds_evaluate_each_argument_once),
 	};
