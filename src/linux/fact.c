@@ -57,7 +57,8 @@ fact_rule(int family, uint32_t priority, uint32_t table)
 static bool
 routes_agree(const struct route_fact *a, const struct route_fact *b)
 {
-	if (a->count != b->count || a->mtu != b->mtu || !ip_equal(&a->source, &b->source))
+	if (a->count != b->count || a->truncated != b->truncated || a->mtu != b->mtu ||
+	    !ip_equal(&a->source, &b->source))
 		return false;
 	for (unsigned i = 0; i < a->count; i++) {
 		if (a->hop[i].ifindex != b->hop[i].ifindex ||

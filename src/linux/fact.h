@@ -34,6 +34,7 @@ struct route_fact {
 	struct route_hop hop[NEXT_HOPS_MAX];
 	unsigned count, mtu;   /* with no hops, the lookup goes on to the next rule */
 	struct ip_addr source; /* all zero for none */
+	bool truncated;        /* the kernel's route has more next hops than fit here */
 };
 
 struct rule_fact {

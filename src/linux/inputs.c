@@ -22,7 +22,7 @@ read_control(struct host *host, unsigned limit)
 	while (limit-- > 0 && udp_receive(&host->udp, &in)) {
 		unsigned slot = ifaces_slot(host, in.ifindex);
 
-		if (slot == IFACES_MAX || !ip_link_scoped(&in.from) || in.len > sizeof(in.bytes))
+		if (slot == IFACES_MAX || !ip_link_scoped(&in.from) || in.truncated)
 			host->counter[HOST_DATAGRAMS_IGNORED]++;
 		else
 			router_receive(host->router, slot, &in.from, &in.to, in.bytes, in.len,

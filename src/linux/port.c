@@ -177,7 +177,7 @@ udp_receive(struct udp *udp, struct udp_arrival *arrival)
 		.msg_control = &info,
 		.msg_controllen = sizeof(info),
 	};
-	ssize_t len = recvmsg(udp->fd, &message, MSG_TRUNC);
+	ssize_t len = recvmsg(udp->fd, &message, 0);
 
 	if (len < 0)
 		return false;
@@ -187,5 +187,6 @@ udp_receive(struct udp *udp, struct udp_arrival *arrival)
 	arrival->from = ip_from_wire(AF_INET6, &from.sin6_addr);
 	arrival->to = ip_from_wire(AF_INET6, &target.ipi6_addr);
 	arrival->len = (size_t)len;
+	arrival->truncated = message.msg_flags & MSG_TRUNC;
 	return true;
 }

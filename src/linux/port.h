@@ -13,7 +13,8 @@ struct udp {
 struct udp_arrival {
 	uint32_t ifindex;
 	struct ip_addr from, to;
-	size_t len; /* more than the buffer's size, if it was cut short */
+	size_t len;
+	bool truncated; /* the datagram was longer than the buffer */
 	uint8_t bytes[CONTROL_PACKET_MAX];
 };
 

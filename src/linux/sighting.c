@@ -57,8 +57,9 @@ add_hop(struct route_fact *route, uint32_t ifindex, int family, struct nlattr *a
 	if (via != NULL && nla_len(via) == sizeof(struct rtvia) + sizeof(hop.via))
 		hop.via = ip_from_wire(AF_INET6, ((struct rtvia *)nla_data(via))->rtvia_addr);
 	if (route->count < NEXT_HOPS_MAX)
-		route->hop[route->count] = hop;
-	route->count++; /* one with too many agrees with none of ours */
+		route->hop[route->count++] = hop;
+	else
+		route->truncated = true;
 }
 
 /* Returns whether any of them is alive. */

@@ -19,6 +19,7 @@
 
 #include <cmocka.h>
 #include <linux/if_tun.h>
+#include <netlink/route/route.h>
 
 #include "linux/inet.h"
 #include "linux/internal.h"
@@ -429,6 +430,63 @@ a_refused_route_does_not_leave_the_old_one(void **state)
 	assert_spread(FORWARDED, 1, 1);
 }
 
+/* As another program would: a route with traild's key and protocol, but one next hop too many. */
+static void
+plant_wide_route(void)
+{
+	struct rtnl_route *route = rtnl_route_alloc();
+	struct nl_sock *sock = nl_socket_alloc();
+	struct nl_addr *addr;
+
+	assert_int_equal(nl_addr_parse(box.family->target, AF_UNSPEC, &addr), 0);
+	rtnl_route_set_dst(route, addr);
+	nl_addr_put(addr);
+	assert_int_equal(nl_addr_parse(box.family->own, AF_UNSPEC, &addr), 0);
+	rtnl_route_set_pref_src(route, addr);
+	nl_addr_put(addr);
+	rtnl_route_set_scope(route, RT_SCOPE_UNIVERSE);
+	rtnl_route_set_protocol(route, PROTOCOL_TRAILD);
+	rtnl_route_set_priority(route, METRIC_NODE);
+	for (size_t n = 0; n <= NEXT_HOPS_MAX; n++) {
+		struct rtnl_nexthop *hop = rtnl_route_nh_alloc();
+		struct link_peer p = peer(n);
+
+		addr = nl_addr_build(AF_INET6, &p.link_local, sizeof(p.link_local));
+		rtnl_route_nh_set_ifindex(hop, (int)if_nametoindex("wlan0"));
+		if (box.family == &ipv4)
+			rtnl_route_nh_set_via(hop, addr);
+		else
+			rtnl_route_nh_set_gateway(hop, addr);
+		nl_addr_put(addr);
+		rtnl_route_add_nexthop(route, hop);
+	}
+	assert_int_equal(nl_connect(sock, NETLINK_ROUTE), 0);
+	assert_int_equal(rtnl_route_add(sock, route, NLM_F_REPLACE), 0);
+	rtnl_route_put(route);
+	nl_socket_free(sock);
+}
+
+static void
+a_leftover_with_too_many_next_hops_is_removed(void **state)
+{
+	start(state);
+	plant_wide_route();
+	box.host->ledger.adopting = false;
+	assert_false(ledger_audit(&box.host->ledger).unfinished);
+	send_packet(FORWARDED, 2);
+	assert_int_equal(next_unrouted(), 2);
+}
+
+static void
+a_next_hop_too_many_is_repaired(void **state)
+{
+	start(state);
+	set_route(route_of(NEXT_HOPS_MAX, SPREAD_ALL, false));
+	plant_wide_route();
+	assert_int_equal(ledger_audit(&box.host->ledger).restored, 1);
+	assert_spread(FORWARDED, PACKETS, NEXT_HOPS_MAX);
+}
+
 static bool
 write_text(const char *path, const char *text)
 {
@@ -469,6 +527,8 @@ main(void)
 		IN_BOTH_FAMILIES(a_released_packet_never_comes_back),
 		IN_BOTH_FAMILIES(a_route_has_its_mtu),
 		IN_BOTH_FAMILIES(a_refused_route_does_not_leave_the_old_one),
+		IN_BOTH_FAMILIES(a_leftover_with_too_many_next_hops_is_removed),
+		IN_BOTH_FAMILIES(a_next_hop_too_many_is_repaired),
 	};
 
 	become_root();
