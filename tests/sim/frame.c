@@ -1,5 +1,5 @@
 /* Control packets, as far as their TLVs. */
-#include "core/outbox.h"
+#include "wire/packet.h"
 #include "world.h"
 
 bool
@@ -70,27 +70,4 @@ sim_describe(const struct sim_frame *frame)
 		used += (size_t)snprintf(text.s + used, sizeof(text.s) - used, "%s%.32s(%zu)",
 		                         used > 0 ? " " : "", sim_tlv_name(tlv.type).s, tlv.len);
 	return text;
-}
-
-/* Going through the router's own outbox keeps its counters in step with what its neighbors saw. */
-void
-sim_forge(struct sim *sim, unsigned from, unsigned to, const struct sim_tlv *tlvs, size_t count)
-{
-	struct node *node = node_at(sim, from);
-	struct router *r = node->router;
-	struct link *link = r != NULL && to != SIM_NOBODY ? link_to(r, sim_address(sim, to)) : NULL;
-
-	if (r == NULL || (to != SIM_NOBODY && link == NULL))
-		return;
-	event_begin(router_enter(node), sim->now);
-	for (const struct sim_tlv *tlv = tlvs; tlv < tlvs + count; tlv++) {
-		struct writer body = { .bytes = (uint8_t *)tlv->value, .len = tlv->len };
-
-		if (link != NULL)
-			outbox_unicast(link, tlv->type, &body);
-		else
-			outbox_broadcast(r, tlv->type, &body);
-	}
-	event_end(r);
-	router_return(node);
 }

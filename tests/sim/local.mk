@@ -24,6 +24,8 @@ libsim_a_SOURCES = \
 	tests/sim/host.c \
 	tests/sim/inet.c \
 	tests/sim/inet.h \
+	tests/sim/internals.c \
+	tests/sim/internals.h \
 	tests/sim/medium.c \
 	tests/sim/node.c \
 	tests/sim/rng.c \

@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-#include "core/core.h"
 #include "engine/tracing/update.h"
+#include "internals.h"
 
 struct route_search {
 	const struct story *story;
@@ -157,11 +157,10 @@ story_flow(struct story *s, const char *pair, double rate)
 void
 story_prompt(struct story *s, char name)
 {
-	struct router *r = sim_router(s->sim, story_node(s, name));
+	unsigned node = story_node(s, name);
 
-	event_begin(r, sim_now(s->sim));
-	update_due(r->engine, 0);
-	event_end(r);
+	update_due(sim_event_begin(s->sim, node), 0);
+	sim_event_end(s->sim, node);
 	sim_run(s->sim, MSEC(10));
 }
 

@@ -3,8 +3,9 @@
 
 #include "announcing.h"
 #include "churn.h"
-#include "core/catalog.h"
 #include "each_engine.h"
+#include "internals.h"
+#include "wire/prefix.h"
 
 #define LAN "192.168.5.0/24"
 #define LAN_HOST "192.168.5.1"
@@ -436,13 +437,13 @@ huge_table_is_bounded(struct sim *sim, uint8_t prefixes_each, size_t limit)
 static void
 owners_are_bounded(struct sim *sim)
 {
-	huge_table_is_bounded(sim, 1, CATALOG_RECORDS_MAX);
+	huge_table_is_bounded(sim, 1, sim_originators_max);
 }
 
 static void
 prefixes_are_bounded(struct sim *sim)
 {
-	huge_table_is_bounded(sim, PREFIXES_MAX - 1, CATALOG_PREFIXES_MAX);
+	huge_table_is_bounded(sim, PREFIXES_MAX - 1, sim_prefixes_max);
 }
 
 int

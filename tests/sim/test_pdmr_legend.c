@@ -2,14 +2,14 @@
 #include <inttypes.h>
 
 #include "churn.h"
-#include "core/core.h"
 #include "each_engine.h"
 #include "engine/pdmr/pdmr.h"
+#include "internals.h"
 
 static const struct pdmr *
 engine_of(const struct sim *sim, unsigned node)
 {
-	return sim_router(sim, node)->engine;
+	return sim_engine_state(sim, node);
 }
 
 static bool

@@ -2,9 +2,8 @@
 #include <setjmp.h>
 #include <stdarg.h>
 
-#include "core/core.h"
 #include "engine/smldr/smldr.h"
-#include "sim.h"
+#include "internals.h"
 
 #include <cmocka.h>
 
@@ -34,7 +33,7 @@ static const struct smldr_entry *
 entry(struct sim *sim, unsigned node, unsigned target)
 {
 	const struct smldr_entry *e =
-	    smldr_find(sim_router(sim, node)->engine, sim_address(sim, target));
+	    smldr_find(sim_engine_state(sim, node), sim_address(sim, target));
 
 	assert_non_null(e);
 	return e;
@@ -485,7 +484,7 @@ full_tables_refuse_and_then_clear(void **state)
 {
 	struct sim *sim = settled(mesh("0-1 1-2 1-3"));
 	struct sim_flow *flow = running_flow(sim, 0, 2);
-	const struct smldr *s = sim_router(sim, 1)->engine;
+	const struct smldr *s = sim_engine_state(sim, 1);
 
 	(void)state;
 	for (unsigned i = 0; i < NODES_MAX + 100; i++) {

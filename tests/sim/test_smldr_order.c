@@ -6,8 +6,8 @@
 #include <stdarg.h>
 
 #include "churn.h"
-#include "core/link.h"
 #include "engine/smldr/smldr.h"
+#include "internals.h"
 
 #include <cmocka.h>
 
@@ -15,12 +15,12 @@
 
 /* A restart ends a neighbor's promises, and must also end its use before it speaks again. */
 static bool
-is_binding(struct sim *sim, const struct router *r, const struct router *neighbor)
+is_binding(struct sim *sim, unsigned node, unsigned neighbor)
 {
-	const struct link *link = link_to(r, neighbor->self);
+	usec heard = core_link_heard(sim_router(sim, node), sim_address(sim, neighbor));
 
-	return sim_now(sim) >= neighbor->silent_until &&
-	       (link->boot == neighbor->boot || sim_now(sim) < link->heard + NEIGHBOR_HOLD);
+	return sim_may_speak(sim, neighbor) &&
+	       (sim_link_is_current(sim, node, neighbor) || sim_now(sim) < heard + NEIGHBOR_HOLD);
 }
 
 static void
@@ -33,13 +33,11 @@ check_entry(struct sim *sim, unsigned node, const struct smldr_entry *e)
 	          "node %u's advert for %u beats its own label", node, target);
 	for (size_t i = 0; i < e->count; i++) {
 		unsigned next = sim_node_of(sim, e->successor[i].node);
-		const struct router *neighbor = sim_router(sim, next);
 		const struct smldr_entry *theirs;
 
-		if (next == target || neighbor == NULL ||
-		    !is_binding(sim, e->smldr->router, neighbor))
+		if (next == target || !is_binding(sim, node, next))
 			continue;
-		theirs = smldr_find(neighbor->engine, e->destination);
+		theirs = smldr_find(sim_engine_state(sim, next), e->destination);
 		sim_check(sim, theirs != NULL && label_is_better(theirs->label, e->label),
 		          "node %u's successor %u for %u is out of order", node, next, target);
 	}
@@ -71,16 +69,15 @@ check_order(struct sim *sim, void *arg)
 	for (unsigned n = 0; n < sim_size(sim); n++) {
 		const struct router *r = sim_router(sim, n);
 
-		if (r != NULL && r->now == sim_now(sim)) {
-			uint64_t digest = digest_of(r->engine);
+		if (r != NULL && core_now(r) == sim_now(sim)) {
+			uint64_t digest = digest_of(sim_engine_state(sim, n));
 
 			changed |= digest != digests[n];
 			digests[n] = digest;
 		}
 	}
 	for (unsigned n = 0; changed && n < sim_size(sim); n++) {
-		const struct router *r = sim_router(sim, n);
-		const struct smldr *s = r != NULL ? r->engine : NULL;
+		const struct smldr *s = sim_engine_state(sim, n);
 
 		for (size_t i = 0; s != NULL && i < s->entries.count; i++)
 			check_entry(sim, n, s->entries.slot[i].item);
