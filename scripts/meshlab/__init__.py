@@ -6,12 +6,13 @@ from .isolation import ensure_privileges, isolate
 from .medium import Medium
 from .mesh import Mesh
 from .node import Node
+from .releases import RELEASES, Release
 from .topology import Topology, chain, clique, grid, ring
 from .traffic import Flow, Transfer
 from .wait import holds, wait_for
 
 __all__ = [
-    "CONTROL_PORT", "Capture", "Daemon", "Flow", "Frame", "Medium", "Mesh", "Node", "Topology",
-    "Traild", "Transfer", "chain", "clique", "engines", "ensure_privileges", "grid", "holds",
-    "isolate", "program", "ring", "wait_for",
+    "CONTROL_PORT", "RELEASES", "Capture", "Daemon", "Flow", "Frame", "Medium", "Mesh", "Node",
+    "Release", "Topology", "Traild", "Transfer", "chain", "clique", "engines", "ensure_privileges",
+    "grid", "holds", "isolate", "program", "ring", "wait_for",
 ]

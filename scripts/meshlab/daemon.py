@@ -19,17 +19,17 @@ from .wait import wait_for
 SANITIZER_REPORT = re.compile(r"(Address|Leak|UndefinedBehavior)Sanitizer|: runtime error: ")
 
 
-def program(name: str) -> str:
-    """Where one of the project's programs is: in $TRAILD_BUILD if that is set, else on $PATH."""
-    if path := shutil.which(name, path=os.environ.get("TRAILD_BUILD")):
+def program(name: str, build: Path | None = None) -> str:
+    """Where one of the project's programs is: in that build, else $TRAILD_BUILD, else on $PATH."""
+    if path := shutil.which(name, path=build or os.environ.get("TRAILD_BUILD")):
         return os.path.abspath(path)
     raise FileNotFoundError(f"no {name}: build it, and set TRAILD_BUILD to the build directory")
 
 
 @functools.cache
-def engines() -> list[str]:
+def engines(build: Path | None = None) -> list[str]:
     """The engines that traild's help names, the default first."""
-    text = subprocess.check_output([program("traild"), "--help"], text=True)
+    text = subprocess.check_output([program("traild", build), "--help"], text=True)
     entry = re.search(r"--engine NAME(.*?)\n\s*-", text, re.DOTALL)
     if not entry:
         raise ValueError("traild --help does not list the engines")
@@ -118,17 +118,19 @@ class Traild(Daemon):
 
     The address defaults to the node's own in a /16; "" passes none. A key of None is --no-auth.
     config is the text of its file, and wrapper is a command that runs it, such as setpriv.
+    build is a folder with another version of traild and trailctl, such as a release's.
     """
 
     def __init__(self, node: Node, *, key: str | None, engine: str | None = None,
                  address: str | None = None, interfaces: Sequence[str] = ("wlan0",),
                  config: str = "", args: Sequence[object] = (), wrapper: Sequence[object] = (),
-                 env: Mapping[str, str] | None = None) -> None:
+                 env: Mapping[str, str] | None = None, build: Path | None = None) -> None:
+        self.build = build
         self.socket = node.directory / "traild.sock"
         self.config_file = node.directory / "traild.conf"
         self.key_file = node.directory / "key"
         self.config_file.write_text(config)
-        argv = [*wrapper, program("traild"), "-c", self.config_file, "-s", self.socket]
+        argv = [*wrapper, program("traild", build), "-c", self.config_file, "-s", self.socket]
         if key is None:
             argv.append("--no-auth")
         else:
@@ -154,14 +156,15 @@ class Traild(Daemon):
 
     def trailctl(self, *words: object) -> subprocess.CompletedProcess[str]:
         """Run trailctl, whatever its exit status."""
-        done = self.node.attempt(program("trailctl"), "-s", self.socket, *words)
+        done = self.node.attempt(program("trailctl", self.build), "-s", self.socket, *words)
         if SANITIZER_REPORT.search(done.stderr):
             raise AssertionError(done.stderr)
         return done
 
     def ask(self, *words: object) -> Any:
         """The JSON answer to a command that must succeed."""
-        return json.loads(self.node.run(program("trailctl"), "-s", self.socket, "--json", *words))
+        trailctl = program("trailctl", self.build)
+        return json.loads(self.node.run(trailctl, "-s", self.socket, "--json", *words))
 
     def show(self, what: str) -> Any:
         """The answer to `show WHAT`, without any outer {WHAT: ...}.

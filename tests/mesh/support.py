@@ -1,11 +1,14 @@
-"""What several test files know about the engines."""
+"""What several test files share."""
 
+import ipaddress
+import socket
 import time
 
 from meshlab import Topology, chain, engines, wait_for
 
 PROACTIVE = ("best", "pdmr")
 ON_DEMAND = [engine for engine in engines() if engine not in PROACTIVE]
+SERVER, SERVER6 = "198.51.100.1", "2001:db8:ffff::1"
 
 
 def chain_at_rest(new_mesh, engine, size, **options):
@@ -65,3 +68,70 @@ def watch_routes(mesh, n):
 
     mark("192.0.2.1")
     return changes
+
+
+def untouched_state(node):
+    wait_for(lambda: "fe80::" in node.run("ip", "-6", "route", "show", "table", "local"),
+             "a link-local address")
+    return node.host_state()
+
+
+def address(node):
+    return node.traild.show("status")["address"].partition("/")[0]
+
+
+def ipv6_of(ipv4):
+    return str(ipaddress.ip_address("fd77::") + int(ipaddress.ip_address(ipv4)))
+
+
+def wait_distinct(nodes):
+    def distinct():
+        found = [address(node) for node in nodes]
+        return len(set(found)) == len(found) and found
+    return wait_for(distinct, "distinct addresses", 120)
+
+
+def nat_gateways(new_mesh, topology, gateways):
+    """A mesh, and one more node that stands for the Internet and knows no route to the mesh."""
+    size = topology.size
+    mesh = new_mesh(Topology(size + 1, topology.edges))
+    mesh.add_medium("eth0", [(n, size) for n in gateways])
+    for n in [*gateways, size]:
+        mesh[n].ip(f"address add 192.0.2.{n + 1}/24 dev eth0")
+        mesh[n].ip(f"address add 2001:db8::{n + 1}/64 dev eth0 nodad")
+    for server in SERVER, SERVER6:
+        mesh[size].ip(f"address add {server} dev lo")
+    for n in gateways:
+        mesh[n].ip(f"route add default via 192.0.2.{size + 1}")
+        mesh[n].ip(f"route add default via 2001:db8::{size + 1}")
+        mesh[n].run("nft", "-f", "-", stdin="""table inet nat { chain out {
+            type nat hook postrouting priority srcnat; oifname "eth0" masquerade; }; }""")
+    return mesh, mesh[size]
+
+
+def prefix_route(node, prefix):
+    return next((r for r in node.traild.show("routes") if r["destination"] == prefix), {})
+
+
+def wait_owners(mesh, n, prefix, owners):
+    wanted = {mesh[owner].address for owner in owners}
+    wait_for(lambda: set(prefix_route(mesh[n], prefix).get("owners", [])) == wanted,
+             f"n{n} to know {owners} as the owners of {prefix}", 60)
+
+
+def exchange(client_node, server_node, address):
+    """One datagram each way, neither sent twice. Returns the address that the server saw."""
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    with client_node.inside():
+        client = socket.socket(family, socket.SOCK_DGRAM)
+    with server_node.inside():
+        server = socket.socket(family, socket.SOCK_DGRAM)
+    with client, server:
+        client.settimeout(20)
+        server.settimeout(20)
+        server.bind((address, 0))
+        client.sendto(b"question", server.getsockname())
+        question, seen_as = server.recvfrom(100)
+        server.sendto(b"answer", seen_as)
+        assert (question, client.recv(100)) == (b"question", b"answer")
+    return seen_as[0]

@@ -1,25 +1,17 @@
 """Daemons with the same settings pick their own addresses. tests/sim has the harder cases."""
 
-import ipaddress
 import json
 
 import pytest
 
 from meshlab import chain, clique, wait_for
+from support import address, ipv6_of, wait_distinct
 
 IPV6 = ["-6", "fd77::/64"]
 
 
 def status(node):
     return node.traild.show("status")
-
-
-def address(node):
-    return status(node)["address"].partition("/")[0]
-
-
-def ipv6_of(ipv4):
-    return str(ipaddress.ip_address("fd77::") + int(ipaddress.ip_address(ipv4)))
 
 
 def kernel_addresses(node):
@@ -30,13 +22,6 @@ def kernel_addresses(node):
 def faults(node):
     findings = json.loads(node.traild.trailctl("--json", "doctor").stdout)["findings"]
     return {item["name"] for item in findings if item["severity"] == "fault"}
-
-
-def wait_distinct(mesh):
-    def distinct():
-        found = [address(node) for node in mesh]
-        return len(set(found)) == len(found) and found
-    return wait_for(distinct, "distinct addresses", 120)
 
 
 @pytest.mark.lasts(15)

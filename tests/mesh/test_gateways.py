@@ -1,65 +1,18 @@
 """Announced networks and gateways, through the kernel's own NAT."""
 
-import socket
-
 import pytest
 
-from meshlab import Topology, chain, wait_for
-from support import running_flow, wait_silent
+from meshlab import chain, wait_for
+from support import (SERVER, SERVER6, exchange, nat_gateways, prefix_route, running_flow,
+                     wait_owners, wait_silent)
 
-SERVER, SERVER6 = "198.51.100.1", "2001:db8:ffff::1"
 GATEWAY = ["-A", "0.0.0.0/0", "-A", "::/0"]
 IPV6 = 'ipv6_prefix = "fd77::/64";'
 
 
-def nat_gateways(new_mesh, size, gateways):
-    """A chain, and one more node that stands for the Internet and knows no route to the mesh."""
-    mesh = new_mesh(Topology(size + 1, chain(size).edges))
-    mesh.add_medium("eth0", [(n, size) for n in gateways])
-    for n in [*gateways, size]:
-        mesh[n].ip(f"address add 192.0.2.{n + 1}/24 dev eth0")
-        mesh[n].ip(f"address add 2001:db8::{n + 1}/64 dev eth0 nodad")
-    for server in SERVER, SERVER6:
-        mesh[size].ip(f"address add {server} dev lo")
-    for n in gateways:
-        mesh[n].ip(f"route add default via 192.0.2.{size + 1}")
-        mesh[n].ip(f"route add default via 2001:db8::{size + 1}")
-        mesh[n].run("nft", "-f", "-", stdin="""table inet nat { chain out {
-            type nat hook postrouting priority srcnat; oifname "eth0" masquerade; }; }""")
-    return mesh, mesh[size]
-
-
-def prefix_route(node, prefix):
-    return next((r for r in node.traild.show("routes") if r["destination"] == prefix), {})
-
-
-def wait_owners(mesh, n, prefix, owners):
-    wanted = {mesh[owner].address for owner in owners}
-    wait_for(lambda: set(prefix_route(mesh[n], prefix).get("owners", [])) == wanted,
-             f"n{n} to know {owners} as the owners of {prefix}", 60)
-
-
-def exchange(client_node, server_node, address):
-    """One datagram each way, neither sent twice. Returns the address that the server saw."""
-    family = socket.AF_INET6 if ":" in address else socket.AF_INET
-    with client_node.inside():
-        client = socket.socket(family, socket.SOCK_DGRAM)
-    with server_node.inside():
-        server = socket.socket(family, socket.SOCK_DGRAM)
-    with client, server:
-        client.settimeout(20)
-        server.settimeout(20)
-        server.bind((address, 0))
-        client.sendto(b"question", server.getsockname())
-        question, seen_as = server.recvfrom(100)
-        server.sendto(b"answer", seen_as)
-        assert (question, client.recv(100)) == (b"question", b"answer")
-    return seen_as[0]
-
-
 @pytest.mark.lasts(8)
 def test_first_packets_cross_a_nat_gateway_and_then_the_other(new_mesh, engine):
-    mesh, outside = nat_gateways(new_mesh, 4, [0, 3])
+    mesh, outside = nat_gateways(new_mesh, chain(4), [0, 3])
     mesh.start(1, 2, engine=engine, config=IPV6)
     mesh.start(0, engine=engine, config=IPV6, args=GATEWAY)
     wait_owners(mesh, 2, "::/0", [0])
@@ -77,7 +30,7 @@ def test_first_packets_cross_a_nat_gateway_and_then_the_other(new_mesh, engine):
 
 
 def test_node_carried_into_an_idle_mesh_finds_the_gateway(new_mesh):
-    mesh, outside = nat_gateways(new_mesh, 3, [0])
+    mesh, outside = nat_gateways(new_mesh, chain(3), [0])
     mesh.air.cut(1, 2)
     mesh.start(1, 2)
     mesh.start(0, args=GATEWAY[:2])

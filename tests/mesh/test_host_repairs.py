@@ -7,7 +7,7 @@ import time
 import pytest
 
 from meshlab import chain, holds, wait_for
-from support import delivery_of_next, running_flow
+from support import delivery_of_next, running_flow, untouched_state
 
 IPV6 = ["-6", "fd77::/64"]
 
@@ -15,12 +15,6 @@ IPV6 = ["-6", "fd77::/64"]
 def state(node):
     """Without the nftables table, whose sets follow the traffic."""
     return {what: value for what, value in node.host_state().items() if "nft " not in what}
-
-
-def untouched_state(node):
-    wait_for(lambda: "fe80::" in node.run("ip", "-6", "route", "show", "table", "local"),
-             "a link-local address")
-    return node.host_state()
 
 
 @contextlib.contextmanager
