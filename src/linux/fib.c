@@ -3,7 +3,7 @@
  *
  * The main table has every route. Where only this node's own flows are to be spread, it has the
  * first next hop and TABLE_OWN has them all. Where packets are spread, each further next hop is in
- * a lane's table, which the ruleset picks by a mark. Both hold only routes to nodes: a broader
+ * a hop's table, which the ruleset picks by a mark. Both hold only routes to nodes: a broader
  * route there would be found before a closer one in the main table.
  */
 #include <stdlib.h>
@@ -11,8 +11,6 @@
 #include <utlist.h>
 
 #include "linux/internal.h"
-#include "linux/inet.h"
-#include "linux/numbers.h"
 
 /* Whether the kernel may have it depends on the machine's own routes, so the host keeps it. */
 struct announced_route {
@@ -30,18 +28,18 @@ is_node(const struct host *host, const struct ip_prefix *destination)
 	       prefix_contains(mesh, &destination->addr);
 }
 
-static struct fact
+static struct kernel_object
 route_in(const struct host *host, uint32_t table, const struct ip_prefix *destination)
 {
-	return fact_route(table, destination,
-	                  is_node(host, destination) ? METRIC_NODE : METRIC_ANNOUNCED);
+	return object_route(table, destination,
+	                    is_node(host, destination) ? METRIC_NODE : METRIC_ANNOUNCED);
 }
 
-static struct fact
-by_tun(const struct host *host, struct fact fact)
+static struct kernel_object
+by_tun(const struct host *host, struct kernel_object object)
 {
-	fact.route.hop[fact.route.count++].ifindex = host->tun.ifindex;
-	return fact;
+	object.route.hop[object.route.count++].ifindex = host->tun.ifindex;
+	return object;
 }
 
 /* Gives the table a route by `count` next hops from number `first` on, or none if that is zero. */
@@ -49,19 +47,19 @@ static void
 place(struct host *host, uint32_t table, const struct kernel_route *route, size_t first,
       size_t count)
 {
-	struct fact fact = route_in(host, table, &route->destination);
+	struct kernel_object object = route_in(host, table, &route->destination);
 
 	for (size_t i = 0; i < count; i++) {
 		const struct link_peer *peer = &route->next_hop[first + i];
 
-		fact.route.hop[fact.route.count++] =
+		object.route.hop[object.route.count++] =
 		    (struct route_hop){ host->iface[peer->iface].dev.ifindex, peer->link_local };
 	}
-	fact.route.mtu = route->mtu;
+	object.route.mtu = route->mtu;
 	if (count > 0)
-		ledger_put(&host->ledger, &fact);
+		desired_add(&host->desired, &object);
 	else
-		ledger_drop(&host->ledger, &fact);
+		desired_remove(&host->desired, &object);
 }
 
 static bool
@@ -71,7 +69,7 @@ is_spread(const struct kernel_route *route)
 }
 
 static bool
-is_dealt(const struct host *host, const struct kernel_route *route)
+is_sprayed(const struct host *host, const struct kernel_route *route)
 {
 	return is_spread(route) && route->per_packet && is_node(host, &route->destination) &&
 	       !(host->ruleset.lacks & RULESET_NUMGEN);
@@ -80,7 +78,7 @@ is_dealt(const struct host *host, const struct kernel_route *route)
 static size_t
 main_hops(const struct host *host, const struct kernel_route *route)
 {
-	bool all = route->spread == SPREAD_ALL && !is_dealt(host, route);
+	bool all = route->spread == SPREAD_ALL && !is_sprayed(host, route);
 
 	return all ? route->count : LESSER(route->count, 1);
 }
@@ -88,13 +86,13 @@ main_hops(const struct host *host, const struct kernel_route *route)
 static void
 place_node(struct host *host, const struct kernel_route *route)
 {
-	bool dealt = is_dealt(host, route);
-	bool own = is_spread(route) && route->spread == SPREAD_OWN && !dealt;
+	bool sprayed = is_sprayed(host, route);
+	bool own = is_spread(route) && route->spread == SPREAD_OWN && !sprayed;
 
 	place(host, RT_TABLE_MAIN, route, 0, main_hops(host, route));
 	place(host, TABLE_OWN, route, 0, own ? route->count : 0);
-	for (unsigned lane = 1; lane < NEXT_HOPS_MAX; lane++)
-		place(host, TABLE_LANE + lane, route, lane, dealt && lane < route->count ? 1 : 0);
+	for (unsigned hop = 1; hop < NEXT_HOPS_MAX; hop++)
+		place(host, TABLE_HOP + hop, route, hop, sprayed && hop < route->count ? 1 : 0);
 }
 
 /* A node that keeps its uplink to itself must still pass the mesh's traffic on to a gateway. */
@@ -105,17 +103,18 @@ needs_transit(const struct host *host, const struct kernel_route *route)
 		if (prefix_within(&route->destination, &host->announced.item[i]))
 			return false;
 	}
-	return prefix_is_exit(&route->destination) &&
-	       survey_has_default(&host->survey, &route->destination);
+	return prefix_is_default_like(&route->destination) &&
+	       foreign_has_default(&host->foreign, &route->destination);
 }
 
 static void
 place_prefix(struct host *host, uint32_t table, const struct kernel_route *route, bool wanted)
 {
 	if (wanted && route->count == 0 && host->tun.ifindex != 0) {
-		struct fact fact = by_tun(host, route_in(host, table, &route->destination));
+		struct kernel_object object =
+		    by_tun(host, route_in(host, table, &route->destination));
 
-		ledger_put(&host->ledger, &fact);
+		desired_add(&host->desired, &object);
 	} else {
 		place(host, table, route, 0, wanted ? main_hops(host, route) : 0);
 	}
@@ -125,7 +124,7 @@ static void
 place_announced(struct host *host, const struct kernel_route *route)
 {
 	place_prefix(host, RT_TABLE_MAIN, route,
-	             survey_objection(&host->survey, &route->destination) == NULL);
+	             foreign_conflict(&host->foreign, &route->destination) == NULL);
 	place_prefix(host, TABLE_TRANSIT, route, needs_transit(host, route));
 }
 
@@ -147,9 +146,9 @@ raise_needs(struct host *host, const struct kernel_route *route)
 {
 	struct policy before = host->policy, *needs = &host->policy;
 
-	if (is_dealt(host, route)) {
-		needs->deal_own = true;
-		needs->deal_transit |= route->spread == SPREAD_ALL;
+	if (is_sprayed(host, route)) {
+		needs->spray_own = true;
+		needs->spray_transit |= route->spread == SPREAD_ALL;
 	} else if (is_spread(route)) {
 		needs->flows = true;
 		needs->own_table |= route->spread == SPREAD_OWN;
@@ -204,31 +203,31 @@ plan_cover(struct host *host, const struct ip_prefix *mesh)
 	struct ip_prefix half = { mesh->addr, (uint8_t)(mesh->len + 1) };
 	struct ip_prefix all = family_default(ip_family(&mesh->addr));
 	size_t bit = mesh->len + 8 * (sizeof(half.addr) - family_size(ip_family(&mesh->addr)));
-	struct fact fact;
+	struct kernel_object object;
 
 	for (int i = 0; i < 2; i++) {
-		fact = by_tun(host, fact_route(RT_TABLE_MAIN, &half, METRIC_COVER));
-		ledger_fixture(&host->ledger, &fact);
+		object = by_tun(host, object_route(RT_TABLE_MAIN, &half, METRIC_COVER));
+		desired_plan_add(&host->desired, &object);
 		half.addr.bytes[bit / 8] |= (uint8_t)(0x80 >> bit % 8);
 	}
-	fact = by_tun(host, fact_route(RT_TABLE_MAIN, &all, METRIC_LAST_RESORT));
-	ledger_fixture(&host->ledger, &fact);
+	object = by_tun(host, object_route(RT_TABLE_MAIN, &all, METRIC_LAST_RESORT));
+	desired_plan_add(&host->desired, &object);
 }
 
 static void
-plan_rule(struct host *host, uint32_t priority, uint32_t table, struct rule_fact rule)
+plan_rule(struct host *host, uint32_t priority, uint32_t table, struct rule_attrs rule)
 {
 	for (int v6 = 0; v6 <= host_has_ipv6(host); v6++) {
-		struct fact fact = fact_rule(v6 ? AF_INET6 : AF_INET, priority, table);
+		struct kernel_object object = object_rule(v6 ? AF_INET6 : AF_INET, priority, table);
 
-		fact.rule = rule;
-		ledger_fixture(&host->ledger, &fact);
+		object.rule = rule;
+		desired_plan_add(&host->desired, &object);
 	}
 }
 
 /* Packets in transit take the main table's routes, except for its default route. */
 static void
-plan_transit(struct host *host, unsigned number, struct rule_fact match)
+plan_transit(struct host *host, unsigned number, struct rule_attrs match)
 {
 	if (host->policy.transit)
 		plan_rule(host, RULE_TRANSIT_DEFAULT + number, TABLE_TRANSIT, match);
@@ -245,35 +244,35 @@ plan_rules(struct host *host)
 	if (needs->transit || needs->own_table)
 		plan_transit(
 		    host, IFACES_MAX,
-		    (struct rule_fact){ .mark = MARK_RELEASED_TRANSIT, .mask = UINT32_MAX });
+		    (struct rule_attrs){ .mark = MARK_RELEASED_TRANSIT, .mask = UINT32_MAX });
 	for (unsigned slot = 0; needs->transit && slot < IFACES_MAX; slot++) {
-		struct rule_fact match = { 0 };
+		struct rule_attrs match = { 0 };
 
 		memcpy(match.iif, host->iface[slot].dev.name, sizeof(match.iif));
 		if (match.iif[0] != '\0')
 			plan_transit(host, slot, match);
 	}
-	for (unsigned lane = 1; needs->deal_own && lane < NEXT_HOPS_MAX; lane++)
-		plan_rule(host, RULE_LANE - lane, TABLE_LANE + lane,
-		          (struct rule_fact){ .mark = MARK_LANE(lane),
-		                              .mask = MARK_LANE(lane) | MARK_TAG_MASK });
+	for (unsigned hop = 1; needs->spray_own && hop < NEXT_HOPS_MAX; hop++)
+		plan_rule(host, RULE_HOP - hop, TABLE_HOP + hop,
+		          (struct rule_attrs){ .mark = MARK_HOP(hop),
+		                               .mask = MARK_HOP(hop) | MARK_TAG_MASK });
 	if (needs->own_table)
-		plan_rule(host, RULE_OWN, TABLE_OWN, (struct rule_fact){ .iif = "lo" });
+		plan_rule(host, RULE_OWN, TABLE_OWN, (struct rule_attrs){ .iif = "lo" });
 }
 
 /* A packet for a network that this node announces must not go back into the mesh, to a gateway. */
 static void
 plan_own_network(struct host *host, const struct ip_prefix *network)
 {
-	struct fact fact = fact_route(TABLE_TRANSIT, network, METRIC_LAST_RESORT);
+	struct kernel_object object = object_route(TABLE_TRANSIT, network, METRIC_LAST_RESORT);
 
 	if (network->len == 0 || prefix_within(network, &host->mesh))
 		return;
 	if (host->policy.transit)
-		ledger_fixture(&host->ledger, &fact);
-	if (host->tun.ifindex != 0 && !survey_covers(&host->survey, network)) {
-		fact = by_tun(host, fact_route(RT_TABLE_MAIN, network, METRIC_LAST_RESORT));
-		ledger_fixture(&host->ledger, &fact);
+		desired_plan_add(&host->desired, &object);
+	if (host->tun.ifindex != 0 && !foreign_covers(&host->foreign, network)) {
+		object = by_tun(host, object_route(RT_TABLE_MAIN, network, METRIC_LAST_RESORT));
+		desired_plan_add(&host->desired, &object);
 	}
 }
 
@@ -310,15 +309,15 @@ fib_free(struct host *host)
 const char *
 host_route_trouble(const struct host *host, const struct ip_prefix *destination)
 {
-	struct fact fact = route_in(host, RT_TABLE_MAIN, destination);
-	const char *objection = survey_objection(&host->survey, destination);
-	int error = ledger_trouble(&host->ledger, &fact);
+	struct kernel_object object = route_in(host, RT_TABLE_MAIN, destination);
+	const char *conflict = foreign_conflict(&host->foreign, destination);
+	int error = desired_error(&host->desired, &object);
 
-	if (objection != NULL && !is_node(host, destination))
-		return objection;
+	if (conflict != NULL && !is_node(host, destination))
+		return conflict;
 	if (error != 0)
 		return strerror(-error);
-	if (survey_has_route(&host->survey, destination))
+	if (foreign_has_route(&host->foreign, destination))
 		return "a route of this node's own comes first";
 	return NULL;
 }

@@ -1,6 +1,5 @@
 /* The sysctls that make a machine a mesh router. */
 #include "linux/internal.h"
-#include "linux/inet.h"
 
 #define ACCEPT_RA_AS_HOST 1
 #define ACCEPT_RA_ALWAYS 2
@@ -29,7 +28,7 @@ prepare_scope(const struct switchover *over, const char *scope, uint32_t ifindex
 	struct sysctls *s = &over->host->sysctls;
 
 	if (sysctl_get(forwarding) > 0)
-		sysctls_note(s, forwarding, ifindex);
+		sysctls_save(s, forwarding, ifindex);
 	else if (over->family == AF_INET6 && !is_mesh(over->host, ifindex) &&
 	         sysctl_get(accept_ra) == ACCEPT_RA_AS_HOST)
 		sysctls_change(s, accept_ra, ifindex, ACCEPT_RA_ALWAYS);
@@ -51,11 +50,11 @@ switch_on(struct host *host, int family)
 	struct sysctl_name all = sysctl_conf(family, "all", "forwarding");
 	struct switchover over = { host, family };
 
-	if (!sysctls_noted(&host->sysctls, all) && sysctl_get(all) == 0) {
+	if (!sysctls_saved(&host->sysctls, all) && sysctl_get(all) == 0) {
 		netdev_each(&host->requests, prepare_device, &over);
 		prepare_scope(&over, "default", 0);
 		if (family == AF_INET)
-			sysctls_note(&host->sysctls, sysctl_conf(family, "all", "accept_redirects"),
+			sysctls_save(&host->sysctls, sysctl_conf(family, "all", "accept_redirects"),
 			             0);
 	}
 	sysctls_hold(&host->sysctls, all, 0, 1);

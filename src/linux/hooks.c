@@ -2,9 +2,7 @@
 #include <sodium.h>
 #include <string.h>
 
-#include "linux/identity.h"
 #include "linux/internal.h"
-#include "linux/numbers.h"
 
 static uint32_t
 hook_random(void *ctx)
@@ -19,7 +17,8 @@ hook_send(void *ctx, const struct datagram *datagram)
 	struct host *host = ctx;
 	const struct iface *iface = &host->iface[datagram->iface];
 
-	if (udp_send(&host->udp, &iface->dev, &iface->told.link_local, datagram) != 0)
+	if (udp_send(&host->udp, iface->dev.ifindex, iface->dev.fifo, &iface->told.link_local,
+	             datagram) != 0)
 		host->counter[HOST_SEND_FAILURES]++;
 }
 
@@ -35,28 +34,28 @@ hook_route_clear(void *ctx, const struct ip_prefix *destination)
 	fib_clear(ctx, destination);
 }
 
-static struct fact
+static struct kernel_object
 neighbor_of(const struct host *host, const struct link_peer *peer)
 {
-	return fact_neighbor(host->iface[peer->iface].dev.ifindex, &peer->link_local, &peer->mac);
+	return object_neighbor(host->iface[peer->iface].dev.ifindex, &peer->link_local, &peer->mac);
 }
 
 static void
 hook_peer_set(void *ctx, const struct link_peer *peer)
 {
 	struct host *host = ctx;
-	struct fact neighbor = neighbor_of(host, peer);
+	struct kernel_object neighbor = neighbor_of(host, peer);
 
-	ledger_put(&host->ledger, &neighbor);
+	desired_add(&host->desired, &neighbor);
 }
 
 static void
 hook_peer_clear(void *ctx, const struct link_peer *peer)
 {
 	struct host *host = ctx;
-	struct fact neighbor = neighbor_of(host, peer);
+	struct kernel_object neighbor = neighbor_of(host, peer);
 
-	ledger_drop(&host->ledger, &neighbor);
+	desired_remove(&host->desired, &neighbor);
 }
 
 static void
@@ -86,14 +85,14 @@ hook_address_set(void *ctx, node_id address)
 	int error = 0;
 
 	host->address = address;
-	host->upheaval = true;
+	host->losses_expected = true;
 	reconcile_kernel(host);
 	if (address != config->last_address && host->address_path != NULL)
 		error = address_save(host->address_path, config->identity, address);
 	if (error != 0)
-		host_note(host, EVENT_WARNING, "address_unsaved",
-		          "cannot save the address in %s: %s; it may change at the next start",
-		          host->address_path, strerror(-error));
+		host_log(host, EVENT_WARNING, "address_unsaved",
+		         "cannot save the address in %s: %s; it may change at the next start",
+		         host->address_path, strerror(-error));
 	config->last_address = address;
 }
 

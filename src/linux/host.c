@@ -6,53 +6,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "linux/identity.h"
 #include "linux/internal.h"
-
-#define NOTE_RATE ((struct rate){ SEC(5), 20 })
-
-usec
-host_now(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return SEC(now.tv_sec) + now.tv_nsec / 1000;
-}
-
-/* Each kind has its own, so that a program that fights over a sysctl hides no other news. */
-static struct bucket *
-bucket_for(struct host *host, const char *kind)
-{
-	struct note_limit *limit = host->note_limit;
-
-	while (limit->kind != NULL && strcmp(limit->kind, kind) != 0 &&
-	       limit < &host->note_limit[NOTE_KINDS - 1])
-		limit++;
-	limit->kind = kind;
-	return &limit->bucket;
-}
-
-void
-host_note(struct host *host, enum event_level level, const char *kind, const char *format, ...)
-{
-	char text[256];
-	const struct router_event event = { level, kind, NODE_NONE, text, NULL };
-	va_list args;
-
-	if (!bucket_take(bucket_for(host, kind), NOTE_RATE, host_now())) {
-		host->counter[HOST_NOTES_SUPPRESSED]++;
-		return;
-	}
-	va_start(args, format);
-	vsnprintf(text, sizeof(text), format, args);
-	va_end(args);
-	for (char *c = text; *c != '\0'; c++) {
-		if (*c < ' ' || *c > '~')
-			*c = '?';
-	}
-	host->observer.event(host->observer.ctx, &event);
-}
 
 static const struct netdev *
 first_device(const struct host *host)
@@ -65,7 +19,7 @@ first_device(const struct host *host)
 }
 
 static bool
-borrow_address(struct host *host, struct host_failure *failure)
+address_from_iface(struct host *host, struct host_failure *failure)
 {
 	const struct netdev *dev = ifaces_first(host);
 
@@ -94,10 +48,10 @@ host_check_address(struct host *host)
 	present = iface_own_address(host, dev);
 	renumbered = present.len != 0 && !prefix_equal(&present, &host->settings.router.address);
 	if (renumbered && !host->renumbered)
-		host_note(host, EVENT_WARNING, "renumbered",
-		          "%s now has %s, but this node stays %s until traild is restarted",
-		          dev->name, prefix_text(&present).s,
-		          prefix_text(&host->settings.router.address).s);
+		host_log(host, EVENT_WARNING, "renumbered",
+		         "%s now has %s, but this node stays %s until traild is restarted",
+		         dev->name, prefix_text(&present).s,
+		         prefix_text(&host->settings.router.address).s);
 	host->renumbered = renumbered;
 }
 
@@ -116,7 +70,7 @@ host_start_router(struct host *host, struct host_failure *failure)
 
 	if (host->settings.address_from_iface) {
 		given->address.len = 0;
-		if (!borrow_address(host, failure))
+		if (!address_from_iface(host, failure))
 			return false;
 		if (given->address.len == 0)
 			return true;
@@ -152,9 +106,9 @@ host_free(struct host *host, bool restore)
 	if (host->router != NULL)
 		router_free(host->router);
 	if (restore)
-		ledger_clear(&host->ledger);
+		desired_clear(&host->desired);
 	sysctls_close(&host->sysctls, restore);
-	ledger_free(&host->ledger);
+	desired_free(&host->desired);
 	fib_free(host);
 	pins_forget(host);
 	shapers_withdraw(host);
@@ -257,10 +211,10 @@ host_counters(const struct host *host, void (*visit)(void *, const struct counte
 		                           "Changes to its tables that the kernel refused", 0 },
 		[HOST_REPAIRS] = { "kernel_repairs",
 		                   "Routes and settings put back after another program", 0 },
-		[HOST_NOTES_SUPPRESSED] = { "host_events_suppressed",
-		                            "Log lines about this machine held back by the rate "
-		                            "limit",
-		                            0 },
+		[HOST_LOGS_SUPPRESSED] = { "host_events_suppressed",
+		                           "Log lines about this machine held back by the rate "
+		                           "limit",
+		                           0 },
 		[HOST_ALLOCATION_FAILURES] = { "kernel_entries_dropped",
 		                               "Changes to the kernel's tables that found no "
 		                               "memory",

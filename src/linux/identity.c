@@ -1,8 +1,7 @@
 #include <sodium.h>
 #include <string.h>
 
-#include "linux/identity.h"
-#include "linux/statefile.h"
+#include "linux/internal.h"
 
 #define SERIAL_PATH "/sys/firmware/devicetree/base/serial-number"
 
@@ -24,7 +23,8 @@ prefer_hardware(void *arg, const struct netdev *dev)
 {
 	struct netdev *best = arg;
 
-	if (dev->ethernet && (best->ifindex == 0 || (dev->has_burnt_in && !best->has_burnt_in)))
+	if (dev->ethernet &&
+	    (best->ifindex == 0 || (dev->has_permanent_mac && !best->has_permanent_mac)))
 		*best = *dev;
 }
 
@@ -37,18 +37,19 @@ identity_derive(struct netlink *nl, const struct netdev *mesh, uint8_t id[IDENTI
 
 	netdev_each(nl, prefer_hardware, &best);
 	/* Containers share a board, and have only devices made of software. */
-	contained = best.ifindex != 0 && !best.has_burnt_in;
+	contained = best.ifindex != 0 && !best.has_permanent_mac;
 	read_first_line(SERIAL_PATH, serial, sizeof(serial));
 	if (!contained && serial[strspn(serial, "0")] != '\0') {
 		digest(serial, strlen(serial), id);
 		return true;
 	}
-	if (mesh != NULL && (mesh->has_burnt_in || contained))
+	if (mesh != NULL && (mesh->has_permanent_mac || contained))
 		best = *mesh;
 	if (best.ifindex == 0)
 		randombytes_buf(id, IDENTITY_SIZE);
 	else
-		digest(best.has_burnt_in ? &best.burnt_in : &best.mac, sizeof(best.mac), id);
+		digest(best.has_permanent_mac ? &best.permanent_mac : &best.mac, sizeof(best.mac),
+		       id);
 	return mesh != NULL;
 }
 

@@ -2,8 +2,6 @@
 #include <string.h>
 
 #include "linux/internal.h"
-#include "linux/inet.h"
-#include "linux/numbers.h"
 
 /* The kernel gets this long to give a link-local address, before the host does. */
 #define LINK_LOCAL_PATIENCE MSEC(300)
@@ -73,11 +71,11 @@ withdraw(struct host *host, struct iface *iface)
 	router_iface_down(host->router, slot_of(host, iface), host_now());
 	wifi_iface_down(&host->wifi, slot_of(host, iface));
 	iface->in_router = false;
-	host->upheaval = true;
+	host->losses_expected = true;
 }
 
 static void
-let_go(struct host *host, struct iface *iface)
+release_device(struct host *host, struct iface *iface)
 {
 	withdraw(host, iface);
 	if (iface->dev.ifindex != 0)
@@ -85,7 +83,7 @@ let_go(struct host *host, struct iface *iface)
 	*iface = (struct iface){
 		.wanted = iface->wanted,
 		.waiting = iface->waiting,
-		.bare_since = NEVER,
+		.unaddressed_since = NEVER,
 	};
 }
 
@@ -100,8 +98,8 @@ ifaces_configure(struct host *host)
 	for (size_t slot = 0; slot < IFACES_MAX; slot++) {
 		if (keep[slot])
 			continue;
-		let_go(host, &host->iface[slot]);
-		host->iface[slot] = (struct iface){ .bare_since = NEVER };
+		release_device(host, &host->iface[slot]);
+		host->iface[slot] = (struct iface){ .unaddressed_since = NEVER };
 	}
 	for (size_t i = 0; i < settings->iface_count; i++) {
 		unsigned slot = slot_named(host, settings->iface[i].name);
@@ -136,8 +134,8 @@ wait_for(struct host *host, struct iface *iface, const char *why)
 {
 	withdraw(host, iface);
 	if (iface->waiting != why)
-		host_note(host, EVENT_WARNING, "interface_waiting", "waiting for %s: %s",
-		          iface->wanted.name, why);
+		host_log(host, EVENT_WARNING, "interface_waiting", "waiting for %s: %s",
+		         iface->wanted.name, why);
 	iface->waiting = why;
 }
 
@@ -146,11 +144,11 @@ lose_link(struct host *host, struct iface *iface, const char *why)
 {
 	wait_for(host, iface, why);
 	iface->gave_link_local = false;
-	iface->bare_since = NEVER;
+	iface->unaddressed_since = NEVER;
 }
 
 void
-ifaces_notice(struct host *host, const struct netdev *dev)
+ifaces_device_changed(struct host *host, const struct netdev *dev)
 {
 	unsigned slot = ifaces_slot(host, dev->ifindex);
 
@@ -178,12 +176,12 @@ scan_device(struct host *host, struct iface *iface)
 		return error;
 	/* A device can have several names, or be renamed from one slot's to another's. */
 	if (is_taken(host, iface, dev.ifindex)) {
-		let_go(host, iface);
+		release_device(host, iface);
 		wait_for(host, iface, "it is in use under another name");
 		return 0;
 	}
 	if (dev.ifindex != iface->dev.ifindex || strcmp(dev.name, iface->dev.name) != 0)
-		let_go(host, iface);
+		release_device(host, iface);
 	iface->dev = dev;
 	if (device_fault(&dev) != NULL)
 		lose_link(host, iface, device_fault(&dev));
@@ -191,9 +189,9 @@ scan_device(struct host *host, struct iface *iface)
 }
 
 static void
-take_link_local(void *arg, const struct sighting *s)
+take_link_local(void *arg, const struct notification *s)
 {
-	const struct ip_addr *addr = &s->fact.key.prefix.addr;
+	const struct ip_addr *addr = &s->object.key.prefix.addr;
 	struct address_scan *scan = arg;
 
 	if (ip_is_v4(addr) || !ip_link_scoped(addr))
@@ -202,7 +200,7 @@ take_link_local(void *arg, const struct sighting *s)
 		const struct iface *iface = &scan->host->iface[i];
 		struct link_locals *found = &scan->found[i];
 
-		if (iface->dev.ifindex != s->fact.key.place)
+		if (iface->dev.ifindex != s->object.key.place)
 			continue;
 		found->duplicate |= s->duplicate;
 		found->tentative |= !s->usable && !s->duplicate;
@@ -219,17 +217,17 @@ static const char *
 give_link_local(struct host *host, struct iface *iface)
 {
 	usec now = host_now();
-	struct fact address;
+	struct kernel_object address;
 
-	iface->bare_since = LESSER(iface->bare_since, now);
-	if (!iface->in_router && now < iface->bare_since + LINK_LOCAL_PATIENCE) {
-		reconcile_in(host, iface->bare_since + LINK_LOCAL_PATIENCE - now);
+	iface->unaddressed_since = LESSER(iface->unaddressed_since, now);
+	if (!iface->in_router && now < iface->unaddressed_since + LINK_LOCAL_PATIENCE) {
+		reconcile_in(host, iface->unaddressed_since + LINK_LOCAL_PATIENCE - now);
 		return "it has no link-local IPv6 address";
 	}
 	if (!iface->in_router)
 		iface->link_local = ip_from_mac(&iface->dev.mac);
-	address = fact_address(iface->dev.ifindex, &(struct ip_prefix){ iface->link_local, 64 });
-	if (fact_install(&host->requests, &address) != 0)
+	address = object_address(iface->dev.ifindex, &(struct ip_prefix){ iface->link_local, 64 });
+	if (object_install(&host->requests, &address) != 0)
 		return "it has no link-local IPv6 address, and takes none";
 	iface->gave_link_local = true;
 	return NULL;
@@ -240,7 +238,7 @@ address_fault(struct host *host, struct iface *iface, const struct link_locals *
 {
 	if (ip_unspecified(&found->usable) && !found->tentative && !found->duplicate)
 		return give_link_local(host, iface);
-	iface->bare_since = NEVER;
+	iface->unaddressed_since = NEVER;
 	if (ip_unspecified(&found->usable))
 		return found->tentative ? "its link-local IPv6 address is still tentative"
 		                        : "another machine has its link-local IPv6 address";
@@ -251,7 +249,7 @@ address_fault(struct host *host, struct iface *iface, const struct link_locals *
 }
 
 static void
-judge(struct host *host, struct iface *iface, const struct link_locals *found)
+check_ready(struct host *host, struct iface *iface, const struct link_locals *found)
 {
 	const char *fault = address_fault(host, iface, found);
 
@@ -267,8 +265,8 @@ judge(struct host *host, struct iface *iface, const struct link_locals *found)
 		return;
 	}
 	if (iface->waiting != NULL)
-		host_note(host, EVENT_INFO, "interface_ready", "%s is ready", iface->wanted.name);
-	host->upheaval |= !iface->in_router;
+		host_log(host, EVENT_INFO, "interface_ready", "%s is ready", iface->wanted.name);
+	host->losses_expected |= !iface->in_router;
 	iface->waiting = NULL;
 }
 
@@ -287,16 +285,16 @@ ifaces_scan(struct host *host)
 			forwarding_enable_on(host, &host->iface[i].dev);
 	}
 	if (error == 0)
-		error = fact_dump(&host->requests, FACT_ADDRESS, take_link_local, &scan);
+		error = object_dump(&host->requests, OBJECT_ADDRESS, take_link_local, &scan);
 	for (size_t i = 0; i < IFACES_MAX && error == 0; i++) {
 		if (device_fault(&host->iface[i].dev) == NULL)
-			judge(host, &host->iface[i], &scan.found[i]);
+			check_ready(host, &host->iface[i], &scan.found[i]);
 	}
 	return error;
 }
 
 static void
-meet_radio(struct host *host, struct iface *iface)
+attach_radio(struct host *host, struct iface *iface)
 {
 	if (iface->dev.software)
 		return;
@@ -325,7 +323,7 @@ offer(struct host *host, struct iface *iface)
 	iface->in_router = true;
 	router_iface_up(host->router, slot_of(host, iface), &config, host_now());
 	if (fresh)
-		meet_radio(host, iface);
+		attach_radio(host, iface);
 }
 
 void
@@ -338,24 +336,24 @@ ifaces_offer(struct host *host)
 }
 
 static void
-take_own_address(void *arg, const struct sighting *s)
+take_own_address(void *arg, const struct notification *s)
 {
-	struct ip_prefix address = { s->fact.key.prefix.addr, s->fact.address_len };
+	struct ip_prefix address = { s->object.key.prefix.addr, s->object.address_len };
 	struct ip_prefix network = prefix_network(&address);
-	struct fact *best = arg;
+	struct kernel_object *best = arg;
 
-	if (best->address_len == 0 && s->fact.key.place == best->key.place &&
+	if (best->address_len == 0 && s->object.key.place == best->key.place &&
 	    ip_is_v4(&address.addr) && ip_routable(&address.addr) &&
 	    address.len <= MESH_PREFIX_LEN_MAX && !prefix_equal(&address, &network))
-		*best = s->fact;
+		*best = s->object;
 }
 
 struct ip_prefix
 iface_own_address(struct host *host, const struct netdev *dev)
 {
-	struct fact best = { .key.place = dev->ifindex };
+	struct kernel_object best = { .key.place = dev->ifindex };
 
-	fact_dump(&host->requests, FACT_ADDRESS, take_own_address, &best);
+	object_dump(&host->requests, OBJECT_ADDRESS, take_own_address, &best);
 	return (struct ip_prefix){ best.key.prefix.addr, best.address_len };
 }
 

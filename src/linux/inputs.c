@@ -5,8 +5,6 @@
 #include <unistd.h>
 
 #include "linux/internal.h"
-#include "linux/inet.h"
-#include "linux/samples.h"
 #include "wire/ip.h"
 
 /* No input is read for longer than this while others wait. */
@@ -77,16 +75,17 @@ read_tun(struct host *host, unsigned limit)
 static bool
 matters(const struct host *host, struct nlmsghdr *message)
 {
-	struct sighting sighting;
+	struct notification notification;
 
-	if (!fact_parse(message, &sighting))
+	if (!notification_parse(message, &notification))
 		return message->nlmsg_type < RTM_NEWNEIGH || message->nlmsg_type > RTM_GETNEIGH;
-	return sighting.fact.key.kind == FACT_ADDRESS ||
-	       ledger_disturbed(&host->ledger, &sighting) || survey_disturbed(&sighting);
+	return notification.object.key.kind == OBJECT_ADDRESS ||
+	       desired_affected_by(&host->desired, &notification) ||
+	       foreign_affected_by(&notification);
 }
 
 static void
-take_notice(void *arg, struct nlmsghdr *message)
+take_kernel_message(void *arg, struct nlmsghdr *message)
 {
 	struct host *host = arg;
 	struct netdev dev;
@@ -94,14 +93,14 @@ take_notice(void *arg, struct nlmsghdr *message)
 	if (message->nlmsg_pid == host->requests.port || !matters(host, message))
 		return;
 	if (netdev_parse(message, &dev))
-		ifaces_notice(host, &dev);
+		ifaces_device_changed(host, &dev);
 	reconcile_soon(host);
 }
 
 static void
-read_notices(struct host *host, unsigned limit)
+read_notifications(struct host *host, unsigned limit)
 {
-	if (netlink_read(&host->notices, limit, take_notice, host) != 0) {
+	if (netlink_read(&host->notifications, limit, take_kernel_message, host) != 0) {
 		host->counter[HOST_NETLINK_OVERFLOWS]++;
 		reconcile_soon(host);
 	}
@@ -151,7 +150,7 @@ on_readable(evutil_socket_t fd, short what, void *arg)
 {
 	static void (*const readers[HOST_INPUTS])(struct host *, unsigned limit) = {
 		[INPUT_CONTROL] = read_control, [INPUT_SAMPLES] = read_samples,
-		[INPUT_TUN] = read_tun,         [INPUT_KERNEL] = read_notices,
+		[INPUT_TUN] = read_tun,         [INPUT_KERNEL] = read_notifications,
 		[INPUT_WIFI] = read_wifi,       [INPUT_DEADLINE] = meet_deadline,
 	};
 	struct host *host = arg;
@@ -164,7 +163,7 @@ on_readable(evutil_socket_t fd, short what, void *arg)
 	/* Waking up costs more than anything done while awake. */
 	if (host->router != NULL && router_deadline(host->router) <= host_now())
 		meet_deadline(host, READS_PER_TURN);
-	reconcile_patrol_early(host);
+	reconcile_poll_early(host);
 	host_router_called(host);
 }
 

@@ -9,17 +9,13 @@
 #ifndef TRAILD_LINUX_INTERNAL_H
 #define TRAILD_LINUX_INTERNAL_H
 
+#include <sys/time.h>
+
 #include "linux/host.h"
-#include "linux/ledger.h"
-#include "linux/ruleset.h"
-#include "linux/survey.h"
-#include "linux/sysctls.h"
-#include "linux/tun.h"
-#include "linux/port.h"
-#include "linux/wifi.h"
+#include "linux/nft/nft.h"
 #include "traild/rate.h"
 
-#define NOTE_KINDS 16 /* any further ones share the last limit */
+#define LOG_KINDS 16 /* any further ones share the last limit */
 
 enum host_counter {
 	HOST_SEND_FAILURES,
@@ -31,7 +27,7 @@ enum host_counter {
 	HOST_KERNEL_REFUSALS,
 	HOST_REPAIRS,
 	HOST_ALLOCATION_FAILURES,
-	HOST_NOTES_SUPPRESSED,
+	HOST_LOGS_SUPPRESSED,
 	HOST_COUNTERS,
 };
 
@@ -49,9 +45,9 @@ struct iface {
 	struct host_iface wanted; /* no name: a free slot */
 	struct netdev dev;
 	struct ip_addr link_local;
-	bool gave_link_local; /* it had none, so the host added one */
-	usec bare_since;      /* since when it has had none; NEVER if it has */
-	bool ready;           /* fit for use, and a member of the control group */
+	bool gave_link_local;   /* it had none, so the host added one */
+	usec unaddressed_since; /* since when it has had none; NEVER if it has */
+	bool ready;             /* fit for use, and a member of the control group */
 	const char *waiting;
 	bool in_router;
 	struct iface_config told; /* to the router */
@@ -59,12 +55,12 @@ struct iface {
 
 /* What some routes need of the machine. Once one has needed a thing, it stays. */
 struct policy {
-	bool flows, own_table, deal_own, deal_transit, transit;
+	bool flows, own_table, spray_own, spray_transit, transit;
 };
 
 struct pins {
 	struct host_pin *list;
-	struct exit *exits;
+	struct egress *egresses;
 	unsigned serial;
 	bool made;   /* their table */
 	bool behind; /* it lacks some change */
@@ -95,15 +91,15 @@ struct host {
 
 	struct iface iface[IFACES_MAX];
 	struct netdev tun;
-	struct survey survey;
+	struct foreign_routes foreign;
 	struct announced_route *announced_routes;
 	struct policy policy;
 	struct pins pins;
 	struct shaper shaper[IFACES_MAX];
 	bool queues_swept;
 
-	struct netlink requests, notices, samples;
-	struct ledger ledger;
+	struct netlink requests, notifications, samples;
+	struct desired_state desired;
 	struct sysctls sysctls;
 	struct ruleset ruleset;
 	struct udp udp;
@@ -111,25 +107,25 @@ struct host {
 	struct wifi wifi;
 	int tun_fd, deadline_fd;
 
-	struct event *input[HOST_INPUTS], *reconcile_timer, *patrol_timer;
-	usec patrolled;
-	usec deadline;     /* that deadline_fd is set for */
-	usec reconcile_at; /* NEVER if none is due */
-	usec calm_until;   /* no reconciling before this */
+	struct event *input[HOST_INPUTS], *reconcile_timer, *poll_timer;
+	usec polled_at;
+	usec deadline;      /* that deadline_fd is set for */
+	usec reconcile_at;  /* NEVER if none is due */
+	usec holdoff_until; /* no reconciling before this */
 	usec backoff;
 	usec adopt_until;
-	uint64_t made_good; /* so many of HOST_ALLOCATION_FAILURES */
-	bool upheaval;      /* the kernel may have dropped routes for a reason that is no news */
-	bool troubled;      /* a failure has been reported, and has not yet ended */
+	uint64_t restated_failures; /* so many of HOST_ALLOCATION_FAILURES */
+	bool losses_expected; /* the kernel may have dropped routes for a reason that is no news */
+	bool failing;         /* a failure has been reported, and has not yet ended */
 
 	struct {
 		unsigned count;
 		char first[96];
 	} repairs; /* not yet reported */
-	struct note_limit {
+	struct log_limit {
 		const char *kind;
 		struct bucket bucket;
-	} note_limit[NOTE_KINDS];
+	} log_limit[LOG_KINDS];
 	uint64_t counter[HOST_COUNTERS];
 };
 
@@ -138,14 +134,27 @@ struct host {
 bool host_start_router(struct host *host, struct host_failure *failure);
 void host_check_address(struct host *host);
 /* Other programs can cause these at will, so they are rate-limited. */
-void host_note(struct host *host, enum event_level level, const char *kind, const char *format, ...)
+void host_log(struct host *host, enum event_level level, const char *kind, const char *format, ...)
     PRINTF_LIKE(4, 5);
+
+struct timeval timeval_of(usec span);
 
 /* open.c */
 bool host_open(struct host *host, const char *undo_path, struct host_failure *failure);
 void host_close(struct host *host);
 /* Returns false, for the caller to return. */
 bool host_fail(struct host_failure *failure, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* identity.c */
+/*
+ * From the board's serial number, or else from a MAC address: that of `mesh`, unless it is NULL.
+ * Returns false if the result may change once a mesh interface is there.
+ */
+bool identity_derive(struct netlink *nl, const struct netdev *mesh, uint8_t id[IDENTITY_SIZE]);
+
+/* NODE_NONE unless the box with this identity saved it. */
+node_id address_load(const char *path, const uint8_t id[IDENTITY_SIZE]);
+int address_save(const char *path, const uint8_t id[IDENTITY_SIZE], node_id address);
 
 /* inputs.c */
 /* Reads the descriptor from now on, or stops if it is -1. False if memory ran out. */
@@ -168,7 +177,7 @@ void reconcile_in(struct host *host, usec delay);
 /* Something has changed, and more may follow. */
 void reconcile_soon(struct host *host);
 /* Looks at the sysctls now if that is nearly due, which spares a wake-up. */
-void reconcile_patrol_early(struct host *host);
+void reconcile_poll_early(struct host *host);
 /* The configuration as the router is to have it at present. */
 struct router_config host_router_config(struct host *host);
 
@@ -180,7 +189,7 @@ int ifaces_scan(struct host *host);
 /* Gives the router those that are ready. */
 void ifaces_offer(struct host *host);
 /* Acts at once on a notification that an interface is down. */
-void ifaces_notice(struct host *host, const struct netdev *dev);
+void ifaces_device_changed(struct host *host, const struct netdev *dev);
 /* IFACES_MAX unless the router has this interface. */
 unsigned ifaces_slot(const struct host *host, uint32_t ifindex);
 /* The device that the settings name first. */

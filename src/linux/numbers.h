@@ -16,15 +16,15 @@
 #define METRIC_LAST_RESORT 4000000001U
 
 #define TABLE_OWN 87240U     /* multipath routes for this node's own traffic */
-#define TABLE_LANE 87240U    /* plus n: each route's next hop number n, from 1 */
+#define TABLE_HOP 87240U     /* plus n: each route's next hop number n, from 1 */
 #define TABLE_TRANSIT 87249U /* the mesh's default route, where the node has another */
-#define TABLE_EXIT 87300U    /* plus n: the way to one neighbor, for pinned packets */
-#define EXITS_MAX 256
+#define TABLE_EGRESS 87300U  /* plus n: the way to one neighbor, for pinned packets */
+#define EGRESSES_MAX 256
 
 #define MARK_TAG 0x87240000U
 #define MARK_TAG_MASK 0xffff0000U
-#define MARK_LANE(n) (MARK_TAG | 1U << (n))
-#define MARK_EXIT(n) (MARK_TAG | 0x400U | (n))
+#define MARK_HOP(n) (MARK_TAG | 1U << (n))
+#define MARK_EGRESS(n) (MARK_TAG | 0x400U | (n))
 #define MARK_RELEASED_OWN (MARK_TAG | 0x100U)
 #define MARK_RELEASED_TRANSIT (MARK_TAG | 0x300U)
 #define MARK_RELEASED_MASK (MARK_TAG_MASK | 0x100U) /* makes both of them MARK_RELEASED_OWN */
@@ -32,9 +32,9 @@
 /* Rule priorities, just before the main table's. The first two have a rule for each interface. */
 #define RULE_TRANSIT_SPECIFIC 32700U
 #define RULE_TRANSIT_DEFAULT 32720U
-#define RULE_LANE 32750U /* minus n */
+#define RULE_HOP 32750U /* minus n */
 #define RULE_OWN 32750U
-#define RULE_EXIT 32690U
+#define RULE_EGRESS 32690U
 
 #define QDISC_ROOT 0x87240000U
 #define QDISC_LEAF 0x87250000U

@@ -8,27 +8,11 @@
 #include <unistd.h>
 
 #include "linux/internal.h"
-#include "linux/numbers.h"
-#include "linux/samples.h"
 
 #define RECEIVE_BUFFER (512 * 1024)
 
 #define NEEDS_PRIVILEGES "run traild as root, or with CAP_NET_ADMIN and CAP_NET_RAW"
 #define ALREADY_RUNNING "another traild is running in this network namespace; stop it first"
-
-bool
-host_fail(struct host_failure *failure, const char *format, ...)
-{
-	va_list args;
-
-	/* The first cause is the one to cure. */
-	if (failure->text[0] != '\0')
-		return false;
-	va_start(args, format);
-	vsnprintf(failure->text, sizeof(failure->text), format, args);
-	va_end(args);
-	return false;
-}
 
 static void
 enlarge_buffer(int fd)
@@ -90,13 +74,13 @@ open_rtnetlink(struct host *host, struct host_failure *failure)
 	int error = netlink_open(&host->requests, NETLINK_ROUTE);
 
 	if (error == 0)
-		error = netlink_open(&host->notices, NETLINK_ROUTE);
+		error = netlink_open(&host->notifications, NETLINK_ROUTE);
 	for (size_t i = 0; i < COUNT_OF(groups) && error == 0; i++)
-		error = netlink_join(&host->notices, groups[i]);
+		error = netlink_join(&host->notifications, groups[i]);
 	if (error != 0)
 		return host_fail(failure, "cannot open a netlink socket: %s; allow AF_NETLINK",
 		                 strerror(-error));
-	enlarge_buffer(host->notices.fd);
+	enlarge_buffer(host->notifications.fd);
 	return true;
 }
 
@@ -162,7 +146,7 @@ open_inputs(struct host *host, struct host_failure *failure)
 	    input_watch(host, INPUT_CONTROL, host->udp.fd) &&
 	    input_watch(host, INPUT_SAMPLES, host->samples.fd) &&
 	    input_watch(host, INPUT_TUN, host->tun_fd) &&
-	    input_watch(host, INPUT_KERNEL, host->notices.fd))
+	    input_watch(host, INPUT_KERNEL, host->notifications.fd))
 		return true;
 	return host_fail(failure, "cannot set up the event loop: %s", strerror(errno));
 }
@@ -183,7 +167,7 @@ open_undo(struct host *host, const char *path, struct host_failure *failure)
 bool
 host_open(struct host *host, const char *undo_path, struct host_failure *failure)
 {
-	host->tun_fd = host->deadline_fd = host->udp.fd = host->udp.express = -1;
+	host->tun_fd = host->deadline_fd = host->udp.fd = host->udp.bypass = -1;
 	host->deadline = NEVER;
 	host->wifi.listener = input_wifi_listener(host);
 	return open_injector(host, failure) && open_rtnetlink(host, failure) &&
@@ -199,8 +183,8 @@ host_close(struct host *host)
 		input_watch(host, input, -1);
 	if (host->reconcile_timer != NULL)
 		event_free(host->reconcile_timer);
-	if (host->patrol_timer != NULL)
-		event_free(host->patrol_timer);
+	if (host->poll_timer != NULL)
+		event_free(host->poll_timer);
 	if (host->deadline_fd >= 0)
 		close(host->deadline_fd);
 	wifi_close(&host->wifi);
@@ -208,7 +192,7 @@ host_close(struct host *host)
 	injector_close(&host->injector);
 	netlink_close(&host->samples);
 	netlink_close(&host->ruleset.nl);
-	netlink_close(&host->notices);
+	netlink_close(&host->notifications);
 	netlink_close(&host->requests);
 	if (host->tun_fd >= 0)
 		close(host->tun_fd);

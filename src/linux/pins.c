@@ -2,7 +2,7 @@
  * Pins, in an nftables table of their own that is made when the first is set.
  *
  * A map leads from a packet's previous hop, source and destination to its pin's chain. That marks
- * it for an exit: a rule, and a table whose one route leads to one neighbor.
+ * it for an egress: a rule, and a table whose one route leads to one neighbor.
  */
 #include <errno.h>
 #include <net/if_arp.h>
@@ -12,9 +12,7 @@
 #include <utlist.h>
 
 #include "linux/internal.h"
-#include "linux/inet.h"
-#include "linux/nft.h"
-#include "linux/numbers.h"
+#include "linux/nft/batch.h"
 #include "traild/bytes.h"
 
 #define PRIORITY_MANGLE (-150)
@@ -22,8 +20,8 @@
 #define MAC_WORDS 2
 #define HOPS_PER_PIN (1 + PIN_PATHS)
 
-struct exit {
-	struct exit *next; /* in order of number */
+struct egress {
+	struct egress *next; /* in order of number */
 	unsigned number;
 	struct pinned_hop hop;
 	unsigned users;
@@ -32,7 +30,7 @@ struct exit {
 struct host_pin {
 	struct host_pin *next;
 	struct kernel_pin pin;
-	struct exit *exit[HOPS_PER_PIN]; /* the plain one first; NULL where there is none */
+	struct egress *egress[HOPS_PER_PIN]; /* the plain one first; NULL where there is none */
 	char chain[16];
 	uint64_t bytes; /* that the chain's earlier rules counted */
 };
@@ -55,64 +53,65 @@ families_end(const struct host *host)
 }
 
 static void
-place_exit(struct host *host, const struct exit *exit,
-           void (*act)(struct ledger *, const struct fact *))
+place_egress(struct host *host, const struct egress *egress,
+             void (*act)(struct desired_state *, const struct kernel_object *))
 {
 	for (int v6 = 0; v6 <= host_has_ipv6(host); v6++) {
 		const struct ip_prefix *mesh =
 		    v6 ? &host->settings.router.ipv6_prefix : &host->mesh;
-		struct fact route = fact_route(TABLE_EXIT + exit->number, mesh, METRIC_NODE);
-		struct fact rule =
-		    fact_rule(v6 ? AF_INET6 : AF_INET, RULE_EXIT, TABLE_EXIT + exit->number);
+		struct kernel_object route =
+		    object_route(TABLE_EGRESS + egress->number, mesh, METRIC_NODE);
+		struct kernel_object rule = object_rule(v6 ? AF_INET6 : AF_INET, RULE_EGRESS,
+		                                        TABLE_EGRESS + egress->number);
 
 		route.route.hop[route.route.count++] =
-		    (struct route_hop){ host->iface[exit->hop.peer.iface].dev.ifindex,
-			                exit->hop.peer.link_local };
-		route.route.mtu = exit->hop.mtu;
+		    (struct route_hop){ host->iface[egress->hop.peer.iface].dev.ifindex,
+			                egress->hop.peer.link_local };
+		route.route.mtu = egress->hop.mtu;
 		rule.rule =
-		    (struct rule_fact){ .mark = MARK_EXIT(exit->number), .mask = UINT32_MAX };
-		act(&host->ledger, &route);
-		act(&host->ledger, &rule);
+		    (struct rule_attrs){ .mark = MARK_EGRESS(egress->number), .mask = UINT32_MAX };
+		act(&host->desired, &route);
+		act(&host->desired, &rule);
 	}
 }
 
-static struct exit *
-take_exit(struct host *host, const struct pinned_hop *hop)
+static struct egress *
+take_egress(struct host *host, const struct pinned_hop *hop)
 {
-	struct exit *exit, **at = &host->pins.exits;
+	struct egress *egress, **at = &host->pins.egresses;
 	unsigned number = 0;
 
-	LL_FOREACH (host->pins.exits, exit) {
-		if (exit->hop.peer.iface == hop->peer.iface && exit->hop.mtu == hop->mtu &&
-		    ip_equal(&exit->hop.peer.link_local, &hop->peer.link_local)) {
-			exit->users++;
-			return exit;
+	LL_FOREACH (host->pins.egresses, egress) {
+		if (egress->hop.peer.iface == hop->peer.iface && egress->hop.mtu == hop->mtu &&
+		    ip_equal(&egress->hop.peer.link_local, &hop->peer.link_local)) {
+			egress->users++;
+			return egress;
 		}
 	}
 	for (; *at != NULL && (*at)->number == number; at = &(*at)->next)
 		number++;
-	exit = number < EXITS_MAX ? malloc(sizeof(*exit)) : NULL;
-	if (exit == NULL) {
+	egress = number < EGRESSES_MAX ? malloc(sizeof(*egress)) : NULL;
+	if (egress == NULL) {
 		host->counter[HOST_ALLOCATION_FAILURES]++;
 		return NULL;
 	}
-	*exit = (struct exit){ *at, number, *hop, 1 };
-	*at = exit;
-	place_exit(host, exit, ledger_put);
-	return exit;
+	*egress = (struct egress){ *at, number, *hop, 1 };
+	*at = egress;
+	place_egress(host, egress, desired_add);
+	return egress;
 }
 
 static void
-release_exits(struct host *host, const struct host_pin *pin)
+release_egresses(struct host *host, const struct host_pin *pin)
 {
 	for (size_t i = 0; i < HOPS_PER_PIN; i++) {
-		struct exit *exit = pin->exit[i];
+		struct egress *egress = pin->egress[i];
 
-		if (exit == NULL || --exit->users > 0)
+		if (egress == NULL || --egress->users > 0)
 			continue;
-		place_exit(host, exit, ledger_drop);
-		LL_DELETE(host->pins.exits, exit);
-		free(exit);
+		place_egress(host, egress, desired_remove);
+		LL_DELETE(host->pins.egresses, egress);
+		free(egress);
 	}
 }
 
@@ -175,10 +174,10 @@ write_keys(const struct host *host, struct nft *n, const struct kernel_pin *pin,
 }
 
 static void
-mark_for(struct nft *n, const struct exit *exit)
+mark_for(struct nft *n, const struct egress *egress)
 {
-	if (exit != NULL)
-		nft_set_mark(n, MARK_EXIT(exit->number));
+	if (egress != NULL)
+		nft_set_mark(n, MARK_EGRESS(egress->number));
 }
 
 static void
@@ -193,22 +192,22 @@ write_chain(const struct host *host, struct nft *n, const struct host_pin *pin)
 {
 	const uint32_t second = 1;
 
-	if (pin->exit[0] != NULL) {
+	if (pin->egress[0] != NULL) {
 		nft_rule(n, pin->chain);
-		mark_for(n, pin->exit[0]);
+		mark_for(n, pin->egress[0]);
 	}
 	for (const struct family *f = families; f < families_end(host); f++) {
 		priority_rule(n, pin, f);
 		nft_counter(n);
 		if (pin->pin.demote)
 			nft_clear_dscp(n, f->nfproto);
-		mark_for(n, pin->exit[1]);
-		if (pin->exit[2] == NULL || host->pins.lacks_numgen)
+		mark_for(n, pin->egress[1]);
+		if (pin->egress[2] == NULL || host->pins.lacks_numgen)
 			continue;
 		priority_rule(n, pin, f);
 		nft_turn(n, PIN_PATHS);
 		nft_compare(n, NFT_CMP_EQ, &second, sizeof(second));
-		mark_for(n, pin->exit[2]);
+		mark_for(n, pin->egress[2]);
 	}
 }
 
@@ -267,11 +266,11 @@ add_to_table(struct host *host, const struct host_pin *pin)
 {
 	int error = replace(host, NULL, pin);
 
-	if (error != -ENOENT || pin->exit[2] == NULL || host->pins.lacks_numgen)
+	if (error != -ENOENT || pin->egress[2] == NULL || host->pins.lacks_numgen)
 		return error;
 	host->pins.lacks_numgen = true;
-	host_note(host, EVENT_WARNING, "kernel_lacks",
-	          "the kernel has no nft_numgen: priority traffic takes one path");
+	host_log(host, EVENT_WARNING, "kernel_lacks",
+	         "the kernel has no nft_numgen: priority traffic takes one path");
 	return replace(host, NULL, pin);
 }
 
@@ -343,12 +342,12 @@ pins_set(struct host *host, const struct kernel_pin *wanted)
 		return;
 	}
 	pin->pin = *wanted;
-	pin->exit[0] = wanted->has_plain ? take_exit(host, &wanted->plain) : NULL;
+	pin->egress[0] = wanted->has_plain ? take_egress(host, &wanted->plain) : NULL;
 	for (size_t i = 0; i < PIN_PATHS; i++)
-		pin->exit[1 + i] =
-		    i < wanted->priority_count ? take_exit(host, &wanted->priority[i]) : NULL;
+		pin->egress[1 + i] =
+		    i < wanted->priority_count ? take_egress(host, &wanted->priority[i]) : NULL;
 	apply(host, existed ? &old : NULL, pin);
-	release_exits(host, &old);
+	release_egresses(host, &old);
 }
 
 void
@@ -360,7 +359,7 @@ pins_clear(struct host *host, const struct pin_key *key)
 		return;
 	LL_DELETE(host->pins.list, pin);
 	apply(host, pin, NULL);
-	release_exits(host, pin);
+	release_egresses(host, pin);
 	free(pin);
 }
 
@@ -368,11 +367,11 @@ void
 pins_forget(struct host *host)
 {
 	struct host_pin *pin, *next_pin;
-	struct exit *exit, *next_exit;
+	struct egress *egress, *next_egress;
 
 	LL_FOREACH_SAFE (host->pins.list, pin, next_pin)
 		free(pin);
-	LL_FOREACH_SAFE (host->pins.exits, exit, next_exit)
-		free(exit);
+	LL_FOREACH_SAFE (host->pins.egresses, egress, next_egress)
+		free(egress);
 	host->pins = (struct pins){ 0 };
 }

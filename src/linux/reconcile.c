@@ -6,40 +6,15 @@
 #include <unistd.h>
 
 #include "linux/internal.h"
-#include "linux/inet.h"
-#include "linux/numbers.h"
 
-#define SETTLE_TIME MSEC(30) /* for the rest of a burst of changes to arrive */
-#define REST_MIN MSEC(150)
-#define REST_MAX MSEC(600)
-#define REST_PER_WORK 10 /* on a machine with huge tables a pass is long, and must be rarer */
+#define HOLDOFF_MIN MSEC(150)
+#define HOLDOFF_MAX MSEC(600)
+#define HOLDOFF_PER_WORK 10 /* on a machine with huge tables a pass is long, and must be rarer */
 #define BACKOFF_MIN MSEC(100)
 #define BACKOFF_MAX SEC(8)
-#define PATROL_PERIOD MSEC(800) /* most sysctls change without notice */
-#define ADOPTION_TIME SEC(3)    /* for the router to learn which old routes it still needs */
+#define POLL_PERIOD MSEC(800) /* most sysctls change without notice */
+#define ADOPTION_TIME SEC(3)  /* for the router to learn which old routes it still needs */
 #define TUN_MTU_PRESET 1500
-
-static struct timeval
-timeval_of(usec span)
-{
-	return (struct timeval){ (time_t)(span / SEC(1)), (suseconds_t)(span % SEC(1)) };
-}
-
-void
-reconcile_in(struct host *host, usec delay)
-{
-	usec now = host_now(), at = GREATER(now + delay, host->calm_until);
-	struct timeval wait = timeval_of(at - now);
-
-	if (at < host->reconcile_at && evtimer_add(host->reconcile_timer, &wait) == 0)
-		host->reconcile_at = at;
-}
-
-void
-reconcile_soon(struct host *host)
-{
-	reconcile_in(host, SETTLE_TIME);
-}
 
 static void
 count_repairs(struct host *host, unsigned count, const char *first)
@@ -58,9 +33,9 @@ report_repairs(struct host *host)
 		return;
 	if (host->repairs.count > 1)
 		snprintf(more, sizeof(more), " and %u more", host->repairs.count - 1);
-	host_note(host, EVENT_WARNING, "repaired",
-	          "put back %s%s, which another program removed or changed", host->repairs.first,
-	          more);
+	host_log(host, EVENT_WARNING, "repaired",
+	         "put back %s%s, which another program removed or changed", host->repairs.first,
+	         more);
 	host->counter[HOST_REPAIRS] += host->repairs.count;
 	host->repairs.count = 0;
 }
@@ -161,8 +136,8 @@ reconcile_ruleset(struct host *host)
 	struct ruleset_plan plan = {
 		.mesh = host->mesh,
 		.mesh6 = host->settings.router.ipv6_prefix,
-		.deal_own = host->policy.deal_own,
-		.deal_transit = host->policy.deal_transit,
+		.spray_own = host->policy.spray_own,
+		.spray_transit = host->policy.spray_transit,
 		.by_flow = engine_info(host->settings.router.engine)->by_flow,
 	};
 	unsigned lacked = host->ruleset.lacks, news;
@@ -177,14 +152,14 @@ reconcile_ruleset(struct host *host)
 	error = ruleset_apply(&host->ruleset, &plan);
 	news = host->ruleset.lacks & ~lacked;
 	if (news & RULESET_LIMIT)
-		host_note(host, EVENT_INFO, "kernel_lacks",
-		          "the kernel has no nft_limit: heavy traffic will cost more CPU time");
+		host_log(host, EVENT_INFO, "kernel_lacks",
+		         "the kernel has no nft_limit: heavy traffic will cost more CPU time");
 	if (news & RULESET_NOTRACK)
-		host_note(host, EVENT_INFO, "kernel_lacks",
-		          "the kernel has no nft_ct: NAT here may spoil a flow's first packet");
+		host_log(host, EVENT_INFO, "kernel_lacks",
+		         "the kernel has no nft_ct: NAT here may spoil a flow's first packet");
 	if (news & RULESET_NUMGEN)
-		host_note(host, EVENT_WARNING, "kernel_lacks",
-		          "the kernel has no nft_numgen: spreading flows, not packets");
+		host_log(host, EVENT_WARNING, "kernel_lacks",
+		         "the kernel has no nft_numgen: spreading flows, not packets");
 	return error;
 }
 
@@ -193,19 +168,19 @@ static void
 plan_address(struct host *host, const struct ip_addr *addr)
 {
 	struct ip_prefix address = prefix_of_host(addr);
-	struct fact fact = fact_address(host->tun.ifindex, &address);
+	struct kernel_object object = object_address(host->tun.ifindex, &address);
 	bool placed = false;
 
-	ledger_source(&host->ledger, addr);
+	desired_set_source(&host->desired, addr);
 	for (size_t i = 0; i < IFACES_MAX; i++) {
 		if (!host->iface[i].ready)
 			continue;
-		fact.key.place = host->iface[i].dev.ifindex;
-		ledger_fixture(&host->ledger, &fact);
+		object.key.place = host->iface[i].dev.ifindex;
+		desired_plan_add(&host->desired, &object);
 		placed = true;
 	}
 	if (!placed && host->tun.ifindex != 0)
-		ledger_fixture(&host->ledger, &fact);
+		desired_plan_add(&host->desired, &object);
 }
 
 static void
@@ -226,11 +201,11 @@ plan_link_locals(struct host *host)
 {
 	for (size_t i = 0; i < IFACES_MAX; i++) {
 		const struct iface *iface = &host->iface[i];
-		struct fact fact =
-		    fact_address(iface->dev.ifindex, &(struct ip_prefix){ iface->link_local, 64 });
+		struct kernel_object object = object_address(
+		    iface->dev.ifindex, &(struct ip_prefix){ iface->link_local, 64 });
 
 		if (iface->gave_link_local)
-			ledger_fixture(&host->ledger, &fact);
+			desired_plan_add(&host->desired, &object);
 	}
 }
 
@@ -240,16 +215,16 @@ audit_kernel(struct host *host)
 {
 	struct audit audit;
 
-	ledger_plan(&host->ledger);
+	desired_plan_begin(&host->desired);
 	plan_link_locals(host);
 	if (host->address != NODE_NONE) {
 		plan_addresses(host);
 		fib_plan(host);
 	}
-	audit = ledger_audit(&host->ledger);
-	if (!host->upheaval)
+	audit = desired_audit(&host->desired);
+	if (!host->losses_expected)
 		count_repairs(host, audit.restored, audit.first_restored.s);
-	host->upheaval = false;
+	host->losses_expected = false;
 	return !audit.unfinished;
 }
 
@@ -272,7 +247,7 @@ host_router_config(struct host *host)
 	config.announce.count = 0;
 	for (size_t i = 0; i < all->count; i++) {
 		if (!host->settings.gateway_needs_uplink || all->item[i].len != 0 ||
-		    survey_has_uplink(&host->survey, &all->item[i]))
+		    foreign_has_uplink(&host->foreign, &all->item[i]))
 			config.announce.item[config.announce.count++] = all->item[i];
 	}
 	return config;
@@ -302,10 +277,10 @@ update_router(struct host *host)
 		if (now == has_prefix(&host->announced, &all->item[i]))
 			continue;
 		changed = true;
-		host_note(host, EVENT_WARNING, now ? "uplink_up" : "uplink_down",
-		          now ? "this node has a default route: announcing %s"
-		              : "this node has no default route: no longer announcing %s",
-		          prefix_text(&all->item[i]).s);
+		host_log(host, EVENT_WARNING, now ? "uplink_up" : "uplink_down",
+		         now ? "this node has a default route: announcing %s"
+		             : "this node has no default route: no longer announcing %s",
+		         prefix_text(&all->item[i]).s);
 	}
 	host->settings_changed = false;
 	host->announced = config.announce;
@@ -317,7 +292,8 @@ update_router(struct host *host)
 static bool
 may_have_forgotten(const struct host *host)
 {
-	return host->router != NULL && host->made_good != host->counter[HOST_ALLOCATION_FAILURES];
+	return host->router != NULL &&
+	       host->restated_failures != host->counter[HOST_ALLOCATION_FAILURES];
 }
 
 static bool
@@ -329,7 +305,7 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 	enforce_sysctls(host);
 	error = ifaces_scan(host);
 	if (error == 0)
-		error = survey_take(&host->requests, &host->survey);
+		error = foreign_read(&host->requests, &host->foreign);
 	/* A dump that a change has interrupted is no fault. */
 	*complete = error == 0;
 	if (error != 0 && error != -EINTR)
@@ -352,7 +328,7 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 	/* Without the interfaces it would plan no address, and an earlier run's routes need one. */
 	*complete = *complete && audit_kernel(host);
 	if (may_have_forgotten(host)) {
-		host->made_good = host->counter[HOST_ALLOCATION_FAILURES];
+		host->restated_failures = host->counter[HOST_ALLOCATION_FAILURES];
 		router_restate(host->router);
 	}
 	if (host->router != NULL)
@@ -368,17 +344,18 @@ reconcile(struct host *host, struct host_failure *failure)
 
 	evtimer_del(host->reconcile_timer);
 	host->reconcile_at = NEVER;
-	host->ledger.adopting &= start < host->adopt_until;
+	host->desired.adopting &= start < host->adopt_until;
 	ok = pass(host, failure, &complete);
 	report_repairs(host);
 	host_router_called(host);
 
 	end = host_now();
-	host->calm_until = end + CLAMP((end - start) * REST_PER_WORK, REST_MIN, REST_MAX);
+	host->holdoff_until =
+	    end + CLAMP((end - start) * HOLDOFF_PER_WORK, HOLDOFF_MIN, HOLDOFF_MAX);
 	host->backoff = ok && complete ? 0 : CLAMP(host->backoff * 2, BACKOFF_MIN, BACKOFF_MAX);
 	if (host->backoff != 0)
 		reconcile_in(host, host->backoff);
-	if (host->ledger.adopting)
+	if (host->desired.adopting)
 		reconcile_in(host, GREATER(host->adopt_until - end, 0));
 	return ok;
 }
@@ -389,9 +366,9 @@ reconcile_now(struct host *host)
 	struct host_failure failure = { 0 };
 	bool ok = reconcile(host, &failure);
 
-	if (!ok && !host->troubled)
-		host_note(host, EVENT_WARNING, "host_trouble", "%s", failure.text);
-	host->troubled = !ok;
+	if (!ok && !host->failing)
+		host_log(host, EVENT_WARNING, "host_trouble", "%s", failure.text);
+	host->failing = !ok;
 }
 
 static void
@@ -403,34 +380,34 @@ on_reconcile_timer(evutil_socket_t fd, short what, void *host)
 }
 
 static void
-patrol(struct host *host)
+poll_sysctls(struct host *host)
 {
-	const struct timeval period = timeval_of(PATROL_PERIOD);
+	const struct timeval period = timeval_of(POLL_PERIOD);
 
-	host->patrolled = host_now();
-	evtimer_add(host->patrol_timer, &period);
+	host->polled_at = host_now();
+	evtimer_add(host->poll_timer, &period);
 	enforce_sysctls(host);
 	if (host->repairs.count > 0 || may_have_forgotten(host))
 		reconcile_soon(host);
 }
 
 void
-reconcile_patrol_early(struct host *host)
+reconcile_poll_early(struct host *host)
 {
-	if (host_now() - host->patrolled >= PATROL_PERIOD * 3 / 4)
-		patrol(host);
+	if (host_now() - host->polled_at >= POLL_PERIOD * 3 / 4)
+		poll_sysctls(host);
 }
 
 static void
-on_patrol_timer(evutil_socket_t fd, short what, void *host)
+on_poll_timer(evutil_socket_t fd, short what, void *host)
 {
 	(void)fd;
 	(void)what;
-	patrol(host);
+	poll_sysctls(host);
 }
 
 static void
-on_refusal(void *ctx, const struct fact *fact, int error, bool news)
+on_refusal(void *ctx, const struct kernel_object *object, int error, bool news)
 {
 	struct host *host = ctx;
 	/* Its interface has just gone, and the next pass will find that out. */
@@ -438,9 +415,9 @@ on_refusal(void *ctx, const struct fact *fact, int error, bool news)
 
 	host->counter[error == -ENOMEM ? HOST_ALLOCATION_FAILURES : HOST_KERNEL_REFUSALS]++;
 	if (news && !expected)
-		host_note(host, EVENT_WARNING, "kernel_refused",
-		          "the kernel refuses %s: %s; will keep trying", fact_text(fact).s,
-		          error == -ENOMEM ? strerror(ENOMEM) : host->requests.reason);
+		host_log(host, EVENT_WARNING, "kernel_refused",
+		         "the kernel refuses %s: %s; will keep trying", object_text(object).s,
+		         error == -ENOMEM ? strerror(ENOMEM) : host->requests.reason);
 	if (host->backoff == 0)
 		reconcile_soon(host);
 }
@@ -448,9 +425,9 @@ on_refusal(void *ctx, const struct fact *fact, int error, bool news)
 bool
 reconcile_init(struct host *host)
 {
-	const struct timeval period = timeval_of(PATROL_PERIOD);
+	const struct timeval period = timeval_of(POLL_PERIOD);
 
-	host->ledger = (struct ledger){
+	host->desired = (struct desired_state){
 		.nl = &host->requests,
 		.refused = on_refusal,
 		.ctx = host,
@@ -459,7 +436,7 @@ reconcile_init(struct host *host)
 	host->adopt_until = host_now() + ADOPTION_TIME;
 	host->reconcile_at = NEVER;
 	host->reconcile_timer = evtimer_new(host->loop, on_reconcile_timer, host);
-	host->patrol_timer = event_new(host->loop, -1, EV_PERSIST, on_patrol_timer, host);
-	return host->reconcile_timer != NULL && host->patrol_timer != NULL &&
-	       evtimer_add(host->patrol_timer, &period) == 0;
+	host->poll_timer = event_new(host->loop, -1, EV_PERSIST, on_poll_timer, host);
+	return host->reconcile_timer != NULL && host->poll_timer != NULL &&
+	       evtimer_add(host->poll_timer, &period) == 0;
 }

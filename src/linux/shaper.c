@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "linux/internal.h"
-#include "linux/qdisc.h"
 
 static void
 withdraw(struct host *host, struct shaper *shaper)
@@ -24,15 +23,14 @@ install(struct host *host, struct shaper *shaper, const struct netdev *dev)
 		return;
 	shaper->error = error;
 	if (error == -EBUSY)
-		host_note(
-		    host, EVENT_WARNING, "queue_kept",
-		    "%s has a shaper of its own, which stays: traffic gets no priority there; "
-		    "\"tc qdisc del dev %s root\" removes it",
-		    dev->name, dev->name);
+		host_log(host, EVENT_WARNING, "queue_kept",
+		         "%s has a shaper of its own, which stays: traffic gets no priority there; "
+		         "\"tc qdisc del dev %s root\" removes it",
+		         dev->name, dev->name);
 	else if (error != 0 && error != -ENODEV)
-		host_note(host, EVENT_WARNING, "queue_failed",
-		          "cannot set up a priority queue on %s: %s; it needs sch_htb and cls_u32",
-		          dev->name, strerror(-error));
+		host_log(host, EVENT_WARNING, "queue_failed",
+		         "cannot set up a priority queue on %s: %s; it needs sch_htb and cls_u32",
+		         dev->name, strerror(-error));
 }
 
 /* Returns whether it has undone another program's change. */

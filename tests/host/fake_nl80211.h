@@ -4,7 +4,7 @@
 
 #include <pthread.h>
 
-#include "linux/wifi.h"
+#include "linux/netlink/netlink.h"
 
 #define FAKE_IFINDEX 7
 #define FAKE_SIGNAL_DBM (-61)

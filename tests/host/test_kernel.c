@@ -21,9 +21,7 @@
 #include <linux/if_tun.h>
 #include <netlink/route/route.h>
 
-#include "linux/inet.h"
 #include "linux/internal.h"
-#include "linux/numbers.h"
 #include "wire/ip.h"
 
 #define UNDO_FILE "test_kernel.undo"
@@ -175,7 +173,7 @@ set_route(struct kernel_route route)
 
 	box.hooks.route_set(box.host, &route);
 	assert_null(host_route_trouble(box.host, &route.destination));
-	audit = ledger_audit(&box.host->ledger);
+	audit = desired_audit(&box.host->desired);
 	assert_false(audit.unfinished);
 	assert_int_equal(audit.restored, 0);
 }
@@ -425,7 +423,7 @@ a_refused_route_does_not_leave_the_old_one(void **state)
 	assert_non_null(host_route_trouble(box.host, &route.destination));
 	send_packet(FORWARDED, 2);
 	assert_int_equal(next_unrouted(), 2);
-	assert_true(ledger_audit(&box.host->ledger).unfinished);
+	assert_true(desired_audit(&box.host->desired).unfinished);
 	set_route(route_of(1, SPREAD_NONE, false));
 	assert_spread(FORWARDED, 1, 1);
 }
@@ -471,8 +469,8 @@ a_leftover_with_too_many_next_hops_is_removed(void **state)
 {
 	start(state);
 	plant_wide_route();
-	box.host->ledger.adopting = false;
-	assert_false(ledger_audit(&box.host->ledger).unfinished);
+	box.host->desired.adopting = false;
+	assert_false(desired_audit(&box.host->desired).unfinished);
 	send_packet(FORWARDED, 2);
 	assert_int_equal(next_unrouted(), 2);
 }
@@ -483,7 +481,7 @@ a_next_hop_too_many_is_repaired(void **state)
 	start(state);
 	set_route(route_of(NEXT_HOPS_MAX, SPREAD_ALL, false));
 	plant_wide_route();
-	assert_int_equal(ledger_audit(&box.host->ledger).restored, 1);
+	assert_int_equal(desired_audit(&box.host->desired).restored, 1);
 	assert_spread(FORWARDED, PACKETS, NEXT_HOPS_MAX);
 }
 

@@ -9,7 +9,7 @@
 
 #include <cmocka.h>
 
-#include "linux/identity.h"
+#include "linux/internal.h"
 
 #define SAVED "traild-address 1\nidentity 0102030405060708\naddress 10.77.3.4\n"
 

@@ -13,7 +13,7 @@
 #include <linux/nl80211.h>
 
 #include "fake_nl80211.h"
-#include "linux/inet.h"
+#include "linux/sys/sys.h"
 #include "traild/inspect.h"
 
 #define STEP MSEC(1)

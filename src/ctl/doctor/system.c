@@ -15,7 +15,7 @@
 #include <linux/rtnetlink.h>
 
 #include "ctl/doctor/system.h"
-#include "linux/netdev.h"
+#include "linux/netlink/netlink.h"
 
 size_t
 read_start(const char *path, char *text, size_t size)

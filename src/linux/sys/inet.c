@@ -1,6 +1,6 @@
 #include <string.h>
 
-#include "linux/inet.h"
+#include "linux/sys/sys.h"
 
 #define IPV6_HEADER_SIZE 40
 #define UDP_CHECKSUM_AT 6

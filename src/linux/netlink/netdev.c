@@ -6,7 +6,7 @@
 #include <linux/if.h>
 #include <linux/rtnetlink.h>
 
-#include "linux/netdev.h"
+#include "linux/netlink/netlink.h"
 
 struct walk {
 	void (*visit)(void *, const struct netdev *);
@@ -71,9 +71,9 @@ netdev_parse(struct nlmsghdr *message, struct netdev *dev)
 	attr_copy(attr[IFLA_ADDRESS], &dev->mac, sizeof(dev->mac));
 	if (attr_copy(attr[IFLA_STATS64], &stats, offsetof(struct rtnl_link_stats64, rx_errors)))
 		dev->bytes_sent = stats.tx_bytes;
-	dev->has_burnt_in =
+	dev->has_permanent_mac =
 	    dev->ethernet && !dev->software &&
-	    attr_copy(attr[IFLA_PERM_ADDRESS], &dev->burnt_in, sizeof(dev->burnt_in));
+	    attr_copy(attr[IFLA_PERM_ADDRESS], &dev->permanent_mac, sizeof(dev->permanent_mac));
 	return true;
 }
 

@@ -3,8 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "linux/inet.h"
-#include "linux/nlsock.h"
+#include "linux/netlink/netlink.h"
 
 /* The kernel fills no more than this with a dump, unless it has seen a larger buffer. */
 #define DATAGRAM_MAX 8192

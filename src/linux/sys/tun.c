@@ -7,10 +7,7 @@
 
 #include <linux/if_tun.h>
 
-#include "linux/inet.h"
-#include "linux/numbers.h"
-#include "linux/sysctls.h"
-#include "linux/tun.h"
+#include "linux/sys/sys.h"
 #include "wire/ip.h"
 
 #define ADDR_GEN_MODE_NONE 1

@@ -7,8 +7,7 @@
 #include <linux/if_packet.h>
 #include <linux/pkt_sched.h>
 
-#include "linux/inet.h"
-#include "linux/port.h"
+#include "linux/sys/sys.h"
 
 #define TRAFFIC_CLASS IPTOS_CLASS_CS6 /* network control, which Wi-Fi sends as voice */
 
@@ -29,7 +28,7 @@ udp_open(struct udp *udp, uint16_t port)
 	const struct sockaddr_in6 any = { .sin6_family = AF_INET6, .sin6_port = htons(port) };
 	const int type = SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC;
 
-	*udp = (struct udp){ .fd = socket(AF_INET6, type, 0), .express = -1, .port = port };
+	*udp = (struct udp){ .fd = socket(AF_INET6, type, 0), .bypass = -1, .port = port };
 	if (udp->fd < 0 || !set_option(udp->fd, IPPROTO_IPV6, IPV6_V6ONLY, 1) ||
 	    !set_option(udp->fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1) ||
 	    !set_option(udp->fd, IPPROTO_IPV6, IPV6_MULTICAST_LOOP, 0) ||
@@ -39,10 +38,10 @@ udp_open(struct udp *udp, uint16_t port)
 	    bind(udp->fd, (const struct sockaddr *)&any, sizeof(any)) < 0)
 		return -errno;
 	/* Only a shaped queue needs it, so a kernel or a sandbox without it is no failure. */
-	udp->express = socket(AF_PACKET, type, 0);
-	if (udp->express >= 0) {
-		set_option(udp->express, SOL_PACKET, PACKET_QDISC_BYPASS, 1);
-		set_option(udp->express, SOL_SOCKET, SO_PRIORITY, TC_PRIO_CONTROL);
+	udp->bypass = socket(AF_PACKET, type, 0);
+	if (udp->bypass >= 0) {
+		set_option(udp->bypass, SOL_PACKET, PACKET_QDISC_BYPASS, 1);
+		set_option(udp->bypass, SOL_SOCKET, SO_PRIORITY, TC_PRIO_CONTROL);
 	}
 	return 0;
 }
@@ -52,9 +51,9 @@ udp_close(struct udp *udp)
 {
 	if (udp->fd >= 0)
 		close(udp->fd);
-	if (udp->express >= 0)
-		close(udp->express);
-	udp->fd = udp->express = -1;
+	if (udp->bypass >= 0)
+		close(udp->bypass);
+	udp->fd = udp->bypass = -1;
 }
 
 static int
@@ -110,8 +109,8 @@ send_queued(struct udp *udp, uint32_t ifindex, const struct udp6_flow *flow,
 }
 
 static int
-send_express(struct udp *udp, uint32_t ifindex, const struct udp6_flow *flow,
-             const struct datagram *datagram)
+send_bypassing(struct udp *udp, uint32_t ifindex, const struct udp6_flow *flow,
+               const struct datagram *datagram)
 {
 	struct sockaddr_ll to = {
 		.sll_family = AF_PACKET,
@@ -137,12 +136,12 @@ send_express(struct udp *udp, uint32_t ifindex, const struct udp6_flow *flow,
 	else
 		memcpy(to.sll_addr + 2, flow->to.bytes + 12, 4);
 	udp6_headers(headers, flow, datagram->bytes, datagram->len);
-	return sendmsg(udp->express, &message, 0) < 0 ? -errno : 0;
+	return sendmsg(udp->bypass, &message, 0) < 0 ? -errno : 0;
 }
 
 /* What goes past the queue also hides from tcpdump and the firewall, so it is not the rule. */
 int
-udp_send(struct udp *udp, const struct netdev *dev, const struct ip_addr *from,
+udp_send(struct udp *udp, uint32_t ifindex, bool fifo, const struct ip_addr *from,
          const struct datagram *datagram)
 {
 	const struct udp6_flow flow = {
@@ -153,12 +152,12 @@ udp_send(struct udp *udp, const struct netdev *dev, const struct ip_addr *from,
 	};
 	int error;
 
-	if (datagram->urgent && dev->fifo && send_express(udp, dev->ifindex, &flow, datagram) == 0)
+	if (datagram->urgent && fifo && send_bypassing(udp, ifindex, &flow, datagram) == 0)
 		return 0;
-	error = send_queued(udp, dev->ifindex, &flow, datagram);
+	error = send_queued(udp, ifindex, &flow, datagram);
 	/* Somebody has flushed the kernel's own route to the link. */
 	if (error == -ENETUNREACH)
-		error = send_express(udp, dev->ifindex, &flow, datagram);
+		error = send_bypassing(udp, ifindex, &flow, datagram);
 	return error;
 }
 

@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "linux/statefile.h"
+#include "linux/sys/sys.h"
 
 FILE *
 statefile_open(const char *path, const char *heading)

@@ -5,8 +5,7 @@
 #include <linux/netfilter/nfnetlink.h>
 #include <linux/netfilter/nfnetlink_log.h>
 
-#include "linux/numbers.h"
-#include "linux/samples.h"
+#include "linux/nft/nft.h"
 #include "traild/router.h"
 
 #define LOG_MESSAGE(type) (NFNL_SUBSYS_ULOG << 8 | (type))

@@ -4,10 +4,7 @@
 #include <netpacket/packet.h>
 #include <string.h>
 
-#include "linux/inet.h"
-#include "linux/nft.h"
-#include "linux/numbers.h"
-#include "linux/ruleset.h"
+#include "linux/nft/batch.h"
 
 #define PRIORITY_RAW (-300)
 #define PRIORITY_MANGLE (-150)
@@ -175,17 +172,17 @@ write_release_guards(struct nft *n, unsigned lacks)
 
 /*
  * Lane k holds the next hop k of each route that has one, and lanes are tried from the highest
- * down. So marking for lane k one time in k + 1 is fair whatever the number of next hops.
+ * down. So marking for hop k one time in k + 1 is fair whatever the number of next hops.
  */
 static void
-write_lanes(struct nft *n)
+write_hop_marks(struct nft *n)
 {
 	nft_chain(n, "deal");
-	for (unsigned lane = 1; lane < NEXT_HOPS_MAX; lane++) {
-		const uint32_t mark = MARK_LANE(lane), others = ~mark;
+	for (unsigned hop = 1; hop < NEXT_HOPS_MAX; hop++) {
+		const uint32_t mark = MARK_HOP(hop), others = ~mark;
 
 		nft_rule(n, "deal");
-		nft_random(n, lane + 1);
+		nft_random(n, hop + 1);
 		nft_compare(n, NFT_CMP_EQ, zeros, sizeof(uint32_t));
 		nft_meta(n, NFT_META_MARK, 0);
 		nft_bitwise(n, &others, &mark, sizeof(mark));
@@ -194,7 +191,7 @@ write_lanes(struct nft *n)
 }
 
 static void
-deal_mesh_packets(struct nft *n, const char *chain, const struct ip_prefix *mesh)
+spray_mesh_packets(struct nft *n, const char *chain, const struct ip_prefix *mesh)
 {
 	const struct family *f = ip_is_v4(&mesh->addr) ? &ipv4 : &ipv6;
 	struct ip_prefix mask = { .len = mesh->len };
@@ -212,15 +209,15 @@ deal_mesh_packets(struct nft *n, const char *chain, const struct ip_prefix *mesh
 }
 
 static void
-write_dealing(struct nft *n, const struct ruleset_plan *plan)
+write_spraying(struct nft *n, const struct ruleset_plan *plan)
 {
-	write_lanes(n);
+	write_hop_marks(n);
 	nft_base_chain(n, "reroute", "route", NF_INET_LOCAL_OUT, PRIORITY_MANGLE);
-	deal_mesh_packets(n, "reroute", &plan->mesh);
-	deal_mesh_packets(n, "reroute", &plan->mesh6);
-	if (plan->deal_transit) {
-		deal_mesh_packets(n, "prerouting", &plan->mesh);
-		deal_mesh_packets(n, "prerouting", &plan->mesh6);
+	spray_mesh_packets(n, "reroute", &plan->mesh);
+	spray_mesh_packets(n, "reroute", &plan->mesh6);
+	if (plan->spray_transit) {
+		spray_mesh_packets(n, "prerouting", &plan->mesh);
+		spray_mesh_packets(n, "prerouting", &plan->mesh6);
 	}
 }
 
@@ -267,8 +264,8 @@ write_table(struct ruleset *ruleset, const struct ruleset_plan *plan, unsigned l
 		if (plan->iface[i][0] != '\0')
 			write_iface(&n, plan->iface[i], has_ipv6);
 	}
-	if (plan->deal_own && !(lacks & RULESET_NUMGEN))
-		write_dealing(&n, plan);
+	if (plan->spray_own && !(lacks & RULESET_NUMGEN))
+		write_spraying(&n, plan);
 	return nft_commit(&n, &ruleset->nl);
 }
 
@@ -276,7 +273,7 @@ int
 ruleset_apply(struct ruleset *ruleset, const struct ruleset_plan *plan)
 {
 	const unsigned optional = RULESET_LIMIT | RULESET_NOTRACK | RULESET_NUMGEN;
-	unsigned last = plan->deal_own ? optional : optional & ~RULESET_NUMGEN;
+	unsigned last = plan->spray_own ? optional : optional & ~RULESET_NUMGEN;
 	int error = -ENOENT;
 
 	if (ruleset->made && memcmp(plan, &ruleset->plan, sizeof(*plan)) == 0)

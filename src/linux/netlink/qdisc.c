@@ -13,8 +13,7 @@
 #include <linux/pkt_sched.h>
 #include <linux/rtnetlink.h>
 
-#include "linux/numbers.h"
-#include "linux/qdisc.h"
+#include "linux/netlink/netlink.h"
 
 #define HTB_VERSION 3
 #define UNLIMITED 1250000000U      /* bytes a second */
@@ -229,7 +228,7 @@ add_own_leaf(struct netlink *nl, uint32_t ifindex)
 }
 
 static int
-furnish(struct netlink *nl, const struct qdisc *former, const struct shaping *shaping)
+add_classes(struct netlink *nl, const struct qdisc *former, const struct shaping *shaping)
 {
 	uint32_t ifindex = former->ifindex;
 	int error = qdisc_limit(nl, ifindex, shaping->rate);
@@ -278,7 +277,7 @@ qdisc_install(struct netlink *nl, uint32_t ifindex, const struct shaping *shapin
 	if (site.queue.handle != 0 && !is_plain(&site.queue))
 		return -EBUSY;
 	error = add_htb(nl, ifindex, site.queue.parent);
-	if (error == 0 && (error = furnish(nl, &site.queue, shaping)) != 0)
+	if (error == 0 && (error = add_classes(nl, &site.queue, shaping)) != 0)
 		put_back(nl, &site, &site.queue);
 	return error;
 }

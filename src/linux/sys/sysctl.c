@@ -8,8 +8,7 @@
 #include <unistd.h>
 #include <utlist.h>
 
-#include "linux/statefile.h"
-#include "linux/sysctls.h"
+#include "linux/sys/sys.h"
 
 #define ROOT "/proc/sys/net/"
 #define UNDO_LINES_MAX 4096
@@ -221,7 +220,7 @@ find(const struct sysctls *s, const struct sysctl_name *name, uint32_t ifindex)
 }
 
 bool
-sysctls_noted(const struct sysctls *s, struct sysctl_name name)
+sysctls_saved(const struct sysctls *s, struct sysctl_name name)
 {
 	return find(s, &name, 0) != NULL;
 }
@@ -248,7 +247,7 @@ note(struct sysctls *s, const struct sysctl_name *name, uint32_t ifindex)
 }
 
 void
-sysctls_note(struct sysctls *s, struct sysctl_name name, uint32_t ifindex)
+sysctls_save(struct sysctls *s, struct sysctl_name name, uint32_t ifindex)
 {
 	note(s, &name, ifindex);
 }

@@ -4,7 +4,7 @@
 #include <netlink/genl/ctrl.h>
 #include <netlink/genl/genl.h>
 
-#include "linux/wifi.h"
+#include "linux/netlink/netlink.h"
 
 #define TEST_TRIES 4
 
@@ -106,7 +106,7 @@ send_test_frame(struct wifi *wifi, struct radio *radio)
 }
 
 static void
-give_verdict(struct wifi *wifi, unsigned slot, enum ack_test result)
+report_test(struct wifi *wifi, unsigned slot, enum ack_test result)
 {
 	wifi->radio[slot].tests_left = 0;
 	wifi->radio[slot].test_sent = wifi->radio[slot].test_due = false;
@@ -126,7 +126,7 @@ test_acks(struct wifi *wifi, unsigned slot)
 	if (features & NL80211_FEATURE_SK_TX_STATUS)
 		send_test_frame(wifi, radio);
 	else
-		give_verdict(wifi, slot, ACK_TEST_DEVICE_WIDE);
+		report_test(wifi, slot, ACK_TEST_DEVICE_WIDE);
 }
 
 void
@@ -201,10 +201,9 @@ take_radio_event(struct wifi *wifi, unsigned slot, struct nlmsghdr *message)
 		if (radio->test_sent &&
 		    attr_copy(attribute(message, NL80211_ATTR_COOKIE), &cookie, sizeof(cookie)) &&
 		    cookie == radio->cookie)
-			give_verdict(wifi, slot,
-			             attribute(message, NL80211_ATTR_ACK) != NULL
-			                 ? ACK_TEST_FAKED
-			                 : ACK_TEST_HONEST);
+			report_test(wifi, slot,
+			            attribute(message, NL80211_ATTR_ACK) != NULL ? ACK_TEST_FAKED
+			                                                         : ACK_TEST_HONEST);
 		break;
 	case NL80211_CMD_JOIN_IBSS:
 		radio->tests_left = TEST_TRIES;

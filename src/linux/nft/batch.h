@@ -1,13 +1,13 @@
 /* Writes one nftables transaction for traild's table, a statement at a time. */
-#ifndef TRAILD_LINUX_NFT_H
-#define TRAILD_LINUX_NFT_H
+#ifndef TRAILD_LINUX_NFT_BATCH_H
+#define TRAILD_LINUX_NFT_BATCH_H
 
 #include <netinet/in.h>
 
 #include <linux/netfilter.h>
 #include <linux/netfilter/nf_tables.h>
 
-#include "linux/nlsock.h"
+#include "linux/nft/nft.h"
 
 /* The first failure sticks, later calls do nothing, and nft_commit() reports it. */
 struct nft {

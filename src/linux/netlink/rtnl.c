@@ -1,15 +1,14 @@
-/* Reads facts from the kernel's dumps and notifications. */
+/* Reads objects from the kernel's dumps and notifications. */
 #include <string.h>
 
 #include <linux/fib_rules.h>
 
-#include "linux/fact.h"
-#include "linux/inet.h"
+#include "linux/netlink/netlink.h"
 
 #define HOP_LIFELESS (RTNH_F_DEAD | RTNH_F_LINKDOWN)
 
 static bool
-parse_address(struct nlmsghdr *message, struct sighting *s)
+parse_address(struct nlmsghdr *message, struct notification *s)
 {
 	const struct ifaddrmsg *header = nlmsg_data(message);
 	struct ip_prefix address = { .len = header->ifa_prefixlen };
@@ -20,7 +19,7 @@ parse_address(struct nlmsghdr *message, struct sighting *s)
 	if (!attr_ip(attr[IFA_LOCAL], header->ifa_family, &address.addr) &&
 	    !attr_ip(attr[IFA_ADDRESS], header->ifa_family, &address.addr))
 		return false;
-	s->fact = fact_address(header->ifa_index, &address);
+	s->object = object_address(header->ifa_index, &address);
 	s->protocol = attr_u8(attr[IFA_PROTO]);
 	s->usable = !(header->ifa_flags & IFA_F_TENTATIVE);
 	s->duplicate = header->ifa_flags & IFA_F_DADFAILED;
@@ -28,7 +27,7 @@ parse_address(struct nlmsghdr *message, struct sighting *s)
 }
 
 static bool
-parse_neighbor(struct nlmsghdr *message, struct sighting *s)
+parse_neighbor(struct nlmsghdr *message, struct notification *s)
 {
 	const struct ndmsg *header = nlmsg_data(message);
 	struct nlattr *attr[NDA_MAX + 1];
@@ -43,12 +42,12 @@ parse_neighbor(struct nlmsghdr *message, struct sighting *s)
 		attr_copy(attr[NDA_LLADDR], &mac, sizeof(mac));
 		s->protocol = attr_u8(attr[NDA_PROTOCOL]);
 	}
-	s->fact = fact_neighbor((uint32_t)header->ndm_ifindex, &addr, &mac);
+	s->object = object_neighbor((uint32_t)header->ndm_ifindex, &addr, &mac);
 	return true;
 }
 
 static void
-add_hop(struct route_fact *route, uint32_t ifindex, int family, struct nlattr *attrs, int len)
+add_hop(struct route_attrs *route, uint32_t ifindex, int family, struct nlattr *attrs, int len)
 {
 	struct nlattr *via = nla_find(attrs, len, RTA_VIA);
 	struct route_hop hop = { .ifindex = ifindex };
@@ -64,7 +63,7 @@ add_hop(struct route_fact *route, uint32_t ifindex, int family, struct nlattr *a
 
 /* Returns whether any of them is alive. */
 static bool
-add_hops(struct route_fact *route, int family, struct nlattr *multipath)
+add_hops(struct route_attrs *route, int family, struct nlattr *multipath)
 {
 	struct rtnexthop *hop = nla_data(multipath);
 	int left = nla_len(multipath);
@@ -81,11 +80,11 @@ add_hops(struct route_fact *route, int family, struct nlattr *multipath)
 }
 
 static bool
-parse_route(struct nlmsghdr *message, struct sighting *s)
+parse_route(struct nlmsghdr *message, struct notification *s)
 {
 	const struct rtmsg *header = nlmsg_data(message);
 	struct ip_prefix destination = family_default(header->rtm_family);
-	struct route_fact *route = &s->fact.route;
+	struct route_attrs *route = &s->object.route;
 	struct nlattr *attr[RTA_MAX + 1], *metrics;
 
 	if (nlmsg_parse(message, sizeof(*header), attr, RTA_MAX, NULL) < 0 ||
@@ -93,7 +92,8 @@ parse_route(struct nlmsghdr *message, struct sighting *s)
 		return false;
 	attr_ip(attr[RTA_DST], header->rtm_family, &destination.addr);
 	destination.len = header->rtm_dst_len;
-	s->fact = fact_route(attr_u32(attr[RTA_TABLE]), &destination, attr_u32(attr[RTA_PRIORITY]));
+	s->object =
+	    object_route(attr_u32(attr[RTA_TABLE]), &destination, attr_u32(attr[RTA_PRIORITY]));
 	s->protocol = header->rtm_protocol;
 	s->usable = header->rtm_type == RTN_UNICAST && !(header->rtm_flags & HOP_LIFELESS);
 	if (header->rtm_type == RTN_THROW)
@@ -112,16 +112,16 @@ parse_route(struct nlmsghdr *message, struct sighting *s)
 }
 
 static bool
-parse_rule(struct nlmsghdr *message, struct sighting *s)
+parse_rule(struct nlmsghdr *message, struct notification *s)
 {
 	const struct fib_rule_hdr *header = nlmsg_data(message);
-	struct rule_fact *rule = &s->fact.rule;
+	struct rule_attrs *rule = &s->object.rule;
 	struct nlattr *attr[FRA_MAX + 1];
 
 	if (nlmsg_parse(message, sizeof(*header), attr, FRA_MAX, NULL) < 0)
 		return false;
-	s->fact =
-	    fact_rule(header->family, attr_u32(attr[FRA_PRIORITY]), attr_u32(attr[FRA_TABLE]));
+	s->object =
+	    object_rule(header->family, attr_u32(attr[FRA_PRIORITY]), attr_u32(attr[FRA_TABLE]));
 	s->protocol = attr_u8(attr[FRA_PROTOCOL]);
 	if (attr[FRA_IIFNAME] != NULL)
 		nla_strlcpy(rule->iif, attr[FRA_IIFNAME], sizeof(rule->iif));
@@ -135,20 +135,20 @@ parse_rule(struct nlmsghdr *message, struct sighting *s)
 static const struct {
 	uint16_t added, deleted, get;
 	size_t header_size;
-	bool (*parse)(struct nlmsghdr *, struct sighting *);
-} forms[FACT_KINDS] = {
-	[FACT_ADDRESS] = { RTM_NEWADDR, RTM_DELADDR, RTM_GETADDR, sizeof(struct ifaddrmsg),
-	                   parse_address },
-	[FACT_NEIGHBOR] = { RTM_NEWNEIGH, RTM_DELNEIGH, RTM_GETNEIGH, sizeof(struct ndmsg),
-	                    parse_neighbor },
-	[FACT_ROUTE] = { RTM_NEWROUTE, RTM_DELROUTE, RTM_GETROUTE, sizeof(struct rtmsg),
-	                 parse_route },
-	[FACT_RULE] = { RTM_NEWRULE, RTM_DELRULE, RTM_GETRULE, sizeof(struct fib_rule_hdr),
-	                parse_rule },
+	bool (*parse)(struct nlmsghdr *, struct notification *);
+} forms[OBJECT_KINDS] = {
+	[OBJECT_ADDRESS] = { RTM_NEWADDR, RTM_DELADDR, RTM_GETADDR, sizeof(struct ifaddrmsg),
+	                     parse_address },
+	[OBJECT_NEIGHBOR] = { RTM_NEWNEIGH, RTM_DELNEIGH, RTM_GETNEIGH, sizeof(struct ndmsg),
+	                      parse_neighbor },
+	[OBJECT_ROUTE] = { RTM_NEWROUTE, RTM_DELROUTE, RTM_GETROUTE, sizeof(struct rtmsg),
+	                   parse_route },
+	[OBJECT_RULE] = { RTM_NEWRULE, RTM_DELRULE, RTM_GETRULE, sizeof(struct fib_rule_hdr),
+	                  parse_rule },
 };
 
 bool
-fact_parse(struct nlmsghdr *message, struct sighting *sighting)
+notification_parse(struct nlmsghdr *message, struct notification *notification)
 {
 	const struct rtgenmsg *header = nlmsg_data(message);
 
@@ -156,16 +156,17 @@ fact_parse(struct nlmsghdr *message, struct sighting *sighting)
 		if (message->nlmsg_type != forms[i].added &&
 		    message->nlmsg_type != forms[i].deleted)
 			continue;
-		*sighting = (struct sighting){ .gone = message->nlmsg_type == forms[i].deleted };
+		*notification =
+		    (struct notification){ .gone = message->nlmsg_type == forms[i].deleted };
 		return nlmsg_valid_hdr(message, (int)forms[i].header_size) &&
 		       (header->rtgen_family == AF_INET || header->rtgen_family == AF_INET6) &&
-		       forms[i].parse(message, sighting);
+		       forms[i].parse(message, notification);
 	}
 	return false;
 }
 
 struct dump {
-	void (*visit)(void *, const struct sighting *);
+	void (*visit)(void *, const struct notification *);
 	void *arg;
 };
 
@@ -173,15 +174,15 @@ static void
 take_dumped(void *arg, struct nlmsghdr *message)
 {
 	const struct dump *dump = arg;
-	struct sighting sighting;
+	struct notification notification;
 
-	if (fact_parse(message, &sighting))
-		dump->visit(dump->arg, &sighting);
+	if (notification_parse(message, &notification))
+		dump->visit(dump->arg, &notification);
 }
 
 int
-fact_dump(struct netlink *nl, enum fact_kind kind, void (*visit)(void *, const struct sighting *),
-          void *arg)
+object_dump(struct netlink *nl, enum object_kind kind,
+            void (*visit)(void *, const struct notification *), void *arg)
 {
 	static const struct rtmsg any; /* no other header is longer */
 	struct dump dump = { visit, arg };

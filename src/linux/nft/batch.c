@@ -11,8 +11,7 @@
 
 #include <linux/netfilter/nfnetlink.h>
 
-#include "linux/nft.h"
-#include "linux/numbers.h"
+#include "linux/nft/batch.h"
 
 #define BATCH_MAX 32768
 #define MESSAGE_MAX 2048

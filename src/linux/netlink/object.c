@@ -3,11 +3,9 @@
 
 #include <linux/fib_rules.h>
 
-#include "linux/fact.h"
-#include "linux/inet.h"
-#include "linux/numbers.h"
+#include "linux/netlink/netlink.h"
 
-_Static_assert(sizeof(struct fact_key) == 2 * sizeof(uint32_t) + sizeof(struct ip_prefix) + 3,
+_Static_assert(sizeof(struct object_key) == 2 * sizeof(uint32_t) + sizeof(struct ip_prefix) + 3,
                "a key has no padding");
 
 struct via6 {
@@ -15,47 +13,47 @@ struct via6 {
 	struct ip_addr addr;
 };
 
-struct fact
-fact_address(uint32_t ifindex, const struct ip_prefix *address)
+struct kernel_object
+object_address(uint32_t ifindex, const struct ip_prefix *address)
 {
-	return (struct fact){
-		.key = { .kind = FACT_ADDRESS, .place = ifindex, .prefix.addr = address->addr },
+	return (struct kernel_object){
+		.key = { .kind = OBJECT_ADDRESS, .place = ifindex, .prefix.addr = address->addr },
 		.address_len = address->len,
 	};
 }
 
-struct fact
-fact_neighbor(uint32_t ifindex, const struct ip_addr *addr, const struct mac_addr *mac)
+struct kernel_object
+object_neighbor(uint32_t ifindex, const struct ip_addr *addr, const struct mac_addr *mac)
 {
-	return (struct fact){
-		.key = { .kind = FACT_NEIGHBOR, .place = ifindex, .prefix.addr = *addr },
+	return (struct kernel_object){
+		.key = { .kind = OBJECT_NEIGHBOR, .place = ifindex, .prefix.addr = *addr },
 		.mac = *mac,
 	};
 }
 
-struct fact
-fact_route(uint32_t table, const struct ip_prefix *destination, uint32_t metric)
+struct kernel_object
+object_route(uint32_t table, const struct ip_prefix *destination, uint32_t metric)
 {
-	return (struct fact){
-		.key = { .kind = FACT_ROUTE,
+	return (struct kernel_object){
+		.key = { .kind = OBJECT_ROUTE,
 		         .place = table,
 		         .rank = metric,
 		         .prefix = *destination },
 	};
 }
 
-struct fact
-fact_rule(int family, uint32_t priority, uint32_t table)
+struct kernel_object
+object_rule(int family, uint32_t priority, uint32_t table)
 {
 	struct ip_prefix any = family_default(family);
 
-	return (struct fact){
-		.key = { .kind = FACT_RULE, .place = table, .rank = priority, .prefix = any },
+	return (struct kernel_object){
+		.key = { .kind = OBJECT_RULE, .place = table, .rank = priority, .prefix = any },
 	};
 }
 
 static bool
-routes_agree(const struct route_fact *a, const struct route_fact *b)
+routes_match(const struct route_attrs *a, const struct route_attrs *b)
 {
 	if (a->count != b->count || a->truncated != b->truncated || a->mtu != b->mtu ||
 	    !ip_equal(&a->source, &b->source))
@@ -69,14 +67,14 @@ routes_agree(const struct route_fact *a, const struct route_fact *b)
 }
 
 bool
-fact_agrees(const struct fact *a, const struct fact *b)
+object_matches(const struct kernel_object *a, const struct kernel_object *b)
 {
 	switch (a->key.kind) {
-	case FACT_NEIGHBOR:
+	case OBJECT_NEIGHBOR:
 		return mac_equal(&a->mac, &b->mac);
-	case FACT_ROUTE:
-		return routes_agree(&a->route, &b->route);
-	case FACT_RULE:
+	case OBJECT_ROUTE:
+		return routes_match(&a->route, &b->route);
+	case OBJECT_RULE:
 		return strcmp(a->rule.iif, b->rule.iif) == 0 && a->rule.mark == b->rule.mark &&
 		       a->rule.mask == b->rule.mask && a->rule.skip_default == b->rule.skip_default;
 	default:
@@ -84,37 +82,37 @@ fact_agrees(const struct fact *a, const struct fact *b)
 	}
 }
 
-struct fact_text
-fact_text(const struct fact *fact)
+struct object_text
+object_text(const struct kernel_object *object)
 {
-	const struct fact_key *key = &fact->key;
-	struct fact_text text;
+	const struct object_key *key = &object->key;
+	struct object_text text;
 
-	if (key->kind == FACT_ROUTE)
+	if (key->kind == OBJECT_ROUTE)
 		snprintf(text.s, sizeof(text.s), "the route to %s", prefix_text(&key->prefix).s);
-	else if (key->kind == FACT_RULE)
+	else if (key->kind == OBJECT_RULE)
 		snprintf(text.s, sizeof(text.s), "routing rule %u", key->rank);
 	else
 		snprintf(text.s, sizeof(text.s), "the %s %s",
-		         key->kind == FACT_ADDRESS ? "address" : "neighbor entry for",
+		         key->kind == OBJECT_ADDRESS ? "address" : "neighbor entry for",
 		         ip_text(&key->prefix.addr).s);
 	return text;
 }
 
 static uint8_t
-family_of(const struct fact *fact)
+family_of(const struct kernel_object *object)
 {
-	return (uint8_t)ip_family(&fact->key.prefix.addr);
+	return (uint8_t)ip_family(&object->key.prefix.addr);
 }
 
 static struct nl_msg *
-address_message(const struct fact *fact, bool add)
+address_message(const struct kernel_object *object, bool add)
 {
-	const struct ip_addr *addr = &fact->key.prefix.addr;
+	const struct ip_addr *addr = &object->key.prefix.addr;
 	struct ifaddrmsg header = {
-		.ifa_family = family_of(fact),
-		.ifa_prefixlen = fact->address_len,
-		.ifa_index = fact->key.place,
+		.ifa_family = family_of(object),
+		.ifa_prefixlen = object->address_len,
+		.ifa_index = object->key.place,
 	};
 	struct nl_msg *msg =
 	    netlink_message(add ? RTM_NEWADDR : RTM_DELADDR, add ? NLM_F_CREATE | NLM_F_EXCL : 0,
@@ -132,11 +130,11 @@ address_message(const struct fact *fact, bool add)
 }
 
 static struct nl_msg *
-neighbor_message(const struct fact *fact, bool add)
+neighbor_message(const struct kernel_object *object, bool add)
 {
 	struct ndmsg header = {
-		.ndm_family = family_of(fact),
-		.ndm_ifindex = (int)fact->key.place,
+		.ndm_family = family_of(object),
+		.ndm_ifindex = (int)object->key.place,
 		.ndm_state = NUD_PERMANENT,
 	};
 	struct nl_msg *msg =
@@ -145,8 +143,8 @@ neighbor_message(const struct fact *fact, bool add)
 
 	if (msg == NULL)
 		return NULL;
-	attr_put_ip(msg, NDA_DST, &fact->key.prefix.addr);
-	nla_put(msg, NDA_LLADDR, sizeof(fact->mac), &fact->mac);
+	attr_put_ip(msg, NDA_DST, &object->key.prefix.addr);
+	nla_put(msg, NDA_LLADDR, sizeof(object->mac), &object->mac);
 	nla_put_u8(msg, NDA_PROTOCOL, PROTOCOL_TRAILD);
 	return msg;
 }
@@ -165,7 +163,7 @@ put_via(struct nl_msg *msg, int family, const struct ip_addr *addr)
 }
 
 static void
-put_hops(struct nl_msg *msg, int family, const struct route_fact *route)
+put_hops(struct nl_msg *msg, int family, const struct route_attrs *route)
 {
 	struct nlattr *nest;
 
@@ -198,12 +196,12 @@ put_mtu(struct nl_msg *msg, int family, unsigned mtu)
 }
 
 static struct nl_msg *
-route_message(const struct fact *fact, bool add)
+route_message(const struct kernel_object *object, bool add)
 {
-	uint8_t type = fact->route.count > 0 ? RTN_UNICAST : RTN_THROW;
+	uint8_t type = object->route.count > 0 ? RTN_UNICAST : RTN_THROW;
 	struct rtmsg header = {
-		.rtm_family = family_of(fact),
-		.rtm_dst_len = fact->key.prefix.len,
+		.rtm_family = family_of(object),
+		.rtm_dst_len = object->key.prefix.len,
 		.rtm_protocol = PROTOCOL_TRAILD,
 		.rtm_scope = add ? RT_SCOPE_UNIVERSE : RT_SCOPE_NOWHERE,
 		.rtm_type = add ? type : RTN_UNSPEC,
@@ -214,62 +212,62 @@ route_message(const struct fact *fact, bool add)
 
 	if (msg == NULL)
 		return NULL;
-	attr_put_ip(msg, RTA_DST, &fact->key.prefix.addr);
-	nla_put_u32(msg, RTA_TABLE, fact->key.place);
-	nla_put_u32(msg, RTA_PRIORITY, fact->key.rank);
+	attr_put_ip(msg, RTA_DST, &object->key.prefix.addr);
+	nla_put_u32(msg, RTA_TABLE, object->key.place);
+	nla_put_u32(msg, RTA_PRIORITY, object->key.rank);
 	if (!add || type == RTN_THROW)
 		return msg;
-	put_hops(msg, header.rtm_family, &fact->route);
-	if (!ip_unspecified(&fact->route.source))
-		attr_put_ip(msg, RTA_PREFSRC, &fact->route.source);
-	if (fact->route.mtu != 0)
-		put_mtu(msg, header.rtm_family, fact->route.mtu);
+	put_hops(msg, header.rtm_family, &object->route);
+	if (!ip_unspecified(&object->route.source))
+		attr_put_ip(msg, RTA_PREFSRC, &object->route.source);
+	if (object->route.mtu != 0)
+		put_mtu(msg, header.rtm_family, object->route.mtu);
 	return msg;
 }
 
 static struct nl_msg *
-rule_message(const struct fact *fact, bool add)
+rule_message(const struct kernel_object *object, bool add)
 {
-	struct fib_rule_hdr header = { .family = family_of(fact), .action = FR_ACT_TO_TBL };
+	struct fib_rule_hdr header = { .family = family_of(object), .action = FR_ACT_TO_TBL };
 	struct nl_msg *msg = netlink_message(add ? RTM_NEWRULE : RTM_DELRULE,
 	                                     add ? NLM_F_CREATE : 0, &header, sizeof(header));
 
 	if (msg == NULL)
 		return NULL;
-	nla_put_u32(msg, FRA_PRIORITY, fact->key.rank);
-	nla_put_u32(msg, FRA_TABLE, fact->key.place);
+	nla_put_u32(msg, FRA_PRIORITY, object->key.rank);
+	nla_put_u32(msg, FRA_TABLE, object->key.place);
 	nla_put_u8(msg, FRA_PROTOCOL, PROTOCOL_TRAILD);
 	if (!add)
 		return msg;
-	if (fact->rule.iif[0] != '\0')
-		nla_put_string(msg, FRA_IIFNAME, fact->rule.iif);
-	if (fact->rule.mask != 0) {
-		nla_put_u32(msg, FRA_FWMARK, fact->rule.mark);
-		nla_put_u32(msg, FRA_FWMASK, fact->rule.mask);
+	if (object->rule.iif[0] != '\0')
+		nla_put_string(msg, FRA_IIFNAME, object->rule.iif);
+	if (object->rule.mask != 0) {
+		nla_put_u32(msg, FRA_FWMARK, object->rule.mark);
+		nla_put_u32(msg, FRA_FWMASK, object->rule.mask);
 	}
-	if (fact->rule.skip_default)
+	if (object->rule.skip_default)
 		nla_put_u32(msg, FRA_SUPPRESS_PREFIXLEN, 0);
 	return msg;
 }
 
-static struct nl_msg *(*const message_of[FACT_KINDS])(const struct fact *, bool add) = {
-	[FACT_ADDRESS] = address_message,
-	[FACT_NEIGHBOR] = neighbor_message,
-	[FACT_ROUTE] = route_message,
-	[FACT_RULE] = rule_message,
+static struct nl_msg *(*const message_of[OBJECT_KINDS])(const struct kernel_object *, bool add) = {
+	[OBJECT_ADDRESS] = address_message,
+	[OBJECT_NEIGHBOR] = neighbor_message,
+	[OBJECT_ROUTE] = route_message,
+	[OBJECT_RULE] = rule_message,
 };
 
 int
-fact_install(struct netlink *nl, const struct fact *fact)
+object_install(struct netlink *nl, const struct kernel_object *object)
 {
 	/* The kernel has no way to replace a rule. */
-	if (fact->key.kind == FACT_RULE)
-		fact_remove(nl, fact);
-	return netlink_ask(nl, message_of[fact->key.kind](fact, true), NULL, NULL);
+	if (object->key.kind == OBJECT_RULE)
+		object_remove(nl, object);
+	return netlink_ask(nl, message_of[object->key.kind](object, true), NULL, NULL);
 }
 
 int
-fact_remove(struct netlink *nl, const struct fact *fact)
+object_remove(struct netlink *nl, const struct kernel_object *object)
 {
-	return netlink_ask(nl, message_of[fact->key.kind](fact, false), NULL, NULL);
+	return netlink_ask(nl, message_of[object->key.kind](object, false), NULL, NULL);
 }

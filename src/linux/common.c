@@ -1,0 +1,89 @@
+/* The clock, the log and the reconcile timer, which every other file of the host uses. */
+#include <event2/event.h>
+#include <stdarg.h>
+#include <string.h>
+#include <time.h>
+
+#include "linux/internal.h"
+
+#define LOG_RATE ((struct rate){ SEC(5), 20 })
+#define SETTLE_TIME MSEC(30) /* for the rest of a burst of changes to arrive */
+
+usec
+host_now(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return SEC(now.tv_sec) + now.tv_nsec / 1000;
+}
+
+/* Each kind has its own, so that a program that fights over a sysctl hides no other news. */
+static struct bucket *
+bucket_for(struct host *host, const char *kind)
+{
+	struct log_limit *limit = host->log_limit;
+
+	while (limit->kind != NULL && strcmp(limit->kind, kind) != 0 &&
+	       limit < &host->log_limit[LOG_KINDS - 1])
+		limit++;
+	limit->kind = kind;
+	return &limit->bucket;
+}
+
+void
+host_log(struct host *host, enum event_level level, const char *kind, const char *format, ...)
+{
+	char text[256];
+	const struct router_event event = { level, kind, NODE_NONE, text, NULL };
+	va_list args;
+
+	if (!bucket_take(bucket_for(host, kind), LOG_RATE, host_now())) {
+		host->counter[HOST_LOGS_SUPPRESSED]++;
+		return;
+	}
+	va_start(args, format);
+	vsnprintf(text, sizeof(text), format, args);
+	va_end(args);
+	for (char *c = text; *c != '\0'; c++) {
+		if (*c < ' ' || *c > '~')
+			*c = '?';
+	}
+	host->observer.event(host->observer.ctx, &event);
+}
+
+bool
+host_fail(struct host_failure *failure, const char *format, ...)
+{
+	va_list args;
+
+	/* The first cause is the one to cure. */
+	if (failure->text[0] != '\0')
+		return false;
+	va_start(args, format);
+	vsnprintf(failure->text, sizeof(failure->text), format, args);
+	va_end(args);
+	return false;
+}
+
+struct timeval
+timeval_of(usec span)
+{
+	return (struct timeval){ (time_t)(span / SEC(1)), (suseconds_t)(span % SEC(1)) };
+}
+
+void
+reconcile_in(struct host *host, usec delay)
+{
+	usec now = host_now(), at = GREATER(now + delay, host->holdoff_until);
+	struct timeval wait = timeval_of(at - now);
+
+	if (at < host->reconcile_at && evtimer_add(host->reconcile_timer, &wait) == 0)
+		host->reconcile_at = at;
+}
+
+void
+reconcile_soon(struct host *host)
+{
+	reconcile_in(host, SETTLE_TIME);
+}

@@ -1,0 +1,111 @@
+#include "linux/netlink/netlink.h"
+
+/* Of 10.0.0.0/8 and fc00::/7, the largest private networks. */
+#define PRIVATE_LEN_IPV4 8
+#define PRIVATE_LEN_IPV6 7
+
+bool
+foreign_affected_by(const struct notification *notification)
+{
+	const struct object_key *key = &notification->object.key;
+
+	return key->kind == OBJECT_ROUTE && key->place == RT_TABLE_MAIN &&
+	       notification->protocol != PROTOCOL_TRAILD && ip_routable(&key->prefix.addr);
+}
+
+/* When the list is full, an attached network displaces a mere route. */
+static size_t
+find_room(struct foreign_routes *foreign, bool attached)
+{
+	if (foreign->count < FOREIGN_ROUTES_MAX)
+		return foreign->count++;
+	for (size_t i = 0; attached && i < FOREIGN_ROUTES_MAX; i++) {
+		if (!foreign->own[i].attached)
+			return i;
+	}
+	return FOREIGN_ROUTES_MAX;
+}
+
+static void
+take_route(void *arg, const struct notification *notification)
+{
+	const struct ip_prefix *prefix = &notification->object.key.prefix;
+	const struct route_attrs *route = &notification->object.route;
+	bool attached = notification->protocol == RTPROT_KERNEL ||
+	                (notification->usable && ip_unspecified(&route->hop[0].via));
+	struct foreign_routes *foreign = arg;
+	size_t i;
+
+	if (!foreign_affected_by(notification))
+		return;
+	if (prefix->len == 0) {
+		foreign->has_default[!ip_is_v4(&prefix->addr)] = true;
+		foreign->has_uplink[!ip_is_v4(&prefix->addr)] |= notification->usable;
+	} else if ((i = find_room(foreign, attached)) < FOREIGN_ROUTES_MAX) {
+		foreign->own[i].prefix = *prefix;
+		foreign->own[i].attached = attached && !prefix_is_default_like(prefix);
+	}
+}
+
+int
+foreign_read(struct netlink *nl, struct foreign_routes *foreign)
+{
+	struct foreign_routes fresh = { 0 };
+	int error = object_dump(nl, OBJECT_ROUTE, take_route, &fresh);
+
+	if (error == 0)
+		*foreign = fresh;
+	return error;
+}
+
+bool
+foreign_has_default(const struct foreign_routes *foreign, const struct ip_prefix *of_family)
+{
+	return foreign->has_default[!ip_is_v4(&of_family->addr)];
+}
+
+bool
+foreign_has_uplink(const struct foreign_routes *foreign, const struct ip_prefix *of_family)
+{
+	return foreign->has_uplink[!ip_is_v4(&of_family->addr)];
+}
+
+bool
+prefix_is_default_like(const struct ip_prefix *prefix)
+{
+	return prefix->len < (ip_is_v4(&prefix->addr) ? PRIVATE_LEN_IPV4 : PRIVATE_LEN_IPV6);
+}
+
+/* A high metric is enough against a route to the same prefix, but a longer prefix would win. */
+const char *
+foreign_conflict(const struct foreign_routes *foreign, const struct ip_prefix *prefix)
+{
+	if (prefix->len > 0 && prefix_is_default_like(prefix) &&
+	    foreign_has_default(foreign, prefix))
+		return "it would override this node's own default route";
+	for (size_t i = 0; i < foreign->count; i++) {
+		if (foreign->own[i].attached && prefix_within(prefix, &foreign->own[i].prefix))
+			return "it lies within a network of this node's own";
+	}
+	return NULL;
+}
+
+bool
+foreign_has_route(const struct foreign_routes *foreign, const struct ip_prefix *prefix)
+{
+	for (size_t i = 0; i < foreign->count; i++) {
+		if (prefix_equal(prefix, &foreign->own[i].prefix))
+			return true;
+	}
+	return prefix->len == 0 && foreign_has_default(foreign, prefix);
+}
+
+bool
+foreign_covers(const struct foreign_routes *foreign, const struct ip_prefix *prefix)
+{
+	for (size_t i = 0; i < foreign->count; i++) {
+		if (prefix_within(prefix, &foreign->own[i].prefix))
+			return true;
+	}
+	return foreign->count == FOREIGN_ROUTES_MAX || foreign_has_default(foreign, prefix);
+}

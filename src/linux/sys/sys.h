@@ -1,0 +1,143 @@
+/* Sockets, devices and files that need no netlink. */
+#ifndef TRAILD_LINUX_SYS_H
+#define TRAILD_LINUX_SYS_H
+
+#include <netinet/in.h>
+#include <stdio.h>
+
+#include "linux/numbers.h"
+#include "traild/router.h"
+
+/* Addresses and packets as the kernel has them. */
+
+#define IPV6_MTU_MIN 1280
+
+int ip_family(const struct ip_addr *addr);
+size_t family_size(int family);
+/* The family_size() bytes that go on the wire. */
+const uint8_t *ip_wire(const struct ip_addr *addr);
+struct ip_addr ip_from_wire(int family, const void *bytes);
+/* 0.0.0.0/0 or ::/0. */
+struct ip_prefix family_default(int family);
+
+bool ip_unspecified(const struct ip_addr *addr);
+bool ip_link_scoped(const struct ip_addr *addr);
+/* Unicast, and not confined to one link. */
+bool ip_routable(const struct ip_addr *addr);
+/* The link-local address that RFC 4291 makes of a MAC address. */
+struct ip_addr ip_from_mac(const struct mac_addr *mac);
+
+#define UDP6_HEADERS_SIZE 48
+
+struct udp6_flow {
+	struct ip_addr from, to;
+	uint16_t port; /* at both ends */
+	uint8_t traffic_class;
+};
+
+/* Writes the IPv6 and UDP headers, for one hop, that go before this payload. */
+void udp6_headers(uint8_t headers[UDP6_HEADERS_SIZE], const struct udp6_flow *flow,
+                  const uint8_t *payload, size_t len);
+
+/* The control port. Functions that return int give zero or a negated errno. */
+
+struct udp {
+	int fd;
+	int bypass; /* a packet socket that goes past the queue */
+	uint16_t port;
+};
+
+struct udp_arrival {
+	uint32_t ifindex;
+	struct ip_addr from, to;
+	size_t len;
+	bool truncated; /* the datagram was longer than the buffer */
+	uint8_t bytes[CONTROL_PACKET_MAX];
+};
+
+/* udp_close() must follow, even after a failure. */
+int udp_open(struct udp *udp, uint16_t port);
+void udp_close(struct udp *udp);
+int udp_join(struct udp *udp, uint32_t ifindex);
+void udp_leave(struct udp *udp, uint32_t ifindex);
+
+int udp_send(struct udp *udp, uint32_t ifindex, bool fifo, const struct ip_addr *from,
+             const struct datagram *datagram);
+/* False if nothing is waiting. */
+bool udp_receive(struct udp *udp, struct udp_arrival *arrival);
+
+/* Packets without a route leave the kernel by a TUN device, and return by a raw socket. */
+
+#define TUN_MTU_MAX 9216
+
+/* Makes the device, which lasts as long as the descriptor returned. Or a negated errno. */
+int tun_open(void);
+
+struct injector {
+	int fd[2]; /* IPv4 and IPv6 */
+	uint32_t mark[2];
+};
+
+/* injector_close() must follow, even after a failure. */
+int injector_open(struct injector *injector);
+void injector_close(struct injector *injector);
+/* Routes a whole IP packet as if this machine had made it. Zero or a negated errno. */
+int injector_send(struct injector *injector, const uint8_t *packet, size_t len, uint32_t mark);
+
+/* Holds network sysctls at a value, and keeps the machine's own in a file until they go back. */
+
+/* Below /proc/sys/net, such as "ipv4/conf/wlan0/rp_filter". */
+struct sysctl_name {
+	char s[64];
+};
+
+struct sysctl_entry;
+
+struct sysctls {
+	char *undo_path;
+	char heading[96];
+	struct sysctl_entry *newest;
+	/* Of the latest failure: a negated errno, and the sysctl, or "" for the undo file. */
+	int error;
+	struct sysctl_name culprit;
+};
+
+struct sysctl_name sysctl_global(const char *name);
+/* The scope is an interface's name, "all" or "default". */
+struct sysctl_name sysctl_conf(int family, const char *scope, const char *leaf);
+/* -1 if it cannot be read. */
+int sysctl_get(struct sysctl_name name);
+/* With no undoing. Zero or a negated errno. */
+int sysctl_set(struct sysctl_name name, int value);
+
+/* Takes over what a killed run noted, if that was in this boot and this network namespace. */
+int sysctls_open(struct sysctls *s, const char *undo_path, uint64_t namespace_cookie);
+void sysctls_close(struct sysctls *s, bool restore);
+
+/*
+ * Notes the present value, to go back after all that is noted later. The index, if not zero, is
+ * that of the interface in the name: a new interface under an old name starts afresh.
+ */
+void sysctls_save(struct sysctls *s, struct sysctl_name name, uint32_t ifindex);
+/* For one that belongs to no interface. */
+bool sysctls_saved(const struct sysctls *s, struct sysctl_name name);
+/* Notes it and sets it, but lets others change it. */
+void sysctls_change(struct sysctls *s, struct sysctl_name name, uint32_t ifindex, int value);
+/* Notes it, sets it, and has sysctls_enforce() keep it so. */
+void sysctls_hold(struct sysctls *s, struct sysctl_name name, uint32_t ifindex, int value);
+/* Puts back and forgets those of one interface. */
+void sysctls_release(struct sysctls *s, uint32_t ifindex);
+/* Returns how many it had to set again, and names one. */
+unsigned sysctls_enforce(struct sysctls *s, struct sysctl_name *one);
+
+/* Small files that one run leaves for the next. Each starts with lines that say whose it is. */
+
+/* Past the heading. NULL if the file is absent, has another heading, or is another user's. */
+FILE *statefile_open(const char *path, const char *heading);
+/* Replaces the file in one step. Zero or a negated errno. */
+int statefile_save(const char *path, const char *heading, void (*print)(FILE *, const void *),
+                   const void *arg);
+/* The first line of a small file, such as one in /proc. Empty if there is none. */
+void read_first_line(const char *path, char *line, size_t size);
+
+#endif
