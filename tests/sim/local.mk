@@ -80,6 +80,10 @@ check_PROGRAMS += tests/sim/test_announcements
 TESTS += tests/sim/test_announcements
 tests_sim_test_announcements_LDADD = $(SIM_LIBS)
 
+check_PROGRAMS += tests/sim/test_engines
+TESTS += tests/sim/test_engines
+tests_sim_test_engines_LDADD = $(SIM_LIBS)
+
 check_PROGRAMS += tests/sim/test_gateways
 TESTS += tests/sim/test_gateways
 tests_sim_test_gateways_LDADD = $(SIM_LIBS)

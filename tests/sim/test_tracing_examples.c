@@ -189,6 +189,26 @@ figure_3_5_update_is_lost(void **state)
 	story_free(s);
 }
 
+static bool
+loop_is_broken(struct sim *sim, void *s)
+{
+	(void)sim;
+	return !has_cycle(s, "da");
+}
+
+/* Only the first update is lost. The data that goes round provokes another. */
+static void
+figure_3_5_update_is_lost_once(void **state)
+{
+	struct story *s = figure_3_5_d("dc* cd*");
+
+	(void)state;
+	sim_run(s->sim, MSEC(5));
+	s->lost = NULL;
+	assert_true(sim_run_until(s->sim, MSEC(150), loop_is_broken, s));
+	story_free(s);
+}
+
 static void
 figure_4_1_loop_of_four(void **state)
 {
@@ -266,6 +286,7 @@ main(void)
 		cmocka_unit_test(figure_3_5_break),
 		cmocka_unit_test(figure_3_5_update_arrives),
 		cmocka_unit_test(figure_3_5_update_is_lost),
+		cmocka_unit_test(figure_3_5_update_is_lost_once),
 		cmocka_unit_test(figure_4_1_loop_of_four),
 		cmocka_unit_test(figure_5_2_disjoint_paths),
 	};

@@ -246,6 +246,35 @@ a_search_displaces_an_idle_route(void **engine)
 	story_free(s);
 }
 
+/* s takes a shortcut to b from a's old path, after it has confirmed b's new one. */
+static void
+a_shortcut_is_confirmed_by_its_next_hop(void **engine)
+{
+	struct story *s = story_new(*engine, "sa ab bc cd e f g");
+	const struct sim_flow *flow;
+
+	sim_tune(s->sim, "dst.improve_interval=0");
+	story_begin(s);
+	flow = story_flow(s, "sd", 10);
+	sim_run(s->sim, SEC(2));
+	assert_route(s, "sd", "abcd");
+	s->lost = "ab* ba*";
+	for (const char *pair = "befgd"; pair[1] != '\0'; pair++)
+		story_link(s, pair);
+	story_cut(s, "bc");
+	sim_run(s->sim, SEC(5));
+	assert_route(s, "bd", "efgd");
+	story_link(s, "sb");
+	for (int i = 0; i < 15; i++) {
+		story_prompt(s, 'a');
+		sim_run(s->sim, SEC(1));
+	}
+	s->lost = NULL;
+	sim_run(s->sim, SEC(10));
+	assert_flows_by(s, flow, story_route(s, "sd").s);
+	story_free(s);
+}
+
 /* An update from a to s, whose tree is given as bytes. Its number lies ahead of a's own. */
 static void
 forge_update(struct story *s, uint16_t seq, const struct writer *tree)
@@ -278,6 +307,25 @@ an_upstream_that_shows_a_wrong_path_is_corrected(void **engine)
 	             &(struct writer){ .bytes = by_a_stranger, .len = sizeof(by_a_stranger) });
 	sim_run(s->sim, SEC(1));
 	assert_true(story_count(s, "su") > 0);
+	story_free(s);
+}
+
+static void
+a_late_update_undoes_no_later_one(void **engine)
+{
+	uint8_t direct[] = { 1, 0x80, 10, 2 }, nothing[] = { 1 };
+	struct story *s = story_new(*engine, "sa ad");
+
+	story_begin(s);
+	story_flow(s, "sd", 10);
+	sim_run(s->sim, SEC(1));
+	s->lost = "sa*";
+	forge_update(s, 1001, &(struct writer){ .bytes = direct, .len = sizeof(direct) });
+	forge_update(s, 1000, &(struct writer){ .bytes = nothing, .len = sizeof(nothing) });
+	assert_route(s, "sd", "ad");
+	forge_update(s, 1003, &(struct writer){ .bytes = nothing, .len = sizeof(nothing) });
+	forge_update(s, 1002, &(struct writer){ .bytes = direct, .len = sizeof(direct) });
+	assert_route(s, "sd", "");
 	story_free(s);
 }
 
@@ -359,6 +407,8 @@ main(void)
 		STORY_TEST("dst", an_old_overheard_path_is_not_taken),
 		STORY_TEST("dst", a_search_displaces_an_idle_route),
 		STORY_TEST("dst", an_upstream_that_shows_a_wrong_path_is_corrected),
+		STORY_TEST("dst", a_shortcut_is_confirmed_by_its_next_hop),
+		FOR_BOTH(a_late_update_undoes_no_later_one),
 		FOR_BOTH(faulty_trees_are_refused_whole),
 		FOR_BOTH(a_table_past_the_limit_is_cut_off),
 	};

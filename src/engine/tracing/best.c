@@ -197,7 +197,7 @@ settle_in_time(struct best *e)
 static void
 offer_neighbor_itself(struct tracer *t, node_id neighbor)
 {
-	offer_learn(t, neighbor, (struct trace){ 0 }, tracer_now(t));
+	offer_learn(t, neighbor, (struct trace){ 0 }, tracer_now(t), NO_MESSAGE);
 }
 
 static usec

@@ -2,6 +2,8 @@
 
 #include <utlist.h>
 
+#include "engine/tracing/update.h"
+
 #define CARRYING SEC(2)
 #define RESTLESS_TRUST SEC(2)
 #define JUST_HEARD SEC(1)
@@ -47,7 +49,7 @@ note_direct_link(struct demand *e, struct destination *d)
 	usec heard = core_link_heard(e->tracer.router, d->node);
 
 	if (is_fresh(e, d, heard))
-		offer_learn(&e->tracer, d->node, (struct trace){ 0 }, heard);
+		offer_learn(&e->tracer, d->node, (struct trace){ 0 }, heard, NO_MESSAGE);
 }
 
 static bool
@@ -243,6 +245,9 @@ seek_shortcuts(struct demand *e, struct destination *d)
 	if (d->route == NULL || now - d->shortcuts_sought < SHORTCUT_PERIOD)
 		return;
 	d->shortcuts_sought = now;
+	/* A shortcut is pieced together from another's path, which its next hop may have left. */
+	if (d->route->len > 1 && d->route->message == NO_MESSAGE)
+		update_ask(t, offer_neighbor(d->route), 0);
 	destination_touch(t, d); /* the destination itself may have come in range */
 	for (size_t i = d->route->len - 1; i-- > 1;) {
 		const struct hop *hop = &d->route->hop[i];
@@ -253,7 +258,7 @@ seek_shortcuts(struct demand *e, struct destination *d)
 		if (core_link_cost(t->router, hop->node) + trace_cost(beyond) +
 		        switch_margin(d->route->cost) <=
 		    d->route->cost) {
-			offer_learn(t, hop->node, beyond, now);
+			offer_learn(t, hop->node, beyond, now, NO_MESSAGE);
 			break;
 		}
 	}

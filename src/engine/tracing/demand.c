@@ -119,9 +119,11 @@ demand_receive(void *engine, node_id from, unsigned kind, struct reader body)
 	if (!tracer_learn(&e->tracer, from, &m))
 		return;
 	if (kind != TRACING_UPDATE && from == m.key.origin)
-		offer_learn(&e->tracer, from, (struct trace){ 0 }, tracer_now(&e->tracer));
+		offer_learn(&e->tracer, from, (struct trace){ 0 }, tracer_now(&e->tracer),
+		            NO_MESSAGE);
 	if (kind == TRACING_REPLY && from == m.key.destination)
-		offer_learn(&e->tracer, from, (struct trace){ 0 }, tracer_now(&e->tracer));
+		offer_learn(&e->tracer, from, (struct trace){ 0 }, tracer_now(&e->tracer),
+		            NO_MESSAGE);
 	tracer_settle(&e->tracer);
 	if (kind == TRACING_QUERY)
 		query_receive(e, from, &m);

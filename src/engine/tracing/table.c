@@ -166,7 +166,7 @@ note_view(const struct tracer *t, struct destination *d, node_id neighbor, struc
 }
 
 void
-offer_learn(struct tracer *t, node_id neighbor, struct trace beyond, usec heard)
+offer_learn(struct tracer *t, node_id neighbor, struct trace beyond, usec heard, uint64_t message)
 {
 	node_id node = beyond.len > 0 ? beyond.hop[beyond.len - 1].node : neighbor;
 	uint32_t link_cost = core_link_cost(t->router, neighbor);
@@ -180,6 +180,8 @@ offer_learn(struct tracer *t, node_id neighbor, struct trace beyond, usec heard)
 
 	struct offer *offer = offer_find(d, neighbor);
 
+	if (offer != NULL && offer->message > message)
+		return;
 	if (!valid) {
 		note_view(t, d, neighbor, beyond);
 		if (offer != NULL)
@@ -204,23 +206,23 @@ offer_learn(struct tracer *t, node_id neighbor, struct trace beyond, usec heard)
 		offer->hop[i + 1] = beyond.hop[i];
 	offer->cost = cost;
 	offer->heard = heard;
-	offer->tree = t->trees_read;
+	offer->message = message;
 }
 
 void
-table_learn(struct tracer *t, node_id neighbor, struct reader tree, bool whole)
+table_learn(struct tracer *t, node_id neighbor, struct reader tree, uint64_t message, bool whole)
 {
 	struct tree_walk walk;
 	struct trace trace;
-	t->trees_read++;
+
 	tree_walk_begin(&walk, neighbor, tree);
 	while (tree_walk_next(&walk, &trace))
-		offer_learn(t, neighbor, trace, tracer_now(t));
+		offer_learn(t, neighbor, trace, tracer_now(t), message);
 	for (size_t i = 0; whole && i < t->destinations.count; i++) {
 		struct destination *d = t->destinations.slot[i].item;
 		struct offer *offer = offer_find(d, neighbor);
 
-		if (offer != NULL && offer->len > 1 && offer->tree != t->trees_read) {
+		if (offer != NULL && offer->len > 1 && offer->message < message) {
 			offer_drop(t, d, offer);
 			d->missed = true;
 		}

@@ -20,13 +20,15 @@ struct destination *destination_next_dirty(struct tracer *t);
 
 struct offer *offer_find(const struct destination *d, node_id neighbor);
 /* A neighbor's path beyond itself, which is empty for the way to the neighbor. */
-void offer_learn(struct tracer *t, node_id neighbor, struct trace beyond, usec heard);
+void offer_learn(struct tracer *t, node_id neighbor, struct trace beyond, usec heard,
+                 uint64_t message);
 void offer_drop(struct tracer *t, struct destination *d, struct offer *offer);
 /* Drops those that pass through a node. With spare_taken, not the ones in use. */
 void offers_drop_through(struct tracer *t, struct destination *d, node_id node, bool spare_taken);
 
 /* Reads a tree. A whole one withdraws all else that the neighbor has offered. */
-void table_learn(struct tracer *t, node_id neighbor, struct reader tree, bool whole);
+void table_learn(struct tracer *t, node_id neighbor, struct reader tree, uint64_t message,
+                 bool whole);
 void table_forget_neighbor(struct tracer *t, node_id neighbor);
 void table_reprice_neighbor(struct tracer *t, node_id neighbor);
 /* Drops the offers that cross a link. Those taken stay, and are reported: true if there is one. */

@@ -10,7 +10,7 @@
 const struct counter_name tracing_counter_names[TRACING_COUNTERS] = {
 	[TRACING_UPDATES_SENT] = { "updates_sent", "Updates sent" },
 	[TRACING_LOOPS_CAUGHT] = { "loops_caught",
-	                           "Paths dropped because data came from a node on them" },
+	                           "Data samples from a node on the route's own path" },
 	[TRACING_VIEWS_CORRECTED] = { "views_corrected",
 	                              "Data samples from a neighbor with an old view of the path" },
 	[TRACING_QUERIES_SENT] = { "queries_sent", "Queries started or relayed" },
@@ -143,24 +143,12 @@ tracer_check(void *engine, node_id from, unsigned kind, struct reader body)
 	return walk.in.failed ? VERDICT_MALFORMED : VERDICT_GOOD;
 }
 
-bool
-tracer_learn(struct tracer *t, node_id from, const struct tracing_message *m)
-{
-	if (!peer_heard_from(t, from, m))
-		return false;
-	for (size_t i = 0; i < m->broken_count && !t->rules->table_driven; i++) {
-		struct news *news = break_note(t, m->broken[i]);
-
-		if (news != NULL)
-			news->own_concern = table_forget_link(t, news->link);
-	}
-	table_learn(t, from, m->tree, m->kind == TRACING_UPDATE);
-	return true;
-}
-
 /*
  * Condition A: data from a node on the route is going round in a loop. Alternates don't count:
  * one that leads through an upstream is only ever given this node's own packets.
+ *
+ * Data is not signed, so it only prompts an update. If the loop is real, the upstream finds itself
+ * on this node's path, and drops its own. This node drops the path only if the upstream is mute.
  */
 static void
 catch_loop(struct tracer *t, struct destination *d, node_id upstream)
@@ -171,8 +159,8 @@ catch_loop(struct tracer *t, struct destination *d, node_id upstream)
 	core_trace(t->router, "loop", d->node, "data for %s came from %s, which is on its path",
 	           node_text(d->node).s, node_text(upstream).s);
 	t->counter[TRACING_LOOPS_CAUGHT]++;
-	update_ask(t, offer_neighbor(d->route), 0);
-	offers_drop_through(t, d, upstream, false);
+	if (!update_insist(t, upstream))
+		offers_drop_through(t, d, upstream, false);
 }
 
 /*

@@ -18,13 +18,14 @@
 #include "traild/rate.h"
 
 #define IN_USE SEC(10)
+#define NO_MESSAGE 0 /* for an offer that this node has inferred */
 
 struct offer {
 	struct offer *next;
 	usec heard;
 	uint32_t cost;
-	bool taken;    /* as the route, or as an alternate */
-	uint64_t tree; /* the last that had it, by trees_read */
+	bool taken;       /* as the route, or as an alternate */
+	uint64_t message; /* the neighbor's last that had it, or NO_MESSAGE */
 	size_t len;
 	struct hop hop[]; /* from the neighbor to the destination */
 };
@@ -95,7 +96,6 @@ struct tracer {
 	struct node_map destinations;
 	struct destination *dirty;
 	size_t offer_bytes;
-	uint64_t trees_read;
 
 	/* update.c */
 	struct node_map peers;
@@ -147,7 +147,7 @@ void tracer_settle(struct tracer *t);
  */
 void tracer_publish(struct tracer *t, struct destination *d, struct offer *const offers[],
                     size_t count, enum spread spread, bool per_packet);
-/* Takes in a message's tree and news, and all of an update. False if it came too late. */
+/* Takes in a message's tree and news, and all of an update. False for a duplicate. */
 bool tracer_learn(struct tracer *t, node_id from, const struct tracing_message *m);
 /* Notes that data was seen, and checks the neighbor it came from. NULL if there is no entry. */
 struct destination *tracer_data(struct tracer *t, node_id destination, node_id from);

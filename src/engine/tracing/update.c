@@ -2,18 +2,27 @@
 
 #include <stdlib.h>
 
+#include "engine/tracing/table.h"
+
 #define UPDATE_BURST 6 /* a second break must not wait behind the first */
 #define ASK_PAUSE MSEC(400)
+#define INSIST_TRIES 4 /* they must fit a burst, or a loop would outlast it */
 #define NEWS_LIFETIME MSEC(500)
 #define UNREST SEC(10)
 #define REORDER_TIME SEC(2)
+#define REORDER_WINDOW 64    /* messages */
 #define CARRIED (3 * IN_USE) /* how long an idle route stays in updates */
 
 struct peer {
-	uint16_t seq; /* of its last message */
-	usec heard;
-	uint64_t confirmed; /* the last of this node's that it is known to have */
-	usec asked;
+	uint16_t seq; /* of its latest message */
+	usec heard;   /* that message */
+	/* Its messages, by numbers of this node's that don't wrap. */
+	uint64_t latest, latest_update;
+	uint64_t seen; /* bit n: latest - n */
+
+	uint64_t confirmed;      /* the last of this node's that it is known to have */
+	unsigned unanswered;     /* asks since its last message */
+	usec first_asked, asked; /* the first and the last of those */
 	bool to_ask, to_ack;
 	uint16_t ack_seq;
 };
@@ -54,19 +63,28 @@ jitter(struct tracer *t)
 	return core_random(t->router, MSEC(2));
 }
 
-bool
-peer_heard_from(struct tracer *t, node_id neighbor, const struct tracing_message *m)
+/* Where a message stands among the neighbor's. NO_MESSAGE if it has come before, or may have. */
+static uint64_t
+place_in_order(struct peer *peer, uint16_t seq, usec now)
 {
-	struct peer *peer = peer_get(t, neighbor);
+	int ahead = now - peer->heard < REORDER_TIME ? (int16_t)(seq - peer->seq) : REORDER_WINDOW;
 
-	if (peer == NULL)
-		return false;
-	if ((int16_t)(m->seq - peer->seq) <= 0 && tracer_now(t) - peer->heard < REORDER_TIME)
-		return false;
-	peer->seq = m->seq;
-	peer->heard = tracer_now(t);
-	if (m->kind != TRACING_UPDATE)
-		return true;
+	if (ahead > 0) {
+		peer->seq = seq;
+		peer->heard = now;
+		peer->latest += (unsigned)ahead;
+		peer->seen = (ahead < REORDER_WINDOW ? peer->seen << ahead : 0) | 1;
+		return peer->latest;
+	}
+	if (-ahead >= REORDER_WINDOW || (peer->seen >> -ahead & 1))
+		return NO_MESSAGE;
+	peer->seen |= (uint64_t)1 << -ahead;
+	return peer->latest - (unsigned)-ahead;
+}
+
+static void
+take_confirmations(struct tracer *t, struct peer *peer, const struct tracing_message *m)
+{
 	for (size_t i = 0; i < m->ask_count; i++) {
 		if (m->ask[i] == t->self) {
 			peer->to_ack = true;
@@ -80,6 +98,30 @@ peer_heard_from(struct tracer *t, node_id neighbor, const struct tracing_message
 		if (m->ack[i].node == t->self && age < t->seq)
 			peer->confirmed = GREATER(peer->confirmed, t->seq - age);
 	}
+}
+
+/* A unicast can overtake a multicast, so a late message counts, but for what later ones said. */
+bool
+tracer_learn(struct tracer *t, node_id from, const struct tracing_message *m)
+{
+	struct peer *peer = peer_get(t, from);
+	uint64_t message = peer != NULL ? place_in_order(peer, m->seq, tracer_now(t)) : NO_MESSAGE;
+
+	if (message == NO_MESSAGE)
+		return false;
+	peer->unanswered = 0;
+	if (m->kind == TRACING_UPDATE) {
+		take_confirmations(t, peer, m);
+		peer->latest_update = GREATER(peer->latest_update, message);
+	}
+	for (size_t i = 0; i < m->broken_count && !t->rules->table_driven; i++) {
+		struct news *news = break_note(t, m->broken[i]);
+
+		if (news != NULL)
+			news->own_concern = table_forget_link(t, news->link);
+	}
+	if (message >= peer->latest_update)
+		table_learn(t, from, m->tree, message, m->kind == TRACING_UPDATE);
 	return true;
 }
 
@@ -109,6 +151,21 @@ update_ask(struct tracer *t, node_id neighbor, usec delay)
 		return;
 	peer->to_ask = true;
 	update_due(t, delay);
+}
+
+bool
+update_insist(struct tracer *t, node_id neighbor)
+{
+	struct peer *peer = peer_get(t, neighbor);
+	usec timeout = core_link(t->router, neighbor).timeout;
+
+	if (peer == NULL || tracer_now(t) - peer->asked < timeout)
+		return true;
+	peer->to_ask = true;
+	update_due(t, 0);
+	/* Its own rate limit may hold the answer back. */
+	return peer->unanswered < INSIST_TRIES ||
+	       tracer_now(t) - peer->first_asked < update_rate(t).period + timeout;
 }
 
 struct news *
@@ -172,6 +229,8 @@ gather_confirmations(struct tracer *t, struct tracing_message *m)
 			m->ask[m->ask_count++] = t->peers.slot[i].node;
 			peer->to_ask = false;
 			peer->asked = tracer_now(t);
+			if (peer->unanswered++ == 0)
+				peer->first_asked = peer->asked;
 		}
 		if (peer->to_ack && m->ack_count < ASKS_MAX) {
 			m->ack[m->ack_count].node = t->peers.slot[i].node;

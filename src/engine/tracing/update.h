@@ -12,8 +12,8 @@ void update_due(struct tracer *t, usec delay);
 /* Has the next update confirmed by the neighbor, who thereby sends its own. */
 void update_ask(struct tracer *t, node_id neighbor, usec delay);
 bool peer_has_heard(const struct tracer *t, node_id neighbor, uint64_t seq);
-/* Notes a message's number and confirmations. False if a later one has come already. */
-bool peer_heard_from(struct tracer *t, node_id neighbor, const struct tracing_message *m);
+/* Asks with no pause. False if the neighbor has left too many asks unanswered. */
+bool update_insist(struct tracer *t, node_id neighbor);
 void peer_forget(struct tracer *t, node_id neighbor);
 
 /* Remembers a broken link. NULL if it is no news. */
