@@ -12,6 +12,8 @@ struct action {
 	void *arg;
 };
 
+static const struct engine_ops *added_engine;
+
 void *
 must_alloc(size_t size)
 {
@@ -43,12 +45,20 @@ sim_alloc(struct sim *sim, size_t size)
 	return memory;
 }
 
+void
+sim_add_engine(const struct engine_ops *engine)
+{
+	added_engine = engine;
+}
+
 struct sim *
 sim_new(const char *engine, uint32_t seed)
 {
 	struct sim *sim = must_alloc(sizeof(*sim));
 
 	sim->engine = engine_named(engine);
+	if (added_engine != NULL && strcmp(engine_info(added_engine)->name, engine) == 0)
+		sim->engine = added_engine;
 	if (sim->engine == NULL)
 		errx(2, "no engine is named %s", engine);
 	if (sodium_init() < 0)

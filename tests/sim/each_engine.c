@@ -26,22 +26,21 @@ sim_test_engine(const char *only, const struct sim_case *cases, size_t count)
 {
 	struct pairing *pairings;
 	struct CMUnitTest *tests;
-	size_t engines = 0, used = 0;
+	size_t engines = 1, used = 0;
 	int failed;
 
-	while (engine_at(engines) != NULL)
+	while (only == NULL && engine_at(engines) != NULL)
 		engines++;
 	pairings = must_alloc(engines * count * sizeof(*pairings));
 	tests = must_alloc(engines * count * sizeof(*tests));
 	for (size_t i = 0; i < engines * count; i++) {
 		struct pairing *pairing = &pairings[used];
 
-		pairing->engine = engine_info(engine_at(i / count))->name;
+		pairing->engine = only != NULL ? only : engine_info(engine_at(i / count))->name;
 		pairing->test = &cases[i % count];
 		snprintf(pairing->name, sizeof(pairing->name), "%s: %s", pairing->engine,
 		         pairing->test->name);
-		if ((only == NULL || strcmp(only, pairing->engine) == 0) &&
-		    sim_selected(pairing->test->name, pairing->engine))
+		if (sim_selected(pairing->test->name, pairing->engine))
 			tests[used++] = (struct CMUnitTest){ pairing->name, run_pairing,
 				                             .initial_state = pairing };
 	}

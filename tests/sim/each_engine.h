@@ -10,6 +10,11 @@ struct sim_case {
 	unsigned seeds;
 };
 
+#define SIM_CASE(scenario, seeds)                                                                  \
+	{                                                                                          \
+#scenario, scenario, seeds                                                         \
+	}
+
 /* Makes a cmocka case of each pair of engine and scenario, and returns the exit status. */
 int sim_test_each_engine(const struct sim_case *cases, size_t count);
 /* The same for one engine only, or for all if that is NULL. */

@@ -37,6 +37,8 @@ libsim_a_SOURCES = \
 	tests/sim/story.h \
 	tests/sim/table.c \
 	tests/sim/topology.c \
+	tests/sim/wires.c \
+	tests/sim/wires.h \
 	tests/sim/world.h
 
 check_PROGRAMS += tests/sim/simulate
@@ -130,3 +132,16 @@ tests_sim_test_smldr_LDADD = $(SIM_LIBS)
 check_PROGRAMS += tests/sim/test_smldr_order
 TESTS += tests/sim/test_smldr_order
 tests_sim_test_smldr_order_LDADD = $(SIM_LIBS)
+
+check_PROGRAMS += tests/sim/test_channel
+TESTS += tests/sim/test_channel
+tests_sim_test_channel_LDADD = $(SIM_LIBS)
+
+check_PROGRAMS += tests/sim/test_roam_churn
+TESTS += tests/sim/test_roam_churn
+tests_sim_test_roam_churn_LDADD = $(SIM_LIBS)
+
+check_PROGRAMS += tests/sim/test_roam
+TESTS += tests/sim/test_roam
+tests_sim_test_roam_LDADD = $(SIM_LIBS)
+tests_sim_test_roam_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=core_may_flood

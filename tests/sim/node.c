@@ -238,6 +238,17 @@ sim_reboot(struct sim *sim, unsigned node, enum sim_stop how)
 	sim_start(sim, node);
 }
 
+void
+sim_greet(struct sim *sim, unsigned index)
+{
+	struct node *node = node_at(sim, index);
+
+	if (node->router == NULL)
+		return;
+	router_greet(router_enter(node), sim->now);
+	router_return(node);
+}
+
 struct router *
 sim_router(const struct sim *sim, unsigned node)
 {

@@ -36,6 +36,8 @@ struct sim;
 
 /* The clock */
 
+/* Makes an engine of the test's own known by its name. There can be one. */
+void sim_add_engine(const struct engine_ops *engine);
 struct sim *sim_new(const char *engine, uint32_t seed);
 void sim_free(struct sim *sim);
 const struct engine_info *sim_engine(const struct sim *sim);
@@ -58,6 +60,7 @@ void sim_pick_pair(struct sim *sim, unsigned *a, unsigned *b);
 /* Ends the scenario, or fails the cmocka case. From a hook, it does so once the router returns. */
 void sim_fail(struct sim *sim, const char *format, ...) PRINTF_LIKE(2, 3);
 #define sim_check(sim, holds, ...) ((holds) ? (void)0 : sim_fail(sim, __VA_ARGS__))
+#define sim_require(sim, holds) sim_check(sim, holds, "line %d: %s", __LINE__, #holds)
 void sim_trace_to(struct sim *sim, FILE *out);
 void sim_note(struct sim *sim, const char *format, ...) PRINTF_LIKE(2, 3);
 
@@ -115,6 +118,8 @@ bool sim_start(struct sim *sim, unsigned node);
 void sim_start_all(struct sim *sim);
 void sim_stop(struct sim *sim, unsigned index, enum sim_stop how);
 void sim_reboot(struct sim *sim, unsigned node, enum sim_stop how);
+/* Has the router, if it runs, greet all in range, so that links which work come up. */
+void sim_greet(struct sim *sim, unsigned index);
 
 /* NULL while stopped. Between runs and in sim_after(), any router_*() call may be made on it. */
 struct router *sim_router(const struct sim *sim, unsigned node);
