@@ -5,10 +5,12 @@ libtrail_a_SOURCES += \
 	src/engine/lib/channel_frame.h \
 	src/engine/lib/channel_private.h \
 	src/engine/lib/channel_send.c \
-	src/engine/lib/flooding.c \
-	src/engine/lib/flooding.h \
 	src/engine/lib/improve.c \
 	src/engine/lib/improve.h \
+	src/engine/lib/request.c \
+	src/engine/lib/request.h \
+	src/engine/lib/services.c \
+	src/engine/lib/services.h \
 	src/engine/list.c \
 	src/engine/pdmr/atlas.c \
 	src/engine/pdmr/engine.h \

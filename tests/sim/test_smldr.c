@@ -498,7 +498,7 @@ full_tables_refuse_and_then_clear(void **state)
 	}
 	sim_run(sim, MSEC(10));
 	assert_int_equal(s->entries.count, NODES_MAX);
-	assert_int_equal(s->relay_count, FLOODS_MAX);
+	assert_int_equal(s->requests.count, REQUESTS_MAX);
 	assert_true(sim_counter(sim, 1, "refused") > 100);
 	sim_run(sim, LABEL_LIFE);
 	assert_true(sim_delivery(flow, 0, sim_now(sim) - SEC(1)) == 1);

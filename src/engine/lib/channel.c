@@ -23,7 +23,7 @@ static void
 adjacency_free(struct adjacency *adj)
 {
 	node_map_remove(&adj->channel->adjacencies, adj->node);
-	timer_stop(&adj->retry);
+	timer_stop(&adj->retry_timer);
 	timer_stop(&adj->lease);
 	free(adj->backlog.bytes);
 	free(adj);
@@ -49,7 +49,7 @@ adjacency_open(struct channel *ch, node_id node)
 		.lease_asked = NEVER,
 		.lease_granted = LONG_AGO,
 	};
-	timer_init(&adj->retry, core_timers(ch->router), adjacency_retry, adj);
+	timer_init(&adj->retry_timer, core_timers(ch->router), adjacency_retry, adj);
 	timer_init(&adj->lease, core_timers(ch->router), lease_lapsed, adj);
 	if (!ch->hooks->up(ch->owner, node)) {
 		adjacency_free(adj);

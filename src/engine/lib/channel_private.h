@@ -3,8 +3,9 @@
 #define TRAILD_CHANNEL_PRIVATE_H
 
 #include "engine/lib/channel.h"
-#include "traild/node_map.h"
 #include "engine/lib/channel_frame.h"
+#include "engine/lib/services.h"
+#include "traild/retry.h"
 
 /* Chunks that are not acknowledged yet, as they go on the wire. */
 struct backlog {
@@ -27,9 +28,9 @@ struct adjacency {
 	bool frame_due; /* even if there is no chunk to send */
 	bool unicast;   /* the next frame makes up for a lost one */
 	bool broken;    /* it takes no more chunks, and is about to be reset */
-	struct timer retry;
-	unsigned retries; /* since the last progress */
-	usec stalled;     /* when the first of those was sent */
+	struct timer retry_timer;
+	struct retry retry; /* since the last progress */
+	usec stalled;       /* when the first of those tries timed out */
 
 	usec lease_wanted;  /* until when */
 	usec lease_asked;   /* NEVER unless a request is in the backlog */

@@ -188,10 +188,12 @@ retry_start(struct adjacency *adj)
 	struct router *r = adj->channel->router;
 	struct link_facts link = core_link(r, adj->node);
 	usec wait = link.timeout + LAZY_DELAY + PROMPT_JITTER;
+	struct retry_policy policy = { .timeout = wait,
+		                       .backoff = BACKOFF_DOUBLING,
+		                       .backoff_after = link.tries,
+		                       .timeout_max = GREATER(wait, RETRY_MAX) };
 
-	for (unsigned i = link.tries; i < adj->retries && wait < RETRY_MAX; i++)
-		wait = LESSER(2 * wait, RETRY_MAX);
-	timer_set(&adj->retry, core_now(r) + wait);
+	timer_set(&adj->retry_timer, core_now(r) + retry_sent(&adj->retry, policy));
 }
 
 void
@@ -201,7 +203,7 @@ adjacency_retry(void *adjacency)
 	struct channel *ch = adj->channel;
 	usec now = core_now(ch->router);
 
-	if (adj->retries++ == 0)
+	if (adj->retry.tries == 1)
 		adj->stalled = now;
 	else
 		core_link_check(ch->router, adj->node);
@@ -219,11 +221,11 @@ adjacency_retry(void *adjacency)
 void
 adjacency_progress(struct adjacency *adj)
 {
-	adj->retries = 0;
+	retry_reset(&adj->retry);
 	if (adj->backlog.sent > 0)
 		retry_start(adj);
 	else
-		timer_stop(&adj->retry);
+		timer_stop(&adj->retry_timer);
 	if (adj->backlog.sent < adj->backlog.len)
 		flush_soon(adj->channel, CHANNEL_PROMPT);
 }
@@ -290,7 +292,7 @@ static bool
 share_take(struct adjacency *adj, struct share *share)
 {
 	bool bound = adj->their_token != TOKEN_NONE;
-	bool starting = adj->backlog.len > 0 && !timer_running(&adj->retry);
+	bool starting = adj->backlog.len > 0 && !timer_running(&adj->retry_timer);
 
 	*share = (struct share){
 		.to = { .node = adj->node,
@@ -320,10 +322,7 @@ frame_send(struct channel *ch, node_id neighbor, const struct addressee *to, siz
 	struct writer out = writer_of(bytes, sizeof(bytes));
 
 	frame_write(&out, to, count, chunks);
-	if (neighbor == NODE_NONE)
-		core_broadcast(ch->router, CHANNEL_FRAME, &out);
-	else
-		core_unicast(ch->router, neighbor, CHANNEL_FRAME, &out);
+	engine_send(ch->router, neighbor, CHANNEL_FRAME, &out);
 }
 
 static bool

@@ -21,11 +21,9 @@ find_or_add(struct pdmr *p, node_id node)
 
 	if (record != NULL)
 		return record;
-	record = node_map_create(&p->records, node, sizeof(*record));
-	if (record == NULL) {
-		core_refused(p->router);
+	record = engine_entry_new(p->router, &p->records, node, sizeof(*record));
+	if (record == NULL)
 		return NULL;
-	}
 	record->node = node;
 	record->unvisited = UNVISITED_MAX;
 	record->written = record->lost_link = record->used = record->rerouted = LONG_AGO;
@@ -122,8 +120,7 @@ atlas_renew(struct pdmr *p)
 	struct record_link links[LINKS_MAX];
 	size_t count = 0;
 
-	for (node_id node = NODE_NONE;
-	     (node = core_neighbor_after(p->router, node)) != NODE_NONE;) {
+	NEIGHBOR_FOREACH (p->router, node) {
 		find_or_add(p, node);
 		links[count].node = node;
 		links[count++].cost = (uint8_t)core_link_cost(p->router, node);

@@ -38,10 +38,7 @@ tell(struct pdmr *p, node_id neighbor)
 	if (out.len == empty)
 		return;
 	bucket_take(&p->news, news_rate, now);
-	if (neighbor == NODE_NONE)
-		core_broadcast(p->router, PDMR_NEWS, &out);
-	else
-		core_unicast(p->router, neighbor, PDMR_NEWS, &out);
+	engine_send(p->router, neighbor, PDMR_NEWS, &out);
 }
 
 void
@@ -58,30 +55,23 @@ hops_send_record(struct pdmr *p, node_id neighbor, node_id node)
 	core_unicast(p->router, neighbor, PDMR_NEWS, &out);
 }
 
-/* Returns whether its packets have been moved off their next hop. */
+/* Returns whether the destination has lost its next hop, or got another. */
 static bool
 update(struct pdmr *p, struct record *record)
 {
 	node_id before = record->next_hop;
-	struct engine_route route = { .count = 1 };
+	node_id wanted = record->reachable ? record->mark.first->node : NODE_NONE;
+	uint32_t cost = (uint32_t)record->mark.distance;
 
-	if (record->reachable) {
-		route.next_hop[0] = record->mark.first->node;
-		route.cost = (uint32_t)record->mark.distance;
-		route.hops = record->mark.hops;
-	}
-	if (route.next_hop[0] == before && route.cost == record->route_cost &&
-	    route.hops == record->route_hops)
+	if (wanted == before && cost == record->route_cost &&
+	    record->mark.hops == record->route_hops)
 		return false;
-	record->next_hop = route.next_hop[0];
-	record->route_cost = route.cost;
-	record->route_hops = route.hops;
-	if (!record->reachable) {
-		core_route_clear(p->router, record->node);
-	} else if (!core_route_set(p->router, record->node, &route)) {
-		record->next_hop = NODE_NONE;
+	record->route_cost = cost;
+	record->route_hops = record->mark.hops;
+	record->next_hop =
+	    engine_route_via(p->router, record->node, wanted, cost, record->mark.hops);
+	if (record->next_hop != wanted)
 		timer_hasten(&p->settle_timer, pdmr_now(p) + SEC(1));
-	}
 	return before != NODE_NONE && before != record->next_hop;
 }
 

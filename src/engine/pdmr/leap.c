@@ -105,12 +105,22 @@ write_parts(struct pdmr *p, struct legend_part part, bool send)
 			break;
 		}
 		/* First for all to overhear, and then with the radio's own retries. */
-		if (send && p->leap.tries == 0)
-			core_broadcast(p->router, PDMR_LEGEND, &out);
-		else if (send)
-			core_unicast(p->router, part.target, PDMR_LEGEND, &out);
+		if (send)
+			engine_send(p->router,
+			            retry_pending(&p->leap.retry) ? part.target : NODE_NONE,
+			            PDMR_LEGEND, &out);
 	}
 	return part.index;
+}
+
+static struct retry_policy
+offer_policy(const struct pdmr *p, size_t parts)
+{
+	struct link_facts link = core_link(p->router, p->leap.target);
+
+	return (struct retry_policy){ .timeout = link.timeout + (usec)parts * PART_TIME,
+		                      .tries = CLAMP(link.tries, TRIES_MIN, TRIES_MAX),
+		                      .backoff = BACKOFF_LINEAR };
 }
 
 static void
@@ -118,14 +128,12 @@ offer(struct pdmr *p)
 {
 	struct leap *leap = &p->leap;
 	struct legend_part part = { leap->stamp, leap->target, (uint16_t)(leap->run + 1), 0, 0 };
-	usec timeout = core_link(p->router, leap->target).timeout;
 
 	atlas_settle(p);
 	part.count = (uint8_t)write_parts(p, part, false);
 	write_parts(p, part, true);
-	leap->tries++;
 	timer_set(&leap->step_timer,
-	          pdmr_now(p) + (timeout + part.count * PART_TIME) * leap->tries);
+	          pdmr_now(p) + retry_sent(&leap->retry, offer_policy(p, part.count)));
 }
 
 static const struct record *
@@ -168,7 +176,7 @@ hand_on(struct pdmr *p)
 	set_stamp(p, next);
 	leap->state = LEGEND_OFFERED;
 	leap->target = target->node;
-	leap->tries = 0;
+	retry_reset(&leap->retry);
 	offer(p);
 }
 
@@ -191,8 +199,7 @@ on_step(void *owner)
 
 	if (leap->state == LEGEND_HELD) {
 		hand_on(p);
-	} else if (leap->tries <
-	           CLAMP(core_link(p->router, leap->target).tries, TRIES_MIN, TRIES_MAX)) {
+	} else if (!retry_exhausted(&leap->retry, offer_policy(p, 0))) {
 		p->counter[PDMR_LEGEND_RETRIES]++;
 		offer(p);
 	} else {

@@ -53,14 +53,6 @@ static const struct counter_name counter_names[PDMR_COUNTERS] = {
 };
 
 static void
-check_silent_neighbors(struct pdmr *p, usec patience)
-{
-	for (node_id node = NODE_NONE; (node = core_neighbor_after(p->router, node)) != NODE_NONE;)
-		if (pdmr_now(p) - core_link_heard(p->router, node) > patience)
-			core_link_check(p->router, node);
-}
-
-static void
 say_hello(void *owner)
 {
 	struct pdmr *p = owner;
@@ -71,7 +63,7 @@ say_hello(void *owner)
 	swan_configure(p);
 	if (p->hop_limit != core_hop_limit(p->router))
 		atlas_unsettle(p);
-	check_silent_neighbors(p, interval + interval / 2);
+	engine_probe_silent_neighbors(p->router, interval + interval / 2);
 	atlas_renew(p);
 	atlas_forget_old(p);
 	stamp_write(&out, &p->leap.stamp);

@@ -2,9 +2,10 @@
 #ifndef TRAILD_ENGINE_PDMR_H
 #define TRAILD_ENGINE_PDMR_H
 
+#include "engine/lib/services.h"
 #include "engine/pdmr/message.h"
-#include "traild/node_map.h"
 #include "traild/rate.h"
+#include "traild/retry.h"
 #include "traild/steering.h"
 
 enum pdmr_tunable {
@@ -115,7 +116,7 @@ struct leap {
 	bool taken;
 	uint16_t run;
 	node_id target;
-	unsigned tries;
+	struct retry retry;
 	struct timer step_timer, loss_timer;
 };
 

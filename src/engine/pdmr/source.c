@@ -15,6 +15,7 @@
 #define RENEWAL SEC(3)
 #define RETRY_PER_HOP MSEC(30)
 #define TRIES_BEFORE_UNPINNING 3
+#define SETUP_TRIES 7
 #define TRIAL_TIME MSEC(300)
 #define YOUNG_FLOW SEC(5)
 
@@ -43,7 +44,7 @@ struct session {
 	struct setup chosen;
 	enum path_class grade;
 	unsigned confirmed, awaited; /* a bit for each of its paths */
-	unsigned tries;
+	struct retry retry;
 	usec next_setup;
 	struct bucket setups;
 	uint32_t room; /* the least that this round's answers gave */
@@ -143,7 +144,9 @@ send_setups(struct session *s)
 	struct pdmr *p = s->p;
 	struct setup *setup = &s->chosen;
 	usec now = pdmr_now(p);
-	size_t longest = 0;
+	struct retry_policy policy = { .tries = SETUP_TRIES,
+		                       .backoff = BACKOFF_LINEAR,
+		                       .timeout_max = RENEWAL };
 
 	if (!bucket_take(&s->setups, setup_rate, now)) {
 		s->next_setup = bucket_ready(&s->setups, setup_rate);
@@ -151,10 +154,10 @@ send_setups(struct session *s)
 	}
 	if (s->awaited == 0) {
 		s->awaited = all_lanes(&setup->paths);
-		s->tries = 0;
+		retry_reset(&s->retry);
 		s->room = swan_room(p, setup);
 	}
-	if (s->tries++ >= TRIES_BEFORE_UNPINNING) {
+	if (s->retry.tries >= TRIES_BEFORE_UNPINNING) {
 		s->confirmed &= ~s->awaited;
 		s->live &= s->pinned.lane.serial == setup->lane.serial ? s->confirmed : 0;
 	}
@@ -163,16 +166,15 @@ send_setups(struct session *s)
 		const struct path *path = &setup->paths.path[i];
 
 		setup->lane.index = (uint8_t)i;
-		longest = GREATER(longest, path->len);
+		policy.timeout = GREATER(policy.timeout, (usec)(path->len + 2) * RETRY_PER_HOP);
 		if (s->awaited & 1U << i)
 			relay_forward_setup(p, path->node[0], setup);
 	}
-	s->next_setup = now + RENEWAL;
-	if (s->awaited != 0 && s->tries <= 2 * TRIES_BEFORE_UNPINNING)
-		s->next_setup =
-		    now + LESSER((usec)(longest + 2) * RETRY_PER_HOP * s->tries, RENEWAL);
-	else
+	s->next_setup = now + retry_sent(&s->retry, policy);
+	if (s->awaited == 0 || retry_exhausted(&s->retry, policy)) {
+		s->next_setup = now + RENEWAL;
 		s->awaited = 0; /* the next round renews the lanes that do answer too */
+	}
 }
 
 static void

@@ -134,7 +134,7 @@ send_echo(struct pdmr *p, node_id neighbor)
 static void
 send_echoes(struct pdmr *p, unsigned iface)
 {
-	for (node_id node = NODE_NONE; (node = core_neighbor_after(p->router, node)) != NODE_NONE;)
+	NEIGHBOR_FOREACH (p->router, node)
 		if (core_link_data_iface(p->router, node) == iface)
 			send_echo(p, node);
 }

@@ -14,10 +14,10 @@
 #ifndef TRAILD_ROAM_H
 #define TRAILD_ROAM_H
 
+#include "engine/lib/channel.h"
+#include "engine/lib/services.h"
 #include "engine/roam/engine.h"
 #include "engine/roam/message.h"
-#include "engine/lib/channel.h"
-#include "traild/node_map.h"
 
 enum roam_tunable {
 	ROAM_LINGER,

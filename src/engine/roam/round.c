@@ -228,8 +228,7 @@ forget(struct roam_entry *e)
 	core_trace(e->roam->router, "roam_forget", e->destination, "the entry is deleted");
 	e->active = false;
 	send_replies(e);
-	if (e->next_hop != NODE_NONE)
-		core_route_clear(e->roam->router, e->destination);
+	core_route_clear(e->roam->router, e->destination);
 	roam_entry_free(e);
 }
 

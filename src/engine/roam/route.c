@@ -91,24 +91,11 @@ roam_route_sync(struct roam_entry *e)
 {
 	struct router *r = e->roam->router;
 	int slot = core_now(r) < roam_route_end(e) ? next_hop_pick(e) : SLOT_NONE;
+	node_id next_hop = slot != SLOT_NONE ? e->roam->neighbor[slot].node : NODE_NONE;
+	distance d = roam_via(e, slot);
 
-	if (slot != SLOT_NONE) {
-		distance d = roam_via(e, slot);
-		struct engine_route route = {
-			.next_hop = { e->roam->neighbor[slot].node },
-			.count = 1,
-			.cost = DISTANCE_COST(d),
-			.hops = DISTANCE_HOPS(d),
-		};
-
-		if ((route.next_hop[0] == e->next_hop && d == e->distance) ||
-		    core_route_set(r, e->destination, &route)) {
-			e->next_hop = route.next_hop[0];
-			e->distance = d;
-			return;
-		}
-	}
-	if (e->next_hop != NODE_NONE)
-		core_route_clear(r, e->destination);
-	e->next_hop = NODE_NONE;
+	if (next_hop != e->next_hop || d != e->distance)
+		e->next_hop = engine_route_via(r, e->destination, next_hop, DISTANCE_COST(d),
+		                               DISTANCE_HOPS(d));
+	e->distance = d;
 }

@@ -2,7 +2,7 @@
 #ifndef TRAILD_ENGINE_SMLDR_MESSAGE_H
 #define TRAILD_ENGINE_SMLDR_MESSAGE_H
 
-#include "engine/lib/flooding.h"
+#include "engine/lib/request.h"
 
 #define SMLDR_MESSAGE_MAX 31
 #define SEQUENCE_NONE 0
@@ -49,7 +49,7 @@ struct route_request {
 
 struct smldr_message {
 	enum smldr_kind kind;
-	struct search_key key; /* errors and updates have only its destination */
+	struct request_key key; /* errors and updates have only its destination */
 	struct route_request request;
 	struct advert advert; /* for a request's origin, or else for the destination */
 	bool wants_ack;       /* replies */

@@ -6,13 +6,10 @@
  * nodes several successors. On its way a request gathers the best label, so that a reply that
  * beats it suits every node that it passes. Where that can't be promised, it asks for a reset.
  */
-#include <stdlib.h>
 #include <utlist.h>
 
 #include "engine/smldr/smldr.h"
 
-#define PREVIOUS_MAX (NEXT_HOPS_MAX + 2) /* with room for cheaper copies that come late */
-#define REPLY_TRIES_MAX 8
 #define CLEAN_LINK_TRIES 5
 
 struct previous_hop {
@@ -20,89 +17,28 @@ struct previous_hop {
 	uint16_t sent;      /* how far its copy had travelled */
 	uint16_t travelled; /* with the link from it */
 	struct advert told;
-	unsigned tries; /* of a reply that it has yet to acknowledge */
 };
 
-/* One request, as it passes this node or ends here. */
-struct relay {
-	struct relay *prev, *next;
+/* An entry of the request table. */
+struct request_state {
+	struct request common;
 	struct smldr *smldr;
-	struct search_key key;
+	struct request_key key;
 	struct route_request request; /* the first previous hop's, with the link from it */
-	struct previous_hop previous[PREVIOUS_MAX];
+	struct previous_hop previous[PREVIOUS_HOPS_MAX];
 	size_t count;
-	unsigned copies, times_sent;
 	bool answering;
-	struct timer turn; /* to answer or relay */
-	struct timer retry;
-	struct timer expiry;
 };
-
-static void take_turn(void *owner);
-static void retry_replies(void *owner);
-
-static struct relay *
-relay_find(const struct smldr *s, struct search_key key)
-{
-	struct relay *relay;
-
-	DL_FOREACH (s->relays, relay)
-		if (search_key_equal(relay->key, key))
-			return relay;
-	return NULL;
-}
-
-static void
-relay_free(void *owner)
-{
-	struct relay *relay = owner;
-
-	timer_stop(&relay->turn);
-	timer_stop(&relay->retry);
-	timer_stop(&relay->expiry);
-	DL_DELETE(relay->smldr->relays, relay);
-	relay->smldr->relay_count--;
-	free(relay);
-}
-
-void
-smldr_relays_free(struct smldr *s)
-{
-	struct relay *relay, *next;
-
-	DL_FOREACH_SAFE (s->relays, relay, next)
-		relay_free(relay);
-}
-
-static struct relay *
-relay_new(struct smldr *s, struct search_key key)
-{
-	struct relay *relay = s->relay_count < FLOODS_MAX ? calloc(1, sizeof(*relay)) : NULL;
-
-	if (relay == NULL) {
-		core_refused(s->router);
-		return NULL;
-	}
-	relay->smldr = s;
-	relay->key = key;
-	timer_init(&relay->turn, core_timers(s->router), take_turn, relay);
-	timer_init(&relay->retry, core_timers(s->router), retry_replies, relay);
-	timer_init(&relay->expiry, core_timers(s->router), relay_free, relay);
-	timer_set(&relay->expiry, smldr_now(s) + FLOOD_MEMORY);
-	DL_PREPEND(s->relays, relay);
-	s->relay_count++;
-	return relay;
-}
 
 usec
 smldr_last_asked(const struct smldr *s, node_id destination)
 {
-	const struct relay *relay;
+	const struct request *request;
 
-	DL_FOREACH (s->relays, relay)
-		if (relay->key.origin == core_self(s->router) &&
-		    relay->key.destination == destination)
-			return relay->expiry.due - FLOOD_MEMORY;
+	DL_FOREACH (s->requests.list, request)
+		if (request->origin == core_self(s->router) &&
+		    ((const struct request_state *)request)->key.destination == destination)
+			return request->began;
 	return LONG_AGO;
 }
 
@@ -115,43 +51,32 @@ label_for(const struct smldr *s, node_id destination)
 }
 
 static void
-send_request(struct relay *relay, struct route_request request)
+send_request(struct request_state *state, struct route_request request)
 {
-	struct smldr *s = relay->smldr;
-	struct smldr_message m = { .kind = SMLDR_REQUEST, .key = relay->key, .request = request };
+	struct smldr *s = state->smldr;
+	struct smldr_message m = { .kind = SMLDR_REQUEST, .key = state->key, .request = request };
 	const struct smldr_entry *back = smldr_find(s, m.key.origin);
-	unsigned repeats = (request.flags & REQUEST_REFRESH)
-	                       ? flood_repeats(s->router, relay->previous[0].node)
-	                       : 0;
 
 	if (back == NULL || smldr_is_fresh(back))
 		m.advert = smldr_advertise(s, m.key.origin);
 	smldr_send(s, NODE_NONE, &m);
-	relay->request = request;
-	if (relay->times_sent++ < repeats)
-		timer_set(&relay->turn, smldr_now(s) + flood_repeat_gap(s->router));
-}
-
-static struct search_key
-key_new(struct smldr *s, node_id destination)
-{
-	return (struct search_key){ core_self(s->router), destination, s->request_id++ };
+	state->request = request;
+	request_sent(&state->common, state->previous[0].node, request.flags & REQUEST_REFRESH);
 }
 
 void
 smldr_ask(struct smldr *s, node_id destination, struct route_request request)
 {
-	struct relay *relay;
+	struct request_state *state =
+	    request_originate(&s->requests, request.hops_left, request.flags & REQUEST_REPAIR);
 
-	if (!flood_may_start(s->router, &s->zero_hop_requests, request.hops_left,
-	                     request.flags & REQUEST_REPAIR))
+	if (state == NULL)
 		return;
-	relay = relay_new(s, key_new(s, destination));
-	if (relay == NULL)
-		return;
+	state->smldr = s;
+	state->key = (struct request_key){ core_self(s->router), destination, state->common.id };
 	s->count[SMLDR_FLOODS] += request.hops_left > 1;
 	request.label = label_for(s, destination);
-	send_request(relay, request);
+	send_request(state, request);
 }
 
 void
@@ -165,7 +90,7 @@ smldr_ask_neighbors(struct smldr *s, node_id destination, bool repair)
 
 /* Having offered a route, this node keeps it ready, and tells of it if it goes. */
 static struct advert
-send_reply(struct smldr *s, node_id to, struct search_key key, bool wants_ack)
+send_reply(struct smldr *s, node_id to, struct request_key key, bool wants_ack)
 {
 	struct smldr_message m = { .kind = SMLDR_REPLY, .key = key, .wants_ack = wants_ack };
 	struct smldr_entry *e = smldr_find(s, key.destination);
@@ -180,63 +105,50 @@ send_reply(struct smldr *s, node_id to, struct search_key key, bool wants_ack)
 	return m.advert;
 }
 
-static void
-tell(struct relay *relay, struct previous_hop *p)
+static bool
+resend_reply(void *entry, node_id neighbor)
 {
-	struct router *r = relay->smldr->router;
+	struct request_state *state = entry;
+	struct advert advert = send_reply(state->smldr, neighbor, state->key, true);
 
-	p->told = send_reply(relay->smldr, p->node, relay->key, p->tries > 0);
-	if (p->told.sequence == SEQUENCE_NONE)
-		p->tries = 0;
-	if (p->tries > 0)
-		timer_hasten(&relay->retry, core_now(r) + core_link(r, p->node).timeout);
-}
-
-static void
-retry_replies(void *owner)
-{
-	struct relay *relay = owner;
-	struct router *r = relay->smldr->router;
-
-	for (struct previous_hop *p = relay->previous; p < relay->previous + relay->count; p++) {
-		if (p->tries == 0)
-			continue;
-		if (p->tries++ < LESSER(core_link(r, p->node).unicast_tries, REPLY_TRIES_MAX)) {
-			tell(relay, p);
-		} else {
-			p->tries = 0;
-			core_link_check(r, p->node);
-		}
-	}
+	for (size_t i = 0; i < state->count; i++)
+		if (state->previous[i].node == neighbor)
+			state->previous[i].told = advert;
+	return advert.sequence != SEQUENCE_NONE;
 }
 
 /* A search that has failed before may have done so on a link that works only one way. */
 static bool
-needs_ack(const struct relay *relay, node_id neighbor)
+needs_ack(const struct request_state *state, node_id neighbor)
 {
-	return ((relay->request.flags & REQUEST_REFRESH) && relay->request.bound == 0) ||
-	       core_link(relay->smldr->router, neighbor).tries > CLEAN_LINK_TRIES;
+	return ((state->request.flags & REQUEST_REFRESH) && state->request.bound == 0) ||
+	       core_link(state->smldr->router, neighbor).tries > CLEAN_LINK_TRIES;
 }
 
 /* Tells each previous hop that has yet to hear anything as good (S7). */
 static void
-answer(struct relay *relay)
+answer(struct request_state *state)
 {
-	struct smldr *s = relay->smldr;
-	struct smldr_entry *e = smldr_find(s, relay->key.destination);
-	struct advert advert = e != NULL ? e->advert : smldr_advertise(s, relay->key.destination);
+	struct smldr *s = state->smldr;
+	struct smldr_entry *e = smldr_find(s, state->key.destination);
+	struct advert advert = e != NULL ? e->advert : smldr_advertise(s, state->key.destination);
 
-	relay->answering = true;
-	timer_stop(&relay->turn);
+	state->answering = true;
+	timer_stop(&state->common.act_timer);
 	if (advert.sequence == SEQUENCE_NONE)
 		return;
-	for (struct previous_hop *p = relay->previous; p < relay->previous + relay->count; p++) {
+	for (struct previous_hop *p = state->previous; p < state->previous + state->count; p++) {
 		if (e != NULL && smldr_successor(e, p->node) != NULL)
 			continue;
 		if (p->told.sequence < advert.sequence ||
 		    clearly_cheaper(advert.limiting, p->told.limiting)) {
-			p->tries = needs_ack(relay, p->node);
-			tell(relay, p);
+			bool wants_ack = needs_ack(state, p->node);
+
+			p->told = send_reply(s, p->node, state->key, wants_ack);
+			if (wants_ack && p->told.sequence != SEQUENCE_NONE)
+				request_await_ack(&state->common, p->node);
+			else
+				request_acked(&state->common, p->node);
 		}
 	}
 }
@@ -269,16 +181,14 @@ can_answer(struct smldr *s, node_id destination, struct route_request request)
 }
 
 static bool
-should_relay(const struct relay *relay)
+should_relay(const struct request_state *state)
 {
-	struct router *r = relay->smldr->router;
-	bool adjacent = core_link_cost(r, relay->key.destination) != COST_INFINITE;
-	unsigned flags = relay->request.flags;
+	unsigned flags = state->request.flags;
+	bool optional = !(flags & REQUEST_REFRESH) &&
+	                !is_neighbor(state->smldr->router, state->key.destination);
 
-	if (relay->request.hops_left == 0 ||
-	    (!(flags & REQUEST_REFRESH) && !adjacent && flood_is_covered(r, relay->copies)))
-		return false;
-	return core_may_flood(r, relay->key.origin, flags & REQUEST_REPAIR);
+	return state->request.hops_left > 0 &&
+	       request_may_relay(&state->common, optional, flags & REQUEST_REPAIR);
 }
 
 /* The paper's feasible distance condition, but a reset that was asked for stays so (S6). */
@@ -293,63 +203,65 @@ strengthened(struct route_request request, struct label own)
 }
 
 static void
-take_turn(void *owner)
+act(void *entry)
 {
-	struct relay *relay = owner;
-	struct smldr *s = relay->smldr;
-	node_id destination = relay->key.destination;
+	struct request_state *state = entry;
+	struct smldr *s = state->smldr;
+	node_id destination = state->key.destination;
 
-	if (relay->times_sent > 0)
-		send_request(relay, relay->request);
-	else if (can_answer(s, destination, relay->request))
-		answer(relay);
-	else if (should_relay(relay))
-		send_request(relay, strengthened(relay->request, label_for(s, destination)));
+	if (state->common.times_sent > 0)
+		send_request(state, state->request);
+	else if (can_answer(s, destination, state->request))
+		answer(state);
+	else if (should_relay(state))
+		send_request(state, strengthened(state->request, label_for(s, destination)));
 }
 
+const struct request_hooks smldr_request_hooks = { sizeof(struct request_state), act,
+	                                           resend_reply };
+
 static bool
-is_cheapest(const struct relay *relay, struct previous_hop copy)
+is_cheapest(const struct request_state *state, struct previous_hop copy)
 {
-	for (size_t i = 0; i < relay->count; i++)
-		if (!clearly_cheaper(copy.travelled, relay->previous[i].travelled))
+	for (size_t i = 0; i < state->count; i++)
+		if (!clearly_cheaper(copy.travelled, state->previous[i].travelled))
 			return false;
 	return true;
 }
 
 /* False if it is not to hear of a reply. */
 static bool
-add_previous(struct relay *relay, struct previous_hop copy)
+add_previous(struct request_state *state, struct previous_hop copy)
 {
-	struct smldr *s = relay->smldr;
+	struct smldr *s = state->smldr;
 
-	for (size_t i = 0; i < relay->count; i++)
-		if (relay->previous[i].node == copy.node)
+	for (size_t i = 0; i < state->count; i++)
+		if (state->previous[i].node == copy.node)
 			return false;
 	/* The paper's black mark, judged within this one flood (S1). The destination knows none. */
-	if (copy.sent >= relay->request.travelled && relay->key.destination != core_self(s->router))
+	if (copy.sent >= state->request.travelled && state->key.destination != core_self(s->router))
 		return false;
-	if (relay->count >= (is_cheapest(relay, copy) ? PREVIOUS_MAX : smldr_paths(s)))
+	if (state->count >= (is_cheapest(state, copy) ? PREVIOUS_HOPS_MAX : smldr_paths(s)))
 		return false;
-	relay->previous[relay->count++] = copy;
+	state->previous[state->count++] = copy;
 	return true;
 }
 
 /* Makes this copy the one to act on. */
 static void
-prefer(struct relay *relay, struct previous_hop copy, struct route_request request)
+prefer(struct request_state *state, struct previous_hop copy, struct route_request request)
 {
-	struct router *r = relay->smldr->router;
-	struct relay before = *relay;
+	struct router *r = state->smldr->router;
+	struct request_state before = *state;
 
-	relay->request = request;
-	relay->request.hops_left = (uint8_t)(LESSER(request.hops_left, core_hop_limit(r)) - 1);
-	relay->request.travelled = copy.travelled;
-	relay->previous[0] = copy;
-	relay->count = 1;
+	state->request = request;
+	state->request.hops_left = (uint8_t)(LESSER(request.hops_left, core_hop_limit(r)) - 1);
+	state->request.travelled = copy.travelled;
+	state->previous[0] = copy;
+	state->count = 1;
 	for (size_t i = 0; i < before.count; i++)
-		add_previous(relay, before.previous[i]);
-	timer_hasten(&relay->turn, core_now(r) + (usec)core_link_cost(r, copy.node) * COST_DELAY +
-	                               flood_jitter(r));
+		add_previous(state, before.previous[i]);
+	request_defer(&state->common, core_link_cost(r, copy.node));
 }
 
 static void
@@ -364,16 +276,16 @@ raise_sequence(struct smldr *s, struct route_request request, bool may_reset)
 }
 
 static void
-answer_for_self(struct relay *relay, struct previous_hop copy, struct route_request request)
+answer_for_self(struct request_state *state, struct previous_hop copy, struct route_request request)
 {
-	bool gains = is_cheapest(relay, copy) &&
+	bool gains = is_cheapest(state, copy) &&
 	             (request.bound == 0 || clearly_cheaper(copy.travelled, request.bound));
 
-	if (!add_previous(relay, copy))
+	if (!add_previous(state, copy))
 		return;
-	relay->request = request;
-	raise_sequence(relay->smldr, request, gains);
-	answer(relay);
+	state->request = request;
+	raise_sequence(state->smldr, request, gains);
+	answer(state);
 }
 
 static void
@@ -403,7 +315,7 @@ smldr_request_receive(struct smldr *s, node_id from, const struct smldr_message 
 	uint32_t travelled = m->request.travelled + core_link_cost(s->router, from);
 	struct previous_hop copy = { from, m->request.travelled, .travelled = (uint16_t)travelled };
 	bool for_self = m->key.destination == core_self(s->router);
-	struct relay *relay;
+	struct request_state *state;
 
 	if (m->key.origin == core_self(s->router))
 		return;
@@ -414,45 +326,39 @@ smldr_request_receive(struct smldr *s, node_id from, const struct smldr_message 
 	}
 	if (is_out_of_bounds(m->request, travelled, for_self))
 		return;
-	relay = relay_find(s, m->key);
-	if (relay == NULL)
-		relay = relay_new(s, m->key);
-	if (relay == NULL)
+	state = request_find(&s->requests, m->key.origin, m->key.id);
+	if (state == NULL &&
+	    (state = request_add(&s->requests, m->key.origin, m->key.id)) != NULL) {
+		state->smldr = s;
+		state->key = m->key;
+	}
+	if (state == NULL || state->key.destination != m->key.destination)
 		return;
-	relay->copies++;
+	state->common.copies++;
 	if (for_self)
-		answer_for_self(relay, copy, m->request);
-	else if (relay->count == 0 || (relay->times_sent == 0 && timer_running(&relay->turn) &&
-	                               travelled < relay->request.travelled))
-		prefer(relay, copy, m->request);
-	else if (add_previous(relay, copy) && relay->answering)
-		answer(relay);
+		answer_for_self(state, copy, m->request);
+	else if (state->count == 0 ||
+	         (state->common.times_sent == 0 && timer_running(&state->common.act_timer) &&
+	          travelled < state->request.travelled))
+		prefer(state, copy, m->request);
+	else if (add_previous(state, copy) && state->answering)
+		answer(state);
 }
 
 void
 smldr_reply_receive(struct smldr *s, node_id from, const struct smldr_message *m)
 {
-	struct relay *relay = relay_find(s, m->key);
+	struct request_state *state = request_find(&s->requests, m->key.origin, m->key.id);
 	struct smldr_entry *e;
 
 	if (m->wants_ack)
 		smldr_send(s, from, &(struct smldr_message){ .kind = SMLDR_ACK, .key = m->key });
 	smldr_learn(s, m->key.destination, from, m->advert);
 	e = smldr_find(s, m->key.destination);
-	if (relay == NULL || e == NULL)
+	if (state == NULL || e == NULL || state->key.destination != e->destination)
 		return;
 	/* Those who asked may be able to use nothing older. */
 	if (m->key.origin != core_self(s->router))
 		smldr_renew(e, m->advert.sequence);
-	answer(relay);
-}
-
-void
-smldr_ack_receive(struct smldr *s, node_id from, struct search_key key)
-{
-	struct relay *relay = relay_find(s, key);
-
-	for (size_t i = 0; relay != NULL && i < relay->count; i++)
-		if (relay->previous[i].node == from)
-			relay->previous[i].tries = 0;
+	answer(state);
 }

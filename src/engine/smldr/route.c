@@ -67,21 +67,11 @@ install(struct smldr_entry *e, usec wanted_until)
 	struct router *r = e->smldr->router;
 	const struct successor *first = &e->successor[0];
 	usec until = e->count > 0 ? LESSER(wanted_until, usable_until(e, first)) : LONG_AGO;
-	struct engine_route route = {
-		.next_hop = { first->node },
-		.count = 1,
-		.cost = e->advert.limiting,
-		.hops = e->advert.hops,
-	};
 
-	if (core_now(r) < until && core_route_set(r, e->destination, &route)) {
-		e->next_hop = first->node;
-		return until;
-	}
-	if (e->next_hop != NODE_NONE)
-		core_route_clear(r, e->destination);
-	e->next_hop = NODE_NONE;
-	return NEVER;
+	e->next_hop =
+	    engine_route_via(r, e->destination, core_now(r) < until ? first->node : NODE_NONE,
+	                     e->advert.limiting, e->advert.hops);
+	return e->next_hop != NODE_NONE ? until : NEVER;
 }
 
 /* Upstreams keep their routes while this node asks its neighbors for another way. */

@@ -19,7 +19,7 @@ smldr_create(struct router *r, const struct tuning *tuning)
 	s->router = r;
 	s->tuning = tuning;
 	s->sequence = SEQUENCE_FIRST;
-	s->request_id = (uint16_t)core_random(r, UINT16_MAX);
+	request_table_init(&s->requests, r, &smldr_request_hooks);
 	return s;
 }
 
@@ -29,7 +29,7 @@ smldr_destroy(void *engine)
 	struct smldr *s = engine;
 	struct smldr_entry *e;
 
-	smldr_relays_free(s);
+	request_table_free(&s->requests);
 	NODE_MAP_FOREACH (&s->entries, e)
 		smldr_entry_free(e);
 	node_map_clear(&s->entries);
@@ -45,10 +45,7 @@ smldr_send(struct smldr *s, node_id to, const struct smldr_message *m)
 	struct writer out = writer_of(bytes, sizeof(bytes));
 
 	smldr_message_write(&out, m);
-	if (to == NODE_NONE)
-		core_broadcast(s->router, m->kind, &out);
-	else
-		core_unicast(s->router, to, m->kind, &out);
+	engine_send(s->router, to, m->kind, &out);
 	s->count[SMLDR_SENT + m->kind]++;
 	if (m->kind == SMLDR_REQUEST)
 		core_trace(s->router, names[m->kind], m->key.destination,
@@ -84,6 +81,7 @@ smldr_receive(void *engine, node_id from, unsigned kind, struct reader body)
 	struct smldr *s = engine;
 	struct smldr_message m;
 	struct smldr_entry *e;
+	struct request *request;
 
 	smldr_message_read(body, kind, from, &m);
 	switch (kind) {
@@ -94,7 +92,9 @@ smldr_receive(void *engine, node_id from, unsigned kind, struct reader body)
 		smldr_reply_receive(s, from, &m);
 		break;
 	case SMLDR_ACK:
-		smldr_ack_receive(s, from, m.key);
+		request = request_find(&s->requests, m.key.origin, m.key.id);
+		if (request != NULL)
+			request_acked(request, from);
 		break;
 	case SMLDR_UPDATE:
 		smldr_learn(s, m.key.destination, from, m.advert);

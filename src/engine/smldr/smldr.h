@@ -20,8 +20,8 @@
 #define TRAILD_ENGINE_SMLDR_H
 
 #include "engine/lib/improve.h"
+#include "engine/lib/services.h"
 #include "engine/smldr/message.h"
-#include "traild/node_map.h"
 
 /* Promises between nodes, and so no settings. The margins are for frames on their way. */
 #define ADVERT_LIFE SEC(60)
@@ -91,12 +91,7 @@ struct smldr {
 	uint32_t sequence;
 	struct node_map entries;
 	uint64_t count[SMLDR_COUNTERS];
-
-	/* request.c */
-	struct relay *relays;
-	size_t relay_count;
-	uint16_t request_id;
-	struct bucket zero_hop_requests;
+	struct request_table requests;
 };
 
 static inline usec
@@ -160,14 +155,14 @@ void smldr_route_used(struct smldr_entry *e, node_id from);
 
 /* request.c */
 
+extern const struct request_hooks smldr_request_hooks;
+
 /* The caller sets the request's flags, hops and bound. */
 void smldr_ask(struct smldr *s, node_id destination, struct route_request request);
 void smldr_ask_neighbors(struct smldr *s, node_id destination, bool repair);
-/* LONG_AGO if not within FLOOD_MEMORY. */
+/* When this node last asked for the destination; LONG_AGO once the table has forgotten. */
 usec smldr_last_asked(const struct smldr *s, node_id destination);
 void smldr_request_receive(struct smldr *s, node_id from, const struct smldr_message *m);
 void smldr_reply_receive(struct smldr *s, node_id from, const struct smldr_message *m);
-void smldr_ack_receive(struct smldr *s, node_id from, struct search_key key);
-void smldr_relays_free(struct smldr *s);
 
 #endif

@@ -163,12 +163,10 @@ on_timer(void *owner)
 static struct smldr_entry *
 entry_new(struct smldr *s, node_id destination)
 {
-	struct smldr_entry *e = node_map_create(&s->entries, destination, sizeof(*e));
+	struct smldr_entry *e = engine_entry_new(s->router, &s->entries, destination, sizeof(*e));
 
-	if (e == NULL) {
-		core_refused(s->router);
+	if (e == NULL)
 		return NULL;
-	}
 	e->smldr = s;
 	e->destination = destination;
 	e->label = LABEL_NONE;

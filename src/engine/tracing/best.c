@@ -228,10 +228,7 @@ check_silent_neighbors(void *owner)
 	struct best *e = owner;
 	struct router *r = e->tracer.router;
 
-	for (node_id n = core_neighbor_after(r, NODE_NONE); n != NODE_NONE;
-	     n = core_neighbor_after(r, n))
-		if (core_now(r) - core_link_heard(r, n) > period(e) + period(e) / 10)
-			core_link_check(r, n);
+	engine_probe_silent_neighbors(r, period(e) + period(e) / 10);
 	timer_set(&e->silence_timer, core_now(r) + period(e) / 4);
 }
 

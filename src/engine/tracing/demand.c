@@ -70,10 +70,9 @@ sweep(void *owner)
 	struct destination *d;
 	bool more = false;
 
-	floods_expire(e, tracer_now(&e->tracer) - FLOOD_MEMORY);
 	NODE_MAP_FOREACH (&e->tracer.destinations, d)
 		more |= sweep_destination(e, d);
-	if (more || e->floods != NULL)
+	if (more)
 		demand_sweep_later(e);
 }
 
@@ -93,7 +92,7 @@ demand_create(struct router *r, const struct tuning *tuning, enum spread spread)
 		return NULL;
 	tracer_init(&e->tracer, r, tuning, &rules);
 	e->spread = spread;
-	e->query_id = (uint16_t)core_random(r, UINT16_MAX);
+	request_table_init(&e->queries, r, &query_hooks);
 	timer_init(&e->sweep_timer, core_timers(r), sweep, e);
 	return e;
 }
@@ -104,7 +103,7 @@ demand_destroy(void *engine)
 	struct demand *e = engine;
 
 	timer_stop(&e->sweep_timer);
-	floods_expire(e, NEVER);
+	request_table_free(&e->queries);
 	tracer_release(&e->tracer);
 	free(e);
 }

@@ -17,12 +17,7 @@ struct demand {
 	struct tracer tracer;
 	enum spread spread; /* who uses alternate paths: nobody, sources, or relays too */
 	struct timer sweep_timer;
-
-	/* query.c */
-	struct flood *floods;
-	size_t flood_count;
-	uint16_t query_id;
-	struct bucket zero_hop_queries;
+	struct request_table queries;
 };
 
 extern const struct tunable demand_tunables[MULTIPATH_TUNABLES];

@@ -2,7 +2,7 @@
 #ifndef TRAILD_ENGINE_TRACING_MESSAGE_H
 #define TRAILD_ENGINE_TRACING_MESSAGE_H
 
-#include "engine/lib/flooding.h"
+#include "engine/lib/request.h"
 #include "engine/tracing/tree.h"
 
 enum tracing_kind {
@@ -34,7 +34,7 @@ struct tracing_message {
 	enum tracing_kind kind;
 	uint16_t seq;
 
-	struct search_key key; /* queries and replies */
+	struct request_key key; /* queries and replies */
 	struct query query;
 	node_id relay; /* replies: who is to pass it on, if anyone */
 

@@ -8,91 +8,22 @@
  */
 #include "engine/tracing/query.h"
 
-#include <stdlib.h>
-#include <utlist.h>
-
 #include "engine/tracing/choice.h"
 #include "engine/tracing/update.h"
 
 #define ANSWERS_MAX NEXT_HOPS_MAX
-#define REPLY_TRIES_MAX 8
 
-struct flood {
-	struct flood *prev, *next;
+/* An entry of the request table. */
+struct query_state {
+	struct request request;
 	struct demand *engine;
-	struct search_key key;
-	usec began;
-
+	struct request_key key;
 	node_id parent;
-	struct query query; /* as this node would send it */
-	unsigned copies, times_sent;
-	struct timer turn; /* to answer or relay */
-	bool answered_nearby;
-
-	/* The replies that this node has sent, and the cost of the whole path in the best. */
-	struct reply {
-		node_id to;
-		unsigned tries; /* zero once it is acknowledged */
-	} reply[ANSWERS_MAX];
-	size_t reply_count;
-	uint32_t replied_cost;
-	struct timer retry;
+	struct query query;    /* as this node would send it */
+	bool answered_nearby;  /* a neighbor's reply was overheard */
+	size_t answers;        /* that this node has given */
+	uint32_t replied_cost; /* of the whole path in the best of those */
 };
-
-static void pass_on(struct flood *f);
-static void take_turn(void *owner);
-static void retry_replies(void *owner);
-
-static struct flood *
-flood_find(const struct demand *e, struct search_key key)
-{
-	struct flood *f;
-
-	DL_FOREACH (e->floods, f)
-		if (search_key_equal(f->key, key))
-			return f;
-	return NULL;
-}
-
-void
-floods_expire(struct demand *e, usec before)
-{
-	struct flood *f, *next;
-
-	DL_FOREACH_SAFE (e->floods, f, next) {
-		if (f->began >= before)
-			continue;
-		timer_stop(&f->turn);
-		timer_stop(&f->retry);
-		DL_DELETE(e->floods, f);
-		e->flood_count--;
-		free(f);
-	}
-}
-
-static struct flood *
-flood_new(struct demand *e, struct search_key key)
-{
-	struct router *r = e->tracer.router;
-
-	floods_expire(e, core_now(r) - FLOOD_MEMORY);
-
-	struct flood *f = e->flood_count < FLOODS_MAX ? calloc(1, sizeof(*f)) : NULL;
-
-	if (f == NULL) {
-		core_refused(r);
-		return NULL;
-	}
-	f->engine = e;
-	f->key = key;
-	f->began = core_now(r);
-	timer_init(&f->turn, core_timers(r), take_turn, f);
-	timer_init(&f->retry, core_timers(r), retry_replies, f);
-	DL_PREPEND(e->floods, f);
-	e->flood_count++;
-	demand_sweep_later(e);
-	return f;
-}
 
 static struct offer *
 offer_for(struct demand *e, node_id node)
@@ -103,36 +34,35 @@ offer_for(struct demand *e, node_id node)
 }
 
 static void
-send_query(struct demand *e, struct search_key key, struct query query)
+send_query(struct query_state *q)
 {
-	struct tracing_message m = { .kind = TRACING_QUERY, .key = key, .query = query };
-	const struct offer *back = offer_for(e, key.origin);
+	struct demand *e = q->engine;
+	struct tracing_message m = { .kind = TRACING_QUERY, .key = q->key, .query = q->query };
+	const struct offer *back = offer_for(e, m.key.origin);
 	struct trace trace = back != NULL ? offer_trace(back) : (struct trace){ 0 };
 
 	if (back != NULL)
-		destination_find(&e->tracer, key.origin)->promised = offer_neighbor(back);
+		destination_find(&e->tracer, m.key.origin)->promised = offer_neighbor(back);
 	tracer_send(&e->tracer, &m, &trace, back != NULL, NODE_NONE);
 	e->tracer.counter[TRACING_QUERIES_SENT]++;
-	core_trace(e->tracer.router, "query", key.destination, "query from %s for %s, hops left %u",
-	           node_text(key.origin).s, node_text(key.destination).s, query.hops_left);
+	core_trace(e->tracer.router, "query", m.key.destination,
+	           "query from %s for %s, hops left %u", node_text(m.key.origin).s,
+	           node_text(m.key.destination).s, m.query.hops_left);
+	request_sent(&q->request, q->parent, m.query.flags & QUERY_REFRESH);
 }
 
-bool
+void
 query_start(struct demand *e, node_id destination, struct query query)
 {
-	struct router *r = e->tracer.router;
-	struct search_key key = { e->tracer.self, destination, e->query_id++ };
+	struct query_state *q =
+	    request_originate(&e->queries, query.hops_left, query.flags & QUERY_REPAIR);
 
-	if (!flood_may_start(r, &e->zero_hop_queries, query.hops_left, query.flags & QUERY_REPAIR))
-		return false;
-
-	struct flood *f = flood_new(e, key);
-
-	if (f == NULL)
-		return false;
-	f->query = query;
-	pass_on(f);
-	return true;
+	if (q == NULL)
+		return;
+	q->engine = e;
+	q->key = (struct request_key){ e->tracer.self, destination, q->request.id };
+	q->query = query;
+	send_query(q);
 }
 
 /* Having offered a path, this node keeps it ready, and tells of it if it goes. */
@@ -155,89 +85,65 @@ commit_to(struct demand *e, node_id node, struct trace *trace)
 }
 
 static void
-send_reply(struct flood *f, node_id relay, node_id only_to)
+send_reply(struct query_state *q, node_id relay, node_id only_to)
 {
-	struct demand *e = f->engine;
-	struct tracing_message m = { .kind = TRACING_REPLY, .key = f->key, .relay = relay };
+	struct demand *e = q->engine;
+	struct tracing_message m = { .kind = TRACING_REPLY, .key = q->key, .relay = relay };
 	struct trace traces[2];
-	size_t count = commit_to(e, f->key.destination, &traces[0]);
+	size_t count = commit_to(e, q->key.destination, &traces[0]);
 
-	count += commit_to(e, f->key.origin, &traces[count]);
+	count += commit_to(e, q->key.origin, &traces[count]);
 	tracer_send(&e->tracer, &m, traces, count, only_to);
 	e->tracer.counter[TRACING_REPLIES_SENT]++;
-	core_trace(e->tracer.router, "reply", f->key.destination,
-	           "reply to %s about %s, by way of %s", node_text(f->key.origin).s,
-	           node_text(f->key.destination).s,
+	core_trace(e->tracer.router, "reply", q->key.destination,
+	           "reply to %s about %s, by way of %s", node_text(q->key.origin).s,
+	           node_text(q->key.destination).s,
 	           relay != NODE_NONE ? node_text(relay).s : "nobody");
 }
 
-static void
-await_relay(struct flood *f, node_id relay)
+static bool
+resend_reply(void *entry, node_id neighbor)
 {
-	struct router *r = f->engine->tracer.router;
-
-	timer_hasten(&f->retry, core_now(r) + core_link(r, relay).timeout);
+	send_reply(entry, neighbor, neighbor);
+	return true;
 }
 
 static void
-retry_replies(void *owner)
+reply_through(struct query_state *q, node_id parent, uint32_t whole_cost)
 {
-	struct flood *f = owner;
-	struct router *r = f->engine->tracer.router;
-
-	for (size_t i = 0; i < f->reply_count; i++) {
-		struct reply *reply = &f->reply[i];
-
-		if (reply->tries == 0)
-			continue;
-		if (reply->tries++ >=
-		    LESSER(core_link(r, reply->to).unicast_tries, REPLY_TRIES_MAX)) {
-			reply->tries = 0;
-			core_link_check(r, reply->to);
-			continue;
-		}
-		send_reply(f, reply->to, reply->to);
-		await_relay(f, reply->to);
-	}
-}
-
-static void
-reply_through(struct flood *f, node_id parent, uint32_t whole_cost)
-{
-	f->replied_cost = f->reply_count == 0 ? whole_cost : LESSER(f->replied_cost, whole_cost);
-	f->reply[f->reply_count++] = (struct reply){ parent, 1 };
-	timer_stop(&f->turn);
-	send_reply(f, parent, NODE_NONE);
-	await_relay(f, parent);
+	q->replied_cost = q->answers == 0 ? whole_cost : LESSER(q->replied_cost, whole_cost);
+	q->answers++;
+	timer_stop(&q->request.act_timer);
+	send_reply(q, parent, NODE_NONE);
+	request_await_ack(&q->request, parent);
 }
 
 static bool
-beats_last_reply(const struct flood *f, uint32_t whole_cost)
+beats_last_reply(const struct query_state *q, uint32_t whole_cost)
 {
-	return f->reply_count == 0 ||
-	       (f->reply_count < ANSWERS_MAX &&
-	        whole_cost + switch_margin(f->replied_cost) <= f->replied_cost);
+	return q->answers == 0 || (q->answers < ANSWERS_MAX &&
+	                           whole_cost + switch_margin(q->replied_cost) <= q->replied_cost);
 }
 
 /* What this node could answer with in the destination's stead, or NULL. */
 static const struct offer *
-known_path(struct flood *f)
+known_path(struct query_state *q)
 {
-	struct demand *e = f->engine;
+	struct demand *e = q->engine;
 	struct router *r = e->tracer.router;
-	bool adjacent = core_link_cost(r, f->key.destination) != COST_INFINITE;
-	struct destination *d = adjacent ? destination_get(&e->tracer, f->key.destination)
-	                                 : destination_find(&e->tracer, f->key.destination);
+	struct destination *d = is_neighbor(r, q->key.destination)
+	                            ? destination_get(&e->tracer, q->key.destination)
+	                            : destination_find(&e->tracer, q->key.destination);
 
-	if (d == NULL || (f->query.flags & QUERY_REFRESH))
+	if (d == NULL || (q->query.flags & QUERY_REFRESH))
 		return NULL;
 
 	const struct offer *offer = best_offer(e, d);
 	/* A flood is on its way to the destination anyway, so it settles for less. */
-	usec trust = f->query.hops_left == 0 ? offer_trust(e) : OFFER_TRUST / 4;
+	usec trust = q->query.hops_left == 0 ? offer_trust(e) : OFFER_TRUST / 4;
 
-	if (offer == NULL || trace_visits(offer_trace(offer), f->key.origin) ||
-	    trace_visits(offer_trace(offer), f->parent))
+	if (offer == NULL || trace_visits(offer_trace(offer), q->key.origin) ||
+	    trace_visits(offer_trace(offer), q->parent))
 		return NULL;
 	return (offer == d->route && is_carrying(e, d)) || core_now(r) - offer->heard < trust
 	           ? offer
@@ -245,54 +151,36 @@ known_path(struct flood *f)
 }
 
 static bool
-should_relay(const struct flood *f)
+should_relay(const struct query_state *q)
 {
-	struct router *r = f->engine->tracer.router;
-	bool adjacent = core_link_cost(r, f->key.destination) != COST_INFINITE;
-	bool covered = flood_is_covered(r, f->copies);
+	/* Idle neighbors may never have met, so every node relays a search that has failed once. */
+	bool optional = !(q->query.flags & QUERY_REFRESH) &&
+	                !is_neighbor(q->engine->tracer.router, q->key.destination);
 
-	if (f->query.hops_left == 0)
-		return false;
-	/* Idle neighbors may never have met, so a search that has failed once is spared nothing. */
-	if (!(f->query.flags & QUERY_REFRESH) && !adjacent && (covered || f->answered_nearby))
-		return false;
-	return core_may_flood(r, f->key.origin, f->query.flags & QUERY_REPAIR);
+	return q->query.hops_left > 0 && !(optional && q->answered_nearby) &&
+	       request_may_relay(&q->request, optional, q->query.flags & QUERY_REPAIR);
 }
 
 static void
-pass_on(struct flood *f)
+act(void *entry)
 {
-	struct router *r = f->engine->tracer.router;
-	unsigned repeats = (f->query.flags & QUERY_REFRESH) ? flood_repeats(r, f->parent) : 0;
+	struct query_state *q = entry;
+	const struct offer *known;
 
-	send_query(f->engine, f->key, f->query);
-	if (f->times_sent++ < repeats)
-		timer_set(&f->turn, core_now(r) + flood_repeat_gap(r));
+	if (q->request.times_sent > 0) {
+		send_query(q);
+	} else if (q->key.destination == q->engine->tracer.self) {
+		if (beats_last_reply(q, q->query.travelled))
+			reply_through(q, q->parent, q->query.travelled);
+	} else if ((known = known_path(q)) != NULL) {
+		if (!q->answered_nearby)
+			reply_through(q, q->parent, q->query.travelled + known->cost);
+	} else if (should_relay(q)) {
+		send_query(q);
+	}
 }
 
-static void
-take_turn(void *owner)
-{
-	struct flood *f = owner;
-
-	if (f->times_sent > 0) {
-		pass_on(f);
-		return;
-	}
-
-	if (f->key.destination == f->engine->tracer.self) {
-		if (beats_last_reply(f, f->query.travelled))
-			reply_through(f, f->parent, f->query.travelled);
-		return;
-	}
-
-	const struct offer *known = known_path(f);
-
-	if (known != NULL && !f->answered_nearby)
-		reply_through(f, f->parent, f->query.travelled + known->cost);
-	else if (known == NULL && should_relay(f))
-		pass_on(f);
-}
+const struct request_hooks query_hooks = { sizeof(struct query_state), act, resend_reply };
 
 /* The slower the channel, the longer it takes to hear that another has answered. */
 static usec
@@ -302,40 +190,37 @@ answer_jitter(struct router *r, node_id parent)
 }
 
 static void
-schedule_turn(struct flood *f, uint32_t link_cost)
+schedule(struct query_state *q, uint32_t link_cost)
 {
-	struct router *r = f->engine->tracer.router;
-	usec delay = (usec)link_cost * COST_DELAY;
+	struct router *r = q->engine->tracer.router;
+	usec due = core_now(r) + link_cost * COST_DELAY;
+	const struct offer *known;
 
-	if (f->key.destination == f->engine->tracer.self) {
-		delay = GREATER(0, delay - COST_UNIT * COST_DELAY);
-	} else {
-		const struct offer *known = known_path(f);
-
-		if (known == NULL && f->query.hops_left == 0)
-			return;
-		/* Of those who know a way, the nearest speaks first and silences the rest. */
-		if (known != NULL)
-			delay += LESSER(known->cost, 8 * COST_UNIT) * COST_DELAY / 2 +
-			         answer_jitter(r, f->parent);
-		else
-			delay += flood_jitter(r);
+	if (q->key.destination == core_self(r)) {
+		timer_hasten(&q->request.act_timer,
+		             GREATER(core_now(r), due - COST_UNIT * COST_DELAY));
+	} else if ((known = known_path(q)) != NULL) {
+		/* Of the nodes that know a path, the nearest answers first, and silences the rest.
+		 */
+		due += LESSER(known->cost, 8 * COST_UNIT) * COST_DELAY / 2;
+		timer_hasten(&q->request.act_timer, due + answer_jitter(r, q->parent));
+	} else if (q->query.hops_left > 0) {
+		request_defer(&q->request, link_cost);
 	}
-	timer_hasten(&f->turn, core_now(r) + delay);
 }
 
 /* The multipath engines answer each copy that came by a way of its own. */
 static bool
-is_another_way(struct flood *f, node_id from, uint32_t travelled)
+is_another_way(struct query_state *q, node_id from, uint32_t travelled)
 {
-	const struct destination *origin = destination_find(&f->engine->tracer, f->key.origin);
+	const struct destination *origin = destination_find(&q->engine->tracer, q->key.origin);
 	const struct offer *way = origin != NULL ? offer_find(origin, from) : NULL;
 
-	if (way == NULL || f->reply_count == 0 || f->reply_count >= paths_wanted(f->engine) ||
-	    travelled > alternate_limit(f->replied_cost))
+	if (way == NULL || q->answers == 0 || q->answers >= paths_wanted(q->engine) ||
+	    travelled > alternate_limit(q->replied_cost))
 		return false;
-	for (size_t i = 0; i < f->reply_count; i++) {
-		const struct offer *earlier = offer_find(origin, f->reply[i].to);
+	for (size_t i = 0; i < q->request.reply_count; i++) {
+		const struct offer *earlier = offer_find(origin, q->request.reply[i].to);
 
 		if (earlier != NULL &&
 		    (earlier == way || trace_shares_relay(offer_trace(way), offer_trace(earlier))))
@@ -344,20 +229,22 @@ is_another_way(struct flood *f, node_id from, uint32_t travelled)
 	return true;
 }
 
-static struct flood *
+static struct query_state *
 first_copy(struct demand *e, const struct tracing_message *m)
 {
-	struct flood *f = flood_new(e, m->key);
+	struct query_state *q = request_add(&e->queries, m->key.origin, m->key.id);
 	struct destination *d = destination_find(&e->tracer, m->key.destination);
 
-	if (f == NULL)
+	if (q == NULL)
 		return NULL;
+	q->engine = e;
+	q->key = m->key;
 	distrust_old_offers(e, m->key.origin, false);
 	/* The origin has no route. Its upstreams keep theirs until it gives up mending it. */
 	if (d != NULL && m->query.bound == 0)
 		offers_drop_through(&e->tracer, d, m->key.origin, m->query.hops_left == 1);
 	tracer_settle(&e->tracer);
-	return f;
+	return q;
 }
 
 void
@@ -367,59 +254,50 @@ query_receive(struct demand *e, node_id from, const struct tracing_message *m)
 	uint32_t link_cost = core_link_cost(r, from);
 	uint32_t travelled = LESSER(m->query.travelled + link_cost, UINT16_MAX);
 	bool for_self = m->key.destination == e->tracer.self;
-	struct flood *f = flood_find(e, m->key);
+	struct query_state *q = request_find(&e->queries, m->key.origin, m->key.id);
 
 	if (m->key.origin == e->tracer.self || m->query.hops_left == 0 ||
 	    (m->query.bound != 0 && travelled + (for_self ? 0 : 1) > m->query.bound))
 		return;
-	if (f == NULL)
-		f = first_copy(e, m);
-	if (f == NULL)
+	if (q == NULL)
+		q = first_copy(e, m);
+	if (q == NULL || q->key.destination != m->key.destination)
 		return;
-	if (f->copies++ == 0 || travelled < f->query.travelled) {
-		bool undecided = f->copies == 1 || timer_running(&f->turn);
+	if (q->request.copies++ == 0 || travelled < q->query.travelled) {
+		bool undecided = q->request.copies == 1 || timer_running(&q->request.act_timer);
 
-		f->parent = from;
-		f->query = m->query;
-		f->query.hops_left = (uint8_t)(LESSER(m->query.hops_left, core_hop_limit(r)) - 1);
-		f->query.travelled = (uint16_t)travelled;
+		q->parent = from;
+		q->query = m->query;
+		q->query.hops_left = (uint8_t)(LESSER(m->query.hops_left, core_hop_limit(r)) - 1);
+		q->query.travelled = (uint16_t)travelled;
 		if (undecided || for_self)
-			schedule_turn(f, link_cost);
+			schedule(q, link_cost);
 	}
-	if (for_self && is_another_way(f, from, travelled))
-		reply_through(f, from, travelled);
-}
-
-/* Anything that a neighbor says in reply shows that it has had ours. */
-static void
-note_acknowledgement(struct flood *f, node_id from)
-{
-	for (size_t i = 0; i < f->reply_count; i++)
-		if (f->reply[i].to == from)
-			f->reply[i].tries = 0;
+	if (for_self && is_another_way(q, from, travelled))
+		reply_through(q, from, travelled);
 }
 
 void
 reply_receive(struct demand *e, node_id from, const struct tracing_message *m)
 {
-	struct flood *f = flood_find(e, m->key);
+	struct query_state *q = request_find(&e->queries, m->key.origin, m->key.id);
 
-	if (f == NULL)
+	if (q == NULL || q->key.destination != m->key.destination)
 		return;
-	note_acknowledgement(f, from);
+	request_acked(&q->request, from); /* any reply of a neighbor's shows that it has had ours */
 	if (m->relay != e->tracer.self) {
-		f->answered_nearby |= e->spread == SPREAD_NONE;
+		q->answered_nearby |= e->spread == SPREAD_NONE;
 		return;
 	}
-	if (f->reply_count == 0)
-		distrust_old_offers(e, f->key.destination,
-		                    (f->query.flags & QUERY_REFRESH) && f->query.bound == 0);
+	if (q->answers == 0)
+		distrust_old_offers(e, q->key.destination,
+		                    (q->query.flags & QUERY_REFRESH) && q->query.bound == 0);
 
-	const struct offer *offer = offer_for(e, f->key.destination);
-	uint32_t whole_cost = offer != NULL ? f->query.travelled + offer->cost : 0;
+	const struct offer *offer = offer_for(e, q->key.destination);
+	uint32_t whole_cost = offer != NULL ? q->query.travelled + offer->cost : 0;
 
-	if (offer != NULL && f->parent != NODE_NONE && beats_last_reply(f, whole_cost))
-		reply_through(f, f->parent, whole_cost);
+	if (offer != NULL && q->parent != NODE_NONE && beats_last_reply(q, whole_cost))
+		reply_through(q, q->parent, whole_cost);
 	else
-		send_reply(f, NODE_NONE, from);
+		send_reply(q, NODE_NONE, from);
 }

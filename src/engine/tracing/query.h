@@ -4,11 +4,11 @@
 
 #include "engine/tracing/demand.h"
 
-/* False if a rate limit or a full table held it back. */
-bool query_start(struct demand *e, node_id destination, struct query query);
+extern const struct request_hooks query_hooks;
+
+/* A rate limit or a full table may hold it back. */
+void query_start(struct demand *e, node_id destination, struct query query);
 void query_receive(struct demand *e, node_id from, const struct tracing_message *m);
 void reply_receive(struct demand *e, node_id from, const struct tracing_message *m);
-/* Forgets the queries that came before then. */
-void floods_expire(struct demand *e, usec before);
 
 #endif

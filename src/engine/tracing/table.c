@@ -12,11 +12,9 @@ destination_get(struct tracer *t, node_id node)
 
 	if (d != NULL)
 		return d;
-	d = node_map_create(&t->destinations, node, sizeof(*d));
-	if (d == NULL) {
-		core_refused(t->router);
+	d = engine_entry_new(t->router, &t->destinations, node, sizeof(*d));
+	if (d == NULL)
 		return NULL;
-	}
 	d->node = node;
 	d->told_cost = COST_INFINITE;
 	d->used = d->used_here = d->used_in_transit = d->offered = LONG_AGO;

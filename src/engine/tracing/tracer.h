@@ -12,9 +12,8 @@
 #define TRAILD_ENGINE_TRACING_TRACER_H
 
 #include "engine/lib/improve.h"
+#include "engine/lib/services.h"
 #include "engine/tracing/message.h"
-#include "traild/engine.h"
-#include "traild/node_map.h"
 #include "traild/rate.h"
 
 #define IN_USE SEC(10)

@@ -32,12 +32,10 @@ peer_get(struct tracer *t, node_id neighbor)
 {
 	struct peer *peer = node_map_get(&t->peers, neighbor);
 
-	if (peer != NULL || core_link_cost(t->router, neighbor) == COST_INFINITE)
+	if (peer != NULL || !is_neighbor(t->router, neighbor))
 		return peer;
-	peer = node_map_create(&t->peers, neighbor, sizeof(*peer));
-	if (peer == NULL)
-		core_refused(t->router);
-	else
+	peer = engine_entry_new(t->router, &t->peers, neighbor, sizeof(*peer));
+	if (peer != NULL)
 		peer->heard = peer->asked = LONG_AGO;
 	return peer;
 }
@@ -210,10 +208,7 @@ tracer_send(struct tracer *t, struct tracing_message *m, struct trace *traces, s
 	struct writer out = writer_of(bytes, sizeof(bytes));
 
 	write_message(t, &out, m, traces, count);
-	if (only_to != NODE_NONE)
-		core_unicast(t->router, only_to, m->kind, &out);
-	else
-		core_broadcast(t->router, m->kind, &out);
+	engine_send(t->router, only_to, m->kind, &out);
 }
 
 /* True if there are more than fit. */
