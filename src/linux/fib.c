@@ -38,7 +38,7 @@ route_in(const struct host *host, uint32_t table, const struct ip_prefix *destin
 static struct kernel_object
 by_tun(const struct host *host, struct kernel_object object)
 {
-	object.route.hop[object.route.count++].ifindex = host->tun.ifindex;
+	route_add_hop(&object.route, host->tun.ifindex, NULL);
 	return object;
 }
 
@@ -52,14 +52,14 @@ place(struct host *host, uint32_t table, const struct kernel_route *route, size_
 	for (size_t i = 0; i < count; i++) {
 		const struct link_peer *peer = &route->next_hop[first + i];
 
-		object.route.hop[object.route.count++] =
-		    (struct route_hop){ host->iface[peer->iface].dev.ifindex, peer->link_local };
+		route_add_hop(&object.route, host->iface[peer->iface].dev.ifindex,
+		              &peer->link_local);
 	}
 	object.route.mtu = route->mtu;
 	if (count > 0)
-		desired_add(&host->desired, &object);
+		desired_add(&host->desired, object);
 	else
-		desired_remove(&host->desired, &object);
+		desired_remove(&host->desired, object);
 }
 
 static bool
@@ -103,21 +103,17 @@ needs_transit(const struct host *host, const struct kernel_route *route)
 		if (prefix_within(&route->destination, &host->announced.item[i]))
 			return false;
 	}
-	return prefix_is_default_like(&route->destination) &&
-	       foreign_has_default(&host->foreign, &route->destination);
+	return foreign_default_rivals(&host->foreign, &route->destination);
 }
 
 static void
 place_prefix(struct host *host, uint32_t table, const struct kernel_route *route, bool wanted)
 {
-	if (wanted && route->count == 0 && host->tun.ifindex != 0) {
-		struct kernel_object object =
-		    by_tun(host, route_in(host, table, &route->destination));
-
-		desired_add(&host->desired, &object);
-	} else {
+	if (wanted && route->count == 0 && host->tun.ifindex != 0)
+		desired_add(&host->desired,
+		            by_tun(host, route_in(host, table, &route->destination)));
+	else
 		place(host, table, route, 0, wanted ? main_hops(host, route) : 0);
-	}
 }
 
 static void
@@ -196,33 +192,34 @@ fib_clear(struct host *host, const struct ip_prefix *destination)
 	}
 }
 
-/* As two halves, which win over a route that an interface has for the whole prefix. */
 static void
-plan_cover(struct host *host, const struct ip_prefix *mesh)
+plan_to_tun(struct host *host, const struct ip_prefix *to, uint32_t metric)
+{
+	if (host->tun.ifindex != 0)
+		desired_plan_add(&host->desired,
+		                 by_tun(host, object_route(RT_TABLE_MAIN, to, metric)));
+}
+
+/* Sends unrouted packets to the TUN device. Halves win over an interface's route to the whole. */
+static void
+plan_catch_all(struct host *host, const struct ip_prefix *mesh)
 {
 	struct ip_prefix half = { mesh->addr, (uint8_t)(mesh->len + 1) };
 	struct ip_prefix all = family_default(ip_family(&mesh->addr));
 	size_t bit = mesh->len + 8 * (sizeof(half.addr) - family_size(ip_family(&mesh->addr)));
-	struct kernel_object object;
 
-	for (int i = 0; i < 2; i++) {
-		object = by_tun(host, object_route(RT_TABLE_MAIN, &half, METRIC_COVER));
-		desired_plan_add(&host->desired, &object);
-		half.addr.bytes[bit / 8] |= (uint8_t)(0x80 >> bit % 8);
-	}
-	object = by_tun(host, object_route(RT_TABLE_MAIN, &all, METRIC_LAST_RESORT));
-	desired_plan_add(&host->desired, &object);
+	plan_to_tun(host, &half, METRIC_CATCH_ALL);
+	half.addr.bytes[bit / 8] |= (uint8_t)(0x80 >> bit % 8);
+	plan_to_tun(host, &half, METRIC_CATCH_ALL);
+	plan_to_tun(host, &all, METRIC_LAST_RESORT);
 }
 
 static void
 plan_rule(struct host *host, uint32_t priority, uint32_t table, struct rule_attrs rule)
 {
-	for (int v6 = 0; v6 <= host_has_ipv6(host); v6++) {
-		struct kernel_object object = object_rule(v6 ? AF_INET6 : AF_INET, priority, table);
-
-		object.rule = rule;
-		desired_plan_add(&host->desired, &object);
-	}
+	desired_plan_add(&host->desired, object_rule(AF_INET, priority, table, rule));
+	if (host_has_ipv6(host))
+		desired_plan_add(&host->desired, object_rule(AF_INET6, priority, table, rule));
 }
 
 /* Packets in transit take the main table's routes, except for its default route. */
@@ -264,16 +261,13 @@ plan_rules(struct host *host)
 static void
 plan_own_network(struct host *host, const struct ip_prefix *network)
 {
-	struct kernel_object object = object_route(TABLE_TRANSIT, network, METRIC_LAST_RESORT);
-
 	if (network->len == 0 || prefix_within(network, &host->mesh))
 		return;
 	if (host->policy.transit)
-		desired_plan_add(&host->desired, &object);
-	if (host->tun.ifindex != 0 && !foreign_covers(&host->foreign, network)) {
-		object = by_tun(host, object_route(RT_TABLE_MAIN, network, METRIC_LAST_RESORT));
-		desired_plan_add(&host->desired, &object);
-	}
+		desired_plan_add(&host->desired,
+		                 object_route(TABLE_TRANSIT, network, METRIC_LAST_RESORT));
+	if (!foreign_covers(&host->foreign, network))
+		plan_to_tun(host, network, METRIC_LAST_RESORT);
 }
 
 void
@@ -282,11 +276,9 @@ fib_plan(struct host *host)
 	const struct prefix_list *own = &host->settings.router.announce;
 	struct announced_route *kept;
 
-	if (host->tun.ifindex != 0) {
-		plan_cover(host, &host->mesh);
-		if (host_has_ipv6(host))
-			plan_cover(host, &host->settings.router.ipv6_prefix);
-	}
+	plan_catch_all(host, &host->mesh);
+	if (host_has_ipv6(host))
+		plan_catch_all(host, &host->settings.router.ipv6_prefix);
 	LL_FOREACH (host->announced_routes, kept) {
 		host->policy.transit |= needs_transit(host, &kept->route);
 		place_announced(host, &kept->route);

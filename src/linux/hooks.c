@@ -35,7 +35,7 @@ hook_route_clear(void *ctx, const struct ip_prefix *destination)
 }
 
 static struct kernel_object
-neighbor_of(const struct host *host, const struct link_peer *peer)
+static_neighbor(const struct host *host, const struct link_peer *peer)
 {
 	return object_neighbor(host->iface[peer->iface].dev.ifindex, &peer->link_local, &peer->mac);
 }
@@ -44,18 +44,16 @@ static void
 hook_peer_set(void *ctx, const struct link_peer *peer)
 {
 	struct host *host = ctx;
-	struct kernel_object neighbor = neighbor_of(host, peer);
 
-	desired_add(&host->desired, &neighbor);
+	desired_add(&host->desired, static_neighbor(host, peer));
 }
 
 static void
 hook_peer_clear(void *ctx, const struct link_peer *peer)
 {
 	struct host *host = ctx;
-	struct kernel_object neighbor = neighbor_of(host, peer);
 
-	desired_remove(&host->desired, &neighbor);
+	desired_remove(&host->desired, static_neighbor(host, peer));
 }
 
 static void

@@ -105,10 +105,8 @@ host_free(struct host *host, bool restore)
 {
 	if (host->router != NULL)
 		router_free(host->router);
-	if (restore)
-		desired_clear(&host->desired);
+	desired_close(&host->desired, restore);
 	sysctls_close(&host->sysctls, restore);
-	desired_free(&host->desired);
 	fib_free(host);
 	pins_forget(host);
 	shapers_withdraw(host);

@@ -148,8 +148,9 @@ lose_link(struct host *host, struct iface *iface, const char *why)
 }
 
 void
-ifaces_device_changed(struct host *host, const struct netdev *dev)
+ifaces_device_changed(void *arg, const struct netdev *dev)
 {
+	struct host *host = arg;
 	unsigned slot = ifaces_slot(host, dev->ifindex);
 
 	if (slot < IFACES_MAX && device_fault(dev) != NULL)
@@ -189,9 +190,9 @@ scan_device(struct host *host, struct iface *iface)
 }
 
 static void
-take_link_local(void *arg, const struct notification *s)
+take_link_local(void *arg, const struct notification *n)
 {
-	const struct ip_addr *addr = &s->object.key.prefix.addr;
+	const struct ip_addr *addr = &n->object.key.prefix.addr;
 	struct address_scan *scan = arg;
 
 	if (ip_is_v4(addr) || !ip_link_scoped(addr))
@@ -200,14 +201,14 @@ take_link_local(void *arg, const struct notification *s)
 		const struct iface *iface = &scan->host->iface[i];
 		struct link_locals *found = &scan->found[i];
 
-		if (iface->dev.ifindex != s->object.key.place)
+		if (iface->dev.ifindex != n->object.key.ifindex)
 			continue;
-		found->duplicate |= s->duplicate;
-		found->tentative |= !s->usable && !s->duplicate;
-		if (s->usable &&
+		found->duplicate |= n->duplicate;
+		found->tentative |= !n->usable && !n->duplicate;
+		if (n->usable &&
 		    (ip_unspecified(&found->usable) || ip_equal(addr, &iface->link_local))) {
 			found->usable = *addr;
-			found->given = s->protocol == PROTOCOL_TRAILD;
+			found->given = n->protocol == PROTOCOL_TRAILD;
 		}
 	}
 }
@@ -336,22 +337,22 @@ ifaces_offer(struct host *host)
 }
 
 static void
-take_own_address(void *arg, const struct notification *s)
+take_own_address(void *arg, const struct notification *n)
 {
-	struct ip_prefix address = { s->object.key.prefix.addr, s->object.address_len };
+	struct ip_prefix address = { n->object.key.prefix.addr, n->object.address_len };
 	struct ip_prefix network = prefix_network(&address);
 	struct kernel_object *best = arg;
 
-	if (best->address_len == 0 && s->object.key.place == best->key.place &&
+	if (best->address_len == 0 && n->object.key.ifindex == best->key.ifindex &&
 	    ip_is_v4(&address.addr) && ip_routable(&address.addr) &&
 	    address.len <= MESH_PREFIX_LEN_MAX && !prefix_equal(&address, &network))
-		*best = s->object;
+		*best = n->object;
 }
 
 struct ip_prefix
 iface_own_address(struct host *host, const struct netdev *dev)
 {
-	struct kernel_object best = { .key.place = dev->ifindex };
+	struct kernel_object best = { .key.ifindex = dev->ifindex };
 
 	object_dump(&host->requests, OBJECT_ADDRESS, take_own_address, &best);
 	return (struct ip_prefix){ best.key.prefix.addr, best.address_len };

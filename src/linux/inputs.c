@@ -71,29 +71,27 @@ read_tun(struct host *host, unsigned limit)
 	}
 }
 
-/* Any change to a device or an address counts: the kernel drops routes with them, unannounced. */
-static bool
-matters(const struct host *host, struct nlmsghdr *message)
+/* Any change to an address counts: the kernel drops routes with it, and does not say so. */
+static void
+take_notification(void *arg, const struct notification *n)
 {
-	struct notification notification;
+	struct host *host = arg;
 
-	if (!notification_parse(message, &notification))
-		return message->nlmsg_type < RTM_NEWNEIGH || message->nlmsg_type > RTM_GETNEIGH;
-	return notification.object.key.kind == OBJECT_ADDRESS ||
-	       desired_affected_by(&host->desired, &notification) ||
-	       foreign_affected_by(&notification);
+	if (n->object.key.kind == OBJECT_ADDRESS || desired_affected_by(&host->desired, n) ||
+	    foreign_affected_by(n))
+		reconcile_soon(host);
 }
 
 static void
 take_kernel_message(void *arg, struct nlmsghdr *message)
 {
 	struct host *host = arg;
-	struct netdev dev;
 
-	if (message->nlmsg_pid == host->requests.port || !matters(host, message))
+	if (message->nlmsg_pid == host->requests.port ||
+	    notification_parse(message, take_notification, host) == 0)
 		return;
-	if (netdev_parse(message, &dev))
-		ifaces_device_changed(host, &dev);
+	/* It tells of a device, a queue or a sysctl, or it could not be parsed. */
+	netdev_parse(message, ifaces_device_changed, host);
 	reconcile_soon(host);
 }
 

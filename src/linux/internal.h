@@ -189,7 +189,7 @@ int ifaces_scan(struct host *host);
 /* Gives the router those that are ready. */
 void ifaces_offer(struct host *host);
 /* Acts at once on a notification that an interface is down. */
-void ifaces_device_changed(struct host *host, const struct netdev *dev);
+void ifaces_device_changed(void *arg, const struct netdev *dev);
 /* IFACES_MAX unless the router has this interface. */
 unsigned ifaces_slot(const struct host *host, uint32_t ifindex);
 /* The device that the settings name first. */

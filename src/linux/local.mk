@@ -23,6 +23,7 @@ libhost_a_SOURCES = \
 	src/linux/netlink/netdev.c \
 	src/linux/netlink/netlink.h \
 	src/linux/netlink/object.c \
+	src/linux/netlink/parse.c \
 	src/linux/netlink/qdisc.c \
 	src/linux/netlink/rtnl.c \
 	src/linux/netlink/socket.c \

@@ -11,7 +11,7 @@
 #define PROTOCOL_TRAILD 87
 
 #define METRIC_NODE 8724U
-#define METRIC_COVER 8725U
+#define METRIC_CATCH_ALL 8725U       /* the halves of the mesh prefix */
 #define METRIC_ANNOUNCED 4000000000U /* behind any route that the machine has of its own */
 #define METRIC_LAST_RESORT 4000000001U
 

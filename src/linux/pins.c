@@ -54,24 +54,22 @@ families_end(const struct host *host)
 
 static void
 place_egress(struct host *host, const struct egress *egress,
-             void (*act)(struct desired_state *, const struct kernel_object *))
+             void (*act)(struct desired_state *, struct kernel_object))
 {
-	for (int v6 = 0; v6 <= host_has_ipv6(host); v6++) {
-		const struct ip_prefix *mesh =
-		    v6 ? &host->settings.router.ipv6_prefix : &host->mesh;
-		struct kernel_object route =
-		    object_route(TABLE_EGRESS + egress->number, mesh, METRIC_NODE);
-		struct kernel_object rule = object_rule(v6 ? AF_INET6 : AF_INET, RULE_EGRESS,
-		                                        TABLE_EGRESS + egress->number);
+	const struct rule_attrs match = { .mark = MARK_EGRESS(egress->number), .mask = UINT32_MAX };
+	const struct link_peer *peer = &egress->hop.peer;
+	const uint32_t table = TABLE_EGRESS + egress->number;
 
-		route.route.hop[route.route.count++] =
-		    (struct route_hop){ host->iface[egress->hop.peer.iface].dev.ifindex,
-			                egress->hop.peer.link_local };
+	for (int v6 = 0; v6 <= host_has_ipv6(host); v6++) {
+		struct kernel_object route = object_route(
+		    table, v6 ? &host->settings.router.ipv6_prefix : &host->mesh, METRIC_NODE);
+
+		route_add_hop(&route.route, host->iface[peer->iface].dev.ifindex,
+		              &peer->link_local);
 		route.route.mtu = egress->hop.mtu;
-		rule.rule =
-		    (struct rule_attrs){ .mark = MARK_EGRESS(egress->number), .mask = UINT32_MAX };
-		act(&host->desired, &route);
-		act(&host->desired, &rule);
+		act(&host->desired, route);
+		act(&host->desired,
+		    object_rule(v6 ? AF_INET6 : AF_INET, RULE_EGRESS, table, match));
 	}
 }
 

@@ -168,19 +168,18 @@ static void
 plan_address(struct host *host, const struct ip_addr *addr)
 {
 	struct ip_prefix address = prefix_of_host(addr);
-	struct kernel_object object = object_address(host->tun.ifindex, &address);
 	bool placed = false;
 
 	desired_set_source(&host->desired, addr);
 	for (size_t i = 0; i < IFACES_MAX; i++) {
 		if (!host->iface[i].ready)
 			continue;
-		object.key.place = host->iface[i].dev.ifindex;
-		desired_plan_add(&host->desired, &object);
+		desired_plan_add(&host->desired,
+		                 object_address(host->iface[i].dev.ifindex, &address));
 		placed = true;
 	}
 	if (!placed && host->tun.ifindex != 0)
-		desired_plan_add(&host->desired, &object);
+		desired_plan_add(&host->desired, object_address(host->tun.ifindex, &address));
 }
 
 static void
@@ -201,11 +200,11 @@ plan_link_locals(struct host *host)
 {
 	for (size_t i = 0; i < IFACES_MAX; i++) {
 		const struct iface *iface = &host->iface[i];
-		struct kernel_object object = object_address(
-		    iface->dev.ifindex, &(struct ip_prefix){ iface->link_local, 64 });
+		const struct ip_prefix address = { iface->link_local, 64 };
 
 		if (iface->gave_link_local)
-			desired_plan_add(&host->desired, &object);
+			desired_plan_add(&host->desired,
+			                 object_address(iface->dev.ifindex, &address));
 	}
 }
 
@@ -247,7 +246,7 @@ host_router_config(struct host *host)
 	config.announce.count = 0;
 	for (size_t i = 0; i < all->count; i++) {
 		if (!host->settings.gateway_needs_uplink || all->item[i].len != 0 ||
-		    foreign_has_uplink(&host->foreign, &all->item[i]))
+		    host->foreign.has_uplink[!ip_is_v4(&all->item[i].addr)])
 			config.announce.item[config.announce.count++] = all->item[i];
 	}
 	return config;

@@ -485,6 +485,46 @@ a_next_hop_too_many_is_repaired(void **state)
 	assert_spread(FORWARDED, PACKETS, NEXT_HOPS_MAX);
 }
 
+static void
+run(const char *command)
+{
+	assert_int_equal(system(command), 0);
+}
+
+static void
+a_refusal_keeps_the_errno_and_the_text_of_the_kernel(void **state)
+{
+	struct kernel_route route;
+	struct kernel_object object;
+
+	start(state);
+	route = route_of(1, SPREAD_NONE, false);
+	object = object_route(RT_TABLE_MAIN, &route.destination, METRIC_NODE);
+	route_add_hop(&object.route, if_nametoindex("lo"), NULL); /* which is down */
+	assert_int_equal(object_install(&box.host->requests, &object), -ENETDOWN);
+	assert_non_null(strstr(box.host->requests.reason, "not up"));
+}
+
+/* libnl by itself refuses to parse these. */
+static void
+a_foreign_route_with_an_encapsulation_is_seen(void **state)
+{
+	struct ip_prefix single = { address("192.0.2.0"), 24 },
+	                 multipath = { address("198.51.100.0"), 24 };
+	struct foreign_routes foreign;
+
+	start(state);
+	if (system("ip route add 192.0.2.0/24 encap ip dst 10.0.0.1 dev wlan0") != 0) {
+		print_message("skipped: no ip command, or no lightweight tunnels\n");
+		skip();
+	}
+	run("ip route add 198.51.100.0/24 nexthop encap ip dst 10.0.0.1 dev wlan0 "
+	    "nexthop encap ip dst 10.0.0.2 dev wlan0");
+	assert_int_equal(foreign_read(&box.host->requests, &foreign), 0);
+	assert_true(foreign_has_route(&foreign, &single));
+	assert_true(foreign_has_route(&foreign, &multipath));
+}
+
 static bool
 write_text(const char *path, const char *text)
 {
@@ -527,6 +567,9 @@ main(void)
 		IN_BOTH_FAMILIES(a_refused_route_does_not_leave_the_old_one),
 		IN_BOTH_FAMILIES(a_leftover_with_too_many_next_hops_is_removed),
 		IN_BOTH_FAMILIES(a_next_hop_too_many_is_repaired),
+		IN_BOTH_FAMILIES(a_refusal_keeps_the_errno_and_the_text_of_the_kernel),
+		cmocka_unit_test_prestate_setup_teardown(
+		    a_foreign_route_with_an_encapsulation_is_seen, NULL, stop, (void *)&ipv4),
 	};
 
 	become_root();

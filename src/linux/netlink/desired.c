@@ -6,15 +6,16 @@
 
 #include "linux/netlink/netlink.h"
 
-#define CLEAR_TRIES 3
+#define CLEAN_UP_TRIES 3
 
 struct desired_entry {
 	struct kernel_object object;
-	bool wanted, planned;
+	bool wanted;
+	bool planned;   /* wanted only until the next plan begins */
 	bool inherited; /* from an earlier run, and not asked for in this one */
 	bool ours;      /* the kernel has something under this key that is traild's to remove */
 	bool in_place;  /* the kernel has the object as it stands here */
-	bool seen_ours, seen_in_place; /* the same two, by the dump under way */
+	bool seen_ours, seen_in_place; /* the same two, as the dump under way finds them */
 	int error;
 	UT_hash_handle hh;
 };
@@ -29,7 +30,7 @@ find(const struct desired_state *desired, const struct kernel_object *object)
 }
 
 static struct desired_entry *
-enter(struct desired_state *desired, const struct kernel_object *object)
+new_entry(struct desired_state *desired, const struct kernel_object *object)
 {
 	struct desired_entry *entry = calloc(1, sizeof(*entry));
 
@@ -45,14 +46,14 @@ enter(struct desired_state *desired, const struct kernel_object *object)
 }
 
 static void
-forget(struct desired_state *desired, struct desired_entry *entry)
+free_entry(struct desired_state *desired, struct desired_entry *entry)
 {
 	HASH_DEL(desired->entries, entry);
 	free(entry);
 }
 
 static bool
-refuse(struct desired_state *desired, struct desired_entry *entry, int error)
+report_refusal(struct desired_state *desired, struct desired_entry *entry, int error)
 {
 	desired->refused(desired->ctx, &entry->object, error, error != entry->error);
 	entry->error = error;
@@ -69,8 +70,8 @@ install(struct desired_state *desired, struct desired_entry *entry)
 		entry->error = 0;
 		return true;
 	}
-	refuse(desired, entry, error);
-	/* What it was to replace is known to be wrong, and could make a loop. */
+	report_refusal(desired, entry, error);
+	/* The object that it was to replace is out of date, and an old route could make a loop. */
 	if (entry->ours && object_remove(desired->nl, &entry->object) == 0)
 		entry->ours = false;
 	return false;
@@ -83,20 +84,19 @@ withdraw(struct desired_state *desired, struct desired_entry *entry)
 
 	if (error != 0 && error != -ESRCH && error != -ENOENT && error != -ENODEV &&
 	    error != -EADDRNOTAVAIL)
-		return refuse(desired, entry, error);
-	forget(desired, entry);
+		return report_refusal(desired, entry, error);
+	free_entry(desired, entry);
 	return true;
 }
 
 static struct desired_entry *
-want(struct desired_state *desired, const struct kernel_object *given)
+want(struct desired_state *desired, struct kernel_object object)
 {
-	struct desired_entry *entry = find(desired, given);
-	struct kernel_object object = *given;
+	struct desired_entry *entry = find(desired, &object);
 
 	if (object.key.kind == OBJECT_ROUTE && object.route.count > 0)
 		object.route.source = desired->source[!ip_is_v4(&object.key.prefix.addr)];
-	if (entry == NULL && (entry = enter(desired, &object)) == NULL)
+	if (entry == NULL && (entry = new_entry(desired, &object)) == NULL)
 		return NULL;
 	entry->in_place =
 	    entry->in_place && !entry->inherited && object_matches(&entry->object, &object);
@@ -107,7 +107,7 @@ want(struct desired_state *desired, const struct kernel_object *given)
 }
 
 void
-desired_add(struct desired_state *desired, const struct kernel_object *object)
+desired_add(struct desired_state *desired, struct kernel_object object)
 {
 	struct desired_entry *entry = want(desired, object);
 
@@ -116,9 +116,9 @@ desired_add(struct desired_state *desired, const struct kernel_object *object)
 }
 
 void
-desired_remove(struct desired_state *desired, const struct kernel_object *object)
+desired_remove(struct desired_state *desired, struct kernel_object object)
 {
-	struct desired_entry *entry = find(desired, object);
+	struct desired_entry *entry = find(desired, &object);
 
 	if (entry == NULL)
 		return;
@@ -136,7 +136,7 @@ desired_plan_begin(struct desired_state *desired)
 }
 
 void
-desired_plan_add(struct desired_state *desired, const struct kernel_object *object)
+desired_plan_add(struct desired_state *desired, struct kernel_object object)
 {
 	struct desired_entry *entry = want(desired, object);
 
@@ -151,27 +151,27 @@ desired_set_source(struct desired_state *desired, const struct ip_addr *source)
 	for (struct desired_entry *entry = desired->entries; entry != NULL;
 	     entry = entry->hh.next) {
 		if (entry->wanted && entry->object.key.kind == OBJECT_ROUTE)
-			want(desired, &entry->object);
+			want(desired, entry->object);
 	}
 }
 
 static void
-take_notification(void *arg, const struct notification *s)
+take_notification(void *arg, const struct notification *n)
 {
 	struct desired_state *desired = arg;
-	struct desired_entry *entry = find(desired, &s->object);
-	bool address = s->object.key.kind == OBJECT_ADDRESS,
-	     tagged = s->protocol == PROTOCOL_TRAILD;
+	struct desired_entry *entry = find(desired, &n->object);
+	bool address = n->object.key.kind == OBJECT_ADDRESS,
+	     tagged = n->protocol == PROTOCOL_TRAILD;
 
-	if (entry == NULL && tagged && (entry = enter(desired, &s->object)) != NULL)
+	if (entry == NULL && tagged && (entry = new_entry(desired, &n->object)) != NULL)
 		entry->inherited = !address;
 	/* An address that the machine has of its own will do, but is not ours to remove. */
 	if (entry == NULL || !(tagged || address))
 		return;
-	/* Before Linux 5.18 an address takes no tag. */
+	/* Before Linux 5.18 an address carries no protocol number. */
 	entry->seen_ours |=
-	    tagged || (entry->ours && s->object.address_len == entry->object.address_len);
-	entry->seen_in_place |= object_matches(&entry->object, &s->object);
+	    tagged || (entry->ours && n->object.address_len == entry->object.address_len);
+	entry->seen_in_place |= object_matches(&entry->object, &n->object);
 }
 
 static void
@@ -198,7 +198,7 @@ audit_kind(struct desired_state *desired, enum object_kind kind, struct audit *a
 		else if (entry->wanted && !install(desired, entry))
 			audit->unfinished = true;
 	}
-	/* Removals come last: a route dies with the last copy of its source address. */
+	/* Remove last: when the only copy of an address goes, so do the routes with that source. */
 	HASH_ITER (hh, desired->entries, entry, next) {
 		if (entry->object.key.kind != kind || entry->wanted ||
 		    (entry->inherited && desired->adopting))
@@ -220,14 +220,14 @@ desired_audit(struct desired_state *desired)
 }
 
 bool
-desired_affected_by(const struct desired_state *desired, const struct notification *notification)
+desired_affected_by(const struct desired_state *desired, const struct notification *n)
 {
-	const struct desired_entry *entry = find(desired, &notification->object);
+	const struct desired_entry *entry = find(desired, &n->object);
 
 	if (entry == NULL)
-		return !notification->gone && notification->protocol == PROTOCOL_TRAILD;
-	return notification->gone || notification->protocol != PROTOCOL_TRAILD ||
-	       !object_matches(&entry->object, &notification->object);
+		return !n->gone && n->protocol == PROTOCOL_TRAILD;
+	return n->gone || n->protocol != PROTOCOL_TRAILD ||
+	       !object_matches(&entry->object, &n->object);
 }
 
 int
@@ -239,20 +239,16 @@ desired_error(const struct desired_state *desired, const struct kernel_object *o
 }
 
 void
-desired_clear(struct desired_state *desired)
+desired_close(struct desired_state *desired, bool clean_up)
 {
+	struct desired_entry *entry, *next;
+
 	desired->adopting = false;
-	for (struct desired_entry *entry = desired->entries; entry != NULL; entry = entry->hh.next)
+	for (entry = desired->entries; entry != NULL; entry = entry->hh.next)
 		entry->wanted = false;
-	for (int i = 0; i < CLEAR_TRIES && desired_audit(desired).unfinished; i++)
+	for (int i = 0; clean_up && i < CLEAN_UP_TRIES && desired_audit(desired).unfinished; i++)
 		continue;
-}
-
-void
-desired_free(struct desired_state *desired)
-{
-	struct desired_entry *entry = desired->entries, *next;
-
+	entry = desired->entries;
 	HASH_CLEAR(hh, desired->entries);
 	for (; entry != NULL; entry = next) {
 		next = entry->hh.next;

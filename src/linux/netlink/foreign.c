@@ -1,49 +1,55 @@
 #include "linux/netlink/netlink.h"
 
-/* Of 10.0.0.0/8 and fc00::/7, the largest private networks. */
+/* The prefix lengths of 10.0.0.0/8 and fc00::/7, the largest private networks. */
 #define PRIVATE_LEN_IPV4 8
 #define PRIVATE_LEN_IPV6 7
 
-bool
-foreign_affected_by(const struct notification *notification)
+static bool
+acts_as_default(const struct ip_prefix *prefix)
 {
-	const struct object_key *key = &notification->object.key;
-
-	return key->kind == OBJECT_ROUTE && key->place == RT_TABLE_MAIN &&
-	       notification->protocol != PROTOCOL_TRAILD && ip_routable(&key->prefix.addr);
+	return prefix->len < (ip_is_v4(&prefix->addr) ? PRIVATE_LEN_IPV4 : PRIVATE_LEN_IPV6);
 }
 
-/* When the list is full, an attached network displaces a mere route. */
+bool
+foreign_affected_by(const struct notification *n)
+{
+	const struct object_key *key = &n->object.key;
+
+	return key->kind == OBJECT_ROUTE && key->table == RT_TABLE_MAIN &&
+	       n->protocol != PROTOCOL_TRAILD && ip_routable(&key->prefix.addr);
+}
+
+/* When the list is full, an attached network displaces a route through a gateway. */
 static size_t
 find_room(struct foreign_routes *foreign, bool attached)
 {
 	if (foreign->count < FOREIGN_ROUTES_MAX)
 		return foreign->count++;
 	for (size_t i = 0; attached && i < FOREIGN_ROUTES_MAX; i++) {
-		if (!foreign->own[i].attached)
+		if (!foreign->route[i].attached)
 			return i;
 	}
 	return FOREIGN_ROUTES_MAX;
 }
 
 static void
-take_route(void *arg, const struct notification *notification)
+take_route(void *arg, const struct notification *n)
 {
-	const struct ip_prefix *prefix = &notification->object.key.prefix;
-	const struct route_attrs *route = &notification->object.route;
-	bool attached = notification->protocol == RTPROT_KERNEL ||
-	                (notification->usable && ip_unspecified(&route->hop[0].via));
+	const struct ip_prefix *prefix = &n->object.key.prefix;
+	const struct route_attrs *route = &n->object.route;
+	bool attached =
+	    n->protocol == RTPROT_KERNEL || (n->usable && ip_unspecified(&route->hop[0].via));
 	struct foreign_routes *foreign = arg;
 	size_t i;
 
-	if (!foreign_affected_by(notification))
+	if (!foreign_affected_by(n))
 		return;
 	if (prefix->len == 0) {
 		foreign->has_default[!ip_is_v4(&prefix->addr)] = true;
-		foreign->has_uplink[!ip_is_v4(&prefix->addr)] |= notification->usable;
+		foreign->has_uplink[!ip_is_v4(&prefix->addr)] |= n->usable;
 	} else if ((i = find_room(foreign, attached)) < FOREIGN_ROUTES_MAX) {
-		foreign->own[i].prefix = *prefix;
-		foreign->own[i].attached = attached && !prefix_is_default_like(prefix);
+		foreign->route[i].prefix = *prefix;
+		foreign->route[i].attached = attached && !acts_as_default(prefix);
 	}
 }
 
@@ -58,33 +64,26 @@ foreign_read(struct netlink *nl, struct foreign_routes *foreign)
 	return error;
 }
 
-bool
-foreign_has_default(const struct foreign_routes *foreign, const struct ip_prefix *of_family)
+static bool
+has_default(const struct foreign_routes *foreign, const struct ip_prefix *of_family)
 {
 	return foreign->has_default[!ip_is_v4(&of_family->addr)];
 }
 
 bool
-foreign_has_uplink(const struct foreign_routes *foreign, const struct ip_prefix *of_family)
+foreign_default_rivals(const struct foreign_routes *foreign, const struct ip_prefix *prefix)
 {
-	return foreign->has_uplink[!ip_is_v4(&of_family->addr)];
+	return acts_as_default(prefix) && has_default(foreign, prefix);
 }
 
-bool
-prefix_is_default_like(const struct ip_prefix *prefix)
-{
-	return prefix->len < (ip_is_v4(&prefix->addr) ? PRIVATE_LEN_IPV4 : PRIVATE_LEN_IPV6);
-}
-
-/* A high metric is enough against a route to the same prefix, but a longer prefix would win. */
+/* traild's high metric yields to a foreign route to the same prefix, but not to a broader one. */
 const char *
 foreign_conflict(const struct foreign_routes *foreign, const struct ip_prefix *prefix)
 {
-	if (prefix->len > 0 && prefix_is_default_like(prefix) &&
-	    foreign_has_default(foreign, prefix))
+	if (prefix->len > 0 && foreign_default_rivals(foreign, prefix))
 		return "it would override this node's own default route";
 	for (size_t i = 0; i < foreign->count; i++) {
-		if (foreign->own[i].attached && prefix_within(prefix, &foreign->own[i].prefix))
+		if (foreign->route[i].attached && prefix_within(prefix, &foreign->route[i].prefix))
 			return "it lies within a network of this node's own";
 	}
 	return NULL;
@@ -94,18 +93,18 @@ bool
 foreign_has_route(const struct foreign_routes *foreign, const struct ip_prefix *prefix)
 {
 	for (size_t i = 0; i < foreign->count; i++) {
-		if (prefix_equal(prefix, &foreign->own[i].prefix))
+		if (prefix_equal(prefix, &foreign->route[i].prefix))
 			return true;
 	}
-	return prefix->len == 0 && foreign_has_default(foreign, prefix);
+	return prefix->len == 0 && has_default(foreign, prefix);
 }
 
 bool
 foreign_covers(const struct foreign_routes *foreign, const struct ip_prefix *prefix)
 {
 	for (size_t i = 0; i < foreign->count; i++) {
-		if (prefix_within(prefix, &foreign->own[i].prefix))
+		if (prefix_within(prefix, &foreign->route[i].prefix))
 			return true;
 	}
-	return foreign->count == FOREIGN_ROUTES_MAX || foreign_has_default(foreign, prefix);
+	return foreign->count == FOREIGN_ROUTES_MAX || has_default(foreign, prefix);
 }

@@ -1,133 +1,108 @@
 #include <errno.h>
-#include <net/if.h>
 #include <net/if_arp.h>
 #include <string.h>
 
 #include <linux/if.h>
-#include <linux/rtnetlink.h>
+#include <netlink/route/link.h>
 
 #include "linux/netlink/netlink.h"
 
-struct walk {
-	void (*visit)(void *, const struct netdev *);
+struct visitor {
+	netdev_visit *visit;
 	void *arg;
 };
 
-/* These serve a high priority or a sparse flow first. */
-static bool
-queue_is_fair(const struct nlattr *qdisc)
+/* These queues serve a high priority or a sparse flow first. */
+static const char *const fair_queues[] = { "noqueue", "pfifo_fast", "fq_codel", "fq",
+	                                   "cake",    "mq",         NULL };
+/* These masters take a port's IP packets. Others, such as a VRF or batman-adv, do not. */
+static const char *const bridges[] = { "bridge", "bond", "team", "openvswitch", NULL };
+
+static void
+take_link(void *arg, void *link, struct nlmsghdr *message)
 {
-	static const char *const fair[] = {
-		"noqueue", "pfifo_fast", "fq_codel", "fq", "cake", "mq"
-	};
-
-	for (size_t i = 0; i < COUNT_OF(fair); i++) {
-		if (nla_strcmp(qdisc, fair[i]) == 0)
-			return true;
-	}
-	return false;
-}
-
-/* Other masters, such as a VRF or batman-adv, leave it its IP packets. */
-static bool
-master_takes_all(const struct nlattr *info)
-{
-	static const char *const takers[] = { "bridge", "bond", "team", "openvswitch" };
-	const struct nlattr *kind = nla_find(nla_data(info), nla_len(info), IFLA_INFO_SLAVE_KIND);
-
-	for (size_t i = 0; kind != NULL && i < COUNT_OF(takers); i++) {
-		if (nla_strcmp(kind, takers[i]) == 0)
-			return true;
-	}
-	return false;
-}
-
-bool
-netdev_parse(struct nlmsghdr *message, struct netdev *dev)
-{
+	const struct visitor *visitor = arg;
 	const struct ifinfomsg *header = nlmsg_data(message);
-	bool exists = message->nlmsg_type == RTM_NEWLINK;
-	struct nlattr *attr[IFLA_MAX + 1], *info;
-	struct rtnl_link_stats64 stats;
-
-	if ((!exists && message->nlmsg_type != RTM_DELLINK) ||
-	    nlmsg_parse(message, sizeof(*header), attr, IFLA_MAX, NULL) < 0 ||
-	    header->ifi_family != AF_UNSPEC || attr[IFLA_IFNAME] == NULL)
-		return false;
-	info = attr[IFLA_LINKINFO];
-	*dev = (struct netdev){
-		.ifindex = (uint32_t)header->ifi_index,
-		.mtu = attr_u32(attr[IFLA_MTU]),
-		.up = exists && header->ifi_flags & IFF_UP,
-		.carrier = exists && header->ifi_flags & IFF_LOWER_UP,
-		.running = exists && header->ifi_flags & IFF_RUNNING,
-		.enslaved = info != NULL && master_takes_all(info),
-		.ethernet = header->ifi_type == ARPHRD_ETHER,
-		.dormant = attr_u8(attr[IFLA_OPERSTATE]) == IF_OPER_DORMANT,
-		.software = info != NULL && nla_find(nla_data(info), nla_len(info), IFLA_INFO_KIND),
-		.fifo = attr[IFLA_QDISC] != NULL && !queue_is_fair(attr[IFLA_QDISC]),
+	const char *qdisc = rtnl_link_get_qdisc(link);
+	unsigned flags = message->nlmsg_type == RTM_NEWLINK ? rtnl_link_get_flags(link) : 0;
+	/* libnl 3.7 does not read this attribute. */
+	struct nlattr *permanent = nlmsg_find_attr(message, sizeof(*header), IFLA_PERM_ADDRESS);
+	struct netdev dev = {
+		.ifindex = (uint32_t)rtnl_link_get_ifindex(link),
+		.mtu = rtnl_link_get_mtu(link),
+		.up = flags & IFF_UP,
+		.carrier = flags & IFF_LOWER_UP,
+		.running = flags & IFF_RUNNING,
+		.dormant = rtnl_link_get_operstate(link) == IF_OPER_DORMANT,
+		.enslaved = kind_among(rtnl_link_get_slave_type(link), bridges),
+		.ethernet = rtnl_link_get_arptype(link) == ARPHRD_ETHER,
+		.software = rtnl_link_get_type(link) != NULL,
+		.fifo = qdisc != NULL && !kind_among(qdisc, fair_queues),
+		.bytes_sent = rtnl_link_get_stat(link, RTNL_LINK_TX_BYTES),
+		.mac = mac_of(rtnl_link_get_addr(link)),
 	};
-	nla_strlcpy(dev->name, attr[IFLA_IFNAME], sizeof(dev->name));
-	attr_copy(attr[IFLA_ADDRESS], &dev->mac, sizeof(dev->mac));
-	if (attr_copy(attr[IFLA_STATS64], &stats, offsetof(struct rtnl_link_stats64, rx_errors)))
-		dev->bytes_sent = stats.tx_bytes;
-	dev->has_permanent_mac =
-	    dev->ethernet && !dev->software &&
-	    attr_copy(attr[IFLA_PERM_ADDRESS], &dev->permanent_mac, sizeof(dev->permanent_mac));
-	return true;
+
+	snprintf(dev.name, sizeof(dev.name), "%s", rtnl_link_get_name(link));
+	dev.has_permanent_mac = dev.ethernet && !dev.software &&
+	                        attr_copy(permanent, &dev.permanent_mac, sizeof(dev.permanent_mac));
+	/* AF_BRIDGE marks news of a bridge's port. libnl gives that family to a bridge itself too.
+	 */
+	if (header->ifi_family == AF_UNSPEC)
+		visitor->visit(visitor->arg, &dev);
+}
+
+int
+netdev_parse(struct nlmsghdr *message, netdev_visit *visit, void *arg)
+{
+	if (message->nlmsg_type != RTM_NEWLINK && message->nlmsg_type != RTM_DELLINK)
+		return 0;
+	return netlink_parse(message, take_link, &(struct visitor){ visit, arg });
+}
+
+/* libnl's own request asks for virtual functions too, whose list can outgrow any buffer. */
+static struct nl_msg *
+get_request(int flags)
+{
+	return netlink_message(RTM_GETLINK, flags, &(struct ifinfomsg){ 0 },
+	                       sizeof(struct ifinfomsg));
 }
 
 static void
-take_one(void *arg, struct nlmsghdr *message)
+copy_device(void *to, const struct netdev *dev)
 {
-	netdev_parse(message, arg);
+	*(struct netdev *)to = *dev;
 }
 
 int
 netdev_get(struct netlink *nl, const char *name, struct netdev *dev)
 {
-	const struct ifinfomsg header = { 0 };
-	struct nl_msg *msg = netlink_message(RTM_GETLINK, 0, &header, sizeof(header));
+	struct nl_msg *msg = netlink_put(get_request(0), IFLA_IFNAME, name, strlen(name) + 1);
 	int error;
 
 	*dev = (struct netdev){ 0 };
-	if (msg != NULL)
-		nla_put_string(msg, IFLA_IFNAME, name);
-	error = netlink_ask(nl, msg, take_one, dev);
+	error = netlink_query(nl, msg, take_link, &(struct visitor){ copy_device, dev });
 	return error == -ENODEV ? 0 : error;
 }
 
-static void
-take_each(void *arg, struct nlmsghdr *message)
-{
-	const struct walk *walk = arg;
-	struct netdev dev;
-
-	if (netdev_parse(message, &dev))
-		walk->visit(walk->arg, &dev);
-}
-
 int
-netdev_each(struct netlink *nl, void (*visit)(void *, const struct netdev *), void *arg)
+netdev_each(struct netlink *nl, netdev_visit *visit, void *arg)
 {
-	const struct ifinfomsg header = { 0 };
-	struct walk walk = { visit, arg };
-
-	return netlink_ask(nl, netlink_message(RTM_GETLINK, NLM_F_DUMP, &header, sizeof(header)),
-	                   take_each, &walk);
+	return netlink_query(nl, get_request(NLM_F_DUMP), take_link,
+	                     &(struct visitor){ visit, arg });
 }
 
 int
 netdev_bring_up(struct netlink *nl, uint32_t ifindex, unsigned mtu)
 {
-	const struct ifinfomsg header = {
-		.ifi_index = (int)ifindex,
-		.ifi_flags = IFF_UP,
-		.ifi_change = IFF_UP,
-	};
-	struct nl_msg *msg = netlink_message(RTM_SETLINK, 0, &header, sizeof(header));
+	struct rtnl_link *link = rtnl_link_alloc();
+	struct nl_msg *msg = NULL;
 
-	if (msg != NULL)
-		nla_put_u32(msg, IFLA_MTU, mtu);
+	if (link != NULL) {
+		rtnl_link_set_ifindex(link, (int)ifindex);
+		rtnl_link_set_flags(link, IFF_UP);
+		rtnl_link_set_mtu(link, mtu);
+		rtnl_link_build_change_request(link, link, 0, &msg);
+	}
+	rtnl_link_put(link);
 	return netlink_ask(nl, msg, NULL, NULL);
 }

@@ -1,4 +1,7 @@
-/* The kernel's routing tables, devices, queues and radios. */
+/*
+ * The kernel's devices, routing tables, queues and radios. Functions that return int give zero or
+ * a negated errno.
+ */
 #ifndef TRAILD_LINUX_NETLINK_H
 #define TRAILD_LINUX_NETLINK_H
 
@@ -8,26 +11,28 @@
 
 #include "linux/sys/sys.h"
 
-/* Netlink requests that keep the kernel's own error, which libnl's would translate and lose. */
+/* socket.c: requests and their answers, for any netlink protocol. */
 
-/* All zero when closed. Functions that return int give zero or a negated errno. */
+/* All zero when closed. */
 struct netlink {
 	struct nl_sock *sock;
 	int fd;
 	uint32_t port, seq;
-	char reason[96]; /* the last failure in words */
+	char reason[96]; /* of the last failure: the kernel's own text, or else strerror()'s */
 };
 
-/* It must not make a request on the socket that it serves. */
+/* A visitor must not make a request on the socket that calls it. */
 typedef void netlink_visit(void *arg, struct nlmsghdr *message);
 
 int netlink_open(struct netlink *nl, int protocol);
 void netlink_close(struct netlink *nl);
 int netlink_join(struct netlink *nl, int group);
 
-/* NULL if memory ran out. It has room for a page, so adding a few attributes cannot fail. */
+/* Where memory ran out, msg is NULL: netlink_put() passes that on, and netlink_ask() reports it. */
 struct nl_msg *netlink_message(int type, int flags, const void *header, size_t len);
-/* Sends and frees msg, which may be NULL, and shows the answers to visit, which may be too. */
+/* Appends an attribute, and returns msg. A message has room for a page. */
+struct nl_msg *netlink_put(struct nl_msg *msg, int type, const void *data, size_t len);
+/* Sends and frees msg, and shows each answer to visit, unless that is NULL. */
 int netlink_ask(struct netlink *nl, struct nl_msg *msg, netlink_visit *visit, void *arg);
 /* Sends messages that are answered only if they fail, and returns the first failure. */
 int netlink_tell(struct netlink *nl, const void *messages, size_t len);
@@ -38,18 +43,28 @@ int netlink_read(struct netlink *nl, unsigned limit, netlink_visit *visit, void 
 uint32_t attr_u32(const struct nlattr *attr);
 uint8_t attr_u8(const struct nlattr *attr);
 bool attr_copy(const struct nlattr *attr, void *to, size_t len);
-bool attr_ip(const struct nlattr *attr, int family, struct ip_addr *addr);
-void attr_put_ip(struct nl_msg *msg, int type, const struct ip_addr *addr);
 
-/* Network devices, as rtnetlink describes them. */
+/* parse.c: rtnetlink messages as libnl's objects. */
+
+/* `parsed` is the message's rtnl_route, rtnl_link or the like, and lasts only for the call. */
+typedef void parsed_visit(void *arg, void *parsed, struct nlmsghdr *message);
+
+int netlink_parse(struct nlmsghdr *message, parsed_visit *visit, void *arg);
+/* Like netlink_ask(), but parses each answer, and fails if one of them cannot be parsed. */
+int netlink_query(struct netlink *nl, struct nl_msg *msg, parsed_visit *visit, void *arg);
+/* All zero if addr is NULL or too short. */
+struct mac_addr mac_of(const struct nl_addr *addr);
+/* Whether the kind of a device or a queue, which may be NULL, is in a list that ends in NULL. */
+bool kind_among(const char *kind, const char *const *kinds);
+
+/* netdev.c: network devices. */
 
 struct netdev {
 	uint32_t ifindex; /* zero: there is no such device */
 	char name[IFACE_NAME_SIZE];
 	unsigned mtu;
-	bool up, carrier;
-	bool dormant; /* it waits for a supplicant's word, and so is not running */
-	bool running;
+	bool up, carrier, running;
+	bool dormant;  /* it waits for a supplicant, and so is not running */
 	bool enslaved; /* what arrives on it goes to a bridge or a bond */
 	bool ethernet; /* Wi-Fi is too */
 	bool software; /* veth, a bridge, a VLAN: no radio */
@@ -59,16 +74,18 @@ struct netdev {
 	struct mac_addr mac, permanent_mac;
 };
 
-/* False for a message about anything else. A deleted device is neither up nor running. */
-bool netdev_parse(struct nlmsghdr *message, struct netdev *dev);
-/* That there is none is no failure. */
+typedef void netdev_visit(void *arg, const struct netdev *dev);
+
+/* Ignores a message that is about no device. A deleted device is neither up nor running. */
+int netdev_parse(struct nlmsghdr *message, netdev_visit *visit, void *arg);
+/* Succeeds with an ifindex of zero if no device has the name. */
 int netdev_get(struct netlink *nl, const char *name, struct netdev *dev);
-int netdev_each(struct netlink *nl, void (*visit)(void *, const struct netdev *), void *arg);
+int netdev_each(struct netlink *nl, netdev_visit *visit, void *arg);
 int netdev_bring_up(struct netlink *nl, uint32_t ifindex, unsigned mtu);
 
-/* One address, neighbor entry, route or rule, and its rtnetlink form. */
+/* object.c and rtnl.c: a kernel object is an address, a static neighbor, a route or a rule. */
 
-/* Each kind may depend on those before it. */
+/* In the order of installing: each kind may depend on those before it. */
 enum object_kind {
 	OBJECT_ADDRESS,
 	OBJECT_NEIGHBOR,
@@ -77,10 +94,13 @@ enum object_kind {
 	OBJECT_KINDS,
 };
 
-/* What the kernel tells two of a kind apart by. It is hashed, so it has no hidden padding. */
+/* What tells one object from another. It is hashed as bytes, so it has no hidden padding. */
 struct object_key {
-	uint32_t place;          /* the interface index, or the table */
-	uint32_t rank;           /* a route's metric, or a rule's priority */
+	union {
+		uint32_t ifindex; /* of an address or a neighbor */
+		uint32_t table;   /* of a route or a rule */
+	};
+	uint32_t priority;       /* of a rule, or a route's metric */
 	struct ip_prefix prefix; /* of a rule, only the family; of an address, no length */
 	uint8_t kind;
 	uint8_t zero[2];
@@ -88,20 +108,20 @@ struct object_key {
 
 struct route_hop {
 	uint32_t ifindex;
-	struct ip_addr via; /* a link-local address, or all zero */
+	struct ip_addr via; /* all zero for none */
 };
 
 struct route_attrs {
 	struct route_hop hop[NEXT_HOPS_MAX];
-	unsigned count, mtu;   /* with no hops, the lookup goes on to the next rule */
+	unsigned count, mtu;   /* no hops: a throw route, which passes on to the next rule */
 	struct ip_addr source; /* all zero for none */
-	bool truncated;        /* the kernel's route has more next hops than fit here */
+	bool truncated;        /* the route has more next hops than fit here */
 };
 
 struct rule_attrs {
 	char iif[IFACE_NAME_SIZE];
 	uint32_t mark, mask;
-	bool skip_default;
+	bool skip_default; /* ignore the table's default route */
 };
 
 struct kernel_object {
@@ -109,12 +129,12 @@ struct kernel_object {
 	union {
 		struct route_attrs route;
 		struct rule_attrs rule;
-		struct mac_addr mac; /* all zero for a neighbor entry that is not permanent */
+		struct mac_addr mac; /* all zero for a neighbor that is not static */
 		uint8_t address_len;
 	};
 };
 
-/* An object as the kernel reports it. */
+/* An object as the kernel reports it, after a change or in a dump. */
 struct notification {
 	struct kernel_object object;
 	uint8_t protocol;
@@ -127,37 +147,36 @@ struct object_text {
 	char s[80];
 };
 
+typedef void notification_visit(void *arg, const struct notification *n);
+
 struct kernel_object object_address(uint32_t ifindex, const struct ip_prefix *address);
 struct kernel_object object_neighbor(uint32_t ifindex, const struct ip_addr *addr,
                                      const struct mac_addr *mac);
-struct kernel_object object_route(uint32_t table, const struct ip_prefix *destination,
-                                  uint32_t metric);
-struct kernel_object object_rule(int family, uint32_t priority, uint32_t table);
-
-/* For two objects with one key: whether the kernel's having one does for the other. */
+struct kernel_object object_route(uint32_t table, const struct ip_prefix *to, uint32_t metric);
+struct kernel_object object_rule(int family, uint32_t priority, uint32_t table,
+                                 struct rule_attrs rule);
+/* `via` may be NULL. A hop that does not fit marks the route as truncated. */
+void route_add_hop(struct route_attrs *route, uint32_t ifindex, const struct ip_addr *via);
+/* For two objects with the same key: whether they are alike in all else that matters. */
 bool object_matches(const struct kernel_object *a, const struct kernel_object *b);
 struct object_text object_text(const struct kernel_object *object);
 
-/* Adds it, or replaces what has its key. */
+/* Adds the object, or replaces the one that has its key. */
 int object_install(struct netlink *nl, const struct kernel_object *object);
 int object_remove(struct netlink *nl, const struct kernel_object *object);
-int object_dump(struct netlink *nl, enum object_kind kind,
-                void (*visit)(void *, const struct notification *), void *arg);
-/* False for any other message. */
-bool notification_parse(struct nlmsghdr *message, struct notification *notification);
+int object_dump(struct netlink *nl, enum object_kind kind, notification_visit *visit, void *arg);
+/* Ignores objects that are neither IPv4 nor IPv6. -ENOMSG for any other type of message. */
+int notification_parse(struct nlmsghdr *message, notification_visit *visit, void *arg);
 
 /*
- * Every object that the kernel should have, and every one of traild's that it does have.
- *
- * An audit reads the kernel's tables and mends the difference. Setting up, adopting a dead run's
- * routes, repairing after another program, retrying and cleaning up are all that one operation.
+ * desired.c: the objects that the kernel should have. An audit reads the kernel's tables and
+ * corrects the difference. That one operation sets up, adopts a killed run's routes, repairs after
+ * other programs, retries and cleans up.
  */
-
-struct desired_entry;
 
 struct desired_state {
 	struct netlink *nl;
-	/* Hears of each failure; `news` is false if the same object last failed in the same way. */
+	/* Called on each failure. `news` is false if the object last failed in the same way. */
 	void (*refused)(void *ctx, const struct kernel_object *object, int error, bool news);
 	void *ctx;
 	bool adopting; /* leave the neighbors, routes and rules of an earlier run in place */
@@ -169,81 +188,68 @@ struct desired_state {
 
 struct audit {
 	bool unfinished;   /* something failed, and a later audit may do better */
-	unsigned restored; /* objects that somebody else had removed or changed */
+	unsigned restored; /* objects that another program had removed or changed */
 	struct object_text first_restored;
 };
 
-/* Both act at once, except between desired_plan_begin() and desired_audit(). */
-void desired_add(struct desired_state *desired, const struct kernel_object *object);
-void desired_remove(struct desired_state *desired, const struct kernel_object *object);
-
-/* Starts a plan. A planned is wanted only for as long as each plan names it again. */
+/* These two change the kernel at once, except between desired_plan_begin() and the audit. */
+void desired_add(struct desired_state *desired, struct kernel_object object);
+void desired_remove(struct desired_state *desired, struct kernel_object object);
+/* An object that a plan adds stays only for as long as each later plan adds it again. */
 void desired_plan_begin(struct desired_state *desired);
-void desired_plan_add(struct desired_state *desired, const struct kernel_object *object);
-/* Gives all routes of that family their source address. */
+void desired_plan_add(struct desired_state *desired, struct kernel_object object);
+/* Sets the source address of all routes of its family. */
 void desired_set_source(struct desired_state *desired, const struct ip_addr *source);
 struct audit desired_audit(struct desired_state *desired);
-
-/* Whether this notification is a reason to audit. */
-bool desired_affected_by(const struct desired_state *desired,
-                         const struct notification *notification);
-/* For an object that was put: zero if the kernel has it, or else why not, as a negated errno. */
+/* Whether the notification is a reason to audit. */
+bool desired_affected_by(const struct desired_state *desired, const struct notification *n);
+/* For an object that was added: zero if the kernel has it, or else why not. */
 int desired_error(const struct desired_state *desired, const struct kernel_object *object);
+/* Frees the state. With `clean_up` it first removes all of traild's objects from the kernel. */
+void desired_close(struct desired_state *desired, bool clean_up);
 
-/* Removes all that is traild's from the kernel. */
-void desired_clear(struct desired_state *desired);
-void desired_free(struct desired_state *desired);
-
-/* The routes that the machine has of its own, which the mesh must not override. */
+/* foreign.c: the main table's routes that are not traild's, which the mesh must not override. */
 
 #define FOREIGN_ROUTES_MAX 64
 
 struct foreign_routes {
-	/* For IPv4 and for IPv6. The kernel follows a default route even if its link is dead. */
+	/* For IPv4 and for IPv6. An uplink is a default route whose link is alive. */
 	bool has_default[2], has_uplink[2];
 	struct {
 		struct ip_prefix prefix;
-		bool attached; /* the network of one of its addresses */
-	} own[FOREIGN_ROUTES_MAX];
+		bool attached; /* a network that is reached without a gateway */
+	} route[FOREIGN_ROUTES_MAX];
 	size_t count;
 };
 
-/* On failure the foreign stays as it was. */
+/* On failure the list stays as it was. */
 int foreign_read(struct netlink *nl, struct foreign_routes *foreign);
-/* Whether this notification may change it. */
-bool foreign_affected_by(const struct notification *notification);
-
-bool foreign_has_default(const struct foreign_routes *foreign, const struct ip_prefix *of_family);
-/* Whether one of those default routes is alive. */
-bool foreign_has_uplink(const struct foreign_routes *foreign, const struct ip_prefix *of_family);
-/* A default route, or one so broad that it is a default route in all but name. */
-bool prefix_is_default_like(const struct ip_prefix *prefix);
+bool foreign_affected_by(const struct notification *n);
+/* Whether the prefix is so broad that it acts as a default route, and a foreign default exists. */
+bool foreign_default_rivals(const struct foreign_routes *foreign, const struct ip_prefix *prefix);
 /* Why a route to an announced prefix must stay out of the main table, or NULL. */
 const char *foreign_conflict(const struct foreign_routes *foreign, const struct ip_prefix *prefix);
-/* Whether the machine has a route to just this prefix, which then comes first. */
+/* Whether a foreign route leads to exactly this prefix, and so comes before traild's. */
 bool foreign_has_route(const struct foreign_routes *foreign, const struct ip_prefix *prefix);
-/* Whether one of its routes may lead to all of this prefix. */
+/* Whether a foreign route may lead to all of this prefix. */
 bool foreign_covers(const struct foreign_routes *foreign, const struct ip_prefix *prefix);
 
-/*
- * traild's queueing discipline: an HTB that sends control packets first, then priority traffic, and
- * then best effort, at a limited rate. Functions that return int give zero or a negated errno.
- */
+/* qdisc.c: an HTB that sends control packets, then priority traffic, then limited best effort. */
 
-/* -EBUSY, with nothing changed, if somebody has set up classes, or a queue that cannot be moved. */
+/* -EBUSY, with nothing changed, if the interface has classes or a queue that cannot be moved. */
 int qdisc_install(struct netlink *nl, uint32_t ifindex, const struct shaping *shaping);
-/* If traild's is there, from this run or another, puts the interface's own back. */
+/* If the interface has traild's queue, from this run or another, puts its own back. */
 int qdisc_restore(struct netlink *nl, uint32_t ifindex);
-/* The same on every interface. */
 int qdisc_restore_all(struct netlink *nl);
-/* Whether it has been removed or changed. False if that cannot be told. */
+/* Whether traild's queue has been removed or changed. False if that cannot be told. */
 bool qdisc_damaged(struct netlink *nl, uint32_t ifindex, const struct shaping *shaping);
-/* In kbit/s; zero is no limit. */
+/* Limits best effort, in kbit/s. Zero is no limit. */
 int qdisc_limit(struct netlink *nl, uint32_t ifindex, uint32_t rate);
 /* Fills in the priority and best-effort bytes. */
 int qdisc_usage(struct netlink *nl, uint32_t ifindex, struct usage *usage);
 
-/* What Wi-Fi drivers tell of their stations, over nl80211. Interfaces go by the host's slots. */
+/* wifi.c: what Wi-Fi drivers report over nl80211. A slot is the router's number for an interface.
+ */
 
 struct wifi_listener {
 	void *ctx;
@@ -254,7 +260,7 @@ struct wifi_listener {
 struct radio {
 	uint32_t ifindex; /* zero: this slot is no radio */
 	struct mac_addr mac;
-	unsigned tests_left; /* zero once there is a verdict */
+	unsigned tests_left; /* zero once the test of acknowledgements has a result */
 	bool test_due, test_sent;
 	uint64_t cookie; /* of the test frame */
 };
@@ -269,8 +275,7 @@ struct wifi {
 /* False on a kernel without nl80211. */
 bool wifi_connect(struct wifi *wifi);
 void wifi_close(struct wifi *wifi);
-
-/* Finds out whether it is a radio, and if so tests its acknowledgements. */
+/* If the device is a radio, tests whether its driver reports acknowledgements truthfully. */
 void wifi_iface_up(struct wifi *wifi, unsigned slot, const struct netdev *dev);
 void wifi_iface_down(struct wifi *wifi, unsigned slot);
 /* False if the driver knows no such station. Unless the slot is a radio, it costs nothing. */

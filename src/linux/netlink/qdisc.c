@@ -2,32 +2,33 @@
  * A plain queue that somebody has put on the interface becomes the queue of best effort, with its
  * handle and options. A token bucket stays, with traild's queue inside it. So the kernel itself
  * remembers what to put back, even after a crash.
+ *
+ * Such a foreign queue is read and moved without libnl, which knows the options of only some kinds
+ * and has no way to copy them as they are.
  */
 #include <errno.h>
 #include <net/ethernet.h>
-#include <netinet/in.h>
 #include <string.h>
 
-#include <linux/gen_stats.h>
-#include <linux/pkt_cls.h>
-#include <linux/pkt_sched.h>
-#include <linux/rtnetlink.h>
+#include <netlink/route/cls/u32.h>
+#include <netlink/route/qdisc/fifo.h>
+#include <netlink/route/qdisc/htb.h>
 
 #include "linux/netlink/netlink.h"
 
-#define HTB_VERSION 3
-#define UNLIMITED 1250000000U      /* bytes a second */
-#define BURST_TICKS (2000000 / 64) /* 2 ms */
+#define UNLIMITED 1250000000U /* bytes a second */
+#define BURSTS_PER_SECOND 500
 #define QUANTUM 1514
 #define FIFO_PACKETS 64
 #define DSCP_CS6 48
-#define BANDS 3
 #define FILTERS 3
 
+/* The minor number of an HTB class, and its priority. */
 enum band {
 	BAND_CONTROL = 1,
 	BAND_PRIORITY,
 	BAND_BEST_EFFORT,
+	BANDS = BAND_BEST_EFFORT,
 };
 
 struct qdisc {
@@ -41,15 +42,21 @@ struct qdisc {
 
 /* Where traild's queue is, or would go. */
 struct site {
-	struct qdisc bucket; /* around it; without a handle if there is none */
+	struct qdisc bucket; /* the tbf around it; without a handle if there is none */
 	struct qdisc queue;  /* what is there at present */
 };
 
-struct inspection {
-	uint32_t rate; /* of best effort, in kbit/s */
-	unsigned bands, filters;
+struct bands {
+	uint32_t limit; /* that best effort should have, in kbit/s */
+	unsigned count;
 	bool altered;
+	uint64_t bytes[BANDS + 1];
 };
+
+static const char *const plain_queues[] = { "pfifo",      "bfifo", "pfifo_head_drop",
+	                                    "pfifo_fast", "codel", "fq_codel",
+	                                    "fq",         "sfq",   "pie",
+	                                    "fq_pie",     NULL };
 
 static struct nl_msg *
 request(int type, int flags, uint32_t ifindex, uint32_t parent, uint32_t handle)
@@ -61,6 +68,12 @@ request(int type, int flags, uint32_t ifindex, uint32_t parent, uint32_t handle)
 	};
 
 	return netlink_message(type, flags, &header, sizeof(header));
+}
+
+static struct nlattr *
+options_of(struct nlmsghdr *message)
+{
+	return nlmsg_find_attr(message, sizeof(struct tcmsg), TCA_OPTIONS);
 }
 
 static void
@@ -108,46 +121,35 @@ attach(struct netlink *nl, const struct qdisc *q, uint32_t parent)
 	struct nl_msg *msg =
 	    request(RTM_NEWQDISC, NLM_F_CREATE | NLM_F_REPLACE, q->ifindex, parent, q->handle);
 
-	if (msg != NULL) {
-		nla_put_string(msg, TCA_KIND, q->kind);
-		if (q->has_options)
-			nla_put(msg, TCA_OPTIONS, (int)q->options_len, q->options);
-	}
+	netlink_put(msg, TCA_KIND, q->kind, strlen(q->kind) + 1);
+	if (q->has_options)
+		netlink_put(msg, TCA_OPTIONS, q->options, q->options_len);
 	return netlink_ask(nl, msg, NULL, NULL);
 }
 
+/* Describes a new rtnl_qdisc, rtnl_class or rtnl_cls. False if memory for it ran out. */
 static bool
-is_plain(const struct qdisc *q)
+tc_init(void *tc, const char *kind, uint32_t ifindex, uint32_t parent, uint32_t handle)
 {
-	static const char *const plain[] = { "pfifo",      "bfifo", "pfifo_head_drop",
-		                             "pfifo_fast", "codel", "fq_codel",
-		                             "fq",         "sfq",   "pie",
-		                             "fq_pie" };
-
-	for (size_t i = 0; i < COUNT_OF(plain); i++) {
-		if (strcmp(q->kind, plain[i]) == 0)
-			return q->options_len < sizeof(q->options);
-	}
-	return false;
+	if (tc == NULL)
+		return false;
+	rtnl_tc_set_ifindex(tc, (int)ifindex);
+	rtnl_tc_set_parent(tc, parent);
+	rtnl_tc_set_handle(tc, handle);
+	return rtnl_tc_set_kind(tc, kind) == 0;
 }
 
 static int
-add_htb(struct netlink *nl, uint32_t ifindex, uint32_t parent)
+add_qdisc(struct netlink *nl, const char *kind, uint32_t ifindex, uint32_t parent, uint32_t handle)
 {
-	const struct tc_htb_glob options = { .version = HTB_VERSION,
-		                             .rate2quantum = 10,
-		                             .defcls = BAND_BEST_EFFORT };
-	struct nl_msg *msg =
-	    request(RTM_NEWQDISC, NLM_F_CREATE | NLM_F_REPLACE, ifindex, parent, QDISC_ROOT);
+	struct rtnl_qdisc *qdisc = rtnl_qdisc_alloc();
+	struct nl_msg *msg = NULL;
 
-	if (msg != NULL) {
-		struct nlattr *nest;
-
-		nla_put_string(msg, TCA_KIND, "htb");
-		nest = nla_nest_start(msg, TCA_OPTIONS);
-		nla_put(msg, TCA_HTB_INIT, sizeof(options), &options);
-		nla_nest_end(msg, nest);
-	}
+	if (tc_init(qdisc, kind, ifindex, parent, handle) &&
+	    (strcmp(kind, "htb") != 0 || rtnl_htb_set_defcls(qdisc, BAND_BEST_EFFORT) == 0) &&
+	    (strcmp(kind, "pfifo") != 0 || rtnl_qdisc_fifo_set_limit(qdisc, FIFO_PACKETS) == 0))
+		rtnl_qdisc_build_add_request(qdisc, NLM_F_CREATE | NLM_F_REPLACE, &msg);
+	rtnl_qdisc_put(qdisc);
 	return netlink_ask(nl, msg, NULL, NULL);
 }
 
@@ -160,26 +162,24 @@ bytes_a_second(uint32_t kbits)
 static int
 set_band(struct netlink *nl, uint32_t ifindex, enum band band, uint32_t kbits)
 {
-	const struct tc_ratespec rate = { .linklayer = TC_LINKLAYER_ETHERNET,
-		                          .rate = bytes_a_second(kbits) };
-	const struct tc_htb_opt options = { .rate = rate,
-		                            .ceil = rate,
-		                            .buffer = BURST_TICKS,
-		                            .cbuffer = BURST_TICKS,
-		                            .quantum = QUANTUM,
-		                            .prio = band };
-	struct nl_msg *msg =
-	    request(RTM_NEWTCLASS, NLM_F_CREATE, ifindex, QDISC_ROOT, QDISC_ROOT | band);
+	uint32_t rate = bytes_a_second(kbits), burst = (rate - 1) / BURSTS_PER_SECOND + 1;
+	struct rtnl_class *class = rtnl_class_alloc();
+	struct nl_msg *msg = NULL;
 
-	if (msg != NULL) {
-		struct nlattr *nest = nla_nest_start(msg, TCA_OPTIONS);
-
-		nla_put(msg, TCA_HTB_PARMS, sizeof(options), &options);
-		nla_nest_end(msg, nest);
+	/* Only the first setter can fail, for want of memory. The ceiling defaults to the rate. */
+	if (tc_init(class, "htb", ifindex, QDISC_ROOT, QDISC_ROOT | band) &&
+	    rtnl_htb_set_rate(class, rate) == 0) {
+		rtnl_htb_set_rbuffer(class, burst);
+		rtnl_htb_set_cbuffer(class, burst);
+		rtnl_htb_set_quantum(class, QUANTUM);
+		rtnl_htb_set_prio(class, band);
+		rtnl_class_build_add_request(class, NLM_F_CREATE, &msg);
 	}
+	rtnl_class_put(class);
 	return netlink_ask(nl, msg, NULL, NULL);
 }
 
+/* The selector is added by hand, since libnl 3.7 crashes if it gets no memory for one. */
 static int
 add_filter(struct netlink *nl, uint32_t ifindex, uint16_t protocol, unsigned dscp, enum band band)
 {
@@ -192,39 +192,33 @@ add_filter(struct netlink *nl, uint32_t ifindex, uint16_t protocol, unsigned dsc
 	const struct tc_u32_sel selector = { .flags = TC_U32_TERMINAL,
 		                             .nkeys = band == BAND_CONTROL ? 2 : 1 };
 	uint8_t match[sizeof(selector) + sizeof(keys)];
-	struct nl_msg *msg =
-	    request(RTM_NEWTFILTER, NLM_F_CREATE | NLM_F_EXCL, ifindex, QDISC_ROOT, 0);
+	struct rtnl_cls *filter = rtnl_cls_alloc();
+	struct nl_msg *msg = NULL;
 
-	memcpy(match, &selector, sizeof(selector));
-	memcpy(match + sizeof(selector), keys, sizeof(keys));
-	if (msg != NULL) {
-		struct tcmsg *header = nlmsg_data(nlmsg_hdr(msg));
-		struct nlattr *nest;
-
-		header->tcm_info =
-		    TC_H_MAKE((protocol == ETHERTYPE_IP ? 1U : 2U) << 16, htons(protocol));
-		nla_put_string(msg, TCA_KIND, "u32");
-		nest = nla_nest_start(msg, TCA_OPTIONS);
-		nla_put_u32(msg, TCA_U32_CLASSID, QDISC_ROOT | band);
-		nla_put(msg, TCA_U32_SEL, sizeof(match), match);
-		nla_nest_end(msg, nest);
+	memcpy(mempcpy(match, &selector, sizeof(selector)), keys, sizeof(keys));
+	if (tc_init(filter, "u32", ifindex, QDISC_ROOT, 0) &&
+	    rtnl_u32_set_classid(filter, QDISC_ROOT | band) == 0) {
+		rtnl_cls_set_prio(filter, protocol == ETHERTYPE_IP ? 1 : 2);
+		rtnl_cls_set_protocol(filter, protocol);
+		rtnl_cls_build_add_request(filter, NLM_F_CREATE | NLM_F_EXCL, &msg);
 	}
+	rtnl_cls_put(filter);
+	/* The options end the message, so they can be made to take in one more attribute. */
+	if (netlink_put(msg, TCA_U32_SEL, match, sizeof(match)) != NULL)
+		nla_nest_end(msg, options_of(nlmsg_hdr(msg)));
 	return netlink_ask(nl, msg, NULL, NULL);
 }
 
 static int
-add_own_leaf(struct netlink *nl, uint32_t ifindex)
+add_leaf(struct netlink *nl, const struct qdisc *former)
 {
-	const struct tc_fifo_qopt fifo = { FIFO_PACKETS };
-	struct qdisc leaf = { .ifindex = ifindex, .handle = QDISC_LEAF, .kind = "fq_codel" };
+	const uint32_t parent = QDISC_ROOT | BAND_BEST_EFFORT;
 
-	if (attach(nl, &leaf, QDISC_ROOT | BAND_BEST_EFFORT) == 0)
+	if (former->handle != 0)
+		return attach(nl, former, parent);
+	if (add_qdisc(nl, "fq_codel", former->ifindex, parent, QDISC_LEAF) == 0)
 		return 0;
-	strcpy(leaf.kind, "pfifo");
-	leaf.has_options = true;
-	leaf.options_len = sizeof(fifo);
-	memcpy(leaf.options, &fifo, sizeof(fifo));
-	return attach(nl, &leaf, QDISC_ROOT | BAND_BEST_EFFORT);
+	return add_qdisc(nl, "pfifo", former->ifindex, parent, QDISC_LEAF);
 }
 
 static int
@@ -234,8 +228,7 @@ add_classes(struct netlink *nl, const struct qdisc *former, const struct shaping
 	int error = qdisc_limit(nl, ifindex, shaping->rate);
 
 	if (error == 0)
-		error = former->handle != 0 ? attach(nl, former, QDISC_ROOT | BAND_BEST_EFFORT)
-		                            : add_own_leaf(nl, ifindex);
+		error = add_leaf(nl, former);
 	if (error == 0)
 		error = set_band(nl, ifindex, BAND_CONTROL, 0);
 	if (error == 0)
@@ -274,9 +267,10 @@ qdisc_install(struct netlink *nl, uint32_t ifindex, const struct shaping *shapin
 		error = find_site(nl, ifindex, &site);
 	if (error != 0)
 		return error;
-	if (site.queue.handle != 0 && !is_plain(&site.queue))
+	if (site.queue.handle != 0 && (!kind_among(site.queue.kind, plain_queues) ||
+	                               site.queue.options_len == sizeof(site.queue.options)))
 		return -EBUSY;
-	error = add_htb(nl, ifindex, site.queue.parent);
+	error = add_qdisc(nl, "htb", ifindex, site.queue.parent, QDISC_ROOT);
 	if (error == 0 && (error = add_classes(nl, &site.queue, shaping)) != 0)
 		put_back(nl, &site, &site.queue);
 	return error;
@@ -296,7 +290,7 @@ qdisc_restore(struct netlink *nl, uint32_t ifindex)
 }
 
 static void
-note_leftover(void *arg, struct nlmsghdr *message)
+list_leftover(void *arg, struct nlmsghdr *message)
 {
 	const struct tcmsg *header = nlmsg_data(message);
 	uint32_t *ifindexes = arg;
@@ -313,61 +307,61 @@ qdisc_restore_all(struct netlink *nl)
 {
 	uint32_t ifindexes[IFACES_MAX] = { 0 };
 	int error =
-	    netlink_ask(nl, request(RTM_GETQDISC, NLM_F_DUMP, 0, 0, 0), note_leftover, ifindexes);
+	    netlink_ask(nl, request(RTM_GETQDISC, NLM_F_DUMP, 0, 0, 0), list_leftover, ifindexes);
 
 	for (size_t i = 0; i < IFACES_MAX && ifindexes[i] != 0; i++)
 		qdisc_restore(nl, ifindexes[i]);
 	return error;
 }
 
-/* NULL if the message has none. */
-static struct nlattr *
-nested(struct nlmsghdr *message, int outer, int inner)
-{
-	struct nlattr *nest = nlmsg_find_attr(message, sizeof(struct tcmsg), outer);
-
-	return nest != NULL ? nla_find(nla_data(nest), nla_len(nest), inner) : NULL;
-}
-
 static void
-inspect_band(void *arg, struct nlmsghdr *message)
+take_band(void *arg, void *class, struct nlmsghdr *message)
 {
-	const struct tcmsg *header = nlmsg_data(message);
-	unsigned band = TC_H_MIN(header->tcm_handle);
-	struct inspection *found = arg;
-	uint32_t rate = bytes_a_second(band == BAND_BEST_EFFORT ? found->rate : 0);
-	struct tc_htb_opt options = { 0 };
+	uint32_t band = rtnl_tc_get_handle(class) - QDISC_ROOT;
+	struct bands *bands = arg;
+	uint32_t rate = bytes_a_second(band == BAND_BEST_EFFORT ? bands->limit : 0);
 
-	if (TC_H_MAJ(header->tcm_handle) != QDISC_ROOT)
+	(void)message;
+	bands->count++;
+	if (band > BANDS || strcmp(rtnl_tc_get_kind(class), "htb") != 0) {
+		bands->altered = true;
 		return;
-	attr_copy(nested(message, TCA_OPTIONS, TCA_HTB_PARMS), &options, sizeof(options));
-	found->bands++;
-	found->altered |=
-	    options.prio != band || options.rate.rate != rate || options.ceil.rate != rate;
+	}
+	bands->altered |= rtnl_htb_get_prio(class) != band || rtnl_htb_get_rate(class) != rate ||
+	                  rtnl_htb_get_ceil(class) != rate;
+	bands->bytes[band] = rtnl_tc_get_stat(class, RTNL_TC_BYTES);
 }
 
-static void
-inspect_filter(void *arg, struct nlmsghdr *message)
+static int
+read_bands(struct netlink *nl, uint32_t ifindex, struct bands *bands)
 {
-	struct inspection *found = arg;
+	return netlink_query(nl, request(RTM_GETTCLASS, NLM_F_DUMP, ifindex, QDISC_ROOT, 0),
+	                     take_band, bands);
+}
 
-	found->filters += nested(message, TCA_OPTIONS, TCA_U32_CLASSID) != NULL;
+/* Not through libnl, so that a filter counts whatever kind or actions somebody has given it. */
+static void
+count_filter(void *count, struct nlmsghdr *message)
+{
+	struct nlattr *options = options_of(message);
+
+	if (options != NULL && nla_find(nla_data(options), nla_len(options), TCA_U32_CLASSID))
+		++*(unsigned *)count;
 }
 
 bool
 qdisc_damaged(struct netlink *nl, uint32_t ifindex, const struct shaping *shaping)
 {
-	struct inspection found = { .rate = shaping->rate };
+	struct bands bands = { .limit = shaping->rate };
+	unsigned filters = 0;
 	struct qdisc leaf;
 
 	if (look_up(nl, ifindex, QDISC_ROOT | BAND_BEST_EFFORT, &leaf) != 0 ||
-	    netlink_ask(nl, request(RTM_GETTCLASS, NLM_F_DUMP, ifindex, QDISC_ROOT, 0),
-	                inspect_band, &found) != 0 ||
+	    read_bands(nl, ifindex, &bands) != 0 ||
 	    netlink_ask(nl, request(RTM_GETTFILTER, NLM_F_DUMP, ifindex, QDISC_ROOT, 0),
-	                inspect_filter, &found) != 0)
+	                count_filter, &filters) != 0)
 		return false;
-	return leaf.handle == 0 || found.bands != BANDS || found.filters != FILTERS ||
-	       found.altered;
+	return leaf.handle == 0 || bands.count != BANDS || bands.altered || filters != FILTERS;
 }
 
 int
@@ -376,23 +370,13 @@ qdisc_limit(struct netlink *nl, uint32_t ifindex, uint32_t rate)
 	return set_band(nl, ifindex, BAND_BEST_EFFORT, rate);
 }
 
-static void
-take_band(void *arg, struct nlmsghdr *message)
-{
-	const struct tcmsg *header = nlmsg_data(message);
-	struct usage *usage = arg;
-	uint64_t bytes = 0; /* the first member of struct gnet_stats_basic */
-
-	attr_copy(nested(message, TCA_STATS2, TCA_STATS_BASIC), &bytes, sizeof(bytes));
-	if (header->tcm_handle == (QDISC_ROOT | BAND_PRIORITY))
-		usage->priority = bytes;
-	else if (header->tcm_handle == (QDISC_ROOT | BAND_BEST_EFFORT))
-		usage->best_effort = bytes;
-}
-
 int
 qdisc_usage(struct netlink *nl, uint32_t ifindex, struct usage *usage)
 {
-	return netlink_ask(nl, request(RTM_GETTCLASS, NLM_F_DUMP, ifindex, QDISC_ROOT, 0),
-	                   take_band, usage);
+	struct bands bands = { 0 };
+	int error = read_bands(nl, ifindex, &bands);
+
+	usage->priority = bands.bytes[BAND_PRIORITY];
+	usage->best_effort = bands.bytes[BAND_BEST_EFFORT];
+	return error;
 }

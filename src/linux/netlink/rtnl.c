@@ -1,193 +1,357 @@
-/* Reads objects from the kernel's dumps and notifications. */
+/*
+ * Kernel objects to and from libnl's. libnl 3.7 knows no IFA_PROTO, NDA_PROTOCOL or
+ * FRA_SUPPRESS_PREFIXLEN, so those three are appended to its messages and read from the kernel's.
+ */
+#include <errno.h>
 #include <string.h>
 
-#include <linux/fib_rules.h>
+#include <netlink/route/addr.h>
+#include <netlink/route/neighbour.h>
+#include <netlink/route/route.h>
+#include <netlink/route/rule.h>
 
 #include "linux/netlink/netlink.h"
 
 #define HOP_LIFELESS (RTNH_F_DEAD | RTNH_F_LINKDOWN)
 
-static bool
-parse_address(struct nlmsghdr *message, struct notification *s)
-{
-	const struct ifaddrmsg *header = nlmsg_data(message);
-	struct ip_prefix address = { .len = header->ifa_prefixlen };
-	struct nlattr *attr[IFA_MAX + 1];
-
-	if (nlmsg_parse(message, sizeof(*header), attr, IFA_MAX, NULL) < 0)
-		return false;
-	if (!attr_ip(attr[IFA_LOCAL], header->ifa_family, &address.addr) &&
-	    !attr_ip(attr[IFA_ADDRESS], header->ifa_family, &address.addr))
-		return false;
-	s->object = object_address(header->ifa_index, &address);
-	s->protocol = attr_u8(attr[IFA_PROTO]);
-	s->usable = !(header->ifa_flags & IFA_F_TENTATIVE);
-	s->duplicate = header->ifa_flags & IFA_F_DADFAILED;
-	return true;
-}
-
-static bool
-parse_neighbor(struct nlmsghdr *message, struct notification *s)
-{
-	const struct ndmsg *header = nlmsg_data(message);
-	struct nlattr *attr[NDA_MAX + 1];
-	struct mac_addr mac = { { 0 } };
-	struct ip_addr addr;
-
-	if (nlmsg_parse(message, sizeof(*header), attr, NDA_MAX, NULL) < 0 ||
-	    !attr_ip(attr[NDA_DST], header->ndm_family, &addr))
-		return false;
-	/* A deleted entry lingers while in use, and may be learnt afresh under its old tag. */
-	if (header->ndm_state & NUD_PERMANENT) {
-		attr_copy(attr[NDA_LLADDR], &mac, sizeof(mac));
-		s->protocol = attr_u8(attr[NDA_PROTOCOL]);
-	}
-	s->object = object_neighbor((uint32_t)header->ndm_ifindex, &addr, &mac);
-	return true;
-}
-
-static void
-add_hop(struct route_attrs *route, uint32_t ifindex, int family, struct nlattr *attrs, int len)
-{
-	struct nlattr *via = nla_find(attrs, len, RTA_VIA);
-	struct route_hop hop = { .ifindex = ifindex };
-
-	attr_ip(nla_find(attrs, len, RTA_GATEWAY), family, &hop.via);
-	if (via != NULL && nla_len(via) == sizeof(struct rtvia) + sizeof(hop.via))
-		hop.via = ip_from_wire(AF_INET6, ((struct rtvia *)nla_data(via))->rtvia_addr);
-	if (route->count < NEXT_HOPS_MAX)
-		route->hop[route->count++] = hop;
-	else
-		route->truncated = true;
-}
-
-/* Returns whether any of them is alive. */
-static bool
-add_hops(struct route_attrs *route, int family, struct nlattr *multipath)
-{
-	struct rtnexthop *hop = nla_data(multipath);
-	int left = nla_len(multipath);
-	bool alive = false;
-
-	while (left >= (int)sizeof(*hop) && RTNH_OK(hop, left)) {
-		add_hop(route, (uint32_t)hop->rtnh_ifindex, family, (struct nlattr *)RTNH_DATA(hop),
-		        hop->rtnh_len - (int)sizeof(*hop));
-		alive |= !(hop->rtnh_flags & HOP_LIFELESS);
-		left -= RTNH_ALIGN(hop->rtnh_len);
-		hop = RTNH_NEXT(hop);
-	}
-	return alive;
-}
-
-static bool
-parse_route(struct nlmsghdr *message, struct notification *s)
-{
-	const struct rtmsg *header = nlmsg_data(message);
-	struct ip_prefix destination = family_default(header->rtm_family);
-	struct route_attrs *route = &s->object.route;
-	struct nlattr *attr[RTA_MAX + 1], *metrics;
-
-	if (nlmsg_parse(message, sizeof(*header), attr, RTA_MAX, NULL) < 0 ||
-	    header->rtm_flags & RTM_F_CLONED)
-		return false;
-	attr_ip(attr[RTA_DST], header->rtm_family, &destination.addr);
-	destination.len = header->rtm_dst_len;
-	s->object =
-	    object_route(attr_u32(attr[RTA_TABLE]), &destination, attr_u32(attr[RTA_PRIORITY]));
-	s->protocol = header->rtm_protocol;
-	s->usable = header->rtm_type == RTN_UNICAST && !(header->rtm_flags & HOP_LIFELESS);
-	if (header->rtm_type == RTN_THROW)
-		return true;
-	if (attr[RTA_MULTIPATH] != NULL)
-		s->usable = add_hops(route, header->rtm_family, attr[RTA_MULTIPATH]);
-	else
-		add_hop(route, attr_u32(attr[RTA_OIF]), header->rtm_family,
-		        nlmsg_attrdata(message, sizeof(*header)),
-		        nlmsg_attrlen(message, sizeof(*header)));
-	attr_ip(attr[RTA_PREFSRC], header->rtm_family, &route->source);
-	metrics = attr[RTA_METRICS];
-	if (metrics != NULL)
-		route->mtu = attr_u32(nla_find(nla_data(metrics), nla_len(metrics), RTAX_MTU));
-	return true;
-}
-
-static bool
-parse_rule(struct nlmsghdr *message, struct notification *s)
-{
-	const struct fib_rule_hdr *header = nlmsg_data(message);
-	struct rule_attrs *rule = &s->object.rule;
-	struct nlattr *attr[FRA_MAX + 1];
-
-	if (nlmsg_parse(message, sizeof(*header), attr, FRA_MAX, NULL) < 0)
-		return false;
-	s->object =
-	    object_rule(header->family, attr_u32(attr[FRA_PRIORITY]), attr_u32(attr[FRA_TABLE]));
-	s->protocol = attr_u8(attr[FRA_PROTOCOL]);
-	if (attr[FRA_IIFNAME] != NULL)
-		nla_strlcpy(rule->iif, attr[FRA_IIFNAME], sizeof(rule->iif));
-	rule->mark = attr_u32(attr[FRA_FWMARK]);
-	rule->mask = attr_u32(attr[FRA_FWMASK]);
-	rule->skip_default =
-	    attr[FRA_SUPPRESS_PREFIXLEN] != NULL && attr_u32(attr[FRA_SUPPRESS_PREFIXLEN]) == 0;
-	return true;
-}
-
-static const struct {
-	uint16_t added, deleted, get;
-	size_t header_size;
-	bool (*parse)(struct nlmsghdr *, struct notification *);
-} forms[OBJECT_KINDS] = {
-	[OBJECT_ADDRESS] = { RTM_NEWADDR, RTM_DELADDR, RTM_GETADDR, sizeof(struct ifaddrmsg),
-	                     parse_address },
-	[OBJECT_NEIGHBOR] = { RTM_NEWNEIGH, RTM_DELNEIGH, RTM_GETNEIGH, sizeof(struct ndmsg),
-	                      parse_neighbor },
-	[OBJECT_ROUTE] = { RTM_NEWROUTE, RTM_DELROUTE, RTM_GETROUTE, sizeof(struct rtmsg),
-	                   parse_route },
-	[OBJECT_RULE] = { RTM_NEWRULE, RTM_DELRULE, RTM_GETRULE, sizeof(struct fib_rule_hdr),
-	                  parse_rule },
-};
-
-bool
-notification_parse(struct nlmsghdr *message, struct notification *notification)
-{
-	const struct rtgenmsg *header = nlmsg_data(message);
-
-	for (size_t i = 0; i < COUNT_OF(forms); i++) {
-		if (message->nlmsg_type != forms[i].added &&
-		    message->nlmsg_type != forms[i].deleted)
-			continue;
-		*notification =
-		    (struct notification){ .gone = message->nlmsg_type == forms[i].deleted };
-		return nlmsg_valid_hdr(message, (int)forms[i].header_size) &&
-		       (header->rtgen_family == AF_INET || header->rtgen_family == AF_INET6) &&
-		       forms[i].parse(message, notification);
-	}
-	return false;
-}
-
-struct dump {
-	void (*visit)(void *, const struct notification *);
+struct visitor {
+	notification_visit *visit;
 	void *arg;
 };
 
-static void
-take_dumped(void *arg, struct nlmsghdr *message)
-{
-	const struct dump *dump = arg;
-	struct notification notification;
+static const uint8_t protocol = PROTOCOL_TRAILD;
 
-	if (notification_parse(message, &notification))
-		dump->visit(dump->arg, &notification);
+/* NULL if memory ran out. */
+static struct nl_addr *
+addr_new(const struct ip_addr *ip)
+{
+	return nl_addr_build(ip_family(ip), ip_wire(ip), family_size(ip_family(ip)));
+}
+
+/* Leaves *ip alone unless addr has the size of an IP address. That of a default route is empty. */
+static bool
+addr_read(const struct nl_addr *addr, struct ip_addr *ip)
+{
+	int family = addr != NULL && nl_addr_get_family(addr) == AF_INET ? AF_INET : AF_INET6;
+
+	if (addr == NULL || nl_addr_get_len(addr) != family_size(family))
+		return false;
+	*ip = ip_from_wire(family, nl_addr_get_binary_addr(addr));
+	return true;
+}
+
+static struct nl_msg *
+address_request(const struct kernel_object *object, bool add)
+{
+	const struct ip_addr *ip = &object->key.prefix.addr;
+	struct rtnl_addr *address = rtnl_addr_alloc();
+	struct nl_addr *local = addr_new(ip);
+	struct nl_msg *msg = NULL;
+
+	if (address != NULL && local != NULL) {
+		rtnl_addr_set_ifindex(address, (int)object->key.ifindex);
+		rtnl_addr_set_local(address, local);
+		rtnl_addr_set_prefixlen(address, object->address_len);
+		if (!ip_is_v4(ip))
+			rtnl_addr_set_flags(
+			    address, IFA_F_NODAD | (ip_link_scoped(ip) ? 0 : IFA_F_NOPREFIXROUTE));
+		if (add)
+			rtnl_addr_build_add_request(address, NLM_F_EXCL, &msg);
+		else
+			rtnl_addr_build_delete_request(address, 0, &msg);
+	}
+	nl_addr_put(local);
+	rtnl_addr_put(address);
+	return netlink_put(msg, IFA_PROTO, &protocol, sizeof(protocol));
+}
+
+static bool
+address_read(void *address, struct nlmsghdr *message, struct notification *n)
+{
+	struct ip_prefix local = { .len = (uint8_t)rtnl_addr_get_prefixlen(address) };
+
+	if (!addr_read(rtnl_addr_get_local(address), &local.addr))
+		return false;
+	n->object = object_address((uint32_t)rtnl_addr_get_ifindex(address), &local);
+	n->protocol = attr_u8(nlmsg_find_attr(message, sizeof(struct ifaddrmsg), IFA_PROTO));
+	n->usable = !(rtnl_addr_get_flags(address) & IFA_F_TENTATIVE);
+	n->duplicate = rtnl_addr_get_flags(address) & IFA_F_DADFAILED;
+	return true;
+}
+
+static struct nl_msg *
+neighbor_request(const struct kernel_object *object, bool add)
+{
+	struct rtnl_neigh *neighbor = rtnl_neigh_alloc();
+	struct nl_addr *ip = addr_new(&object->key.prefix.addr);
+	struct nl_addr *mac = nl_addr_build(AF_LLC, &object->mac, sizeof(object->mac));
+	struct nl_msg *msg = NULL;
+
+	if (neighbor != NULL && ip != NULL && mac != NULL) {
+		rtnl_neigh_set_ifindex(neighbor, (int)object->key.ifindex);
+		rtnl_neigh_set_dst(neighbor, ip);
+		rtnl_neigh_set_lladdr(neighbor, mac);
+		rtnl_neigh_set_state(neighbor, NUD_PERMANENT);
+		if (add)
+			rtnl_neigh_build_add_request(neighbor, NLM_F_CREATE | NLM_F_REPLACE, &msg);
+		else
+			rtnl_neigh_build_delete_request(neighbor, 0, &msg);
+	}
+	nl_addr_put(mac);
+	nl_addr_put(ip);
+	rtnl_neigh_put(neighbor);
+	return netlink_put(msg, NDA_PROTOCOL, &protocol, sizeof(protocol));
+}
+
+static bool
+neighbor_read(void *neighbor, struct nlmsghdr *message, struct notification *n)
+{
+	struct mac_addr mac = { { 0 } };
+	struct ip_addr ip;
+
+	if (!addr_read(rtnl_neigh_get_dst(neighbor), &ip))
+		return false;
+	/* A deleted entry lingers while in use, and keeps its protocol if it is learnt again. */
+	if (rtnl_neigh_get_state(neighbor) & NUD_PERMANENT) {
+		mac = mac_of(rtnl_neigh_get_lladdr(neighbor));
+		n->protocol = attr_u8(nlmsg_find_attr(message, sizeof(struct ndmsg), NDA_PROTOCOL));
+	}
+	n->object = object_neighbor((uint32_t)rtnl_neigh_get_ifindex(neighbor), &ip, &mac);
+	return true;
+}
+
+/* False if memory ran out. */
+static bool
+set_hop(struct rtnl_route *route, const struct route_hop *hop)
+{
+	struct rtnl_nexthop *next_hop = rtnl_route_nh_alloc();
+	struct nl_addr *via;
+
+	if (next_hop == NULL)
+		return false;
+	rtnl_route_nh_set_ifindex(next_hop, (int)hop->ifindex);
+	rtnl_route_add_nexthop(route, next_hop);
+	if (ip_unspecified(&hop->via))
+		return true;
+	via = addr_new(&hop->via);
+	if (rtnl_route_get_family(route) == ip_family(&hop->via))
+		rtnl_route_nh_set_gateway(next_hop, via);
+	else
+		rtnl_route_nh_set_via(next_hop, via);
+	nl_addr_put(via);
+	return via != NULL;
+}
+
+/* False if memory ran out. */
+static bool
+set_route_attrs(struct rtnl_route *route, const struct route_attrs *attrs)
+{
+	struct nl_addr *source;
+
+	rtnl_route_set_type(route, attrs->count > 0 ? RTN_UNICAST : RTN_THROW);
+	rtnl_route_set_scope(route, RT_SCOPE_UNIVERSE);
+	for (unsigned i = 0; i < attrs->count; i++) {
+		if (!set_hop(route, &attrs->hop[i]))
+			return false;
+	}
+	if (attrs->mtu != 0)
+		rtnl_route_set_metric(route, RTAX_MTU, attrs->mtu);
+	/* IPv6 forwarding heeds only a locked MTU. In IPv4 a lock would end path MTU discovery. */
+	if (attrs->mtu != 0 && rtnl_route_get_family(route) == AF_INET6)
+		rtnl_route_set_metric(route, RTAX_LOCK, 1U << RTAX_MTU);
+	if (ip_unspecified(&attrs->source))
+		return true;
+	if ((source = addr_new(&attrs->source)) != NULL)
+		rtnl_route_set_pref_src(route, source);
+	nl_addr_put(source);
+	return source != NULL;
+}
+
+static struct nl_msg *
+route_request(const struct kernel_object *object, bool add)
+{
+	struct rtnl_route *route = rtnl_route_alloc();
+	struct nl_addr *destination = addr_new(&object->key.prefix.addr);
+	struct nl_msg *msg = NULL;
+
+	if (route != NULL && destination != NULL) {
+		nl_addr_set_prefixlen(destination, object->key.prefix.len);
+		rtnl_route_set_dst(route, destination);
+		rtnl_route_set_table(route, object->key.table);
+		rtnl_route_set_priority(route, object->key.priority);
+		rtnl_route_set_protocol(route, protocol);
+		/* In a deletion, these two match a route of any type and scope. */
+		rtnl_route_set_type(route, RTN_UNSPEC);
+		rtnl_route_set_scope(route, RT_SCOPE_NOWHERE);
+		if (!add)
+			rtnl_route_build_del_request(route, 0, &msg);
+		else if (set_route_attrs(route, &object->route))
+			rtnl_route_build_add_request(route, NLM_F_REPLACE, &msg);
+	}
+	nl_addr_put(destination);
+	rtnl_route_put(route);
+	return msg;
+}
+
+static void
+hop_read(struct rtnl_nexthop *next_hop, void *arg)
+{
+	struct notification *n = arg;
+	struct ip_addr via = { { 0 } };
+
+	addr_read(rtnl_route_nh_get_gateway(next_hop), &via);
+	addr_read(rtnl_route_nh_get_via(next_hop), &via);
+	route_add_hop(&n->object.route, (uint32_t)rtnl_route_nh_get_ifindex(next_hop), &via);
+	n->usable |= !(rtnl_route_nh_get_flags(next_hop) & HOP_LIFELESS);
+}
+
+static bool
+route_read(void *route, struct nlmsghdr *message, struct notification *n)
+{
+	struct ip_prefix to = family_default(rtnl_route_get_family(route));
+	struct route_attrs *attrs = &n->object.route;
+
+	(void)message;
+	addr_read(rtnl_route_get_dst(route), &to.addr);
+	to.len = (uint8_t)nl_addr_get_prefixlen(rtnl_route_get_dst(route));
+	n->object = object_route(rtnl_route_get_table(route), &to, rtnl_route_get_priority(route));
+	n->protocol = rtnl_route_get_protocol(route);
+	if (rtnl_route_get_type(route) != RTN_THROW) {
+		rtnl_route_foreach_nexthop(route, hop_read, n);
+		/* A route that lists no next hop, such as a blackhole, must not pass for a throw.
+		 */
+		if (attrs->count == 0) {
+			route_add_hop(attrs, 0, NULL);
+			n->usable = !(rtnl_route_get_flags(route) & HOP_LIFELESS);
+		}
+		n->usable &= rtnl_route_get_type(route) == RTN_UNICAST;
+		addr_read(rtnl_route_get_pref_src(route), &attrs->source);
+		rtnl_route_get_metric(route, RTAX_MTU, &attrs->mtu);
+	}
+	return !(rtnl_route_get_flags(route) & RTM_F_CLONED);
+}
+
+static struct nl_msg *
+rule_request(const struct kernel_object *object, bool add)
+{
+	const struct rule_attrs *attrs = &object->rule;
+	struct rtnl_rule *rule = rtnl_rule_alloc();
+	struct nl_msg *msg = NULL;
+
+	if (rule == NULL)
+		return NULL;
+	rtnl_rule_set_family(rule, ip_family(&object->key.prefix.addr));
+	rtnl_rule_set_action(rule, FR_ACT_TO_TBL);
+	rtnl_rule_set_prio(rule, object->key.priority);
+	rtnl_rule_set_table(rule, object->key.table);
+	rtnl_rule_set_protocol(rule, protocol);
+	if (add) {
+		if (attrs->iif[0] != '\0')
+			rtnl_rule_set_iif(rule, attrs->iif);
+		if (attrs->mask != 0) {
+			rtnl_rule_set_mark(rule, attrs->mark);
+			rtnl_rule_set_mask(rule, attrs->mask);
+		}
+		rtnl_rule_build_add_request(rule, 0, &msg);
+		if (attrs->skip_default)
+			netlink_put(msg, FRA_SUPPRESS_PREFIXLEN, &(uint32_t){ 0 },
+			            sizeof(uint32_t));
+	} else {
+		rtnl_rule_build_delete_request(rule, 0, &msg);
+	}
+	rtnl_rule_put(rule);
+	return msg;
+}
+
+static bool
+rule_read(void *rule, struct nlmsghdr *message, struct notification *n)
+{
+	struct nlattr *suppress =
+	    nlmsg_find_attr(message, sizeof(struct fib_rule_hdr), FRA_SUPPRESS_PREFIXLEN);
+	struct rule_attrs attrs = {
+		.mark = rtnl_rule_get_mark(rule),
+		.mask = rtnl_rule_get_mask(rule),
+		.skip_default = suppress != NULL && attr_u32(suppress) == 0,
+	};
+
+	if (rtnl_rule_get_iif(rule) != NULL)
+		snprintf(attrs.iif, sizeof(attrs.iif), "%s", rtnl_rule_get_iif(rule));
+	n->object = object_rule(rtnl_rule_get_family(rule), rtnl_rule_get_prio(rule),
+	                        rtnl_rule_get_table(rule), attrs);
+	rtnl_rule_get_protocol(rule, &n->protocol);
+	return true;
+}
+
+static const struct kind {
+	uint16_t deleted, get; /* message types */
+	size_t header_size;
+	/* NULL if memory ran out. */
+	struct nl_msg *(*request)(const struct kernel_object *object, bool add);
+	/* False if the object is of no interest. */
+	bool (*read)(void *parsed, struct nlmsghdr *message, struct notification *n);
+} kinds[OBJECT_KINDS] = {
+	[OBJECT_ADDRESS] = { RTM_DELADDR, RTM_GETADDR, sizeof(struct ifaddrmsg), address_request,
+	                     address_read },
+	[OBJECT_NEIGHBOR] = { RTM_DELNEIGH, RTM_GETNEIGH, sizeof(struct ndmsg), neighbor_request,
+	                      neighbor_read },
+	[OBJECT_ROUTE] = { RTM_DELROUTE, RTM_GETROUTE, sizeof(struct rtmsg), route_request,
+	                   route_read },
+	[OBJECT_RULE] = { RTM_DELRULE, RTM_GETRULE, sizeof(struct fib_rule_hdr), rule_request,
+	                  rule_read },
+};
+
+static const struct kind *
+kind_of(const struct nlmsghdr *message)
+{
+	for (size_t i = 0; i < OBJECT_KINDS; i++) {
+		if (RTM_FAM(message->nlmsg_type) == RTM_FAM(kinds[i].get))
+			return &kinds[i];
+	}
+	return NULL;
+}
+
+static void
+take_object(void *arg, void *parsed, struct nlmsghdr *message)
+{
+	const struct visitor *visitor = arg;
+	const struct kind *kind = kind_of(message);
+	const struct rtgenmsg *header = nlmsg_data(message);
+	struct notification n = { .gone = message->nlmsg_type == kind->deleted };
+
+	if ((header->rtgen_family == AF_INET || header->rtgen_family == AF_INET6) &&
+	    kind->read(parsed, message, &n))
+		visitor->visit(visitor->arg, &n);
 }
 
 int
-object_dump(struct netlink *nl, enum object_kind kind,
-            void (*visit)(void *, const struct notification *), void *arg)
+notification_parse(struct nlmsghdr *message, notification_visit *visit, void *arg)
 {
-	static const struct rtmsg any; /* no other header is longer */
-	struct dump dump = { visit, arg };
+	if (kind_of(message) == NULL)
+		return -ENOMSG;
+	return netlink_parse(message, take_object, &(struct visitor){ visit, arg });
+}
 
-	return netlink_ask(
-	    nl, netlink_message(forms[kind].get, NLM_F_DUMP, &any, forms[kind].header_size),
-	    take_dumped, &dump);
+int
+object_dump(struct netlink *nl, enum object_kind kind, notification_visit *visit, void *arg)
+{
+	static const struct rtmsg any; /* no other kind's header is longer */
+	struct nl_msg *msg =
+	    netlink_message(kinds[kind].get, NLM_F_DUMP, &any, kinds[kind].header_size);
+
+	return netlink_query(nl, msg, take_object, &(struct visitor){ visit, arg });
+}
+
+int
+object_install(struct netlink *nl, const struct kernel_object *object)
+{
+	/* The kernel has no way to replace a rule. */
+	if (object->key.kind == OBJECT_RULE)
+		object_remove(nl, object);
+	return netlink_ask(nl, kinds[object->key.kind].request(object, true), NULL, NULL);
+}
+
+int
+object_remove(struct netlink *nl, const struct kernel_object *object)
+{
+	return netlink_ask(nl, kinds[object->key.kind].request(object, false), NULL, NULL);
 }

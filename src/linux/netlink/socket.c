@@ -1,6 +1,9 @@
+/*
+ * libnl builds and parses the messages, but this file sends and receives them: libnl 3.7 folds the
+ * kernel's errno into a few codes of its own, and drops the text of an extended acknowledgement.
+ */
 #include <errno.h>
 #include <stdalign.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "linux/netlink/netlink.h"
@@ -19,7 +22,7 @@ struct exchange {
 int
 netlink_open(struct netlink *nl, int protocol)
 {
-	const struct timeval patience = { .tv_sec = 1 };
+	const struct timeval timeout = { .tv_sec = 1 };
 	const int on = 1;
 
 	*nl = (struct netlink){ .sock = nl_socket_alloc() };
@@ -34,7 +37,7 @@ netlink_open(struct netlink *nl, int protocol)
 	}
 	nl->fd = nl_socket_get_fd(nl->sock);
 	nl->port = nl_socket_get_local_port(nl->sock);
-	setsockopt(nl->fd, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof(patience));
+	setsockopt(nl->fd, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof(timeout));
 	setsockopt(nl->fd, SOL_NETLINK, NETLINK_CAP_ACK, &on, sizeof(on));
 	setsockopt(nl->fd, SOL_NETLINK, NETLINK_EXT_ACK, &on, sizeof(on));
 	return 0;
@@ -58,10 +61,18 @@ netlink_join(struct netlink *nl, int group)
 struct nl_msg *
 netlink_message(int type, int flags, const void *header, size_t len)
 {
-	struct nl_msg *msg = nlmsg_alloc_simple(type, NLM_F_REQUEST | flags);
+	struct nl_msg *msg = nlmsg_alloc_simple(type, flags);
 
 	if (msg != NULL)
 		nlmsg_append(msg, (void *)header, len, NLMSG_ALIGNTO);
+	return msg;
+}
+
+struct nl_msg *
+netlink_put(struct nl_msg *msg, int type, const void *data, size_t len)
+{
+	if (msg != NULL)
+		nla_put(msg, type, (int)len, data);
 	return msg;
 }
 
@@ -91,16 +102,16 @@ receive(struct netlink *nl, int flags, netlink_visit *visit, void *arg)
 static void
 conclude(struct exchange *x, struct nlmsghdr *message)
 {
-	struct nlattr *words = NULL;
+	struct nlattr *text = NULL;
 
 	x->done = true;
 	if (x->error != 0 || nlmsg_datalen(message) < (int)sizeof(x->error))
 		return;
 	memcpy(&x->error, nlmsg_data(message), sizeof(x->error));
 	if (message->nlmsg_type == NLMSG_ERROR && message->nlmsg_flags & NLM_F_ACK_TLVS)
-		words = nlmsg_find_attr(message, sizeof(struct nlmsgerr), NLMSGERR_ATTR_MSG);
-	if (words != NULL)
-		nla_strlcpy(x->nl->reason, words, sizeof(x->nl->reason));
+		text = nlmsg_find_attr(message, sizeof(struct nlmsgerr), NLMSGERR_ATTR_MSG);
+	if (text != NULL)
+		nla_strlcpy(x->nl->reason, text, sizeof(x->nl->reason));
 }
 
 static void
@@ -119,7 +130,7 @@ take_answer(void *arg, struct nlmsghdr *message)
 }
 
 static void
-take_complaint(void *arg, struct nlmsghdr *message)
+take_failure(void *arg, struct nlmsghdr *message)
 {
 	if (message->nlmsg_type == NLMSG_ERROR)
 		conclude(arg, message);
@@ -145,7 +156,7 @@ netlink_ask(struct netlink *nl, struct nl_msg *msg, netlink_visit *visit, void *
 		return explain(nl, -ENOMEM);
 	request = nlmsg_hdr(msg);
 	request->nlmsg_seq = ++nl->seq;
-	request->nlmsg_flags |= NLM_F_ACK; /* a dump ends in NLMSG_DONE instead */
+	request->nlmsg_flags |= NLM_F_REQUEST | NLM_F_ACK; /* a dump ends in NLMSG_DONE instead */
 	error = send(nl->fd, request, request->nlmsg_len, 0) < 0 ? -errno : 0;
 	nlmsg_free(msg);
 	while (error == 0 && !x.done)
@@ -161,7 +172,7 @@ netlink_tell(struct netlink *nl, const void *messages, size_t len)
 	nl->reason[0] = '\0';
 	if (send(nl->fd, messages, len, 0) < 0)
 		return explain(nl, -errno);
-	netlink_read(nl, UINT16_MAX, take_complaint, &x);
+	netlink_read(nl, UINT16_MAX, take_failure, &x);
 	return explain(nl, x.error);
 }
 
@@ -206,19 +217,4 @@ attr_u8(const struct nlattr *attr)
 
 	attr_copy(attr, &value, sizeof(value));
 	return value;
-}
-
-bool
-attr_ip(const struct nlattr *attr, int family, struct ip_addr *addr)
-{
-	if (attr == NULL || nla_len(attr) < (int)family_size(family))
-		return false;
-	*addr = ip_from_wire(family, nla_data(attr));
-	return true;
-}
-
-void
-attr_put_ip(struct nl_msg *msg, int type, const struct ip_addr *addr)
-{
-	nla_put(msg, type, (int)family_size(ip_family(addr)), ip_wire(addr));
 }

@@ -49,9 +49,7 @@ command(const struct wifi *wifi, uint8_t cmd, int flags, uint32_t ifindex)
 	const struct genlmsghdr header = { .cmd = cmd };
 	struct nl_msg *msg = netlink_message(wifi->family, flags, &header, sizeof(header));
 
-	if (msg != NULL)
-		nla_put_u32(msg, NL80211_ATTR_IFINDEX, ifindex);
-	return msg;
+	return netlink_put(msg, NL80211_ATTR_IFINDEX, &ifindex, sizeof(ifindex));
 }
 
 static struct nlattr *
@@ -66,16 +64,6 @@ take_features(void *arg, struct nlmsghdr *message)
 	*(uint32_t *)arg |= attr_u32(attribute(message, NL80211_ATTR_FEATURE_FLAGS));
 }
 
-static int
-read_features(struct wifi *wifi, const struct radio *radio, uint32_t *features)
-{
-	struct nl_msg *msg = command(wifi, NL80211_CMD_GET_WIPHY, NLM_F_DUMP, radio->ifindex);
-
-	if (msg != NULL)
-		nla_put_flag(msg, NL80211_ATTR_SPLIT_WIPHY_DUMP);
-	return netlink_ask(&wifi->requests, msg, take_features, features);
-}
-
 static void
 take_cookie(void *arg, struct nlmsghdr *message)
 {
@@ -85,7 +73,7 @@ take_cookie(void *arg, struct nlmsghdr *message)
 	                             sizeof(radio->cookie));
 }
 
-/* With no frequency named it goes out on the cell's channel, or fails if there is none yet. */
+/* Sends a frame that nobody can acknowledge. That fails until the radio has joined a network. */
 static void
 send_test_frame(struct wifi *wifi, struct radio *radio)
 {
@@ -100,8 +88,7 @@ send_test_frame(struct wifi *wifi, struct radio *radio)
 	};
 	struct nl_msg *msg = command(wifi, NL80211_CMD_FRAME, 0, radio->ifindex);
 
-	if (msg != NULL)
-		nla_put(msg, NL80211_ATTR_FRAME, sizeof(frame), &frame);
+	netlink_put(msg, NL80211_ATTR_FRAME, &frame, sizeof(frame));
 	netlink_ask(&wifi->requests, msg, take_cookie, radio);
 }
 
@@ -117,11 +104,13 @@ static void
 test_acks(struct wifi *wifi, unsigned slot)
 {
 	struct radio *radio = &wifi->radio[slot];
+	struct nl_msg *msg = command(wifi, NL80211_CMD_GET_WIPHY, NLM_F_DUMP, radio->ifindex);
 	uint32_t features = 0;
 
 	radio->test_due = false;
 	radio->tests_left--;
-	if (read_features(wifi, radio, &features) != 0)
+	netlink_put(msg, NL80211_ATTR_SPLIT_WIPHY_DUMP, NULL, 0);
+	if (netlink_ask(&wifi->requests, msg, take_features, &features) != 0)
 		return;
 	if (features & NL80211_FEATURE_SK_TX_STATUS)
 		send_test_frame(wifi, radio);
@@ -179,8 +168,7 @@ wifi_station(struct wifi *wifi, unsigned slot, const struct mac_addr *mac,
 		return false;
 	*report = (struct station_report){ 0 };
 	msg = command(wifi, NL80211_CMD_GET_STATION, 0, wifi->radio[slot].ifindex);
-	if (msg != NULL)
-		nla_put(msg, NL80211_ATTR_MAC, sizeof(*mac), mac);
+	netlink_put(msg, NL80211_ATTR_MAC, mac, sizeof(*mac));
 	return netlink_ask(&wifi->requests, msg, take_station, report) == 0;
 }
 
@@ -209,7 +197,7 @@ take_radio_event(struct wifi *wifi, unsigned slot, struct nlmsghdr *message)
 		radio->tests_left = TEST_TRIES;
 		radio->test_due = true;
 		break;
-	case NL80211_CMD_NEW_STATION: /* so the radio is on the air by now */
+	case NL80211_CMD_NEW_STATION: /* a station shows that the radio is on the air */
 		radio->test_due = radio->tests_left > 0;
 		break;
 	default:
@@ -232,7 +220,7 @@ take_event(void *arg, struct nlmsghdr *message)
 	}
 }
 
-/* Events that overflow the socket are no great loss: the router's probes find the same out. */
+/* An overflow of the socket is ignored, since the router's probes notice a lost station too. */
 void
 wifi_read_events(struct wifi *wifi, unsigned limit)
 {

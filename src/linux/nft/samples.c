@@ -6,7 +6,6 @@
 #include <linux/netfilter/nfnetlink_log.h>
 
 #include "linux/nft/nft.h"
-#include "traild/router.h"
 
 #define LOG_MESSAGE(type) (NFNL_SUBSYS_ULOG << 8 | (type))
 
@@ -22,10 +21,8 @@ samples_subscribe(struct netlink *nl)
 	struct nl_msg *msg =
 	    netlink_message(LOG_MESSAGE(NFULNL_MSG_CONFIG), 0, &header, sizeof(header));
 
-	if (msg != NULL) {
-		nla_put(msg, NFULA_CFG_CMD, sizeof(bind), &bind);
-		nla_put(msg, NFULA_CFG_MODE, sizeof(mode), &mode);
-	}
+	netlink_put(msg, NFULA_CFG_CMD, &bind, sizeof(bind));
+	netlink_put(msg, NFULA_CFG_MODE, &mode, sizeof(mode));
 	return netlink_ask(nl, msg, NULL, NULL);
 }
 
