@@ -1,5 +1,6 @@
 #include <ctype.h>
 #include <errno.h>
+#include <sodium.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -7,34 +8,27 @@
 
 #define KEY_DIGITS (2 * KEY_SIZE)
 
-/* Adds the line's key, if it has one. */
+/* Adds the line's key, if it has one. Blanks may stand between any two digits. */
 static bool
 parse_line(const char *at, struct keyring *keys, struct line *problem)
 {
+	char hex[KEY_DIGITS];
 	int digits = 0;
 
-	while (*at != '\n' && *at != '#') {
-		int c = tolower((uint8_t)*at);
-
-		if (blank_length(at) > 0) {
-			at += blank_length(at);
-			continue;
-		}
-		if (!isxdigit(c))
+	for (; *at != '\n' && *at != '#'; at += GREATER(blank_length(at), 1)) {
+		if (isxdigit((uint8_t)*at))
+			hex[digits++ % KEY_DIGITS] = *at; /* too many are only counted */
+		else if (blank_length(at) == 0)
 			return refuse(problem, "a key is made of the digits 0-9 and a-f alone");
-		if (keys->count == KEYS_MAX)
-			return refuse(problem, "more than %d keys", KEYS_MAX);
-		if (digits < KEY_DIGITS) {
-			uint8_t *byte = &keys->key[keys->count][digits / 2];
-
-			*byte = (uint8_t)(*byte << 4 | (isdigit(c) ? c - '0' : c - 'a' + 10));
-		}
-		digits++;
-		at++;
 	}
-	if (digits != 0 && digits != KEY_DIGITS)
+	if (digits == 0)
+		return true;
+	if (keys->count == KEYS_MAX)
+		return refuse(problem, "more than %d keys", KEYS_MAX);
+	if (digits != KEY_DIGITS)
 		return refuse(problem, "a key has %d hex digits, not %d", KEY_DIGITS, digits);
-	keys->count += digits != 0;
+	sodium_hex2bin(keys->key[keys->count++], KEY_SIZE, hex, sizeof(hex), NULL, NULL, NULL);
+	sodium_memzero(hex, sizeof(hex));
 	return true;
 }
 

@@ -1,10 +1,10 @@
-#include <errno.h>
 #include <event2/buffer.h>
+#include <event2/bufferevent.h>
 #include <event2/event.h>
+#include <event2/listener.h>
 #include <malloc.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/socket.h>
 #include <unistd.h>
 #include <utlist.h>
 
@@ -14,9 +14,9 @@
 #define ACCEPT_PAUSE MSEC(100)
 
 enum client_state {
-	CLIENT_ASKING,
-	CLIENT_WAITING, /* for the mesh to answer */
-	CLIENT_READING,
+	CLIENT_ASKING,  /* its request has not arrived in full */
+	CLIENT_WAITING, /* its reply is not known yet */
+	CLIENT_READING, /* its reply is being sent */
 	CLIENT_MONITORING,
 	CLIENT_STATES,
 };
@@ -24,17 +24,16 @@ enum client_state {
 struct client {
 	struct client *prev, *next;
 	struct control *control;
-	int fd;
 	enum client_state state;
-	struct event *readable, *writable, *deadline;
-	char line[CONTROL_REQUEST_MAX];
-	size_t line_len;
+	struct bufferevent *stream;
+	struct event *deadline; /* for the whole state; a bufferevent's timeout restarts at each byte */
 	struct request request;
 };
 
 struct control {
 	struct daemon *daemon;
-	struct event *acceptable, *resume;
+	struct evconnlistener *listener;
+	struct event *resume; /* enables the listener again */
 	struct client *clients; /* the oldest first */
 	uint64_t requests, dropped;
 };
@@ -42,14 +41,17 @@ struct control {
 static size_t
 unread(const struct client *c)
 {
-	return evbuffer_get_length(c->request.reply.out);
+	return evbuffer_get_length(bufferevent_get_output(c->stream));
 }
 
+/* Sends what the socket takes now. A bufferevent alone would wait for the loop's next turn. */
 static void
-free_event(struct event *event)
+client_flush(struct client *c)
 {
-	if (event != NULL)
-		event_free(event);
+	struct evbuffer *output = bufferevent_get_output(c->stream);
+
+	evbuffer_unfreeze(output, true);
+	evbuffer_write(output, bufferevent_getfd(c->stream));
 }
 
 static void
@@ -58,15 +60,17 @@ client_close(struct client *c)
 	struct control *control = c->control;
 
 	DL_DELETE(control->clients, c);
-	free_event(c->readable);
-	free_event(c->writable);
-	free_event(c->deadline);
+	/* The stream is freed later in this turn, too late for malloc_trim(). */
+	evbuffer_unfreeze(bufferevent_get_output(c->stream), true);
+	evbuffer_drain(bufferevent_get_output(c->stream), unread(c));
+	bufferevent_free(c->stream);
+	if (c->deadline != NULL)
+		event_free(c->deadline);
 	if (c->request.reply.out != NULL)
 		evbuffer_free(c->request.reply.out);
-	close(c->fd);
 	free(c);
 #ifdef __GLIBC__
-	/* Or the largest reply ever made would stay in the daemon's footprint. */
+	/* Without this, the largest reply ever made would stay in the daemon's footprint. */
 	if (control->clients == NULL)
 		malloc_trim(0);
 #endif
@@ -79,15 +83,7 @@ client_drop(struct client *c)
 	client_close(c);
 }
 
-static bool
-client_allow(struct client *c, usec span)
-{
-	struct timeval limit = timeval_of(span);
-
-	return event_add(c->deadline, &limit) == 0;
-}
-
-/* Drops the oldest readers until what the others have left unread is within the bound. */
+/* Drops the oldest readers until all but the newest have CONTROL_UNREAD_MAX unread at most. */
 static void
 limit_unread(struct control *control, const struct client *newest)
 {
@@ -104,71 +100,77 @@ limit_unread(struct control *control, const struct client *newest)
 	}
 }
 
+/* Queues what the request has written. False if memory ran out. */
+static bool
+client_send(struct client *c)
+{
+	struct reply *reply = &c->request.reply;
+
+	reply->failed = reply->failed || bufferevent_write_buffer(c->stream, reply->out) != 0;
+	return !reply->failed;
+}
+
 static void
 client_proceed(struct client *c, enum request_state state)
 {
-	bool ok = !c->request.reply.failed;
+	bool ok = client_send(c);
 
 	switch (state) {
 	case REQUEST_ANSWERED:
 		c->state = CLIENT_READING;
-		event_del(c->readable);
-		ok = ok && client_allow(c, CONTROL_PATIENCE) && event_add(c->writable, NULL) == 0;
+		ok = ok && timer_start(c->deadline, CONTROL_TIMEOUT);
 		limit_unread(c->control, c);
 		break;
 	case REQUEST_WAITING:
 		c->state = CLIENT_WAITING;
-		event_del(c->readable);
-		ok = ok && client_allow(c, REQUEST_WAIT_MAX);
+		ok = ok && timer_start(c->deadline, REQUEST_WAIT_MAX);
 		break;
 	case REQUEST_STREAMING:
 		c->state = CLIENT_MONITORING;
 		event_del(c->deadline);
-		ok = ok && event_add(c->writable, NULL) == 0;
 		break;
 	}
+	/* A client may shut down its sending side after the request, and still gets its reply. */
+	if (c->state != CLIENT_MONITORING)
+		bufferevent_disable(c->stream, EV_READ);
 	if (!ok)
 		client_drop(c);
 }
 
 static void
-on_readable(evutil_socket_t fd, short what, void *arg)
+on_input(struct bufferevent *stream, void *arg)
 {
 	struct client *c = arg;
-	ssize_t got = read(fd, c->line + c->line_len, sizeof(c->line) - c->line_len);
-	char *end;
+	struct evbuffer *input = bufferevent_get_input(stream);
+	char line[CONTROL_REQUEST_MAX];
+	ssize_t len = evbuffer_search_eol(input, NULL, NULL, EVBUFFER_EOL_CRLF).pos;
 
-	(void)what;
-	if (got < 0 && (errno == EAGAIN || errno == EINTR))
-		return;
-	if (got <= 0 || c->state != CLIENT_ASKING) {
+	if (c->state != CLIENT_ASKING) {
 		client_close(c);
-		return;
+	} else if (len >= 0) {
+		evbuffer_remove(input, line, sizeof(line));
+		c->control->requests++;
+		client_proceed(c, request_start(&c->request, line, (size_t)len));
+	} else if (evbuffer_get_length(input) == sizeof(line)) {
+		client_drop(c);
 	}
-	c->line_len += (size_t)got;
-	end = memchr(c->line, '\n', c->line_len);
-	if (end == NULL) {
-		if (c->line_len == sizeof(c->line))
-			client_drop(c);
-		return;
-	}
-	c->line_len = 0;
-	c->control->requests++;
-	client_proceed(c, request_start(&c->request, c->line, (size_t)(end - c->line)));
 }
 
 static void
-on_writable(evutil_socket_t fd, short what, void *arg)
+on_all_sent(struct bufferevent *stream, void *arg)
 {
 	struct client *c = arg;
-	bool gone =
-	    evbuffer_write(c->request.reply.out, fd) < 0 && errno != EAGAIN && errno != EINTR;
 
-	(void)what;
-	if (gone || (unread(c) == 0 && c->state == CLIENT_READING))
+	(void)stream;
+	if (c->state == CLIENT_READING)
 		client_close(c);
-	else if (unread(c) == 0)
-		event_del(c->writable);
+}
+
+static void
+on_hangup(struct bufferevent *stream, short what, void *arg)
+{
+	(void)stream, (void)what;
+	client_close(arg);
 }
 
 static void
@@ -185,7 +187,7 @@ on_deadline(evutil_socket_t fd, short what, void *arg)
 	client_proceed(c, REQUEST_ANSWERED);
 }
 
-/* The oldest of the most common kind goes, so that a crowd of one kind pushes out no other. */
+/* Drops the oldest client of the most common state, so that a crowd pushes out only its own. */
 static void
 make_room(struct control *control)
 {
@@ -205,55 +207,56 @@ make_room(struct control *control)
 }
 
 static void
-client_open(struct control *control, int fd)
+on_accept(struct evconnlistener *listener, evutil_socket_t fd, struct sockaddr *from, int len,
+          void *arg)
 {
+	struct control *control = arg;
 	struct event_base *loop = control->daemon->loop;
 	struct client *c = calloc(1, sizeof(*c));
 
-	if (c == NULL) {
+	(void)from, (void)len;
+	/* One client for each turn of the loop: libevent would go on for as long as more come. */
+	evconnlistener_disable(listener);
+	event_active(control->resume, EV_TIMEOUT, 0);
+	if (c == NULL ||
+	    (c->stream = bufferevent_socket_new(loop, fd, BEV_OPT_CLOSE_ON_FREE)) == NULL) {
 		control->dropped++;
 		close(fd);
+		free(c);
 		return;
 	}
 	make_room(control);
 	DL_APPEND(control->clients, c);
 	c->control = control;
-	c->fd = fd;
-	c->request.daemon = control->daemon;
-	c->request.reply.out = evbuffer_new();
-	c->readable = event_new(loop, fd, EV_READ | EV_PERSIST, on_readable, c);
-	c->writable = event_new(loop, fd, EV_WRITE | EV_PERSIST, on_writable, c);
+	c->request = (struct request){ .daemon = control->daemon, .reply.out = evbuffer_new() };
 	c->deadline = evtimer_new(loop, on_deadline, c);
-	if (c->request.reply.out == NULL || c->readable == NULL || c->writable == NULL ||
-	    c->deadline == NULL || event_add(c->readable, NULL) != 0 ||
-	    !client_allow(c, CONTROL_PATIENCE))
+	bufferevent_setcb(c->stream, on_input, on_all_sent, on_hangup, c);
+	bufferevent_setwatermark(c->stream, EV_READ, 0, CONTROL_REQUEST_MAX);
+	bufferevent_set_max_single_write(c->stream, CONTROL_UNREAD_MAX);
+	if (c->request.reply.out == NULL || c->deadline == NULL ||
+	    bufferevent_enable(c->stream, EV_READ) != 0 ||
+	    !timer_start(c->deadline, CONTROL_TIMEOUT))
 		client_drop(c);
 }
 
-/* One client for each turn of the loop, so that routing gets its turn in between. */
+/* With no descriptor left to accept with, the listener stays readable and the loop would spin. */
 static void
-on_acceptable(evutil_socket_t listener, short what, void *arg)
+on_accept_error(struct evconnlistener *listener, void *arg)
 {
 	struct control *control = arg;
-	struct timeval pause = timeval_of(ACCEPT_PAUSE);
-	int fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
 
-	(void)what;
-	if (fd >= 0)
-		client_open(control, fd);
-	else if (errno != EAGAIN && errno != EINTR && event_add(control->resume, &pause) == 0)
-		event_del(control->acceptable); /* out of descriptors, it would spin */
+	if (timer_start(control->resume, ACCEPT_PAUSE))
+		evconnlistener_disable(listener);
 }
 
 static void
 on_resume(evutil_socket_t fd, short what, void *arg)
 {
 	struct control *control = arg;
-	struct timeval pause = timeval_of(ACCEPT_PAUSE);
 
 	(void)fd, (void)what;
-	if (event_add(control->acceptable, NULL) != 0)
-		event_add(control->resume, &pause);
+	if (evconnlistener_enable(control->listener) != 0)
+		timer_start(control->resume, ACCEPT_PAUSE);
 }
 
 struct control *
@@ -264,14 +267,15 @@ control_new(struct daemon *d, int listener)
 	if (control == NULL)
 		return NULL;
 	control->daemon = d;
-	control->acceptable =
-	    event_new(d->loop, listener, EV_READ | EV_PERSIST, on_acceptable, control);
+	control->listener = evconnlistener_new(d->loop, on_accept, control,
+	                                       LEV_OPT_CLOSE_ON_EXEC | LEV_OPT_DISABLED, 0, listener);
 	control->resume = evtimer_new(d->loop, on_resume, control);
-	if (control->acceptable == NULL || control->resume == NULL ||
-	    event_add(control->acceptable, NULL) != 0) {
+	if (control->listener == NULL || control->resume == NULL ||
+	    evconnlistener_enable(control->listener) != 0) {
 		control_free(control);
 		return NULL;
 	}
+	evconnlistener_set_error_cb(control->listener, on_accept_error);
 	return control;
 }
 
@@ -281,13 +285,13 @@ control_free(struct control *control)
 	struct client *c, *next;
 
 	DL_FOREACH_SAFE (control->clients, c, next) {
-		/* A monitor gets to see why it ends. */
-		if (unread(c) > 0)
-			evbuffer_write(c->request.reply.out, c->fd);
+		client_flush(c); /* so that a monitor gets the event "stopping" */
 		client_close(c);
 	}
-	free_event(control->acceptable);
-	free_event(control->resume);
+	if (control->listener != NULL)
+		evconnlistener_free(control->listener);
+	if (control->resume != NULL)
+		event_free(control->resume);
 	free(control);
 }
 
@@ -295,12 +299,10 @@ static void
 monitor_tell(struct client *c, const struct router_event *event)
 {
 	request_stream(&c->request, event);
-	/* One turn of the loop can bring more events than the bound, through no fault of the
-	 * client. */
-	if (!c->request.reply.failed && unread(c) > CONTROL_MONITOR_MAX)
-		evbuffer_write(c->request.reply.out, c->fd);
-	if (c->request.reply.failed || unread(c) > CONTROL_MONITOR_MAX ||
-	    (unread(c) > 0 && event_add(c->writable, NULL) != 0))
+	/* One turn of the loop can bring more events than the bound, even to a fast reader. */
+	if (client_send(c) && unread(c) > CONTROL_MONITOR_MAX)
+		client_flush(c);
+	if (c->request.reply.failed || unread(c) > CONTROL_MONITOR_MAX)
 		client_drop(c);
 }
 

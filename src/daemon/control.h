@@ -5,15 +5,13 @@
 #ifndef TRAILD_DAEMON_CONTROL_H
 #define TRAILD_DAEMON_CONTROL_H
 
-#include <sys/time.h>
-
 #include "traild/inspect.h"
 
 #define CONTROL_CLIENTS_MAX 32
 #define CONTROL_REQUEST_MAX 128                /* bytes */
 #define CONTROL_UNREAD_MAX ((size_t)2 << 20)   /* bytes for all clients, besides the newest reply */
 #define CONTROL_MONITOR_MAX ((size_t)64 << 10) /* bytes that a monitor may fall behind */
-#define CONTROL_PATIENCE SEC(5)                /* to send the request, and to take the reply */
+#define CONTROL_TIMEOUT SEC(5)                /* to send the request, and to take the reply */
 
 struct daemon;
 struct control;
@@ -21,15 +19,9 @@ struct control;
 /* NULL if memory ran out. The listening socket stays the caller's. */
 struct control *control_new(struct daemon *d, int listener);
 void control_free(struct control *control);
-/* Calls neither the host nor the router. */
+/* Passes an event to monitors and waiting requests. Calls neither the host nor the router. */
 void control_event(struct control *control, const struct router_event *event);
 void control_counters(const struct control *control,
                       void (*visit)(void *, const struct counter_view *), void *arg);
-
-static inline struct timeval
-timeval_of(usec span)
-{
-	return (struct timeval){ (time_t)(span / SEC(1)), (suseconds_t)(span % SEC(1)) };
-}
 
 #endif

@@ -178,7 +178,7 @@ static bool
 start_loop(struct daemon *d)
 {
 	static const int signals[DAEMON_SIGNALS] = { SIGTERM, SIGINT, SIGHUP, SIGUSR2 };
-	struct timeval period = timeval_of(notify_watchdog_period());
+	usec period = notify_watchdog_period();
 
 	/* Its coarse clock will do: the host times the router with a descriptor of its own. */
 	d->loop = event_base_new();
@@ -191,10 +191,10 @@ start_loop(struct daemon *d)
 		if (d->signals[i] == NULL || event_add(d->signals[i], NULL) != 0)
 			return false;
 	}
-	if (!evutil_timerisset(&period))
+	if (period == 0)
 		return true;
 	d->watchdog = event_new(d->loop, -1, EV_PERSIST, on_watchdog, NULL);
-	return d->watchdog != NULL && event_add(d->watchdog, &period) == 0;
+	return d->watchdog != NULL && timer_start(d->watchdog, period);
 }
 
 /* Daemons that share a file system have sockets of their own, so their files go by that name. */

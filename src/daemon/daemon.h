@@ -2,9 +2,11 @@
 #ifndef TRAILD_DAEMON_DAEMON_H
 #define TRAILD_DAEMON_DAEMON_H
 
-#include "daemon/socket_file.h"
-#include "daemon/log.h"
+#include <event2/event.h>
+
 #include "config/settings.h"
+#include "daemon/log.h"
+#include "daemon/socket_file.h"
 
 #define DAEMON_SIGNALS 4
 
@@ -32,5 +34,13 @@ bool daemon_can_reload(const struct daemon *d, struct line *problem);
 /* Runs until a signal says to stop. */
 bool daemon_run(struct daemon *d);
 void daemon_stop(struct daemon *d);
+
+static inline bool
+timer_start(struct event *timer, usec span)
+{
+	struct timeval limit = { (time_t)(span / SEC(1)), (suseconds_t)(span % SEC(1)) };
+
+	return event_add(timer, &limit) == 0;
+}
 
 #endif

@@ -214,8 +214,6 @@ request_start(struct request *request, const char *line, size_t len)
 	char text[CONTROL_REQUEST_MAX] = "";
 	enum request_state state;
 
-	if (len > 0 && line[len - 1] == '\r')
-		len--;
 	if (len < sizeof(text) && memchr(line, '\0', len) == NULL)
 		memcpy(text, line, len);
 	request->started = host_now();

@@ -1,6 +1,6 @@
 #include <config.h>
 
-#include <stdio.h>
+#include <sodium.h>
 #include <string.h>
 
 #include "daemon/control.h"
@@ -16,9 +16,7 @@ put_identity(struct reply *reply, const uint8_t identity[IDENTITY_SIZE])
 {
 	char hex[2 * IDENTITY_SIZE + 1];
 
-	for (size_t i = 0; i < IDENTITY_SIZE; i++)
-		snprintf(hex + 2 * i, 3, "%02x", identity[i]);
-	reply_text(reply, "identity", hex);
+	reply_text(reply, "identity", sodium_bin2hex(hex, sizeof(hex), identity, IDENTITY_SIZE));
 }
 
 struct driver_search {
