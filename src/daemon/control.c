@@ -1,6 +1,5 @@
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
-#include <event2/event.h>
 #include <event2/listener.h>
 #include <malloc.h>
 #include <stdlib.h>
@@ -26,14 +25,15 @@ struct client {
 	struct control *control;
 	enum client_state state;
 	struct bufferevent *stream;
-	struct event *deadline; /* for the whole state; a bufferevent's timeout restarts at each byte */
+	struct event
+	    *deadline; /* for the whole state; a bufferevent's timeout restarts at each byte */
 	struct request request;
 };
 
 struct control {
 	struct daemon *daemon;
 	struct evconnlistener *listener;
-	struct event *resume; /* enables the listener again */
+	struct event *resume;   /* enables the listener again */
 	struct client *clients; /* the oldest first */
 	uint64_t requests, dropped;
 };
@@ -64,8 +64,7 @@ client_close(struct client *c)
 	evbuffer_unfreeze(bufferevent_get_output(c->stream), true);
 	evbuffer_drain(bufferevent_get_output(c->stream), unread(c));
 	bufferevent_free(c->stream);
-	if (c->deadline != NULL)
-		event_free(c->deadline);
+	event_free_if_any(c->deadline);
 	if (c->request.reply.out != NULL)
 		evbuffer_free(c->request.reply.out);
 	free(c);
@@ -106,7 +105,8 @@ client_send(struct client *c)
 {
 	struct reply *reply = &c->request.reply;
 
-	reply->failed = reply->failed || bufferevent_write_buffer(c->stream, reply->out) != 0;
+	reply->failed = reply->failed || bufferevent_write_buffer(c->stream, reply->out) != 0 ||
+	                (unread(c) > 0 && bufferevent_enable(c->stream, EV_WRITE) != 0);
 	return !reply->failed;
 }
 
@@ -142,16 +142,19 @@ on_input(struct bufferevent *stream, void *arg)
 {
 	struct client *c = arg;
 	struct evbuffer *input = bufferevent_get_input(stream);
-	char line[CONTROL_REQUEST_MAX];
+	char line[2 * CONTROL_REQUEST_MAX]; /* less than the bound, and one more read */
 	ssize_t len = evbuffer_search_eol(input, NULL, NULL, EVBUFFER_EOL_CRLF).pos;
 
 	if (c->state != CLIENT_ASKING) {
 		client_close(c);
-	} else if (len >= 0) {
+	} else if (len >= 0 && len < CONTROL_REQUEST_MAX) {
 		evbuffer_remove(input, line, sizeof(line));
+		line[len] = '\0';
 		c->control->requests++;
-		client_proceed(c, request_start(&c->request, line, (size_t)len));
-	} else if (evbuffer_get_length(input) == sizeof(line)) {
+		/* A line with a NUL in it is no known request. */
+		client_proceed(c,
+		               request_start(&c->request, strlen(line) == (size_t)len ? line : ""));
+	} else if (evbuffer_get_length(input) >= CONTROL_REQUEST_MAX) {
 		client_drop(c);
 	}
 }
@@ -231,7 +234,8 @@ on_accept(struct evconnlistener *listener, evutil_socket_t fd, struct sockaddr *
 	c->request = (struct request){ .daemon = control->daemon, .reply.out = evbuffer_new() };
 	c->deadline = evtimer_new(loop, on_deadline, c);
 	bufferevent_setcb(c->stream, on_input, on_all_sent, on_hangup, c);
-	bufferevent_setwatermark(c->stream, EV_READ, 0, CONTROL_REQUEST_MAX);
+	/* Not a watermark, which crashes libevent 2.1 when memory runs out. */
+	bufferevent_set_max_single_read(c->stream, CONTROL_REQUEST_MAX);
 	bufferevent_set_max_single_write(c->stream, CONTROL_UNREAD_MAX);
 	if (c->request.reply.out == NULL || c->deadline == NULL ||
 	    bufferevent_enable(c->stream, EV_READ) != 0 ||
@@ -267,8 +271,8 @@ control_new(struct daemon *d, int listener)
 	if (control == NULL)
 		return NULL;
 	control->daemon = d;
-	control->listener = evconnlistener_new(d->loop, on_accept, control,
-	                                       LEV_OPT_CLOSE_ON_EXEC | LEV_OPT_DISABLED, 0, listener);
+	control->listener = evconnlistener_new(
+	    d->loop, on_accept, control, LEV_OPT_CLOSE_ON_EXEC | LEV_OPT_DISABLED, 0, listener);
 	control->resume = evtimer_new(d->loop, on_resume, control);
 	if (control->listener == NULL || control->resume == NULL ||
 	    evconnlistener_enable(control->listener) != 0) {
@@ -290,8 +294,7 @@ control_free(struct control *control)
 	}
 	if (control->listener != NULL)
 		evconnlistener_free(control->listener);
-	if (control->resume != NULL)
-		event_free(control->resume);
+	event_free_if_any(control->resume);
 	free(control);
 }
 
@@ -316,6 +319,20 @@ control_event(struct control *control, const struct router_event *event)
 			monitor_tell(c, event);
 		else if (c->state == CLIENT_WAITING && request_awaits(&c->request, event))
 			event_active(c->deadline, EV_TIMEOUT, 0);
+	}
+}
+
+void
+control_loaded(struct control *control, uint64_t number, const struct load_result *result)
+{
+	struct client *c;
+
+	DL_FOREACH (control->clients, c) {
+		if (c->state == CLIENT_WAITING && c->request.load == number) {
+			c->request.status = result->status;
+			c->request.problem = result->problem;
+			event_active(c->deadline, EV_TIMEOUT, 0);
+		}
 	}
 }
 

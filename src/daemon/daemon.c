@@ -1,15 +1,11 @@
 #include <config.h>
 
 #include <errno.h>
-#include <event2/event.h>
 #include <inttypes.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #include "daemon/control.h"
 #include "daemon/daemon.h"
@@ -46,121 +42,86 @@ host_settings(const struct daemon *d)
 	return settings;
 }
 
-/* In a child, because libconfig leaks after a syntax error, and crashes when memory runs out. */
-static int
-load_apart(const struct flags *flags, struct settings *settings, struct line *problem)
-{
-	struct outcome {
-		struct settings settings;
-		struct line problem;
-		int status;
-	} * shared;
-	int status = EXIT_FAILURE;
-	pid_t child;
-
-	refuse(problem, "no memory or process is left to read the settings with; try again");
-	shared =
-	    mmap(NULL, sizeof(*shared), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-	if (shared == MAP_FAILED)
-		return status;
-	shared->status = status;
-	child = fork();
-	if (child == 0) {
-		bool ok = settings_load(&shared->settings, flags, &shared->problem);
-
-		shared->status = ok ? EXIT_SUCCESS : EXIT_USAGE;
-		_exit(0);
-	}
-	while (child > 0 && waitpid(child, NULL, 0) < 0 && errno == EINTR)
-		continue;
-	status = shared->status;
-	if (status == EXIT_SUCCESS)
-		*settings = shared->settings;
-	else if (status == EXIT_USAGE)
-		*problem = shared->problem;
-	munmap(shared, sizeof(*shared));
-	return status;
-}
-
-/* The settings that a reload would switch to. */
-static int
-load_next(const struct daemon *d, struct settings *next, struct line *problem)
-{
-	int status = load_apart(&d->flags, next, problem);
-	const char *fixed;
-
-	if (status != EXIT_SUCCESS)
-		return status;
-	fixed = settings_need_restart(&d->settings, next);
-	if (fixed == NULL && host_renumbered(d->host))
-		fixed = "the first interface's address";
-	if (fixed == NULL)
-		return EXIT_SUCCESS;
-	refuse(problem, "a change of %s needs a restart of traild", fixed);
-	return EXIT_FAILURE;
-}
-
-bool
-daemon_can_reload(const struct daemon *d, struct line *problem)
-{
-	struct settings next;
-
-	return load_next(d, &next, problem) == EXIT_SUCCESS;
-}
-
-static int
-switch_settings(struct daemon *d, struct line *problem)
-{
-	struct settings next;
-	struct host_settings for_host;
-	int status = load_next(d, &next, problem);
-
-	if (status != EXIT_SUCCESS)
-		return status;
-	d->settings = next;
-	for_host = host_settings(d);
-	host_reconfigure(d->host, &for_host);
-	return EXIT_SUCCESS;
-}
-
 static void
-warn_if_open(struct daemon *d)
+warn_if_unsigned(struct daemon *d)
 {
 	if (d->settings.no_auth)
 		report(d, EVENT_WARNING, "no_auth",
 		       "packets are not signed: anyone in range can join or disturb the mesh");
 }
 
-int
-daemon_reload(struct daemon *d, struct line *problem)
+static void
+finish_reload(struct daemon *d, const struct load_result *result)
 {
-	int status;
+	struct host_settings for_host;
 
-	notify("RELOADING=1\nMONOTONIC_USEC=%" PRId64, host_now());
-	status = switch_settings(d, problem);
-	if (status == EXIT_SUCCESS) {
-		d->reloads++;
-		report(d, EVENT_INFO, "reloaded", "reloaded the settings");
-		warn_if_open(d);
-		notify("READY=1\nSTATUS=");
-	} else {
+	if (result->status != EXIT_SUCCESS) {
+		struct line text = line_format(RELOAD_REFUSED, result->problem.s);
+
 		d->reloads_refused++;
-		refuse(problem, "%s (the old settings stay in force)", problem->s);
-		report(d, EVENT_WARNING, "reload_refused", problem->s);
-		notify("READY=1\nSTATUS=%s", problem->s);
+		report(d, EVENT_WARNING, "reload_refused", text.s);
+		notify("READY=1\nSTATUS=%s", text.s);
+		return;
 	}
-	return status;
+	d->settings = result->settings;
+	for_host = host_settings(d);
+	host_reconfigure(d->host, &for_host);
+	d->reloads++;
+	report(d, EVENT_INFO, "reloaded", "reloaded the settings");
+	warn_if_unsigned(d);
+	notify("READY=1\nSTATUS=");
+}
+
+static void
+start_next_load(struct daemon *d)
+{
+	d->loading = d->load_next;
+	d->load_next = LOAD_NONE;
+	if (d->loading == LOAD_NONE)
+		return;
+	if (d->loading == LOAD_APPLY)
+		notify("RELOADING=1\nMONOTONIC_USEC=%" PRId64, host_now());
+	d->loads++;
+	loader_start(&d->loader);
+}
+
+static void
+on_loaded(void *owner, struct load_result *result)
+{
+	struct daemon *d = owner;
+	const char *fixed = settings_need_restart(&d->settings, &result->settings);
+
+	if (fixed == NULL && host_renumbered(d->host))
+		fixed = "the first interface's address";
+	if (result->status == EXIT_SUCCESS && fixed != NULL) {
+		refuse(&result->problem, "a change of %s needs a restart of traild", fixed);
+		result->status = EXIT_FAILURE;
+	}
+	if (d->loading == LOAD_APPLY)
+		finish_reload(d, result);
+	control_loaded(d->control, d->loads, result);
+	start_next_load(d);
+}
+
+uint64_t
+daemon_load(struct daemon *d, enum load_purpose purpose)
+{
+	uint64_t number = d->loads + 1;
+
+	d->load_next = GREATER(d->load_next, purpose);
+	if (d->loading == LOAD_NONE)
+		start_next_load(d);
+	return number;
 }
 
 static void
 on_signal(evutil_socket_t number, short what, void *arg)
 {
 	struct daemon *d = arg;
-	struct line problem;
 
 	(void)what;
 	if (number == SIGHUP) {
-		daemon_reload(d, &problem);
+		daemon_load(d, LOAD_APPLY);
 		return;
 	}
 	d->keep_routes = number == SIGUSR2;
@@ -182,7 +143,8 @@ start_loop(struct daemon *d)
 
 	/* Its coarse clock will do: the host times the router with a descriptor of its own. */
 	d->loop = event_base_new();
-	if (d->loop == NULL)
+	d->loader = (struct loader){ .flags = &d->flags, .done = on_loaded, .owner = d };
+	if (d->loop == NULL || !loader_open(&d->loader, d->loop))
 		return false;
 
 	signal(SIGPIPE, SIG_IGN);
@@ -257,7 +219,7 @@ daemon_start(struct daemon *d, struct line *problem)
 	}
 	report(d, EVENT_INFO, "started",
 	       line_format(PACKAGE_STRING " started, with engine %s", engine).s);
-	warn_if_open(d);
+	warn_if_unsigned(d);
 	notify("READY=1");
 	return EXIT_SUCCESS;
 }
@@ -280,13 +242,12 @@ daemon_stop(struct daemon *d)
 		host_stop(d->host, d->keep_routes);
 	if (d->control != NULL)
 		control_free(d->control);
+	loader_close(&d->loader);
 	/* Only now may a successor start. */
 	socket_file_close(&d->socket);
 	for (size_t i = 0; i < DAEMON_SIGNALS; i++)
-		if (d->signals[i] != NULL)
-			event_free(d->signals[i]);
-	if (d->watchdog != NULL)
-		event_free(d->watchdog);
+		event_free_if_any(d->signals[i]);
+	event_free_if_any(d->watchdog);
 	if (d->loop != NULL)
 		event_base_free(d->loop);
 }

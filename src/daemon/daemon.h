@@ -2,13 +2,20 @@
 #ifndef TRAILD_DAEMON_DAEMON_H
 #define TRAILD_DAEMON_DAEMON_H
 
-#include <event2/event.h>
-
-#include "config/settings.h"
+#include "daemon/loader.h"
 #include "daemon/log.h"
 #include "daemon/socket_file.h"
 
 #define DAEMON_SIGNALS 4
+
+#define RELOAD_REFUSED "%s (the old settings stay in force)"
+
+/* Why the files are read again. A later purpose includes the earlier ones. */
+enum load_purpose {
+	LOAD_NONE,
+	LOAD_CHECK, /* to see whether a reload would succeed */
+	LOAD_APPLY,
+};
 
 struct daemon {
 	/* The caller fills in these three, and zeroes the rest. */
@@ -20,6 +27,9 @@ struct daemon {
 	struct socket_file socket;
 	struct control *control;
 	struct host *host;
+	struct loader loader;
+	enum load_purpose loading, load_next; /* of the running load, and of the one after it */
+	uint64_t loads;                       /* started so far */
 	struct event *signals[DAEMON_SIGNALS];
 	struct event *watchdog;
 	char undo_path[PATH_SIZE], address_path[PATH_SIZE];
@@ -27,20 +37,15 @@ struct daemon {
 	uint64_t reloads, reloads_refused;
 };
 
-/* Both return an exit status, with the problem unless it is zero. A failure changes nothing. */
+/* Gives an exit status, with the problem unless it is zero. A failure changes nothing. */
 int daemon_start(struct daemon *d, struct line *problem);
-int daemon_reload(struct daemon *d, struct line *problem);
-bool daemon_can_reload(const struct daemon *d, struct line *problem);
+/*
+ * Has the files read again, after any load that is running: that one may have missed a change.
+ * Gives the number with which control_loaded() will get the result.
+ */
+uint64_t daemon_load(struct daemon *d, enum load_purpose purpose);
 /* Runs until a signal says to stop. */
 bool daemon_run(struct daemon *d);
 void daemon_stop(struct daemon *d);
-
-static inline bool
-timer_start(struct event *timer, usec span)
-{
-	struct timeval limit = { (time_t)(span / SEC(1)), (suseconds_t)(span % SEC(1)) };
-
-	return event_add(timer, &limit) == 0;
-}
 
 #endif

@@ -1,3 +1,4 @@
+#include <fcntl.h>
 #include <inttypes.h>
 #include <poll.h>
 #include <stdio.h>
@@ -10,7 +11,7 @@
 #include "daemon/log.h"
 #include "config/text.h"
 
-/* As systemd.exec(5) says to find out: the variable alone may have been inherited. */
+/* JOURNAL_STREAM may have been inherited, so it must name this very file; see systemd.exec(5). */
 static bool
 is_journal(int fd)
 {
@@ -22,10 +23,27 @@ is_journal(int fd)
 	              line_format("%ju:%ju", (uintmax_t)st.st_dev, (uintmax_t)st.st_ino).s) == 0;
 }
 
+/*
+ * A write can block even after poll(): a terminal may have room for only part of a line, and
+ * another writer may fill a pipe first. O_NONBLOCK on the descriptor itself would also reach the
+ * processes that share it, such as the shell, so the file is opened a second time.
+ */
+static int
+reopen_nonblocking(int fd)
+{
+	struct stat st;
+	int again = -1;
+
+	if (fstat(fd, &st) == 0 && (S_ISFIFO(st.st_mode) || isatty(fd)))
+		again = open(line_format("/proc/self/fd/%d", fd).s,
+		             O_WRONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
+	return again >= 0 ? again : fd;
+}
+
 void
 log_init(struct log *log, int fd, bool verbose)
 {
-	*log = (struct log){ .fd = fd, .verbose = verbose, .journal = is_journal(fd) };
+	*log = (struct log){ fd, reopen_nonblocking(fd), verbose, .journal = is_journal(fd) };
 }
 
 static struct line
@@ -45,11 +63,11 @@ line_start(const struct log *log, int priority)
 	                                             : "");
 }
 
-/* A reader that has stopped must not stop the routing. */
+/* Fails rather than wait, because a reader that has stopped must not stop the routing. */
 static bool
 write_line(const struct log *log, int priority, const char *text)
 {
-	struct pollfd ready = { log->fd, POLLOUT, 0 };
+	struct pollfd ready = { log->nonblocking_fd, POLLOUT, 0 };
 	char line[2 * sizeof(struct line)];
 	int len;
 
@@ -57,7 +75,7 @@ write_line(const struct log *log, int priority, const char *text)
 		return false;
 	len =
 	    snprintf(line, sizeof(line), "%s%s\n", line_start(log, priority).s, line_clean(text).s);
-	return write(log->fd, line, (size_t)len) == len;
+	return write(log->nonblocking_fd, line, (size_t)len) == len;
 }
 
 void

@@ -1,4 +1,4 @@
-/* The log is standard error. Writing to it never blocks. */
+/* The log is standard error. A line that its reader has no room for is dropped. */
 #ifndef TRAILD_DAEMON_LOG_H
 #define TRAILD_DAEMON_LOG_H
 
@@ -9,7 +9,7 @@
 #define LOG_RATE ((struct rate){ MSEC(100), 200 })
 
 struct log {
-	int fd;
+	int fd, nonblocking_fd; /* the same file */
 	bool verbose;
 	bool journal; /* systemd reads it, and wants priorities rather than times */
 	struct bucket lines;
@@ -19,7 +19,7 @@ struct log {
 void log_init(struct log *log, int fd, bool verbose);
 /* The priority is one of syslog's. Debug lines need verbose, and have no rate limit. */
 void log_line(struct log *log, int priority, const char *text, usec now);
-/* Why the daemon does not start. */
+/* Says why the daemon exits. This alone waits for the reader. */
 void log_fatal(const struct log *log, const char *text);
 
 #endif

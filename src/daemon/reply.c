@@ -59,9 +59,9 @@ reply_close(struct reply *reply, char bracket)
 }
 
 void
-reply_end_line(struct reply *reply)
+reply_end(struct reply *reply)
 {
-	append(reply, "\n", 1);
+	append(reply, "}\n", 2);
 	reply->needs_comma = false;
 }
 

@@ -18,7 +18,8 @@ struct reply {
 /* A key is NULL within a list and at the top. The bracket is one of "{[", and then of "}]". */
 void reply_open(struct reply *reply, const char *key, char bracket);
 void reply_close(struct reply *reply, char bracket);
-void reply_end_line(struct reply *reply);
+/* Closes the outermost object, and ends the line. */
+void reply_end(struct reply *reply);
 /* Forgets what has been written, and any failure. */
 void reply_discard(struct reply *reply);
 

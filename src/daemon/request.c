@@ -4,73 +4,49 @@
 #include <string.h>
 #include <time.h>
 
-#include "daemon/control.h"
 #include "daemon/request.h"
 #include "daemon/show.h"
 
 struct verb {
 	const char *words;
 	bool takes_argument, needs_router;
-	/* If NULL, the answer is what show writes, at once. */
+	/* Acts on the request. If NULL, the reply is written at once. */
 	enum request_state (*start)(struct request *request, const char *argument);
+	/* One of these writes the members of the reply. */
 	show_function *show;
+	void (*answer)(struct request *request);
 };
 
-/* Replaces whatever has been written. The status is what trailctl exits with. */
+/* Makes an error the reply, whatever has been written. The status is what trailctl exits with. */
 PRINTF_LIKE(3, 4)
 static enum request_state
-answer_error(struct request *request, int status, const char *format, ...)
+fail(struct request *request, int status, const char *format, ...)
 {
-	struct reply *reply = &request->reply;
 	va_list args;
 
-	reply_discard(reply);
-	reply_open(reply, NULL, '{');
 	va_start(args, format);
-	reply_text(reply, "error", line_vformat(format, args).s);
+	request->error = line_vformat(format, args);
 	va_end(args);
-	reply_integer(reply, "status", status);
-	reply_close(reply, '}');
+	request->status = status;
 	return REQUEST_ANSWERED;
 }
 
-static enum request_state
-answer(struct request *request)
-{
-	reply_open(&request->reply, NULL, '{');
-	request->verb->show(&request->reply, request->daemon);
-	reply_close(&request->reply, '}');
-	return REQUEST_ANSWERED;
-}
-
-static enum request_state
-answer_done(struct request *request, const char *what)
-{
-	reply_open(&request->reply, NULL, '{');
-	reply_bool(&request->reply, what, true);
-	reply_close(&request->reply, '}');
-	return REQUEST_ANSWERED;
-}
-
-static enum request_state
-answer_discovery(struct request *request, bool at_once)
+static void
+answer_discovery(struct request *request)
 {
 	struct reply *reply = &request->reply;
 
-	reply_open(reply, NULL, '{');
 	reply_text(reply, "address", ip_text(&request->target).s);
 	reply_seconds(reply, "time", host_now() - request->started);
-	if (!show_route_to(reply, request->daemon, &request->target)) {
-		/* Found, but with no route: the address is this node's, or behind it. */
-		if (!at_once)
-			return answer_error(request, EXIT_FAILURE,
-			                    "no route to %s was found; see \"trailctl show nodes\" "
-			                    "and \"trailctl doctor\"",
-			                    ip_text(&request->target).s);
+	if (show_route_to(reply, request->daemon, &request->target))
+		return;
+	if (request->found_at_once) /* the address is this node's, or behind it */
 		reply_null(reply, "route");
-	}
-	reply_close(reply, '}');
-	return REQUEST_ANSWERED;
+	else
+		fail(
+		    request, EXIT_FAILURE,
+		    "no route to %s was found; see \"trailctl show nodes\" and \"trailctl doctor\"",
+		    ip_text(&request->target).s);
 }
 
 static enum request_state
@@ -80,25 +56,25 @@ start_discovery(struct request *request, const char *argument)
 	enum discovery result;
 
 	if (!ip_parse(argument, &request->target))
-		return answer_error(request, EXIT_USAGE, "\"%s\" is not an IP address", argument);
+		return fail(request, EXIT_USAGE, "\"%s\" is not an IP address", argument);
 	result = router_discover(host_router(host), &request->target, &request->node, host_now());
 	request->prefix = router_prefix_of(host_router(host), &request->target);
 	host_router_called(host);
 	switch (result) {
 	case DISCOVERY_FOUND:
-		return answer_discovery(request, true);
+		request->found_at_once = true;
+		return REQUEST_ANSWERED;
 	case DISCOVERY_RUNNING:
 		return REQUEST_WAITING;
 	case DISCOVERY_BUSY:
-		return answer_error(request, EXIT_FAILURE,
-		                    "too many searches are running; try again");
+		return fail(request, EXIT_FAILURE, "too many searches are running; try again");
 	case DISCOVERY_OUTSIDE:
 		break;
 	}
-	return answer_error(request, EXIT_FAILURE,
-	                    "%s is neither a node's address in the mesh's prefix nor in an "
-	                    "announced network; see \"trailctl show status\"",
-	                    argument);
+	return fail(request, EXIT_FAILURE,
+	            "%s is neither a node's address in the mesh's prefix nor in an "
+	            "announced network; see \"trailctl show status\"",
+	            argument);
 }
 
 static enum request_state
@@ -110,9 +86,9 @@ start_roll_call(struct request *request, const char *argument)
 	(void)argument;
 	host_router_called(host);
 	if (!started)
-		return answer_error(request, EXIT_FAILURE,
-		                    "the roll call could not start: too many others are running, "
-		                    "or memory ran out; try again");
+		return fail(request, EXIT_FAILURE,
+		            "the roll call could not start: too many others are running, "
+		            "or memory ran out; try again");
 	return REQUEST_WAITING;
 }
 
@@ -124,30 +100,44 @@ start_greeting(struct request *request, const char *argument)
 	(void)argument;
 	router_greet(host_router(host), host_now());
 	host_router_called(host);
-	return answer_done(request, "greeted");
-}
-
-static enum request_state
-start_reload(struct request *request, const char *argument)
-{
-	struct line problem;
-	int status = daemon_reload(request->daemon, &problem);
-
-	(void)argument;
-	if (status != EXIT_SUCCESS)
-		return answer_error(request, status, "%s", problem.s);
-	return answer_done(request, "reloaded");
+	return REQUEST_ANSWERED;
 }
 
 static void
-show_reload_problem(struct reply *reply, const struct daemon *d)
+answer_greeting(struct request *request)
 {
-	struct line problem;
-
-	reply_text(reply, "problem", daemon_can_reload(d, &problem) ? NULL : problem.s);
+	reply_bool(&request->reply, "greeted", true);
 }
 
-/* Its first event tells the client that no later one will be missed. */
+static void
+answer_reload(struct request *request)
+{
+	if (request->status != EXIT_SUCCESS)
+		fail(request, request->status, RELOAD_REFUSED, request->problem.s);
+	reply_bool(&request->reply, "reloaded", true);
+}
+
+static void
+answer_check(struct request *request)
+{
+	reply_text(&request->reply, "problem",
+	           request->status != EXIT_SUCCESS ? request->problem.s : NULL);
+}
+
+static enum request_state
+start_load(struct request *request, const char *argument)
+{
+	bool apply = request->verb->answer == answer_reload;
+
+	(void)argument;
+	request->load = daemon_load(request->daemon, apply ? LOAD_APPLY : LOAD_CHECK);
+	/* The result replaces these, unless the daemon is held up past the request's deadline. */
+	request->status = EXIT_FAILURE;
+	refuse(&request->problem, "the files have not been read yet; see traild's log");
+	return REQUEST_WAITING;
+}
+
+/* The event "monitoring" tells the client that it will get every later event. */
 static enum request_state
 start_monitor(struct request *request, const char *argument)
 {
@@ -167,10 +157,11 @@ static const struct verb verbs[] = {
 	{ "show nodes", .needs_router = true, .start = start_roll_call, .show = show_nodes },
 	{ "show topology", .needs_router = true, .start = start_roll_call, .show = show_topology },
 	{ "metrics", .show = show_metrics },
-	{ "discover", .takes_argument = true, .needs_router = true, .start = start_discovery },
-	{ "greet", .needs_router = true, .start = start_greeting },
-	{ "check", .show = show_reload_problem },
-	{ "reload", .start = start_reload },
+	{ "discover", .takes_argument = true, .needs_router = true, .start = start_discovery,
+	  .answer = answer_discovery },
+	{ "greet", .needs_router = true, .start = start_greeting, .answer = answer_greeting },
+	{ "check", .start = start_load, .answer = answer_check },
+	{ "reload", .start = start_load, .answer = answer_reload },
 	{ "monitor", .start = start_monitor },
 };
 
@@ -185,41 +176,47 @@ dispatch(struct request *request, const char *line)
 			continue;
 		request->verb = verb;
 		if (verb->needs_router && host_router(request->daemon->host) == NULL)
-			return answer_error(
-			    request, EXIT_FAILURE,
-			    "traild has no address yet; see \"trailctl show status\"");
+			return fail(request, EXIT_FAILURE,
+			            "traild has no address yet; see \"trailctl show status\"");
 		if (verb->start == NULL)
-			return answer(request);
+			return REQUEST_ANSWERED;
 		return verb->start(request, line + len + verb->takes_argument);
 	}
-	return answer_error(request, EXIT_USAGE,
-	                    PACKAGE_STRING
-	                    " does not know this request; restart it after an upgrade");
+	return fail(request, EXIT_USAGE,
+	            PACKAGE_STRING " does not know this request; restart it after an upgrade");
 }
 
-/* Ends the answer, or replaces it if it is incomplete. */
 static void
-seal(struct request *request)
+write_reply(struct request *request)
 {
-	reply_end_line(&request->reply);
-	if (request->reply.failed) {
-		answer_error(request, EXIT_FAILURE, "traild is out of memory; try again");
-		reply_end_line(&request->reply);
-	}
+	struct reply *reply = &request->reply;
+
+	reply_open(reply, NULL, '{');
+	if (request->error.s[0] == '\0' && request->verb->show != NULL)
+		request->verb->show(reply, request->daemon);
+	else if (request->error.s[0] == '\0')
+		request->verb->answer(request);
+	reply_end(reply);
+	if (reply->failed)
+		fail(request, EXIT_FAILURE, "traild is out of memory; try again");
+	if (request->error.s[0] == '\0')
+		return;
+	reply_discard(reply);
+	reply_open(reply, NULL, '{');
+	reply_text(reply, "error", request->error.s);
+	reply_integer(reply, "status", request->status);
+	reply_end(reply);
 }
 
 enum request_state
-request_start(struct request *request, const char *line, size_t len)
+request_start(struct request *request, const char *line)
 {
-	char text[CONTROL_REQUEST_MAX] = "";
 	enum request_state state;
 
-	if (len < sizeof(text) && memchr(line, '\0', len) == NULL)
-		memcpy(text, line, len);
 	request->started = host_now();
-	state = dispatch(request, text);
+	state = dispatch(request, line);
 	if (state == REQUEST_ANSWERED)
-		seal(request);
+		write_reply(request);
 	return state;
 }
 
@@ -228,7 +225,8 @@ request_awaits(const struct request *request, const struct router_event *event)
 {
 	if (request->verb->start == start_roll_call)
 		return strcmp(event->kind, "roll_called") == 0;
-	if (event->prefix != NULL && !prefix_equal(event->prefix, &request->prefix))
+	if (request->verb->start != start_discovery ||
+	    (event->prefix != NULL && !prefix_equal(event->prefix, &request->prefix)))
 		return false;
 	return event->node == request->node && (strcmp(event->kind, "route_found") == 0 ||
 	                                        strcmp(event->kind, "search_failed") == 0);
@@ -237,13 +235,9 @@ request_awaits(const struct request *request, const struct router_event *event)
 void
 request_finish(struct request *request)
 {
-	if (host_router(request->daemon->host) == NULL)
-		answer_error(request, EXIT_FAILURE, "traild has lost its address");
-	else if (request->verb->show != NULL)
-		answer(request);
-	else
-		answer_discovery(request, false);
-	seal(request);
+	if (request->verb->needs_router && host_router(request->daemon->host) == NULL)
+		fail(request, EXIT_FAILURE, "traild has lost its address");
+	write_reply(request);
 }
 
 void
@@ -264,6 +258,5 @@ request_stream(struct request *request, const struct router_event *event)
 	reply_text(reply, "kind", event->kind);
 	reply_node(reply, "node", event->node);
 	reply_text(reply, "text", event->text);
-	reply_close(reply, '}');
-	reply_end_line(reply);
+	reply_end(reply);
 }

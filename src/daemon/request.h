@@ -5,11 +5,11 @@
 #include "daemon/daemon.h"
 #include "daemon/reply.h"
 
-#define REQUEST_WAIT_MAX SEC(12) /* the router's own limit is 10 s */
+#define REQUEST_WAIT_MAX SEC(12) /* a search takes up to 10 s, and so do two loads */
 
 enum request_state {
 	REQUEST_ANSWERED,
-	REQUEST_WAITING,   /* call request_finish() after an event that it awaits, or in time */
+	REQUEST_WAITING,   /* call request_finish() when its wait is over, or has lasted too long */
 	REQUEST_STREAMING, /* pass every event to request_stream() */
 };
 
@@ -19,14 +19,24 @@ struct request {
 	struct reply reply;
 
 	const struct verb *verb;
-	struct ip_addr target; /* of a discovery */
-	node_id node;
-	struct ip_prefix prefix; /* the announced one that has the target, if no node has */
 	usec started;
+	struct line error; /* empty unless the request has failed */
+	int status;        /* of the error, or of the load */
+
+	/* A discovery: */
+	struct ip_addr target;
+	bool found_at_once;
+	node_id node;
+	struct ip_prefix prefix; /* the announced prefix that holds the target, if no node has it */
+
+	/* A reload or a check: the number of its load, and what that found wrong. */
+	uint64_t load;
+	struct line problem;
 };
 
-/* The line is any bytes, without its end. */
-enum request_state request_start(struct request *request, const char *line, size_t len);
+/* The line comes without its newline. */
+enum request_state request_start(struct request *request, const char *line);
+/* Whether the event ends the wait of a discovery or a roll call. */
 bool request_awaits(const struct request *request, const struct router_event *event);
 void request_finish(struct request *request);
 void request_stream(struct request *request, const struct router_event *event);

@@ -20,7 +20,7 @@ DAEMON_TEST_LIBS = libdaemon.a tests/daemon/libsupport.a $(CTL_LIBS) $(EVENT_LIB
 
 tests_daemon_test_command_LDADD = $(DAEMON_TEST_LIBS)
 tests_daemon_test_control_LDADD = $(DAEMON_TEST_LIBS)
-tests_daemon_test_control_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=malloc
+tests_daemon_test_control_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=malloc,--wrap=textfile_read
 tests_daemon_test_doctor_LDADD = $(DAEMON_TEST_LIBS)
 tests_daemon_test_firewall_LDADD = $(DAEMON_TEST_LIBS)
 tests_daemon_test_keyfile_LDADD = $(DAEMON_TEST_LIBS)

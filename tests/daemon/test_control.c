@@ -1,6 +1,7 @@
 /* The daemon on a host that has no machine, with its loop turned by hand. */
 #include <errno.h>
 #include <event2/event.h>
+#include <fcntl.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
@@ -46,6 +47,26 @@ failing_malloc(size_t size)
 	return allocations_left-- == 0 ? NULL : real_malloc(size);
 }
 
+bool real_textfile_read(struct textfile *, const char *,
+                        struct line *) __asm__("__real_textfile_read");
+bool slow_textfile_read(struct textfile *, const char *,
+                        struct line *) __asm__("__wrap_textfile_read");
+
+/* A slow file system: while the FIFO "PATH.gate" exists, a read lasts until it is written to. */
+bool
+slow_textfile_read(struct textfile *file, const char *path, struct line *why)
+{
+	bool ok = real_textfile_read(file, path, why);
+	int gate = open(line_format("%s.gate", path).s, O_RDONLY);
+
+	if (gate >= 0) {
+		while (read(gate, &(char){ 0 }, 1) > 0)
+			continue;
+		close(gate);
+	}
+	return ok;
+}
+
 static int
 start_in(struct daemon *daemon, const char *config)
 {
@@ -77,12 +98,20 @@ turn(void)
 }
 
 static int
-connect_and_send(const char *text)
+connect_only(void)
 {
 	struct sockaddr_un to = { AF_UNIX, "sock" };
 	int fd = socket(AF_UNIX, SOCK_STREAM, 0);
 
 	assert_int_equal(connect(fd, (struct sockaddr *)&to, sizeof(to)), 0);
+	return fd;
+}
+
+static int
+connect_and_send(const char *text)
+{
+	int fd = connect_only();
+
 	assert_int_equal(write(fd, text, strlen(text)), strlen(text));
 	for (int i = 0; i < 3; i++)
 		turn();
@@ -110,6 +139,7 @@ read_to_end(int fd)
 			break;
 		len += (size_t)GREATER(got, 0);
 		turn();
+		poll(&(struct pollfd){ fd, POLLIN, 0 }, 1, 1); /* spares the processor */
 	}
 	close(fd);
 	text[len] = '\0';
@@ -227,6 +257,92 @@ a_reload_switches_wholly_or_not_at_all(void **state)
 	assert_int_equal(d.host->settings.router.announce.count, 0);
 }
 
+/* Waits until a reload has read the file and is held at its gate, which close() then opens. */
+static int
+hold_at(const char *gate)
+{
+	int fd;
+
+	while ((fd = open(gate, O_WRONLY | O_NONBLOCK)) < 0)
+		event_base_loop(d.loop, EVLOOP_NONBLOCK);
+	unlink(gate);
+	return fd;
+}
+
+static void
+the_loop_runs_while_a_file_is_slow(void **state)
+{
+	int first, second, gate;
+
+	(void)state;
+	mkfifo("c.gate", 0600);
+	first = connect_and_send("reload\n");
+	gate = hold_at("c.gate");
+	assert_contains(ask("show status\n"), "uptime");
+	assert_false(is_hung_up(first));
+
+	/* The first has missed this change, so the second needs a read of its own. */
+	write_text_to("c", BASE "announce = \"0.0.0.0/0\";");
+	second = connect_and_send("reload\n");
+	close(gate);
+	assert_contains(read_to_end(first), "\"reloaded\":true");
+	assert_contains(read_to_end(second), "\"reloaded\":true");
+	assert_int_equal(d.host->settings.router.announce.count, 1);
+}
+
+static void
+a_reload_gives_up_on_a_file_that_never_ends(void **state)
+{
+	int earlier = connect_and_send(""), fd, gate;
+
+	(void)state;
+	mkfifo("key.gate", 0600);
+	fd = connect_and_send("reload\n");
+	gate = hold_at("key.gate");
+	/* The stuck reader must hold none of the daemon's descriptors open. */
+	assert_int_equal(write(earlier, "show status\n", 12), 12);
+	assert_contains(read_to_end(earlier), "uptime");
+	assert_int_equal(d.reloads_refused, 0);
+
+	assert_contains(read_to_end(fd), "were not read within 5 s");
+	assert_int_equal(d.host->reconfigured, 0);
+	assert_int_equal(poll(&(struct pollfd){ gate, 0, 0 }, 1, -1), 1); /* the reader is gone */
+	close(gate);
+	assert_contains(ask("reload\n"), "\"reloaded\":true");
+}
+
+static void
+a_pipe_in_place_of_a_file_is_refused(void **state)
+{
+	(void)state;
+	unlink("key");
+	mkfifo("key", 0600);
+	assert_contains(ask("reload\n"), "key is a pipe");
+}
+
+static void
+a_reload_reads_an_inherited_file(void **state)
+{
+	int fd = open("key", O_RDONLY);
+	struct line path = line_format("/dev/fd/%d", fd);
+
+	(void)state;
+	d.flags.key_file = path.s;
+	assert_contains(ask("reload\n"), "\"reloaded\":true");
+	close(fd);
+}
+
+static void
+a_check_changes_nothing(void **state)
+{
+	(void)state;
+	assert_string_equal(ask("check\n"), "{\"problem\":null}\n");
+	write_text_to("c", BASE "port = 1;");
+	assert_contains(ask("check\n"),
+	                "{\"problem\":\"a change of port needs a restart of traild\"}");
+	assert_int_equal(d.host->reconfigured + d.reloads + d.reloads_refused, 0);
+}
+
 static void
 the_printed_configuration_gives_the_same_settings(void **state)
 {
@@ -270,13 +386,65 @@ a_crowd_pushes_out_only_its_own_kind(void **state)
 }
 
 static void
+one_client_is_accepted_for_each_turn_of_the_loop(void **state)
+{
+	int crowd[2 * CONTROL_CLIENTS_MAX];
+
+	(void)state;
+	for (size_t i = 0; i < COUNT_OF(crowd); i++)
+		crowd[i] = connect_only();
+	for (size_t i = 0; i < CONTROL_CLIENTS_MAX; i++)
+		turn();
+	assert_false(is_hung_up(crowd[0]));
+	while (!is_hung_up(crowd[0]))
+		turn();
+	assert_false(is_hung_up(crowd[CONTROL_CLIENTS_MAX - 1]));
+	for (size_t i = 0; i < COUNT_OF(crowd); i++)
+		close(crowd[i]);
+}
+
+static void
+a_client_that_has_shut_its_sending_side_is_answered(void **state)
+{
+	int fd = connect_and_send("discover 10.77.0.9\n");
+
+	(void)state;
+	shutdown(fd, SHUT_WR);
+	turn();
+	fake_host_wait(d.host, SEC(10));
+	assert_contains(read_to_end(fd), "no route to 10.77.0.9");
+}
+
+static void
+a_burst_of_events_does_not_drop_a_monitor(void **state)
+{
+	int fd = connect_and_send("monitor\n");
+
+	(void)state;
+	for (size_t sent = 0; sent < CONTROL_MONITOR_MAX; sent += 400)
+		emit(line_format("%400s", "").s);
+	turn();
+	assert_false(is_hung_up(fd));
+	close(fd);
+}
+
+static void
 an_endless_line_is_cut_off(void **state)
 {
 	char junk[CONTROL_REQUEST_MAX + 1] = "";
+	int fd;
 
 	(void)state;
 	memset(junk, 'x', CONTROL_REQUEST_MAX);
 	assert_string_equal(ask(junk), "");
+
+	/* The bound holds for a line that comes in pieces, too. */
+	fd = connect_and_send(junk + 1);
+	assert_int_equal(write(fd, "x\n", 2), 2);
+	assert_string_equal(read_to_end(fd), "");
+	fd = connect_and_send(junk + 1);
+	assert_int_equal(write(fd, "\n", 1), 1);
+	assert_contains(read_to_end(fd), "does not know this request");
 }
 
 static void
@@ -389,8 +557,16 @@ main(void)
 		daemon_test(a_discovery_is_answered_when_it_ends),
 		daemon_test(a_roll_call_that_cannot_start_is_an_error),
 		daemon_test(a_reload_switches_wholly_or_not_at_all),
+		daemon_test(the_loop_runs_while_a_file_is_slow),
+		daemon_test(a_reload_gives_up_on_a_file_that_never_ends),
+		daemon_test(a_pipe_in_place_of_a_file_is_refused),
+		daemon_test(a_reload_reads_an_inherited_file),
+		daemon_test(a_check_changes_nothing),
 		daemon_test(the_printed_configuration_gives_the_same_settings),
 		daemon_test(a_crowd_pushes_out_only_its_own_kind),
+		daemon_test(one_client_is_accepted_for_each_turn_of_the_loop),
+		daemon_test(a_client_that_has_shut_its_sending_side_is_answered),
+		daemon_test(a_burst_of_events_does_not_drop_a_monitor),
 		daemon_test(an_endless_line_is_cut_off),
 		daemon_test(unread_replies_are_bounded),
 		daemon_test(a_monitor_is_dropped_only_if_it_does_not_read),
@@ -399,6 +575,7 @@ main(void)
 		scratch_test(only_a_stale_socket_is_replaced),
 	};
 
+	alarm(120); /* a loop that blocks would hang the test */
 	event_set_mem_functions(failing_malloc, failing_realloc, free);
 	return cmocka_run_group_tests(tests, NULL, NULL);
 }

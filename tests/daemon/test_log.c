@@ -73,14 +73,35 @@ a_flood_of_lines_is_cut_and_counted(void **state)
 }
 
 static void
+log_until_full(int fd)
+{
+	log_init(&sink, fd, true);
+	alarm(60);
+	while (sink.dropped < 1000)
+		log_line(&sink, LOG_DEBUG, line_format("%400s", "a line that nobody reads").s, 0);
+	alarm(0);
+}
+
+/* A terminal polls as writable while it has room for part of a line. */
+static void
+a_stalled_terminal_does_not_block_the_daemon(void **state)
+{
+	int master = posix_openpt(O_RDWR | O_NOCTTY), terminal;
+
+	(void)state;
+	assert_int_equal(unlockpt(master), 0);
+	terminal = open(ptsname(master), O_RDWR | O_NOCTTY);
+	assert_true(terminal >= 0);
+	log_until_full(terminal);
+	close(terminal);
+	close(master);
+}
+
+static void
 a_reader_that_stops_does_not_block_the_daemon(void **state)
 {
 	(void)state;
-	sink.verbose = true;
-	alarm(60);
-	while (sink.dropped == 0)
-		log_line(&sink, LOG_DEBUG, "a line that nobody reads", 0);
-	alarm(0);
+	log_until_full(ends[1]);
 	written();
 	log_line(&sink, LOG_DEBUG, "again", 0);
 	assert_contains(written(), "again");
@@ -96,6 +117,7 @@ main(void)
 		                                close_pipe),
 		cmocka_unit_test_setup_teardown(a_reader_that_stops_does_not_block_the_daemon,
 		                                open_pipe, close_pipe),
+		cmocka_unit_test(a_stalled_terminal_does_not_block_the_daemon),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
