@@ -2,10 +2,12 @@
 #include <math.h>
 
 #include "churn.h"
+#include "traild/engine.h"
 
 #define MOVE_STEP MSEC(500)
 #define CHECK_TIME SEC(10)
 #define TRANSIT_TIME SEC(1)
+#define ADVERT_PERIOD SEC(4) /* a small change of cost may wait this long at each relay */
 #define SILENCE_DUE SEC(60)
 #define SILENCE_WATCHED SEC(300)
 
@@ -25,6 +27,7 @@ struct belief {
 	struct sim *sim;
 	const struct sim_flow *flow;
 	bool holds;
+	bool distance_only; /* the source shows no path */
 };
 
 struct outage {
@@ -292,30 +295,56 @@ check_flow(struct sim *sim, const struct sim_flow *flow, usec start)
 	}
 }
 
+/* What its links cost, each to the node that sends on it. */
+static uint32_t
+cost_of_path(const struct sim *sim, const struct sim_flow *flow)
+{
+	uint32_t cost = 0;
+
+	for (size_t hop = 1; hop < flow->path_len; hop++)
+		cost += core_link_cost(sim_router(sim, flow->path[hop - 1]),
+		                       sim_address(sim, flow->path[hop]));
+	return cost;
+}
+
+static bool
+is_path_of(const struct sim *sim, const struct path *path, const struct sim_flow *flow)
+{
+	bool same = path->len + 1 == flow->path_len;
+
+	for (size_t hop = 0; same && hop < path->len; hop++)
+		same = path->node[hop] == sim_address(sim, flow->path[hop + 1]);
+	return same;
+}
+
+/* An engine that knows only distances still shows the next hop, the hops and the cost. */
 static void
 compare_path(void *arg, const struct route_view *route)
 {
 	struct belief *belief = arg;
+	const struct sim *sim = belief->sim;
 	const struct sim_flow *flow = belief->flow;
 
-	if (route->node != sim_address(belief->sim, flow->target))
+	if (route->node != sim_address(sim, flow->target))
 		return;
-	for (size_t i = 0; i < route->count; i++) {
-		const struct path *path = &route->next_hop[i].path;
-		bool same = path->len + 1 == flow->path_len;
-
-		for (size_t hop = 0; same && hop < path->len; hop++)
-			same = path->node[hop] == sim_address(belief->sim, flow->path[hop + 1]);
-		belief->holds |= same || path->len == 0;
+	for (const struct next_hop_view *hop = route->next_hop;
+	     hop < route->next_hop + route->count; hop++) {
+		belief->distance_only = hop->path.len == 0;
+		if (!belief->distance_only)
+			belief->holds |= is_path_of(sim, &hop->path, flow);
+		else
+			belief->holds |= hop->node == sim_address(sim, flow->path[1]) &&
+			                 route->hops + 1 == flow->path_len &&
+			                 route->cost == cost_of_path(sim, flow);
 	}
 }
 
-/* A source that shows paths shows the one its data takes, unless a relay picks among several. */
+/* A source shows the path that its data takes, unless a relay picks among several. */
 static bool
 source_knows_path(struct sim *sim, void *arg)
 {
-	const struct sim_flow *flow = arg;
-	struct belief belief = { sim, flow, false };
+	struct belief *belief = arg;
+	const struct sim_flow *flow = belief->flow;
 
 	for (size_t hop = 1; hop + 1 < flow->path_len; hop++) {
 		const struct kernel_route *route = sim_route(sim, flow->path[hop], &flow->to);
@@ -323,18 +352,26 @@ source_knows_path(struct sim *sim, void *arg)
 		if (route != NULL && route->count > 1 && route->spread == SPREAD_ALL)
 			return true;
 	}
-	router_routes(sim_router(sim, flow->source), sim_now(sim), compare_path, &belief);
-	return belief.holds;
+	router_routes(sim_router(sim, flow->source), sim_now(sim), compare_path, belief);
+	return belief->holds;
 }
 
 /* It may be just moving to a better path, so it gets a while. */
 static void
 check_belief(struct sim *sim, struct sim_flow *flow)
 {
+	struct belief belief = { .sim = sim, .flow = flow };
+
 	if (flow->next == NEVER || flow->target == SIM_NOBODY ||
 	    sim_distance(sim, flow->source, flow->target, 1) > HOPS_MAX)
 		return;
-	sim_check(sim, sim_run_until(sim, CHECK_TIME, source_knows_path, flow),
+
+	usec distance_lag = (usec)flow->path_len * (ADVERT_PERIOD + flow->period);
+
+	sim_check(sim,
+	          sim_run_until(sim, CHECK_TIME, source_knows_path, &belief) ||
+	              (belief.distance_only &&
+	               sim_run_until(sim, distance_lag, source_knows_path, &belief)),
 	          "flow %u > %u takes a path that its source does not know", flow->source,
 	          flow->target);
 }

@@ -22,8 +22,8 @@ usec churn_settling_time(const struct sim *sim);
 
 /*
  * Runs 10 s, in which each running flow between connected nodes must deliver every packet, by the
- * path that its source shows. No flow's packets may loop, and a flow that has no way must have been
- * told so.
+ * path that its source shows, or else by one with the next hop, hops and cost that it shows. No
+ * flow's packets may loop, and a flow that has no way must have been told so.
  */
 void expect_delivery(struct sim *sim);
 /* Stops the flows. Within a minute nothing may be left to do, and an on-demand engine is mute. */
