@@ -89,6 +89,9 @@ writer_of(uint8_t *bytes, size_t size)
 	return (struct writer){ .bytes = bytes, .size = size };
 }
 
+/* A writer with a buffer of its own, which lasts until the end of the enclosing block. */
+#define STACK_WRITER(size) writer_of((uint8_t[size]){ 0 }, size)
+
 static inline void
 write_bytes(struct writer *out, const void *bytes, size_t len)
 {

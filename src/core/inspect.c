@@ -1,162 +1,38 @@
-#include <utlist.h>
+/* The views that take in more than one service. */
+#include <stdlib.h>
 
-#include "core/address.h"
-#include "core/beacon.h"
-#include "core/claim.h"
-#include "core/driver.h"
-#include "core/prefix.h"
-#include "core/sensing.h"
+#include "core/addrconf/addrconf.h"
+#include "core/prefix/prefix.h"
 
 void
 router_status(const struct router *r, usec now, struct status_view *status)
 {
 	const struct link *link;
-	const struct route *route;
 
 	*status = (struct status_view){
 		.engine = r->config.engine->info.name,
 		.address = { ip_from_v4(r->self), r->config.address.len },
 		.has_ipv6 = has_ipv6(r),
 		.authenticated = r->config.keys.count > 0,
-		.address_clash = r->claim.clash,
-		.prefix_full = stands_aside(r),
+		.address_clash = address_in_conflict(r),
+		.prefix_full = r->aside,
 		.uptime = now - r->started,
-		.searches = r->search_count,
-		.held_packets = r->held_packets,
-		.held_bytes = r->held_bytes,
 	};
 	if (has_ipv6(r))
 		status->ipv6_address =
 		    (struct ip_prefix){ node_ipv6(r, r->self), r->config.ipv6_prefix.len };
-	DL_FOREACH (r->links, link)
+	DL_FOREACH (links_of(r), link)
 		status->neighbors += link->state == LINK_UP;
-	NODE_MAP_FOREACH (&r->routes, route)
-		status->routes += route->installed != NULL;
-	for (size_t i = 0; i < r->prefixes.count; i++)
-		status->routes += r->prefixes.item[i]->way.installed != NULL;
-}
-
-void
-router_ifaces(const struct router *r, void (*visit)(void *, const struct iface_view *), void *arg)
-{
-	for (unsigned i = 0; i < IFACES_MAX; i++)
-		if (r->iface[i] != NULL)
-			visit(arg, &(struct iface_view){ i, r->iface[i]->config.name,
-			                                 feedback_name(r->iface[i]) });
-}
-
-static void
-view_route(const struct route *route, usec now, struct route_view *view)
-{
-	const struct router *r = route->router;
-	struct link *links[NEXT_HOPS_MAX];
-
-	view->destination =
-	    route->prefix != NULL ? route->prefix->destination : route->installed->destination;
-	view->owners = route->prefix != NULL ? route->prefix->owners : NULL;
-	view->owner_count = route->prefix != NULL ? route->prefix->owner_count : 0;
-	view->node = route->node;
-	view->hops = route->wanted.hops;
-	view->cost = route->wanted.cost;
-	view->age = now - route->changed;
-	view->idle = route->used > LONG_AGO ? now - route->used : NEVER;
-	view->priority.kind = NULL;
-	view->priority.count = 0;
-	if (r->config.engine->priority_paths != NULL && route->prefix == NULL)
-		r->config.engine->priority_paths(r->engine, route->node, &view->priority);
-	view->count = route_links(route, true, links);
-	for (size_t i = 0; i < view->count; i++) {
-		struct next_hop_view *hop = &view->next_hop[i];
-
-		hop->path.len = 0;
-		if (r->config.engine->path != NULL)
-			r->config.engine->path(r->engine, route->node, links[i]->node, &hop->path);
-		/* The engine's path may be a pinned one, which a prefix's packets don't take. */
-		if (route->prefix != NULL && hop->path.len > 0 &&
-		    hop->path.node[0] != links[i]->node)
-			hop->path.len = 0;
-		if (hop->path.len > 0 && link_to(r, hop->path.node[0]) != NULL)
-			links[i] = link_to(r, hop->path.node[0]);
-		hop->node = links[i]->node;
-		hop->iface = links[i]->iface->config.name;
-	}
+	routes_status(r, status);
+	prefixes_status(r, status);
 }
 
 void
 router_routes(const struct router *r, usec now, void (*visit)(void *, const struct route_view *),
               void *arg)
 {
-	const struct route *route;
-	struct route_view view;
-
-	NODE_MAP_FOREACH (&r->routes, route) {
-		if (route->installed == NULL)
-			continue;
-		view_route(route, now, &view);
-		visit(arg, &view);
-		if (has_ipv6(r)) {
-			struct ip_addr addr = node_ipv6(r, route->node);
-
-			view.destination = prefix_of_host(&addr);
-			visit(arg, &view);
-		}
-	}
-	for (size_t i = 0; i < r->prefixes.count; i++) {
-		if (r->prefixes.item[i]->local)
-			continue;
-		view_route(&r->prefixes.item[i]->way, now, &view);
-		visit(arg, &view);
-	}
-}
-
-struct ip_prefix
-router_prefix_of(const struct router *r, const struct ip_addr *addr)
-{
-	const struct prefix *p = prefix_match(r, addr);
-
-	return p != NULL ? p->destination : prefix_of_host(addr);
-}
-
-static const char *
-state_name(const struct link *link)
-{
-	if (link->state != LINK_UP)
-		return link->state == LINK_NEW ? "new" : "down";
-	/* The first probe is often only a request for beacons. */
-	return sensing_suspects(link) && link->sensing.probes > 1 ? "suspect" : "up";
-}
-
-void
-router_neighbors(const struct router *r, usec now,
-                 void (*visit)(void *, const struct neighbor_view *), void *arg)
-{
-	const struct link *link;
-
-	DL_FOREACH (r->links, link) {
-		if (link->state == LINK_TWIN)
-			continue; /* it is listed as a stranger */
-
-		struct neighbor_view view = {
-			.node = link->node,
-			.iface = link->iface->config.name,
-			.peer = link->peer,
-			.state = state_name(link),
-			.sensing = driver_vouches(link) ? "driver" : "probes",
-			.driver = feedback_name(link->iface),
-			.in_use = now - link->sensing.last_data < LEASE_TIME,
-			.cost = link->cost,
-			.loss = quality_loss(&link->quality),
-			.has_signal = link->quality.has_signal,
-			.signal_dbm = link->quality.signal_dbm,
-			.mtu = link->mtu,
-			.rtt = link->quality.rtt.mean,
-			.silent = now - link->heard,
-		};
-
-		memcpy(view.identity, link->identity, IDENTITY_SIZE);
-		if (!link_is_gone(link))
-			visit(arg, &view);
-	}
+	routes_view(r, now, visit, arg);
+	prefixes_view(r, now, visit, arg);
 }
 
 void
@@ -172,4 +48,86 @@ router_counters(const struct router *r, void (*visit)(void *, const struct count
 		visit(arg, &(struct counter_view){ engine->counter_names[i].name,
 		                                   engine->counter_names[i].help,
 		                                   engine->counter(r->engine, i) });
+}
+
+struct edge_set {
+	const struct router *router;
+	struct edge_view *edge; /* NULL while they are being counted */
+	size_t count;
+};
+
+static void
+add_edge(void *arg, const struct edge_view *edge)
+{
+	struct edge_set *set = arg;
+
+	if (edge->from == edge->to || !core_is_node(set->router, edge->to))
+		return;
+	if (set->edge != NULL)
+		set->edge[set->count] =
+		    (struct edge_view){ LESSER(edge->from, edge->to), GREATER(edge->from, edge->to),
+			                edge->cost };
+	set->count++;
+}
+
+static void
+add_paths(void *arg, const struct route_view *route)
+{
+	for (size_t i = 0; i < route->count; i++) {
+		const struct path *path = &route->next_hop[i].path;
+
+		for (size_t hop = 1; hop < path->len; hop++)
+			add_edge(arg,
+			         &(struct edge_view){ path->node[hop - 1], path->node[hop], 0 });
+	}
+}
+
+static void
+collect(struct edge_set *set)
+{
+	const struct router *r = set->router;
+	const struct link *link;
+
+	set->count = 0;
+	if (node_list_edges(r, add_edge, set))
+		return;
+	DL_FOREACH (links_of(r), link)
+		if (link->state == LINK_UP)
+			add_edge(set, &(struct edge_view){ r->self, link->node, link->cost });
+	router_routes(r, r->now, add_paths, set);
+}
+
+static int
+compare(uint32_t a, uint32_t b)
+{
+	return (a > b) - (a < b);
+}
+
+/* By their ends, and then the cheapest first. Zero, for unknown, wraps round to come last. */
+static int
+compare_edges(const void *left, const void *right)
+{
+	const struct edge_view *a = left, *b = right;
+
+	if (a->from != b->from)
+		return compare(a->from, b->from);
+	return a->to != b->to ? compare(a->to, b->to) : compare(a->cost - 1, b->cost - 1);
+}
+
+void
+router_edges(const struct router *r, void (*visit)(void *, const struct edge_view *), void *arg)
+{
+	struct edge_set set = { .router = r };
+
+	collect(&set);
+	if (set.count > 0)
+		set.edge = calloc(set.count, sizeof(*set.edge));
+	if (set.edge == NULL)
+		return;
+	collect(&set);
+	qsort(set.edge, set.count, sizeof(*set.edge), compare_edges);
+	for (const struct edge_view *e = set.edge; e < set.edge + set.count; e++)
+		if (e == set.edge || e->from != e[-1].from || e->to != e[-1].to)
+			visit(arg, e);
+	free(set.edge);
 }

@@ -10,7 +10,7 @@ hello_read(struct reader in, struct hello *hello)
 	read_bytes(&in, hello->mac.bytes, sizeof(hello->mac.bytes));
 	hello->mtu = read_u16(&in);
 	hello->prefix_len = read_u8(&in);
-	hello->seal = read_u32(&in);
+	hello->dad_id = read_u32(&in);
 	hello->aside = (read_u8(&in) & FLAG_ASIDE) != 0;
 
 	bool group_mac = hello->mac.bytes[0] & 1;
@@ -25,7 +25,7 @@ hello_write(struct writer *out, const struct hello *hello)
 	write_bytes(out, hello->mac.bytes, sizeof(hello->mac.bytes));
 	write_u16(out, hello->mtu);
 	write_u8(out, hello->prefix_len);
-	write_u32(out, hello->seal);
+	write_u32(out, hello->dad_id);
 	write_u8(out, hello->aside ? FLAG_ASIDE : 0);
 }
 

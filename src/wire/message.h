@@ -19,11 +19,11 @@ enum tlv_type {
 	TLV_ROLL_CALL = 9,
 	TLV_ROLL_BATCH = 10,
 	TLV_ROLL_RECEIPT = 11,
-	TLV_SEAL = 12,
+	TLV_DAD_RESULT = 12,
 	TLV_PREFIXES = 20,
 	TLV_DIGEST = 21,
-	TLV_HEADING = 22,
-	TLV_DOUBT = 23,
+	TLV_GATEWAY_HINT = 22,
+	TLV_LINK_CHECK = 23,
 	TLV_RECEPTION = 32,
 	TLV_ENGINE = 0x40, /* plus the engine's kind */
 };
@@ -41,8 +41,8 @@ struct hello {
 	struct mac_addr mac;
 	uint16_t mtu;
 	uint8_t prefix_len;
-	uint32_t seal; /* of its last census; zero during one */
-	bool aside;    /* its address is another's, and it does not route */
+	uint32_t dad_id; /* of its last duplicate address detection; zero during one */
+	bool aside;      /* its address is another's, and it does not route */
 };
 
 struct challenge {

@@ -41,7 +41,7 @@ packet_parse(const uint8_t *bytes, size_t len, struct packet_header *header, str
 	if (len > CONTROL_PACKET_MAX || in.left < trailer)
 		return PACKET_MALFORMED;
 	*tlvs = read_part(&in, in.left - trailer);
-	return PACKET_SOUND;
+	return PACKET_GOOD;
 }
 
 bool

@@ -37,7 +37,7 @@ struct tlv {
 };
 
 enum packet_fault {
-	PACKET_SOUND,
+	PACKET_GOOD,
 	PACKET_MALFORMED,
 	PACKET_OTHER_VERSION,
 };

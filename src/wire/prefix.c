@@ -49,7 +49,7 @@ announcement_next(struct reader *in, struct announcement *a)
 		return false;
 	a->hops = read_u8(in);
 	a->age = read_u8(in);
-	a->owner = read_u32(in);
+	a->originator = read_u32(in);
 	read_bytes(in, a->tag, IDENTITY_SIZE);
 	a->version = read_u32(in);
 	a->flags = read_u8(in);
@@ -68,7 +68,7 @@ announcement_write(struct writer *out, const struct announcement *a)
 {
 	write_u8(out, a->hops);
 	write_u8(out, a->age);
-	write_u32(out, a->owner);
+	write_u32(out, a->originator);
 	write_bytes(out, a->tag, IDENTITY_SIZE);
 	write_u32(out, a->version);
 	write_u8(out, a->flags);
@@ -120,19 +120,19 @@ digest_write(struct writer *out, const struct digest *digest)
 }
 
 bool
-heading_read(struct reader in, struct heading *heading)
+gateway_hint_read(struct reader in, struct gateway_hint *hint)
 {
-	heading->owner = read_u32(&in);
-	heading->lost = read_u32(&in);
-	heading->dissent = read_u32(&in);
-	return prefix_next(&in, &heading->prefix);
+	hint->gateway = read_u32(&in);
+	hint->lost = read_u32(&in);
+	hint->loop_marks = read_u32(&in);
+	return prefix_next(&in, &hint->prefix);
 }
 
 void
-heading_write(struct writer *out, const struct heading *heading)
+gateway_hint_write(struct writer *out, const struct gateway_hint *hint)
 {
-	write_u32(out, heading->owner);
-	write_u32(out, heading->lost);
-	write_u32(out, heading->dissent);
-	prefix_write(out, &heading->prefix);
+	write_u32(out, hint->gateway);
+	write_u32(out, hint->lost);
+	write_u32(out, hint->loop_marks);
+	prefix_write(out, &hint->prefix);
 }

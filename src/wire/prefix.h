@@ -7,6 +7,7 @@
 #define PREFIX_SIZE_MAX 17
 #define PREFIX_LIST_SIZE_MAX (PREFIXES_MAX * PREFIX_SIZE_MAX)
 #define ANNOUNCEMENT_HEAD_SIZE 20
+#define GATEWAY_HINT_SIZE_MAX (12 + PREFIX_SIZE_MAX)
 #define LAST_VERSION UINT32_MAX /* only a withdrawal may have it */
 
 enum announcement_flag {
@@ -16,7 +17,7 @@ enum announcement_flag {
 
 struct announcement {
 	uint8_t hops, age; /* these two change on the way */
-	node_id owner;
+	node_id originator;
 	uint8_t tag[IDENTITY_SIZE];
 	uint32_t version;
 	uint8_t flags;
@@ -33,10 +34,10 @@ struct digest {
 	uint8_t flags;
 };
 
-struct heading {
-	node_id owner;
-	node_id lost; /* an owner that was just given up, or NODE_NONE */
-	uint32_t dissent;
+struct gateway_hint {
+	node_id gateway;
+	node_id lost; /* a gateway that was just given up, or NODE_NONE */
+	uint32_t loop_marks;
 	struct ip_prefix prefix;
 };
 
@@ -46,14 +47,14 @@ bool announcement_next(struct reader *in, struct announcement *a);
 void prefix_write(struct writer *out, const struct ip_prefix *prefix);
 void announcement_write(struct writer *out, const struct announcement *a);
 
-/* For two with one owner and tag: above zero if the first replaces the second. */
+/* For two with one originator and tag: above zero if the first replaces the second. */
 int announcement_compare(const struct announcement *a, const struct announcement *b);
 /* Its share of the digest. */
 uint32_t announcement_hash(const struct announcement *a);
 
 bool digest_read(struct reader in, struct digest *digest);
 void digest_write(struct writer *out, const struct digest *digest);
-bool heading_read(struct reader in, struct heading *heading);
-void heading_write(struct writer *out, const struct heading *heading);
+bool gateway_hint_read(struct reader in, struct gateway_hint *hint);
+void gateway_hint_write(struct writer *out, const struct gateway_hint *hint);
 
 #endif

@@ -1,7 +1,7 @@
 #include "wire/roll.h"
 
-#define FLAG_CENSUS 0x01
-#define FLAG_CLASH 0x01
+#define FLAG_DAD 0x01
+#define FLAG_CONFLICT 0x01
 
 bool
 roll_call_read(struct reader in, struct roll_call *call)
@@ -10,7 +10,7 @@ roll_call_read(struct reader in, struct roll_call *call)
 	call->caller = read_u32(&in);
 	call->hops = read_u8(&in);
 	call->cost = read_u16(&in);
-	call->census = (read_u8(&in) & FLAG_CENSUS) != 0;
+	call->dad = (read_u8(&in) & FLAG_DAD) != 0;
 	call->reminded = in;
 	return !in.failed && call->id != 0 && in.left % sizeof(node_id) == 0;
 }
@@ -22,7 +22,7 @@ roll_call_write(struct writer *out, const struct roll_call *call)
 	write_u32(out, call->caller);
 	write_u8(out, call->hops);
 	write_u16(out, call->cost);
-	write_u8(out, call->census ? FLAG_CENSUS : 0);
+	write_u8(out, call->dad ? FLAG_DAD : 0);
 	write_bytes(out, call->reminded.at, call->reminded.left);
 }
 
@@ -97,8 +97,8 @@ roll_entry_next(struct reader *in, struct roll_entry *entry)
 	entry->node = read_u32(&body);
 	read_bytes(&body, entry->identity, IDENTITY_SIZE);
 	entry->boot = read_u32(&body);
-	entry->standing = read_u8(&body);
-	entry->clash = (read_u8(&body) & FLAG_CLASH) != 0;
+	entry->priority = read_u8(&body);
+	entry->conflict = (read_u8(&body) & FLAG_CONFLICT) != 0;
 	entry->hops = read_u8(&body);
 	read_text(&body, entry->host_name);
 	read_text(&body, entry->version);
@@ -116,8 +116,8 @@ roll_entry_write(struct writer *out, const struct roll_entry *entry)
 	write_u32(&body, entry->node);
 	write_bytes(&body, entry->identity, IDENTITY_SIZE);
 	write_u32(&body, entry->boot);
-	write_u8(&body, entry->standing);
-	write_u8(&body, entry->clash ? FLAG_CLASH : 0);
+	write_u8(&body, entry->priority);
+	write_u8(&body, entry->conflict ? FLAG_CONFLICT : 0);
 	write_u8(&body, entry->hops);
 	write_text(&body, entry->host_name);
 	write_text(&body, entry->version);

@@ -14,7 +14,7 @@ struct roll_call {
 	node_id caller;
 	uint8_t hops; /* both from the caller to the sender */
 	uint16_t cost;
-	bool census;            /* the answers are for a check of addresses, and brief */
+	bool dad;               /* the answers are for a check of addresses, and brief */
 	struct reader reminded; /* ids of the neighbors whose own call the sender has not heard */
 };
 
@@ -30,13 +30,13 @@ struct roll_receipt {
 	bool taken; /* if not, the sender has no room yet */
 };
 
-/* How good a node's right to its address is. In a clash the higher keeps it. */
-enum standing {
-	STANDING_ASIDE, /* it has lost it, and there was no other */
-	STANDING_PICKED,
-	STANDING_REMEMBERED, /* from an earlier run */
-	STANDING_CONFIRMED,  /* by a census in this run */
-	STANDING_MANUAL,
+/* How good a node's right to its address is. In a conflict the higher keeps it. */
+enum address_priority {
+	ADDRESS_ASIDE, /* it has lost it, and there was no other */
+	ADDRESS_PICKED,
+	ADDRESS_SAVED,     /* from an earlier run */
+	ADDRESS_CONFIRMED, /* by DAD in this run */
+	ADDRESS_MANUAL,
 };
 
 /* What one node says of itself. */
@@ -44,8 +44,8 @@ struct roll_entry {
 	node_id node;
 	uint8_t identity[IDENTITY_SIZE];
 	uint32_t boot;
-	uint8_t standing;
-	bool clash; /* it has been told of one that stays */
+	uint8_t priority;
+	bool conflict; /* it has been told of one that stays */
 	uint8_t hops;
 	char host_name[ROLL_TEXT_SIZE], version[ROLL_TEXT_SIZE];
 	struct reader neighbors;

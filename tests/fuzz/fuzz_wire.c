@@ -24,7 +24,7 @@ recode_body(struct reader body, unsigned type)
 	struct fragment fragment;
 	struct announcement announcement;
 	struct digest digest;
-	struct heading heading;
+	struct gateway_hint hint;
 
 	if (type == TLV_HELLO && hello_read(body, &hello)) {
 		hello_write(&out, &hello);
@@ -48,8 +48,8 @@ recode_body(struct reader body, unsigned type)
 	}
 	if (type == TLV_DIGEST && digest_read(body, &digest))
 		digest_write(&out, &digest);
-	if (type == TLV_HEADING && heading_read(body, &heading))
-		heading_write(&out, &heading);
+	if (type == TLV_GATEWAY_HINT && gateway_hint_read(body, &hint))
+		gateway_hint_write(&out, &hint);
 	require(!out.failed && out.len <= body.left && memcmp(bytes, body.at, out.len) == 0);
 }
 
@@ -65,7 +65,7 @@ recode_control(const uint8_t *data, size_t size)
 	struct tlv tlv;
 	size_t len;
 
-	if (packet_parse(data, size, &header, &tlvs) != PACKET_SOUND)
+	if (packet_parse(data, size, &header, &tlvs) != PACKET_GOOD)
 		return;
 	if (header.flags & PACKET_SIGNED)
 		require(!packet_verify(data, size, ends, &keys));
@@ -74,7 +74,7 @@ recode_control(const uint8_t *data, size_t size)
 		tlv_write(&out, tlv.type, tlv.body.at, tlv.body.left);
 	}
 	len = packet_seal(bytes, out.len, &header, ends, &keys);
-	require(packet_parse(bytes, len, &again, &tlvs) == PACKET_SOUND && tlvs.left == out.len);
+	require(packet_parse(bytes, len, &again, &tlvs) == PACKET_GOOD && tlvs.left == out.len);
 	require(again.sender == header.sender && again.boot == header.boot &&
 	        again.counter == header.counter && again.engine == header.engine);
 	require(packet_verify(bytes, len, ends, &keys));

@@ -9,7 +9,7 @@ sim_next_tlv(const struct sim_frame *frame, struct sim_tlv *found)
 	struct reader tlvs;
 	struct tlv tlv;
 
-	if (packet_parse(frame->bytes, frame->len, &header, &tlvs) != PACKET_SOUND)
+	if (packet_parse(frame->bytes, frame->len, &header, &tlvs) != PACKET_GOOD)
 		return false;
 	if (found->value != NULL)
 		read_part(&tlvs, (size_t)(found->value - tlvs.at) + found->len);
@@ -43,11 +43,11 @@ sim_tlv_name(uint8_t type)
 		[TLV_ROLL_CALL] = "roll_call",
 		[TLV_ROLL_BATCH] = "roll_batch",
 		[TLV_ROLL_RECEIPT] = "roll_receipt",
-		[TLV_SEAL] = "seal",
+		[TLV_DAD_RESULT] = "seal",
 		[TLV_PREFIXES] = "prefixes",
 		[TLV_DIGEST] = "digest",
-		[TLV_HEADING] = "heading",
-		[TLV_DOUBT] = "doubt",
+		[TLV_GATEWAY_HINT] = "heading",
+		[TLV_LINK_CHECK] = "doubt",
 	};
 	struct sim_text text;
 

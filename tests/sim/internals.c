@@ -1,11 +1,10 @@
 #include "internals.h"
 
-#include "core/catalog.h"
-#include "core/link.h"
-#include "core/outbox.h"
+#include "core/neighbor/internal.h"
+#include "core/prefix/prefix.h"
 #include "world.h"
 
-const unsigned sim_originators_max = CATALOG_RECORDS_MAX, sim_prefixes_max = CATALOG_PREFIXES_MAX;
+const unsigned sim_originators_max = ANNOUNCEMENTS_MAX, sim_prefixes_max = ANNOUNCED_PREFIXES_MAX;
 
 void *
 sim_engine_state(const struct sim *sim, unsigned node)
@@ -103,9 +102,9 @@ sim_forge(struct sim *sim, unsigned from, unsigned to, const struct sim_tlv *tlv
 		struct writer body = { .bytes = (uint8_t *)tlv->value, .len = tlv->len };
 
 		if (link != NULL)
-			outbox_unicast(link, tlv->type, &body);
+			output_unicast(link, tlv->type, &body);
 		else
-			outbox_broadcast(r, tlv->type, &body);
+			output_broadcast(r, tlv->type, &body);
 	}
 	sim_event_end(sim, from);
 }

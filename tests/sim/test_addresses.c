@@ -3,7 +3,7 @@
 
 #include "churn.h"
 #include "each_engine.h"
-#include "wire/seal.h"
+#include "wire/dad.h"
 
 #define NETWORK 0x0a4d0000 /* 10.77.0.0 */
 #define SETTLING SEC(8)    /* for one census and its moves, with any boot silence */
@@ -695,7 +695,7 @@ scales(struct sim *sim)
 	sim_start_all(sim);
 	sim_run(sim, SEC(30));
 	expect_aside(sim, 0);
-	sim_check(sim, sim_counter_sum(sim, "address_changes") > 2 * RULINGS_MAX,
+	sim_check(sim, sim_counter_sum(sim, "address_changes") > 2 * ASSIGNMENTS_MAX,
 	          "too few clashed");
 	sim_check(sim, sim_stats(sim)->frames < 150 * 500, "it took %u frames",
 	          (unsigned)sim_stats(sim)->frames);

@@ -16,7 +16,7 @@ static void
 count_bytes(void *arg, const struct sim_frame *frame)
 {
 	for (struct sim_tlv tlv = { 0 }; sim_next_tlv(frame, &tlv);)
-		if (tlv.type >= TLV_PREFIXES && tlv.type <= TLV_DOUBT)
+		if (tlv.type >= TLV_PREFIXES && tlv.type <= TLV_LINK_CHECK)
 			*(size_t *)arg += tlv_size(tlv.len);
 }
 
@@ -347,14 +347,14 @@ bad_prefixes_are_refused(struct sim *sim)
 
 		forge_announcement(
 		    sim, 0,
-		    (struct announcement){ .owner = sim_address(sim, 0),
+		    (struct announcement){ .originator = sim_address(sim, 0),
 		                           .version = 1,
 		                           .count = 1,
 		                           .prefixes = reader_of(cases[i].bytes, cases[i].len) });
 		sim_check(sim, sim_counter(sim, 1, cases[i].counter) == before + 1,
 		          "case %zu was not counted", i);
 	}
-	forge_announcement(sim, 0, (struct announcement){ .owner = 0x0b000001, .version = 1 });
+	forge_announcement(sim, 0, (struct announcement){ .originator = 0x0b000001, .version = 1 });
 	sim_check(sim, sim_counter(sim, 1, "bad_announcements") == 3,
 	          "an outsider was not counted");
 	sim_check(sim, sim_counter_sum(sim, "announcement_changes") == 0, "one was taken");
@@ -370,7 +370,7 @@ owner_corrects_a_lie(struct sim *sim)
 
 	sim_chain(sim, 4);
 	come_back(sim, 3, LAN);
-	lie.owner = sim_address(sim, 3);
+	lie.originator = sim_address(sim, 3);
 	memcpy(lie.tag, sim_config(sim, 3)->identity, IDENTITY_SIZE);
 	lie.count = lie.version != LAST_VERSION;
 	lie.prefixes = reader_of(other_lan, lie.count * sizeof(other_lan));
@@ -396,7 +396,7 @@ forge_junk(struct sim *sim, unsigned from, unsigned owners, uint8_t prefixes_eac
 			prefix_write(&out, &(struct ip_prefix){
 			                       ip_from_v4(0xac100000 + owner * 256 + i), 32 });
 		forge_announcement(sim, from,
-		                   (struct announcement){ .owner = JUNK_OWNERS + owner,
+		                   (struct announcement){ .originator = JUNK_OWNERS + owner,
 		                                          .version = 1,
 		                                          .count = prefixes_each,
 		                                          .prefixes = reader_of(bytes, out.len) });

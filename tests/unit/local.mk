@@ -6,9 +6,9 @@ check_PROGRAMS += tests/unit/test_ip
 TESTS += tests/unit/test_ip
 tests_unit_test_ip_LDADD = $(TRAIL_LIBS) $(CMOCKA_LIBS)
 
-check_PROGRAMS += tests/unit/test_quality
-TESTS += tests/unit/test_quality
-tests_unit_test_quality_LDADD = $(TRAIL_LIBS) $(CMOCKA_LIBS)
+check_PROGRAMS += tests/unit/test_metric
+TESTS += tests/unit/test_metric
+tests_unit_test_metric_LDADD = $(TRAIL_LIBS) $(CMOCKA_LIBS)
 
 check_PROGRAMS += tests/unit/test_wire
 TESTS += tests/unit/test_wire

@@ -6,7 +6,7 @@
 #include "engine/tracing/message.h"
 #include "wire/prefix.h"
 #include "wire/roll.h"
-#include "wire/seal.h"
+#include "wire/dad.h"
 
 #include <cmocka.h>
 
@@ -104,7 +104,7 @@ short_long_and_foreign_packets_do_not_parse(void **state)
 	for (size_t len = 0; len < HEADER_SIZE + SIGNATURE_SIZE; len++)
 		assert_int_equal(packet_parse(bytes, len, &header, &tlvs), PACKET_MALFORMED);
 	assert_int_equal(packet_parse(bytes, sizeof(bytes), &header, &tlvs), PACKET_MALFORMED);
-	assert_int_equal(packet_parse(bytes, sizeof(bytes) - 1, &header, &tlvs), PACKET_SOUND);
+	assert_int_equal(packet_parse(bytes, sizeof(bytes) - 1, &header, &tlvs), PACKET_GOOD);
 	assert_int_equal(tlvs.left, TLV_SPACE);
 	bytes[0] = 0x21;
 	assert_int_equal(packet_parse(bytes, 100, &header, &tlvs), PACKET_OTHER_VERSION);
@@ -184,7 +184,7 @@ a_roll_call_is_as_specified(void **state)
 	roll_entry_write(&out, &(struct roll_entry){ NODE(0, 3),
 	                                             { 1, 2, 3, 4, 5, 6, 7, 8 },
 	                                             9,
-	                                             STANDING_MANUAL,
+	                                             ADDRESS_MANUAL,
 	                                             true,
 	                                             2,
 	                                             "pi",
@@ -196,26 +196,30 @@ a_roll_call_is_as_specified(void **state)
 }
 
 static void
-a_seal_is_as_specified(void **state)
+a_dad_result_is_as_specified(void **state)
 {
-	uint8_t bytes[TLV_BODY_MAX] = { 0 }, ruling[RULING_SIZE];
+	uint8_t bytes[TLV_BODY_MAX] = { 0 }, assignment[ASSIGNMENT_SIZE];
 	struct writer out = writer_of(bytes, sizeof(bytes));
-	struct writer rulings = writer_of(ruling, sizeof(ruling));
-	struct seal seal;
+	struct writer assignments = writer_of(assignment, sizeof(assignment));
+	struct dad_result result;
 
 	(void)state;
-	ruling_write(&rulings, &(struct ruling){ NODE(0, 2), 9, NODE(0, 3) });
-	seal_write(&out,
-	           &(struct seal){ 7, true, reader_of(ruling, rulings.len), READER(10, 77, 0, 4) });
+	assignment_write(&assignments, &(struct assignment){ NODE(0, 2), 9, NODE(0, 3) });
+	dad_result_write(&out,
+	                 &(struct dad_result){ 7, true, reader_of(assignment, assignments.len),
+	                                       READER(10, 77, 0, 4) });
 	assert_written(
 	    &out, READER(0, 0, 0, 7, 1, 1, 10, 77, 0, 2, 0, 0, 0, 9, 10, 77, 0, 3, 10, 77, 0, 4));
 	for (size_t len = 0; len <= out.len; len++)
-		assert_int_equal(seal_read(reader_of(bytes, len), &seal), len == 18 || len == 22);
-	assert_false(seal_read(READER(0, 0, 0, 0, 0, 0), &seal));
-	bytes[5] = RULINGS_MAX;
-	assert_true(seal_read(reader_of(bytes, 6 + RULINGS_MAX * RULING_SIZE), &seal));
+		assert_int_equal(dad_result_read(reader_of(bytes, len), &result),
+		                 len == 18 || len == 22);
+	assert_false(dad_result_read(READER(0, 0, 0, 0, 0, 0), &result));
+	bytes[5] = ASSIGNMENTS_MAX;
+	assert_true(
+	    dad_result_read(reader_of(bytes, 6 + ASSIGNMENTS_MAX * ASSIGNMENT_SIZE), &result));
 	bytes[5]++;
-	assert_false(seal_read(reader_of(bytes, 6 + (RULINGS_MAX + 1) * RULING_SIZE), &seal));
+	assert_false(dad_result_read(reader_of(bytes, 6 + (ASSIGNMENTS_MAX + 1) * ASSIGNMENT_SIZE),
+	                             &result));
 }
 
 static void
@@ -324,7 +328,7 @@ prefix_messages_are_as_specified(void **state)
 	const struct reader whole =
 	    READER(3, 9, 10, 77, 0, 5, 1, 2, 3, 4, 5, 6, 7, 8, 0, 0, 0, 7, 1, 4, 0, 64, 24, 192,
 	           168, 5, 97, 0x20, 1, 0x0d, 0xb8, 0x80);
-	struct heading heading = { NODE(0, 5), NODE(0, 6), 0x80000001, { { { 0 } }, 0 } };
+	struct gateway_hint hint = { NODE(0, 5), NODE(0, 6), 0x80000001, { { { 0 } }, 0 } };
 	struct reader in = whole;
 	struct announcement a;
 	struct ip_prefix prefix;
@@ -335,7 +339,7 @@ prefix_messages_are_as_specified(void **state)
 	for (size_t len = 0; len < whole.left; len++)
 		assert_false(announcement_next(&(struct reader){ whole.at, len, false }, &a));
 	assert_true(announcement_next(&in, &a));
-	assert_true(a.hops == 3 && a.age == 9 && a.owner == NODE(0, 5) && a.version == 7);
+	assert_true(a.hops == 3 && a.age == 9 && a.originator == NODE(0, 5) && a.version == 7);
 	assert_int_equal(announcement_hash(&a), 0x7a8d4500); /* by Python's hashlib */
 	announcement_write(&out, &a);
 	assert_written(&out, whole);
@@ -348,7 +352,7 @@ prefix_messages_are_as_specified(void **state)
 	digest_write(&out, &(struct digest){ 0x01020304, DIGEST_ASKS });
 	assert_written(&out, READER(1, 2, 3, 4, 1));
 	out = writer_of(bytes, sizeof(bytes));
-	heading_write(&out, &heading);
+	gateway_hint_write(&out, &hint);
 	assert_written(&out, READER(10, 77, 0, 5, 10, 77, 0, 6, 0x80, 0, 0, 1, 64));
 }
 
@@ -364,7 +368,7 @@ main(void)
 		cmocka_unit_test(link_messages_are_as_specified),
 		cmocka_unit_test(a_hello_may_grow_but_must_make_sense),
 		cmocka_unit_test(a_roll_call_is_as_specified),
-		cmocka_unit_test(a_seal_is_as_specified),
+		cmocka_unit_test(a_dad_result_is_as_specified),
 		cmocka_unit_test(prefix_messages_are_as_specified),
 		cmocka_unit_test(a_fragment_must_fit_its_place),
 		cmocka_unit_test(a_tree_shares_the_beginnings_of_paths),

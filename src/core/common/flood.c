@@ -1,0 +1,77 @@
+/* The limits on floods: for each origin, for all together, and between a search's tries. */
+#include "core/common/flood.h"
+
+#include <stdlib.h>
+
+#define FIRST_BACKOFF MSEC(250)
+
+/* An origin is stricter with itself than relays are, so that its floods don't die on the way. */
+static const struct rate own_rate = { MSEC(200), 48 };
+static const struct rate origin_rate = { MSEC(100), 96 };
+static const struct rate overall_rate = { MSEC(10), 256 };
+
+/* Repairs get twice the burst of the same bucket, so other floods can't use up their tokens. */
+static struct rate
+share(struct rate rate, bool repair)
+{
+	if (repair)
+		rate.burst *= 2;
+	return rate;
+}
+
+bool
+core_may_flood(struct router *r, node_id origin, bool repair)
+{
+	struct bucket *bucket = node_map_get(&r->flood_origins, origin);
+	struct rate rate = share(origin == r->self ? own_rate : origin_rate, repair);
+
+	if (bucket == NULL)
+		bucket = node_map_create(&r->flood_origins, origin, sizeof(*bucket));
+	if (bucket == NULL) {
+		core_refused(r);
+		return false;
+	}
+	sweep_later(r);
+	if (bucket_ready(bucket, rate) > r->now ||
+	    !bucket_take(&r->floods, share(overall_rate, repair), r->now)) {
+		count(r, COUNTER_FLOODS_LIMITED);
+		return false;
+	}
+	count(r, COUNTER_FLOODS);
+	return bucket_take(bucket, rate, r->now);
+}
+
+usec
+core_backoff(struct router *r, unsigned failures)
+{
+	usec wait = LESSER(FIRST_BACKOFF << LESSER(failures, 8), FLOOD_BACKOFF_MAX);
+
+	return wait - core_random(r, (uint32_t)(wait / 8));
+}
+
+static void
+forget_origins(struct router *r, usec full_by)
+{
+	struct bucket *bucket;
+
+	for (node_id origin = NODE_NONE; (bucket = node_map_next(&r->flood_origins, &origin));) {
+		if (bucket->full_at <= full_by) {
+			node_map_remove(&r->flood_origins, origin);
+			free(bucket);
+		}
+	}
+}
+
+bool
+floods_sweep(struct router *r)
+{
+	forget_origins(r, r->now);
+	return r->flood_origins.count > 0;
+}
+
+void
+floods_free(struct router *r)
+{
+	forget_origins(r, NEVER);
+	node_map_clear(&r->flood_origins);
+}

@@ -1,0 +1,457 @@
+/*
+ * Link sensing at the upstream: does the link still carry this node's data? A link is watched only
+ * while data uses it, or an engine asks. The table at the end of the file has the states.
+ *
+ * Each sample of outgoing data wants a proof: the driver's word that frames were acknowledged
+ * (txstatus.c), or else a beacon from the next hop (beacon.c), at an interval that this node asks
+ * for and that follows the traffic. A missing proof does not break the link, but starts probes:
+ * as many as the link's loss calls for, the last of which is given the measured round trip.
+ *
+ * A radio tries each frame many times, and sends nothing else meanwhile. Quick probes would hold
+ * up the node's other links until those seemed dead too, so on a radio they are few and far apart.
+ */
+#include "core/neighbor/internal.h"
+
+#define PROBES_MIN 4
+#define PROBE_GAP MSEC(25)
+#define LAST_PROBE_WAIT MSEC(40) /* for a neighbor that has just entered power save */
+#define PROBING_MAX MSEC(550)    /* from the first probe to the last */
+#define GRACE_PERIOD MSEC(100)
+#define TX_FAILURES_MIN 3
+#define TX_STATUS_POLL MSEC(8)
+#define TX_STATUS_WAIT MSEC(500) /* for the driver's counters to show data that has left */
+#define RADIO_TRIES 4            /* the fewest that a radio gives a frame */
+#define RADIO_PROBES_MIN 2
+#define RADIO_TIMEOUT_MIN MSEC(40) /* a frame to a lost neighbor may be ahead in the queue */
+#define RADIO_PROBE_WAIT MSEC(150) /* for a probe that is not known to have failed */
+#define RECENT_BREAK SEC(30)       /* for so long after a break, the node is taken to be moving */
+#define FLAP_TIME SEC(2)
+#define IDLE_ROUNDS_MAX 5
+#define STAMP_UNIT 100 /* microseconds */
+
+static const struct rate revival_rate = { SEC(1), 8 };
+
+/* A radio's links wait in one queue for one channel, so they share the longest time-out. */
+usec
+link_timeout(const struct link *link)
+{
+	usec own = round_trip_timeout(&link->metric->rtt);
+	usec shared = GREATER(round_trip_timeout(&link->iface->rtt), RADIO_TIMEOUT_MIN);
+
+	return is_radio(link->iface) ? GREATER(own, shared) : own;
+}
+
+/* How many unicasts must go unanswered before the link counts as dead. */
+static unsigned
+probes_needed(const struct link *link)
+{
+	unsigned tries = metric_tries(link->metric, PROBES_MIN);
+
+	if (!is_radio(link->iface))
+		return tries;
+	return GREATER((tries + RADIO_TRIES - 1) / RADIO_TRIES, RADIO_PROBES_MIN);
+}
+
+static bool
+probe_is_overdue(const struct link *link)
+{
+	usec least = is_radio(link->iface) ? RADIO_PROBE_WAIT : 0;
+
+	return link->router->now - link->liveness->last_probe >= GREATER(least, link_timeout(link));
+}
+
+/* One beacon for every four packets of the fastest flow, or for each after a recent break. */
+static usec
+wanted_interval(const struct link *link)
+{
+	const struct router *r = link->router;
+	usec gap = link->liveness->data_gap;
+	usec least = setting(r, SETTING_MIN_PROBE_INTERVAL);
+	usec most = GREATER(least, setting(r, SETTING_MAX_PROBE_INTERVAL));
+	bool recent_break = r->now - neighbors_of(r)->last_break < RECENT_BREAK;
+
+	if (!link_in_use(link) || tx_status_trusted(link))
+		return 0;
+	return gap <= FAST_GAP ? least : CLAMP(recent_break ? gap * 3 / 4 : gap * 4, least, most);
+}
+
+static void
+send_probe(struct link *link)
+{
+	struct router *r = link->router;
+	struct liveness *l = link->liveness;
+	struct writer out = STACK_WRITER(8);
+
+	l->beacon_interval = wanted_interval(link);
+	l->last_probe = r->now;
+	probe_write(&out, &(struct probe){ .stamp = (uint16_t)(r->now / STAMP_UNIT),
+	                                   .beacon_ms = (uint16_t)(l->beacon_interval / MSEC(1)),
+	                                   .reception = metric_reception(link->metric) });
+	output_unicast(link, TLV_PROBE, &out);
+	count(r, COUNTER_PROBES_SENT);
+}
+
+/* Sets the timer to when the next proof is overdue. */
+static void
+await_proof(struct link *link)
+{
+	struct liveness *l = link->liveness;
+	usec deadline = l->watch_period > 0 ? l->proved + l->watch_period : NEVER;
+
+	if (l->state != LIVENESS_WATCHING)
+		return;
+	if (l->unproved_since < NEVER) {
+		usec most =
+		    GREATER(l->beacon_interval, setting(link->router, SETTING_MAX_PROBE_INTERVAL));
+		usec interval = LESSER(l->beacon_interval << l->idle_rounds, most);
+		usec due = interval > 0 ? GREATER(l->proved + interval, l->unproved_since)
+		                        : l->unproved_since + TX_STATUS_WAIT;
+
+		deadline = LESSER(deadline, due + link_timeout(link));
+	}
+	timer_set(&l->timer, deadline);
+}
+
+static void
+declare_broken(struct link *link, bool by_driver)
+{
+	neighbors_of(link->router)->last_break = link->router->now;
+	count(link->router, COUNTER_LINK_BREAKS);
+	if (by_driver)
+		count(link->router, COUNTER_LINK_BREAKS_BY_DRIVER);
+	tx_status_link_broke(link);
+	link_lower(link, by_driver ? "the driver could not deliver to it" : "it does not answer");
+}
+
+/* A neighbor whose data still arrives, or on a radio anything, is more likely busy than gone. */
+static bool
+deserves_grace(const struct link *link)
+{
+	const struct liveness *l = link->liveness;
+	usec now = link->router->now;
+	usec sign =
+	    GREATER(link->beacons->last_data, is_radio(link->iface) ? link->heard : LONG_AGO);
+
+	return !l->tx_failed && sign > GREATER(l->probing_since, now - 2 * GRACE_PERIOD) &&
+	       now + GRACE_PERIOD - l->probing_since < LINK_VERDICT_MAX;
+}
+
+/* One probe is out at a time, since the driver says when it has failed, and after how many tries.
+ */
+static void
+probe_with_tx_status(struct link *link)
+{
+	struct liveness *l = link->liveness;
+	usec now = link->router->now;
+	uint32_t failed_before = link->station->last.failed;
+
+	if (l->probes > 0 &&
+	    tx_status_failed_tries(link) >= metric_tries(link->metric, TX_FAILURES_MIN)) {
+		declare_broken(link, true);
+	} else if (now + TX_STATUS_POLL - l->probing_since >= LINK_VERDICT_MAX) {
+		declare_broken(link, false);
+	} else {
+		if (l->probes == 0 || link->station->last.failed != failed_before ||
+		    probe_is_overdue(link)) {
+			send_probe(link);
+			l->probes++;
+		}
+		timer_set(&l->timer, now + TX_STATUS_POLL);
+	}
+}
+
+static void
+probe_or_give_up(struct link *link)
+{
+	struct liveness *l = link->liveness;
+	usec now = link->router->now;
+	usec timeout = link_timeout(link);
+	unsigned needed = probes_needed(link);
+	usec gap = LESSER(is_radio(link->iface) ? timeout : PROBE_GAP, PROBING_MAX / needed);
+
+	if (tx_status_trusted(link)) {
+		probe_with_tx_status(link);
+	} else if (l->probes < needed) {
+		send_probe(link);
+		if (++l->probes >= needed)
+			gap = GREATER(LAST_PROBE_WAIT, timeout);
+		timer_set(&l->timer, now + gap);
+	} else if (deserves_grace(link)) {
+		if (!is_radio(link->iface) || probe_is_overdue(link))
+			send_probe(link);
+		timer_set(&l->timer, now + GRACE_PERIOD);
+	} else {
+		declare_broken(link, l->tx_failed);
+	}
+}
+
+static void
+start_probing(struct link *link)
+{
+	link->liveness->probing_since = link->router->now;
+	link->liveness->probes = 0;
+	tx_status_probing(link);
+	probe_or_give_up(link);
+}
+
+static void
+proof_overdue(struct link *link)
+{
+	struct liveness *l = link->liveness;
+
+	if (l->spare && l->idle_rounds < IDLE_ROUNDS_MAX)
+		l->idle_rounds++;
+	start_probing(link);
+}
+
+static void
+note_tx_failure(struct link *link)
+{
+	link->liveness->tx_failed = true;
+}
+
+static void
+probe_after_tx_failure(struct link *link)
+{
+	note_tx_failure(link);
+	start_probing(link);
+}
+
+static bool
+differs_much(usec a, usec b)
+{
+	return 2 * GREATER(a, b) > 3 * LESSER(a, b);
+}
+
+/* Keeps the neighbor's beacons in step with the traffic. */
+static void
+expect_proof(struct link *link)
+{
+	const struct liveness *l = link->liveness;
+	usec interval = wanted_interval(link);
+
+	/* The probe that asks for beacons also tests a link that may have died while idle. */
+	if (differs_much(interval, l->beacon_interval) &&
+	    (l->beacon_interval == 0 ||
+	     link->router->now - l->last_probe >= LESSER(interval, l->beacon_interval)))
+		liveness_event(link, ON_CHECK);
+	else
+		await_proof(link);
+	if (interval > 0)
+		beacon_for_metric(link, interval);
+}
+
+static void
+accept_proof(struct link *link)
+{
+	struct liveness *l = link->liveness;
+
+	l->proved = link->router->now;
+	l->unproved_since = NEVER;
+	l->probes = 0;
+	l->tx_failed = false;
+	link->station->at_proof = link->station->last;
+	NOTIFY(link->router, link_listener, proved, link);
+	await_proof(link);
+}
+
+static void
+end_probing(struct link *link)
+{
+	struct router *r = link->router;
+
+	accept_proof(link);
+	if (r->config.engine->link_alive != NULL && link == link_to(r, link->node))
+		r->config.engine->link_alive(r->engine, link->node);
+}
+
+/* The packet shows only one direction, so a probe must show the other. */
+static void
+probe_broken_link(struct link *link)
+{
+	if (probe_is_overdue(link) &&
+	    bucket_take(&link->liveness->revivals, revival_rate, link->router->now))
+		send_probe(link);
+}
+
+static void
+revive(struct link *link)
+{
+	struct liveness *l = link->liveness;
+
+	if (link->state == LINK_DOWN) {
+		/* A link that is back within FLAP_TIME was only lossy, so its probes were losses.
+		 */
+		if (link->router->now - link->since < FLAP_TIME && l->probes > 0)
+			metric_tried(link->metric, l->probes + 1, l->probes);
+		link_raise(link);
+	}
+	l->probes = 0;
+	if (link->state == LINK_UP)
+		liveness_event(link, ON_PROOF);
+}
+
+static void
+stop_watching(struct link *link)
+{
+	struct liveness *l = link->liveness;
+
+	timer_stop(&l->timer);
+	timer_stop(&link->station->timer);
+	l->last_data = LONG_AGO;
+	l->unproved_since = NEVER;
+	l->beacon_interval = l->watch_period = 0;
+	l->tx_failed = false;
+}
+
+/* The state changes first, and then the action runs. An event without a row is ignored. */
+static const struct transition {
+	enum liveness_state next;
+	void (*action)(struct link *link);
+} transitions[LIVENESS_STATES][LIVENESS_EVENTS] = {
+	[LIVENESS_DOWN][ON_HEARD] = { LIVENESS_DOWN, probe_broken_link },
+	[LIVENESS_DOWN][ON_PROOF] = { LIVENESS_DOWN, revive }, /* which leads to ON_LINK_UP */
+	[LIVENESS_DOWN][ON_LINK_UP] = { LIVENESS_WATCHING, await_proof },
+
+	[LIVENESS_WATCHING][ON_DATA] = { LIVENESS_WATCHING, expect_proof },
+	[LIVENESS_WATCHING][ON_PROOF] = { LIVENESS_WATCHING, accept_proof },
+	[LIVENESS_WATCHING][ON_TIMER] = { LIVENESS_PROBING, proof_overdue },
+	[LIVENESS_WATCHING][ON_CHECK] = { LIVENESS_PROBING, start_probing },
+	[LIVENESS_WATCHING][ON_TX_FAILURE] = { LIVENESS_PROBING, probe_after_tx_failure },
+	[LIVENESS_WATCHING][ON_LINK_DOWN] = { LIVENESS_DOWN, stop_watching },
+
+	[LIVENESS_PROBING][ON_PROOF] = { LIVENESS_WATCHING, end_probing },
+	[LIVENESS_PROBING][ON_TIMER] = { LIVENESS_PROBING, probe_or_give_up },
+	[LIVENESS_PROBING][ON_TX_FAILURE] = { LIVENESS_PROBING, note_tx_failure },
+	[LIVENESS_PROBING][ON_LINK_DOWN] = { LIVENESS_DOWN, stop_watching },
+};
+
+void
+liveness_event(struct link *link, enum liveness_event event)
+{
+	const struct transition *t = &transitions[link->liveness->state][event];
+
+	if (t->action == NULL)
+		return;
+	link->liveness->state = t->next;
+	t->action(link);
+}
+
+static void
+on_timer(void *owner)
+{
+	liveness_event(owner, ON_TIMER);
+}
+
+void
+liveness_init(struct link *link)
+{
+	struct liveness *l = link->liveness;
+
+	timer_init(&l->timer, &link->router->timers, on_timer, link);
+	l->state = LIVENESS_DOWN;
+	l->proved = l->last_probe = l->last_data = l->gap_seen = LONG_AGO;
+	l->unproved_since = NEVER;
+}
+
+void
+liveness_hand_over(struct link *from, struct link *to)
+{
+	to->liveness->watch_period = from->liveness->watch_period;
+	from->liveness->watch_period = 0;
+	await_proof(from);
+	await_proof(to);
+}
+
+void
+link_data_sent(struct link *link, usec flow_gap, bool certain)
+{
+	struct liveness *l = link->liveness;
+	usec now = link->router->now;
+
+	if (!link_in_use(link))
+		l->beacon_interval = 0; /* the neighbor has forgotten the request */
+	/* Follow the fastest flow, until it has been silent for a while. */
+	if (flow_gap <= l->data_gap * 5 / 4 ||
+	    now - l->gap_seen > GREATER(SEC(1), 2 * l->data_gap)) {
+		l->data_gap = flow_gap;
+		l->gap_seen = now;
+	}
+	l->last_data = now;
+	l->spare = !certain;
+	if (certain)
+		l->idle_rounds = 0;
+	l->unproved_since = LESSER(l->unproved_since, now);
+	tx_status_data_sent(link);
+	liveness_event(link, ON_DATA);
+}
+
+void
+answer_receive(struct link *link, struct reader body)
+{
+	struct liveness *l = link->liveness;
+	usec now = link->router->now;
+	struct answer answer;
+
+	answer_read(body, &answer);
+
+	usec rtt = (usec)(uint16_t)(now / STAMP_UNIT - answer.stamp) * STAMP_UNIT;
+
+	if (rtt > 2 * LINK_VERDICT_MAX || now - l->last_probe > 2 * LINK_VERDICT_MAX)
+		return;
+	round_trip_add(&link->metric->rtt, rtt);
+	round_trip_add(&link->iface->rtt, rtt);
+	metric_reported(link->metric, answer.reception);
+	if (l->state == LIVENESS_PROBING && l->probes > 0) {
+		/* Only the probes before the answered one are lost; later ones are on their way. */
+		usec probing = l->last_probe - l->probing_since;
+		usec before = CLAMP(now - rtt - l->probing_since + STAMP_UNIT, 0, probing);
+		unsigned lost = probing > 0 ? (unsigned)((l->probes - 1) * before / probing) : 0;
+
+		metric_tried(link->metric, lost + 1, lost);
+	} else if (link->state == LINK_DOWN && rtt > link_timeout(link) / 2) {
+		l->probes = 0; /* the probes that broke the link were late, and not lost */
+	}
+	liveness_event(link, ON_PROOF);
+}
+
+void
+link_check(struct link *link)
+{
+	liveness_event(link, ON_CHECK);
+}
+
+void
+core_link_check(struct router *r, node_id neighbor)
+{
+	if (link_to(r, neighbor) != NULL)
+		link_check(link_to(r, neighbor));
+}
+
+void
+core_link_watch(struct router *r, node_id neighbor, usec period)
+{
+	struct link *link = link_to(r, neighbor);
+
+	if (link == NULL || link->liveness->watch_period == period)
+		return;
+	link->liveness->watch_period = period;
+	await_proof(link);
+}
+
+struct link_facts
+core_link(const struct router *r, node_id neighbor)
+{
+	const struct link *link = link_to(r, neighbor);
+
+	if (link == NULL)
+		return (struct link_facts){ .cost = COST_INFINITE, .heard = LONG_AGO };
+	return (struct link_facts){
+		.cost = link->cost,
+		.heard = link->heard,
+		.rtt = link->metric->rtt.mean,
+		.timeout = link_timeout(link),
+		.tries = metric_tries(link->metric, PROBES_MIN),
+		.unicast_tries = probes_needed(link),
+	};
+}

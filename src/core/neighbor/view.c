@@ -1,0 +1,172 @@
+/* What the rest of the core, the engines and the user may read of interfaces and links. */
+#include "core/neighbor/internal.h"
+
+struct iface *
+iface_at(const struct router *r, unsigned slot)
+{
+	return slot < IFACES_MAX ? neighbors_of(r)->iface[slot] : NULL;
+}
+
+struct link *
+links_of(const struct router *r)
+{
+	return neighbors_of(r)->links;
+}
+
+struct link *
+link_to(const struct router *r, node_id node)
+{
+	return node_map_get(&neighbors_of(r)->best, node);
+}
+
+struct link *
+link_find(const struct iface *iface, const struct ip_addr *link_local)
+{
+	struct link *link;
+
+	DL_FOREACH (links_of(iface->router), link)
+		if (link->iface == iface && ip_equal(&link->peer.link_local, link_local))
+			return link;
+	return NULL;
+}
+
+struct link *
+link_by_mac(const struct iface *iface, const struct mac_addr *mac)
+{
+	struct link *latest = NULL;
+	struct link *link;
+
+	DL_FOREACH (links_of(iface->router), link)
+		if (link->iface == iface && link->state != LINK_NEW &&
+		    mac_equal(&link->peer.mac, mac) &&
+		    (latest == NULL || link->heard > latest->heard))
+			latest = link;
+	return latest;
+}
+
+const char *
+link_iface_name(const struct link *link)
+{
+	return link->iface->config.name;
+}
+
+unsigned
+link_mtu_limit(const struct link *link)
+{
+	return link->mtu < link->iface->config.mtu ? link->mtu : 0;
+}
+
+bool
+link_in_use(const struct link *link)
+{
+	return link->router->now - link->liveness->last_data < FLOW_TIMEOUT;
+}
+
+usec
+link_proved_at(const struct link *link)
+{
+	return link->liveness->proved;
+}
+
+bool
+tx_status_trusted(const struct link *link)
+{
+	return link->iface->feedback == FEEDBACK_STATION && link->station->known &&
+	       setting(link->router, SETTING_DRIVER_FEEDBACK);
+}
+
+const char *
+feedback_name(const struct iface *iface)
+{
+	static const char *const names[] = {
+		[FEEDBACK_NONE] = "none",       [FEEDBACK_UNPROVEN] = "unproven",
+		[FEEDBACK_STATION] = "station", [FEEDBACK_DEVICE] = "device",
+		[FEEDBACK_FAKED] = "faked",
+	};
+
+	return names[iface->feedback];
+}
+
+node_id
+core_neighbor_after(const struct router *r, node_id previous)
+{
+	return node_map_next(&neighbors_of(r)->best, &previous) != NULL ? previous : NODE_NONE;
+}
+
+size_t
+core_neighbor_count(const struct router *r)
+{
+	return neighbors_of(r)->best.count;
+}
+
+uint32_t
+core_link_cost(const struct router *r, node_id neighbor)
+{
+	const struct link *link = link_to(r, neighbor);
+
+	return link != NULL ? link->cost : COST_INFINITE;
+}
+
+usec
+core_link_heard(const struct router *r, node_id neighbor)
+{
+	const struct link *link = link_to(r, neighbor);
+
+	return link != NULL ? link->heard : LONG_AGO;
+}
+
+void
+router_ifaces(const struct router *r, void (*visit)(void *, const struct iface_view *), void *arg)
+{
+	for (unsigned slot = 0; slot < IFACES_MAX; slot++) {
+		const struct iface *iface = iface_at(r, slot);
+
+		if (iface != NULL)
+			visit(arg, &(struct iface_view){ slot, iface->config.name,
+			                                 feedback_name(iface) });
+	}
+}
+
+static const char *
+state_name(const struct link *link)
+{
+	const struct liveness *l = link->liveness;
+
+	if (link->state != LINK_UP)
+		return link->state == LINK_NEW ? "new" : "down";
+	/* The first probe is often only a request for beacons. */
+	return l->state == LIVENESS_PROBING && l->probes > 1 ? "suspect" : "up";
+}
+
+void
+router_neighbors(const struct router *r, usec now,
+                 void (*visit)(void *, const struct neighbor_view *), void *arg)
+{
+	const struct link *link;
+
+	DL_FOREACH (links_of(r), link) {
+		/* A duplicate is listed among the rejected. */
+		if (link->state == LINK_DUPLICATE || link_is_gone(link))
+			continue;
+
+		struct neighbor_view view = {
+			.node = link->node,
+			.iface = link->iface->config.name,
+			.peer = link->peer,
+			.state = state_name(link),
+			.sensing = tx_status_trusted(link) ? "driver" : "probes",
+			.driver = feedback_name(link->iface),
+			.in_use = now - link->liveness->last_data < FLOW_TIMEOUT,
+			.cost = link->cost,
+			.loss = metric_loss(link->metric),
+			.has_signal = link->metric->has_signal,
+			.signal_dbm = link->metric->signal_dbm,
+			.mtu = link->mtu,
+			.rtt = link->metric->rtt.mean,
+			.silent = now - link->heard,
+		};
+
+		memcpy(view.identity, link->identity, IDENTITY_SIZE);
+		visit(arg, &view);
+	}
+}

@@ -1,0 +1,94 @@
+/* This folder's hooks and TLVs. */
+#include "core/prefix/internal.h"
+
+DEFINE_TLV_CHECK(digest)
+DEFINE_TLV_CHECK(gateway_hint)
+
+static bool
+prefixes_check(struct reader body)
+{
+	struct announcement a;
+
+	if (body.left > TLV_BODY_MAX)
+		return false;
+	while (announcement_next(&body, &a))
+		continue;
+	return !body.failed;
+}
+
+static bool
+has_node_id(struct reader body)
+{
+	return body.left >= sizeof(node_id);
+}
+
+static const struct tlv_handler handlers[] = {
+	{ TLV_PREFIXES, SCOPE_ROUTING, prefixes_check, prefixes_receive },
+	{ TLV_DIGEST, SCOPE_ROUTING, digest_check, digest_receive },
+	{ TLV_GATEWAY_HINT, SCOPE_ROUTING, gateway_hint_check, hint_receive },
+	{ TLV_LINK_CHECK, SCOPE_ROUTING, has_node_id, link_check_receive },
+};
+
+static void
+start(struct router *r)
+{
+	database_init(r);
+	sync_init(r);
+	prefixes_init(r);
+	solicitation_init(r);
+}
+
+static void
+stop(struct router *r)
+{
+	queue_clear(r, &prefixes_of(r)->solicitation.queue);
+	prefixes_free(r);
+	database_free(r);
+}
+
+static void
+reconfigure(struct router *r)
+{
+	database_announce(r);
+	prefixes_of(r)->table.outdated = true;
+}
+
+static void
+install(struct router *r)
+{
+	if (prefixes_of(r)->database.self != r->self)
+		database_announce(r);
+	prefixes_install(r);
+}
+
+/* The node has withdrawn its prefixes, so it announces anew even under the same address. */
+static void
+rejoin(struct router *r)
+{
+	prefixes_of(r)->database.self = NODE_NONE;
+}
+
+static const struct tlv_provider tlv_provider = {
+	.handlers = handlers,
+	.handler_count = COUNT_OF(handlers),
+	.piggyback = sync_piggyback,
+};
+
+static const struct link_listener link_listener = { .up = sync_link_up };
+
+const struct service prefix_service = {
+	.size = sizeof(struct prefixes),
+	.link_size = sizeof(struct sync_peer),
+	.link_listener = &link_listener,
+	.tlv_provider = &tlv_provider,
+	.resolver = &prefix_resolver,
+	.start = start,
+	.stop = stop,
+	.reconfigure = reconfigure,
+	.restate = prefixes_restate,
+	.install = install,
+	.release = prefixes_release,
+	.leave = sync_leave,
+	.rejoin = rejoin,
+	.address_confirmed = database_withdraw_duplicates,
+};

@@ -1,0 +1,120 @@
+/*
+ * Copies of datagrams whose link has not been proved since they left, to send again if it breaks.
+ *
+ * A slow flow loses a packet or more to every break, however soon the break is noticed, since it
+ * is the loss that gives it away. But the samples show the daemon all of a slow flow, so it can
+ * keep each packet until the link is next proved. Some of those did get across before the break,
+ * and then arrive twice, which IP allows. TCP looks after itself.
+ */
+#include <stdlib.h>
+
+#include "core/route/internal.h"
+
+#define COPY_BYTES_MAX 65536
+#define DRIVER_LAG MSEC(60) /* a frame is counted as sent before its fate is known */
+
+struct copy {
+	struct copy *prev, *next;
+	struct link *unproved[NEXT_HOPS_MAX];
+	size_t unproved_count;
+	bool own;
+	usec sent;
+	size_t len;
+	uint8_t bytes[];
+};
+
+static void
+discard(struct router *r, struct copy *copy)
+{
+	DL_DELETE(routes_of(r)->copies, copy);
+	routes_of(r)->copy_bytes -= sizeof(*copy) + copy->len;
+	free(copy);
+}
+
+void
+salvage_keep(const struct destination *d, const struct data_packet *packet)
+{
+	struct router *r = d->router;
+	struct routes *routes = routes_of(r);
+	size_t size = sizeof(struct copy) + packet->len;
+
+	if (!setting(r, SETTING_SALVAGE) || d->installed == NULL ||
+	    !ip_is_datagram(&packet->ip, packet->len))
+		return;
+	while (routes->copies != NULL && routes->copy_bytes + size > COPY_BYTES_MAX)
+		discard(r, routes->copies);
+
+	struct copy *copy = malloc(size);
+
+	if (copy == NULL) {
+		core_refused(r);
+		return;
+	}
+	*copy = (struct copy){ .own = packet->own, .sent = r->now, .len = packet->len };
+	copy->unproved_count = packet_links(d, packet, copy->unproved);
+	memcpy(copy->bytes, packet->bytes, packet->len);
+	DL_APPEND(routes->copies, copy);
+	routes->copy_bytes += size;
+	sweep_later(r);
+}
+
+static bool
+remove_link(struct copy *copy, const struct link *link)
+{
+	for (size_t i = 0; i < copy->unproved_count; i++) {
+		if (copy->unproved[i] == link) {
+			copy->unproved[i] = copy->unproved[--copy->unproved_count];
+			return true;
+		}
+	}
+	return false;
+}
+
+void
+salvage_link_proved(struct link *link)
+{
+	struct router *r = link->router;
+	usec safe = r->now - (tx_status_trusted(link) ? DRIVER_LAG : 0);
+	struct copy *copy, *next;
+
+	DL_FOREACH_SAFE (routes_of(r)->copies, copy, next)
+		if (copy->sent <= safe && remove_link(copy, link) && copy->unproved_count == 0)
+			discard(r, copy);
+}
+
+static void
+resend(struct router *r, struct copy *copy)
+{
+	struct data_packet packet;
+
+	if (r->now - copy->sent >= COPY_LIFETIME || !ip_prepare_resend(copy->bytes, copy->len))
+		return;
+	count(r, COUNTER_DATA_SALVAGED);
+	data_packet_read(&packet, copy->bytes, copy->len);
+	packet.own = copy->own;
+	data_resend(r, &packet);
+}
+
+void
+salvage_link_down(struct link *link)
+{
+	struct router *r = link->router;
+	struct copy *copy, *next;
+
+	DL_FOREACH_SAFE (routes_of(r)->copies, copy, next) {
+		if (remove_link(copy, link)) {
+			resend(r, copy);
+			discard(r, copy);
+		}
+	}
+}
+
+bool
+salvage_expire(struct router *r, usec made)
+{
+	struct routes *routes = routes_of(r);
+
+	while (routes->copies != NULL && routes->copies->sent <= made)
+		discard(r, routes->copies);
+	return routes->copies != NULL;
+}

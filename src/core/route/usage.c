@@ -1,0 +1,181 @@
+/*
+ * What the core makes of data. It sees a packet whole if the kernel has no route for it, and
+ * otherwise samples, which tell the engine and link sensing what is in use.
+ */
+#include "core/route/internal.h"
+
+#define UPSTREAM_MEMORY SEC(2)
+#define FIRST_GAP MSEC(250)
+#define RELEASE_ECHO MSEC(10) /* a sample so soon is of a packet that was copied when released */
+
+/* *found is NULL unless the address is remote, and there is room for its destination. */
+static enum locality
+resolve(struct router *r, const struct ip_addr *addr, struct destination **found)
+{
+	enum locality locality = ADDRESS_UNKNOWN;
+
+	*found = NULL;
+	SERVICE_FOREACH (r, service)
+		if (service->resolver != NULL && locality == ADDRESS_UNKNOWN)
+			locality = service->resolver->find(r, addr, found);
+	return locality;
+}
+
+/* A packet from an unknown source counts as this node's own, unless neighbors send such too. */
+static bool
+is_own(const struct router *r, const struct destination *d, const struct ip_addr *source)
+{
+	enum locality locality = ADDRESS_UNKNOWN;
+
+	SERVICE_FOREACH (r, service)
+		if (service->resolver != NULL && locality == ADDRESS_UNKNOWN)
+			locality = service->resolver->find_source(r, source);
+	if (locality != ADDRESS_UNKNOWN)
+		return locality == ADDRESS_LOCAL;
+	return d == NULL || r->now - d->from_upstream >= UPSTREAM_MEMORY;
+}
+
+void
+data_tell_engine(struct router *r, node_id destination, node_id from)
+{
+	if (destination != NODE_NONE && r->config.engine->data != NULL && r->now >= r->silent_until)
+		r->config.engine->data(r->engine, destination, from);
+}
+
+static void
+tell_flow(struct router *r, const struct ip_header *ip)
+{
+	if (r->config.engine->flow == NULL)
+		return;
+
+	node_id source = node_of_address(r, &ip->source);
+	node_id destination = node_of_address(r, &ip->destination);
+
+	if (source != NODE_NONE && destination != NODE_NONE)
+		r->config.engine->flow(r->engine, source, destination, ip->dscp);
+}
+
+void
+usage_note_own(struct destination *d)
+{
+	d->used = d->used_here = d->router->now;
+	data_tell_engine(d->router, d->node, d->router->self);
+}
+
+static void
+note_use(struct destination *d)
+{
+	d->used = d->router->now;
+	if (d->resolver->used != NULL)
+		d->resolver->used(d);
+}
+
+/* Queues the packet, to be released at the end of this event if there is a route by then. */
+static void
+hold(struct router *r, enum locality locality, struct destination *d,
+     const struct data_packet *packet)
+{
+	struct queue *queue = d != NULL && d->resolver->want(d, packet->own) ? &d->queue : NULL;
+
+	SERVICE_FOREACH (r, service)
+		if (locality == ADDRESS_UNKNOWN && queue == NULL && service->resolver != NULL &&
+		    service->resolver->queue_unknown != NULL)
+			queue = service->resolver->queue_unknown(r, &packet->ip.destination);
+	if (queue != NULL)
+		queue_add(r, queue, packet);
+	else
+		packet_reject(r, packet);
+}
+
+void
+data_resend(struct router *r, const struct data_packet *packet)
+{
+	struct destination *d;
+	enum locality locality = resolve(r, &packet->ip.destination, &d);
+
+	hold(r, locality, d, packet);
+}
+
+void
+data_unrouted(struct router *r, struct data_packet *packet)
+{
+	struct destination *d;
+	enum locality locality = resolve(r, &packet->ip.destination, &d);
+
+	packet->own = is_own(r, d, &packet->ip.source);
+	if (d != NULL) {
+		/* The engine hears of these no more often than of samples. */
+		if (packet->own && r->now - d->used_here >= SAMPLE_PERIOD)
+			usage_note_own(d);
+		else if (!packet->own && r->now - d->used >= SAMPLE_PERIOD)
+			data_tell_engine(r, d->node, NODE_NONE);
+		note_use(d);
+	}
+	hold(r, locality, d, packet);
+}
+
+void
+data_arrived(struct router *r, struct link *link, const struct data_packet *packet)
+{
+	node_id upstream = link != NULL ? link->node : NODE_NONE;
+	struct destination *d;
+	enum locality locality = resolve(r, &packet->ip.destination, &d);
+
+	if (link != NULL)
+		link_data_arrived(link);
+	if (d != NULL) {
+		d->from_upstream = r->now;
+		note_use(d);
+		d->resolver->arrived(d, upstream);
+	} else if (locality == ADDRESS_LOCAL) {
+		data_tell_engine(r, r->self, upstream);
+	}
+}
+
+/* The estimate falls faster than it rises, so that a fast flow's link is soon watched closely. */
+static void
+measure_gap(struct destination *d)
+{
+	usec gap = d->router->now - d->last_sample;
+
+	if (gap >= FLOW_TIMEOUT)
+		d->sample_gap = FIRST_GAP;
+	else
+		d->sample_gap += (gap - d->sample_gap) / (gap <= FAST_GAP ? 3 : 8);
+	d->last_sample = d->router->now;
+}
+
+void
+data_sent(struct router *r, struct data_packet *packet)
+{
+	struct link *links[NEXT_HOPS_MAX];
+	struct destination *d;
+
+	resolve(r, &packet->ip.destination, &d);
+	if (d == NULL)
+		return;
+	packet->own = is_own(r, d, &packet->ip.source);
+	measure_gap(d);
+	for (size_t i = 0, count = packet_links(d, packet, links); i < count; i++)
+		link_data_sent(links[i], d->sample_gap, count == 1);
+	/* A fast flow is not salvaged: the samples are a small part of it, and its repair is quick.
+	 */
+	if (d->sample_gap > FAST_GAP && r->now - d->last_release > RELEASE_ECHO)
+		salvage_keep(d, packet);
+	if (packet->own)
+		usage_note_own(d);
+	tell_flow(r, &packet->ip);
+	note_use(d);
+	d->resolver->sent(d, packet->own);
+}
+
+enum discovery
+destination_discover(struct router *r, const struct ip_addr *addr)
+{
+	struct destination *d;
+	enum locality locality = resolve(r, addr, &d);
+
+	if (locality != ADDRESS_REMOTE)
+		return locality == ADDRESS_LOCAL ? DISCOVERY_FOUND : DISCOVERY_OUTSIDE;
+	return d != NULL ? d->resolver->discover(d) : DISCOVERY_BUSY;
+}
