@@ -8,13 +8,13 @@ import time
 
 import pytest
 
-from meshlab import clique, grid, wait_for
+from meshlab import clique, grid, holds, wait_for
 from support import delivery_of_next, running_flow, wait_silent
 
 CHANNEL_BITS = 2_000_000
 
 
-@pytest.mark.lasts(60)
+@pytest.mark.lasts(90)
 @pytest.mark.weight(8)
 def test_sixty_nodes_share_a_lossy_channel(new_mesh):
     rng = random.Random(1)
@@ -28,7 +28,14 @@ def test_sixty_nodes_share_a_lossy_channel(new_mesh):
     wait_for(lambda: all(len(flow.arrived) > 60 for flow in flows), "all flows to run", 90)
     assert early.delivery(0, -10) > 0.9
     assert sum(flow.delivery(0, -4) for flow in flows) / len(flows) > 0.9
-    assert sum(node.traild.counter("challenges_sent") for node in mesh) < 4 * 60 * 59
+
+    def challenges():
+        return sum(node.traild.counter("challenges_sent") for node in mesh)
+
+    def handshakes_are_over():
+        before = challenges()
+        early.wait(10)
+        return challenges() - before < 60
 
     def overhead_bits_per_second():
         start, before = time.monotonic(), mesh.air.sent("overhead")
@@ -36,10 +43,18 @@ def test_sixty_nodes_share_a_lossy_channel(new_mesh):
         return (mesh.air.sent("overhead").bytes - before.bytes) * 8 / (time.monotonic() - start)
 
     # How long 1,770 handshakes last depends on how quickly this machine starts the daemons.
-    wait_for(lambda: overhead_bits_per_second() < CHANNEL_BITS / 5, "the overhead to fall", 40)
+    # After them every window counts, for long enough that each source looks for a better path.
+    wait_for(handshakes_are_over, "the handshakes to end", 40)
+    windows = [overhead_bits_per_second() for _ in range(7)]
+    assert max(windows) < CHANNEL_BITS / 5, windows
+    assert sum(windows) / len(windows) < CHANNEL_BITS / 15, windows
+    assert challenges() < 4 * 60 * 59
+
     for flow in [early, *flows]:
         flow.stop()
     wait_silent(mesh, 3, timeout=70)
+    sent = mesh.air.sent("overhead")
+    holds(lambda: mesh.air.sent("overhead") == sent, "the silence", 10)
 
 
 @pytest.mark.lasts(40)
