@@ -5,6 +5,7 @@ libtrail_a_SOURCES += \
 	src/engine/lib/channel_frame.h \
 	src/engine/lib/channel_private.h \
 	src/engine/lib/channel_send.c \
+	src/engine/lib/codec.h \
 	src/engine/lib/improve.c \
 	src/engine/lib/improve.h \
 	src/engine/lib/request.c \
@@ -41,20 +42,15 @@ libtrail_a_SOURCES += \
 	src/engine/smldr/table.c \
 	src/engine/tracing/best.c \
 	src/engine/tracing/choice.c \
-	src/engine/tracing/choice.h \
-	src/engine/tracing/demand.c \
 	src/engine/tracing/demand.h \
 	src/engine/tracing/dst.c \
 	src/engine/tracing/engine.h \
 	src/engine/tracing/message.c \
 	src/engine/tracing/message.h \
 	src/engine/tracing/query.c \
-	src/engine/tracing/query.h \
 	src/engine/tracing/table.c \
-	src/engine/tracing/table.h \
 	src/engine/tracing/tracer.c \
 	src/engine/tracing/tracer.h \
 	src/engine/tracing/tree.c \
 	src/engine/tracing/tree.h \
-	src/engine/tracing/update.c \
-	src/engine/tracing/update.h
+	src/engine/tracing/update.c

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "engine/tracing/update.h"
+#include "engine/tracing/tracer.h"
 #include "internals.h"
 
 struct route_search {

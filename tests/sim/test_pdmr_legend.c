@@ -164,13 +164,14 @@ is_remade_when_its_holder_dies(struct sim *sim)
 static void
 count_parts(void *most, const struct sim_frame *frame)
 {
-	struct legend_part part;
+	struct pdmr_message m;
 
 	for (struct sim_tlv tlv = { 0 }; sim_next_tlv(frame, &tlv);) {
 		struct reader in = reader_of(tlv.value, tlv.len);
 
-		if (tlv.type == SIM_ENGINE_TLV(PDMR_LEGEND) && legend_part_read(&in, &part))
-			*(unsigned *)most = GREATER(*(unsigned *)most, part.count);
+		if (tlv.type == SIM_ENGINE_TLV(PDMR_LEGEND) &&
+		    pdmr_message_read(in, PDMR_LEGEND, &m))
+			*(unsigned *)most = GREATER(*(unsigned *)most, m.parts);
 	}
 }
 
@@ -221,15 +222,15 @@ keeps_its_pace(struct sim *sim)
 static enum sim_verdict
 drop_legends_for_node_2(void *arg, const struct sim_frame *frame)
 {
-	struct legend_part part;
+	struct pdmr_message m;
 
 	for (struct sim_tlv tlv = { 0 }; sim_next_tlv(frame, &tlv);) {
 		struct reader in = reader_of(tlv.value, tlv.len);
 
 		if (tlv.type == SIM_ENGINE_TLV(PDMR_NEWS) && frame->to == 2)
 			return SIM_DROP;
-		if (tlv.type == SIM_ENGINE_TLV(PDMR_LEGEND) && legend_part_read(&in, &part) &&
-		    part.target == sim_address(arg, 2))
+		if (tlv.type == SIM_ENGINE_TLV(PDMR_LEGEND) &&
+		    pdmr_message_read(in, PDMR_LEGEND, &m) && m.target == sim_address(arg, 2))
 			return SIM_DROP;
 	}
 	return SIM_PASS;

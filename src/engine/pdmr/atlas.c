@@ -7,6 +7,7 @@
  */
 #include <stdlib.h>
 
+#include "engine/lib/codec.h"
 #include "engine/pdmr/pdmr.h"
 
 #define VERSIONS_CLOSE 256
@@ -131,53 +132,37 @@ atlas_renew(struct pdmr *p)
 }
 
 static bool
-is_newer(const struct record_head *head, const struct record *record, usec now)
+is_newer(const struct record *heard, const struct record *known, usec now)
 {
-	int ahead = (int16_t)(head->version - record->version);
-	usec age = now - record->written;
+	int ahead = (int16_t)(heard->version - known->version);
+	usec lesser_age = now - GREATER(heard->written, known->written);
 
 	if (abs(ahead) < VERSIONS_CLOSE &&
-	    llabs(age - head->age) < AGE_DOUBT + LESSER(age, head->age) / 2)
+	    llabs(heard->written - known->written) < AGE_DOUBT + lesser_age / 2)
 		return ahead > 0;
-	return head->age < age;
-}
-
-static void
-adopt(struct pdmr *p, struct record *record, const struct record_head *head, struct id_code code,
-      struct reader in)
-{
-	struct record_link links[LINKS_MAX];
-
-	for (size_t i = 0; i < head->link_count; i++) {
-		unsigned cost;
-
-		links[i].node = record_link_read(&in, code, &cost);
-		links[i].cost = (uint8_t)cost;
-	}
-	if (!set_links(p, record, links, head->link_count))
-		return;
-	record->version = head->version;
-	record->written = pdmr_now(p) - head->age;
-	record->load = head->load;
-	record->priority_load = head->priority_load;
+	return heard->written > known->written;
 }
 
 void
-atlas_learn(struct pdmr *p, struct reader records, bool visits)
+atlas_learn(struct pdmr *p, struct pdmr_message *m, bool visits)
 {
-	struct record_list list = record_list_open(records);
-	struct record_head head;
-	struct reader links;
+	struct record_link links[LINKS_MAX];
+	struct record heard = { .links = links };
 
-	while (record_list_next(&list, &head, &links)) {
-		struct record *record = find_or_add(p, head.node);
+	while (record_read(m, &heard, pdmr_now(p))) {
+		struct record *record = find_or_add(p, heard.node);
 
 		if (record == NULL || record == p->self)
 			continue;
 		if (visits)
-			record->unvisited = head.unvisited;
-		if (is_newer(&head, record, pdmr_now(p)))
-			adopt(p, record, &head, list.code, links);
+			record->unvisited = heard.unvisited;
+		if (!is_newer(&heard, record, pdmr_now(p)) ||
+		    !set_links(p, record, links, heard.link_count))
+			continue;
+		record->version = heard.version;
+		record->written = heard.written;
+		record->load = heard.load;
+		record->priority_load = heard.priority_load;
 	}
 }
 
@@ -196,11 +181,10 @@ static void
 settle(void *owner)
 {
 	struct pdmr *p = owner;
+	struct record *record;
 
 	timer_stop(&p->settle_timer);
-	for (size_t i = 0; i < p->records.count; i++) {
-		struct record *record = p->records.slot[i].item;
-
+	NODE_MAP_FOREACH (&p->records, record) {
 		record->direct = 0;
 		for (size_t k = 0; k < record->link_count; k++)
 			join(p, record, &record->links[k]);
@@ -211,9 +195,7 @@ settle(void *owner)
 	p->hop_limit = core_hop_limit(p->router);
 	paths_span(p);
 	p->reachable = 0;
-	for (size_t i = 0; i < p->records.count; i++) {
-		struct record *record = p->records.slot[i].item;
-
+	NODE_MAP_FOREACH (&p->records, record) {
 		if (record->reachable)
 			record->needed = pdmr_now(p);
 		record->reachable = record == p->self || record->mark.parent != NULL;
@@ -250,54 +232,58 @@ atlas_forget_old(struct pdmr *p)
 		settle(p); /* at once, since links may point at them */
 }
 
-static struct id_code
-id_code(const struct pdmr *p)
-{
-	return id_code_for(p->self->node, p->id_spread);
-}
-
 void
-atlas_begin_list(const struct pdmr *p, struct writer *out)
+atlas_begin(const struct pdmr *p, struct writer *out, struct pdmr_message *m)
 {
-	record_list_begin(out, id_code(p));
+	m->id_base = core_self(p->router);
+	m->id_width = short_id_width(p->id_spread);
+	pdmr_message_write(out, m);
 }
 
-void
-atlas_write(const struct pdmr *p, struct writer *out, const struct record *record)
-{
-	struct id_code code = id_code(p);
-	struct record_head head = {
-		.node = record->node,
-		.version = record->version,
-		.age = pdmr_now(p) - record->written,
-		.unvisited = record->unvisited,
-		.load = record->load,
-		.priority_load = record->priority_load,
-		.link_count = record->link_count,
-	};
-
-	record_head_write(out, code, &head);
-	for (size_t i = 0; i < record->link_count; i++)
-		record_link_write(out, code, record->links[i].node, record->links[i].cost);
-}
-
-bool
-atlas_write_page(const struct pdmr *p, struct writer *out, size_t *at)
+/* The reachable records from *at on, as many as fit a packet. False if none was left. */
+static bool
+write_page(const struct pdmr *p, struct writer *out, struct pdmr_message *m, size_t *at)
 {
 	bool any = false;
 
-	atlas_begin_list(p, out);
+	out->len = 0;
+	atlas_begin(p, out, m);
 	for (; *at < p->records.count; ++*at) {
 		const struct record *record = p->records.slot[*at].item;
 
 		if (!record->reachable)
 			continue;
-		if (any && out->len + record_size(id_code(p), record->link_count) > PAGE_FULL)
+		if (any && out->len + record_size(m->id_width, record) > PAGE_FULL)
 			break;
-		atlas_write(p, out, record);
+		record_write(out, m->id_width, record, pdmr_now(p));
 		any = true;
 	}
 	return any;
+}
+
+unsigned
+atlas_send(struct pdmr *p, node_id to, struct pdmr_message *m)
+{
+	uint8_t bytes[PAGE_ROOM];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+	size_t at = 0;
+	unsigned pages = 0;
+
+	/* Each part of a legend says how many there are. */
+	while (write_page(p, &out, m, &at))
+		pages++;
+	if (m->kind == PDMR_LEGEND && pages > LEGEND_PARTS_MAX) {
+		core_refused(p->router);
+		pages = LEGEND_PARTS_MAX;
+	}
+	m->parts = (uint8_t)pages;
+	at = 0;
+	for (unsigned i = 0; i < pages; i++) {
+		m->part = (uint8_t)i;
+		write_page(p, &out, m, &at);
+		engine_send(p->router, to, m->kind, &out);
+	}
+	return pages;
 }
 
 bool

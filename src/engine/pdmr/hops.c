@@ -20,11 +20,12 @@ tell(struct pdmr *p, node_id neighbor)
 	uint8_t bytes[PAGE_FULL + PAGE_ROOM];
 	struct writer out = writer_of(bytes, sizeof(bytes));
 	usec now = pdmr_now(p);
+	struct pdmr_message m = { .kind = PDMR_NEWS };
 	size_t empty;
 
 	if (bucket_ready(&p->news, news_rate) > now)
 		return;
-	atlas_begin_list(p, &out);
+	atlas_begin(p, &out, &m);
 	empty = out.len;
 	for (size_t i = 0; i < p->records.count && out.len < PAGE_FULL; i++) {
 		struct record *record = p->records.slot[i].item;
@@ -32,27 +33,13 @@ tell(struct pdmr *p, node_id neighbor)
 		if (now - record->lost_link >= NEWS_LIFETIME ||
 		    (neighbor == NODE_NONE && !record->untold))
 			continue;
-		atlas_write(p, &out, record);
+		record_write(&out, m.id_width, record, now);
 		record->untold &= neighbor != NODE_NONE;
 	}
 	if (out.len == empty)
 		return;
 	bucket_take(&p->news, news_rate, now);
 	engine_send(p->router, neighbor, PDMR_NEWS, &out);
-}
-
-void
-hops_send_record(struct pdmr *p, node_id neighbor, node_id node)
-{
-	const struct record *record = atlas_find(p, node);
-	uint8_t bytes[PAGE_ROOM];
-	struct writer out = writer_of(bytes, sizeof(bytes));
-
-	if (record == NULL)
-		return;
-	atlas_begin_list(p, &out);
-	atlas_write(p, &out, record);
-	core_unicast(p->router, neighbor, PDMR_NEWS, &out);
 }
 
 /* Returns whether the destination has lost its next hop, or got another. */
@@ -79,10 +66,9 @@ void
 hops_update(struct pdmr *p)
 {
 	bool moved_data = false;
+	struct record *record;
 
-	for (size_t i = 0; i < p->records.count; i++) {
-		struct record *record = p->records.slot[i].item;
-
+	NODE_MAP_FOREACH (&p->records, record) {
 		if (record == p->self || !update(p, record))
 			continue;
 		if (pdmr_now(p) - record->used < IN_USE)

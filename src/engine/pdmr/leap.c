@@ -89,30 +89,6 @@ leap_hear_of(struct pdmr *p, struct stamp stamp)
 	set_stamp(p, stamp);
 }
 
-static size_t
-write_parts(struct pdmr *p, struct legend_part part, bool send)
-{
-	for (size_t at = 0;; part.index++) {
-		uint8_t bytes[PAGE_ROOM];
-		struct writer out = writer_of(bytes, sizeof(bytes));
-
-		legend_part_write(&out, &part);
-		if (!atlas_write_page(p, &out, &at))
-			break;
-		if (part.index == LEGEND_PARTS_MAX) {
-			if (send)
-				core_refused(p->router);
-			break;
-		}
-		/* First for all to overhear, and then with the radio's own retries. */
-		if (send)
-			engine_send(p->router,
-			            retry_pending(&p->leap.retry) ? part.target : NODE_NONE,
-			            PDMR_LEGEND, &out);
-	}
-	return part.index;
-}
-
 static struct retry_policy
 offer_policy(const struct pdmr *p, size_t parts)
 {
@@ -127,13 +103,14 @@ static void
 offer(struct pdmr *p)
 {
 	struct leap *leap = &p->leap;
-	struct legend_part part = { leap->stamp, leap->target, (uint16_t)(leap->run + 1), 0, 0 };
+	struct pdmr_message m = { PDMR_LEGEND, leap->stamp, .target = leap->target,
+		                  .run = (uint16_t)(leap->run + 1) };
 
 	atlas_settle(p);
-	part.count = (uint8_t)write_parts(p, part, false);
-	write_parts(p, part, true);
+	/* The first try is for all to overhear, and later ones get the radio's own retries. */
+	atlas_send(p, retry_pending(&leap->retry) ? leap->target : NODE_NONE, &m);
 	timer_set(&leap->step_timer,
-	          pdmr_now(p) + retry_sent(&leap->retry, offer_policy(p, part.count)));
+	          pdmr_now(p) + retry_sent(&leap->retry, offer_policy(p, m.parts)));
 }
 
 static const struct record *
@@ -156,6 +133,7 @@ hand_on(struct pdmr *p)
 	struct leap *leap = &p->leap;
 	struct stamp next = leap->stamp;
 	const struct record *target;
+	struct record *record;
 
 	atlas_renew(p);
 	atlas_settle(p);
@@ -164,12 +142,9 @@ hand_on(struct pdmr *p)
 		timer_set(&leap->step_timer, pdmr_now(p) + pdmr_setting(p, PDMR_HELLO_INTERVAL));
 		return;
 	}
-	for (size_t i = 0; i < p->records.count; i++) {
-		struct record *record = p->records.slot[i].item;
-
+	NODE_MAP_FOREACH (&p->records, record)
 		if (record->unvisited < UNVISITED_MAX)
 			record->unvisited++;
-	}
 	p->self->unvisited = 0;
 	if (++next.hops == 0)
 		next.generation++;
@@ -217,56 +192,43 @@ on_loss(void *owner)
 		make(p, "no sign of one");
 }
 
-static void
-acknowledge(struct pdmr *p, node_id neighbor, const struct stamp *stamp)
-{
-	uint8_t bytes[12];
-	struct writer out = writer_of(bytes, sizeof(bytes));
-
-	stamp_write(&out, stamp);
-	core_unicast(p->router, neighbor, PDMR_TAKEN, &out);
-}
-
 void
-leap_receive_part(struct pdmr *p, node_id from, struct reader body)
+leap_receive_part(struct pdmr *p, node_id from, struct pdmr_message *m)
 {
 	struct leap *leap = &p->leap;
-	struct legend_part part;
+	struct pdmr_message taken = { PDMR_TAKEN, .stamp = m->stamp };
 	uint64_t all;
 	bool beaten;
 
-	legend_part_read(&body, &part);
-	leap_hear_of(p, part.stamp);
-	beaten = outranks(&leap->stamp, &part.stamp);
-	atlas_learn(p, body, !beaten);
-	if (part.target != p->self->node || outranks(&part.stamp, &leap->stamp))
+	leap_hear_of(p, m->stamp);
+	beaten = outranks(&leap->stamp, &m->stamp);
+	atlas_learn(p, m, !beaten);
+	if (m->target != p->self->node || outranks(&m->stamp, &leap->stamp))
 		return;
 	if (beaten || leap->taken || leap->state != LEGEND_AWAY) {
-		if (part.index + 1 < part.count)
+		if (m->part + 1 < m->parts)
 			return;
-		p->counter[PDMR_LEGENDS_MERGED] += !same_legend(&part.stamp, &leap->stamp);
-		acknowledge(p, from, &part.stamp);
+		p->counter[PDMR_LEGENDS_MERGED] += !same_legend(&m->stamp, &leap->stamp);
+		pdmr_send(p, from, &taken, NULL);
 		return;
 	}
 	/* The parts add up over the tries, so a large legend crosses a lossy link. */
-	all = UINT64_MAX >> (LEGEND_PARTS_MAX - part.count);
-	leap->parts |= (uint64_t)1 << part.index;
+	all = UINT64_MAX >> (LEGEND_PARTS_MAX - m->parts);
+	leap->parts |= (uint64_t)1 << m->part;
 	if ((leap->parts & all) != all)
 		return;
-	acknowledge(p, from, &part.stamp);
+	pdmr_send(p, from, &taken, NULL);
 	p->counter[PDMR_LEGENDS_TAKEN]++;
-	hold(p, part.run);
+	hold(p, m->run);
 }
 
 void
-leap_receive_taken(struct pdmr *p, node_id from, struct reader body)
+leap_receive_taken(struct pdmr *p, node_id from, struct pdmr_message *m)
 {
 	const struct leap *leap = &p->leap;
-	struct stamp stamp;
 
-	stamp_read(&body, &stamp);
 	if (leap->state == LEGEND_OFFERED && from == leap->target &&
-	    same_legend(&stamp, &leap->stamp) && stamp.hops == leap->stamp.hops)
+	    same_legend(&m->stamp, &leap->stamp) && m->stamp.hops == leap->stamp.hops)
 		release(p);
 }
 
@@ -291,11 +253,4 @@ leap_init(struct pdmr *p)
 	timer_init(&p->leap.loss_timer, core_timers(p->router), on_loss, p);
 	timer_set(&p->leap.loss_timer,
 	          pdmr_now(p) + FIRST_LEGEND + core_random(p->router, FIRST_LEGEND));
-}
-
-void
-leap_stop(struct pdmr *p)
-{
-	timer_stop(&p->leap.step_timer);
-	timer_stop(&p->leap.loss_timer);
 }

@@ -1,275 +1,140 @@
-#include "engine/pdmr/message.h"
+#include "engine/lib/codec.h"
+#include "engine/pdmr/pdmr.h"
 
 #define RECORD_FIXED_SIZE 12
+#define AGE_UNIT MSEC(10)
+#define AGE_MAX (UINT16_MAX * AGE_UNIT)
 
-void
-stamp_write(struct writer *out, const struct stamp *stamp)
+/* Only the relays are sent. No node may come twice, or the path would be a loop. */
+static void
+code_path(struct codec *c, const struct lane *lane, struct path *path)
 {
-	write_u32(out, stamp->generation);
-	write_u32(out, stamp->maker);
-	write_u32(out, stamp->hops);
-}
+	size_t relays = path->len - 1;
 
-bool
-stamp_read(struct reader *in, struct stamp *stamp)
-{
-	stamp->generation = read_u32(in);
-	stamp->maker = read_u32(in);
-	stamp->hops = read_u32(in);
-	return !in->failed;
-}
-
-void
-legend_part_write(struct writer *out, const struct legend_part *part)
-{
-	stamp_write(out, &part->stamp);
-	write_u32(out, part->target);
-	write_u16(out, part->run);
-	write_u8(out, part->index);
-	write_u8(out, part->count);
-}
-
-bool
-legend_part_read(struct reader *in, struct legend_part *part)
-{
-	stamp_read(in, &part->stamp);
-	part->target = read_u32(in);
-	part->run = read_u16(in);
-	part->index = read_u8(in);
-	part->count = read_u8(in);
-	return !in->failed && part->index < part->count && part->count <= LEGEND_PARTS_MAX;
-}
-
-struct id_code
-id_code_for(node_id base, uint32_t spread)
-{
-	struct id_code code = { base, 1 };
-
-	while (code.width < 4 && spread >> 8 * code.width != 0)
-		code.width++;
-	return code;
-}
-
-static node_id
-id_read(struct reader *in, struct id_code code)
-{
-	uint32_t low = code.width < 4 ? (1U << 8 * code.width) - 1 : UINT32_MAX;
-
-	return (code.base & ~low) | read_uint(in, code.width);
-}
-
-void
-record_list_begin(struct writer *out, struct id_code code)
-{
-	write_u8(out, code.width);
-	write_u32(out, code.base);
-}
-
-size_t
-record_size(struct id_code code, size_t link_count)
-{
-	return code.width + RECORD_FIXED_SIZE + link_count * (code.width + 1);
-}
-
-void
-record_head_write(struct writer *out, struct id_code code, const struct record_head *head)
-{
-	write_uint(out, head->node, code.width);
-	write_u16(out, head->version);
-	write_u16(out, (unsigned)((LESSER(head->age, AGE_MAX) + AGE_UNIT / 2) / AGE_UNIT));
-	write_u16(out, head->unvisited);
-	write_u16(out, head->load);
-	write_u16(out, head->priority_load);
-	write_u16(out, (unsigned)head->link_count);
-}
-
-void
-record_link_write(struct writer *out, struct id_code code, node_id node, unsigned cost)
-{
-	write_uint(out, node, code.width);
-	write_u8(out, cost);
-}
-
-struct record_list
-record_list_open(struct reader in)
-{
-	struct record_list list;
-
-	list.code.width = read_u8(&in);
-	list.code.base = read_u32(&in);
-	in.failed |= list.code.width < 1 || list.code.width > 4;
-	list.rest = in;
-	return list;
-}
-
-bool
-record_list_next(struct record_list *list, struct record_head *head, struct reader *links)
-{
-	struct reader *in = &list->rest;
-
-	if (in->failed || in->left == 0)
-		return false;
-	head->node = id_read(in, list->code);
-	head->version = read_u16(in);
-	head->age = read_u16(in) * AGE_UNIT;
-	head->unvisited = read_u16(in);
-	head->load = read_u16(in);
-	head->priority_load = read_u16(in);
-	head->link_count = read_u16(in);
-	*links = read_part(in, head->link_count * (list->code.width + 1));
-	return !in->failed;
-}
-
-node_id
-record_link_read(struct reader *links, struct id_code code, unsigned *cost)
-{
-	node_id node = id_read(links, code);
-
-	*cost = read_u8(links);
-	return node;
-}
-
-static bool
-records_sound(const struct router *r, struct reader in)
-{
-	struct record_list list = record_list_open(in);
-	struct record_head head;
-	struct reader links;
-
-	while (record_list_next(&list, &head, &links)) {
-		if (!core_is_node(r, head.node) || head.link_count > LINKS_MAX)
-			return false;
-		for (node_id last = NODE_NONE, node; links.left > 0; last = node) {
-			unsigned cost;
-
-			node = record_link_read(&links, list.code, &cost);
-			if (node <= last || node == head.node || cost == 0)
-				return false;
-		}
+	code_count(c, &relays, HOPS_MAX - 1);
+	for (size_t i = 0; i < relays; i++) {
+		CODE(c, path->node[i]);
+		c->in.failed |= path->node[i] == lane->source || path->node[i] == lane->destination;
+		for (size_t k = 0; k < i; k++)
+			c->in.failed |= path->node[k] == path->node[i];
 	}
-	return !list.rest.failed;
+	path->node[relays] = lane->destination;
+	path->len = relays + 1;
 }
 
 static void
-lane_write(struct writer *out, const struct lane *lane)
+code_setup(struct codec *c, struct setup *setup, bool with_paths)
 {
-	write_u32(out, lane->source);
-	write_u32(out, lane->destination);
-	write_u16(out, lane->serial);
-	write_u8(out, lane->index);
-}
+	struct lane *lane = &setup->lane;
 
-static bool
-lane_read(struct reader *in, struct lane *lane)
-{
-	lane->source = read_u32(in);
-	lane->destination = read_u32(in);
-	lane->serial = read_u16(in);
-	lane->index = read_u8(in);
-	return lane->index < PIN_PATHS && lane->source != lane->destination;
-}
-
-void
-setup_write(struct writer *out, const struct setup *setup)
-{
-	lane_write(out, &setup->lane);
-	write_u8(out, setup->dscp);
-	write_u8(out, (unsigned)setup->paths.count);
-	for (size_t i = 0; i < setup->paths.count; i++) {
-		const struct path *path = &setup->paths.path[i];
-
-		write_u8(out, (unsigned)path->len - 1);
-		for (size_t hop = 0; hop + 1 < path->len; hop++)
-			write_u32(out, path->node[hop]);
-	}
-}
-
-/* No node may come twice, or the path would be a loop. */
-static bool
-relays_read(struct reader *in, const struct lane *lane, struct path *path)
-{
-	size_t relays = read_u8(in);
-
-	if (relays >= HOPS_MAX)
-		return false;
-	for (path->len = 0; path->len <= relays; path->len++) {
-		node_id node = path->len < relays ? read_u32(in) : lane->destination;
-
-		for (size_t i = 0; i < path->len; i++)
-			if (path->node[i] == node)
-				return false;
-		if (node == lane->source)
-			return false;
-		path->node[path->len] = node;
-	}
-	return true;
-}
-
-bool
-setup_read(struct reader in, struct setup *setup)
-{
-	if (!lane_read(&in, &setup->lane))
-		return false;
-	setup->dscp = read_u8(&in);
-	setup->paths.count = read_u8(&in);
-	if (setup->dscp > DSCP_MAX || setup->paths.count > PIN_PATHS ||
-	    setup->lane.index >= setup->paths.count)
-		return false;
+	CODE(c, lane->source);
+	CODE(c, lane->destination);
+	CODE(c, lane->serial);
+	CODE(c, lane->index);
+	c->in.failed |= lane->index >= PIN_PATHS || lane->source == lane->destination;
+	if (!with_paths)
+		return;
+	CODE(c, setup->dscp);
+	code_count(c, &setup->paths.count, PIN_PATHS);
+	c->in.failed |= setup->dscp > DSCP_MAX || lane->index >= setup->paths.count;
 	for (size_t i = 0; i < setup->paths.count; i++)
-		if (!relays_read(&in, &setup->lane, &setup->paths.path[i]))
-			return false;
-	return !in.failed;
+		code_path(c, lane, &setup->paths.path[i]);
 }
 
-void
-lane_report_write(struct writer *out, const struct lane_report *report)
+static void
+code_message(struct codec *c, struct pdmr_message *m)
 {
-	lane_write(out, &report->lane);
-	write_u32(out, report->value);
-}
+	enum pdmr_kind kind = m->kind;
 
-bool
-lane_report_read(struct reader in, struct lane_report *report)
-{
-	bool sound = lane_read(&in, &report->lane);
-
-	report->value = read_u32(&in);
-	return sound && !in.failed;
-}
-
-static bool
-is_sound(const struct router *r, enum pdmr_kind kind, struct reader body)
-{
-	struct legend_part part;
-	struct lane_report report;
-	struct setup setup;
-
-	switch (kind) {
-	case PDMR_HELLO:
-		stamp_read(&body, &part.stamp);
-		read_u16(&body);
-		return records_sound(r, body);
-	case PDMR_LEGEND:
-		return legend_part_read(&body, &part) && records_sound(r, body);
-	case PDMR_TAKEN:
-		return stamp_read(&body, &part.stamp);
-	case PDMR_NEWS:
-		return records_sound(r, body);
-	case PDMR_SETUP:
-		return setup_read(body, &setup) && core_is_node(r, setup.lane.source) &&
-		       core_is_node(r, setup.lane.destination);
-	case PDMR_CONFIRM:
-	case PDMR_BREAK:
-		return lane_report_read(body, &report);
-	default:
-		return body.left >= 4;
+	if (kind == PDMR_HELLO || kind == PDMR_LEGEND || kind == PDMR_TAKEN) {
+		CODE(c, m->stamp.generation);
+		CODE(c, m->stamp.maker);
+		CODE(c, m->stamp.hops);
+	}
+	if (kind == PDMR_HELLO)
+		CODE(c, m->reachable);
+	if (kind == PDMR_LEGEND) {
+		CODE(c, m->target);
+		CODE(c, m->run);
+		CODE(c, m->part);
+		CODE(c, m->parts);
+		c->in.failed |= m->part >= m->parts || m->parts > LEGEND_PARTS_MAX;
+	}
+	if (kind == PDMR_SETUP || kind == PDMR_CONFIRM || kind == PDMR_BREAK)
+		code_setup(c, &m->setup, kind == PDMR_SETUP);
+	if (kind == PDMR_CONFIRM || kind == PDMR_BREAK || kind == PDMR_ECHO ||
+	    kind == PDMR_ECHO_REPLY)
+		CODE(c, m->value);
+	if (kind == PDMR_HELLO || kind == PDMR_LEGEND || kind == PDMR_NEWS) {
+		code_count(c, &m->id_width, sizeof(node_id));
+		CODE(c, m->id_base);
+		c->in.failed |= m->id_width == 0;
+		m->records = c->in;
 	}
 }
 
-enum verdict
-pdmr_message_check(const struct router *r, unsigned kind, struct reader body)
+bool
+pdmr_message_read(struct reader in, enum pdmr_kind kind, struct pdmr_message *m)
 {
-	if (kind >= PDMR_KINDS)
-		return VERDICT_UNKNOWN;
-	return is_sound(r, (enum pdmr_kind)kind, body) ? VERDICT_GOOD : VERDICT_MALFORMED;
+	struct codec c = { .in = in };
+
+	*m = (struct pdmr_message){ .kind = kind };
+	code_message(&c, m);
+	return !c.in.failed;
+}
+
+void
+pdmr_message_write(struct writer *out, struct pdmr_message *m)
+{
+	code_message(&(struct codec){ .out = out }, m);
+}
+
+size_t
+record_size(size_t id_width, const struct record *record)
+{
+	return id_width + RECORD_FIXED_SIZE + record->link_count * (id_width + 1);
+}
+
+void
+record_write(struct writer *out, size_t id_width, const struct record *record, usec now)
+{
+	write_uint(out, record->node, id_width);
+	write_u16(out, record->version);
+	write_u16(out,
+	          (unsigned)((LESSER(now - record->written, AGE_MAX) + AGE_UNIT / 2) / AGE_UNIT));
+	write_u16(out, record->unvisited);
+	write_u16(out, record->load);
+	write_u16(out, record->priority_load);
+	write_u16(out, (unsigned)record->link_count);
+	for (size_t i = 0; i < record->link_count; i++) {
+		write_uint(out, record->links[i].node, id_width);
+		write_u8(out, record->links[i].cost);
+	}
+}
+
+bool
+record_read(struct pdmr_message *m, struct record *record, usec now)
+{
+	struct reader *in = &m->records;
+	node_id last = NODE_NONE;
+
+	if (in->failed || in->left == 0)
+		return false;
+	record->node = short_id_read(in, m->id_base, m->id_width);
+	record->version = read_u16(in);
+	record->written = now - read_u16(in) * AGE_UNIT;
+	record->unvisited = read_u16(in);
+	record->load = read_u16(in);
+	record->priority_load = read_u16(in);
+	record->link_count = read_u16(in);
+	in->failed |= record->link_count > LINKS_MAX;
+	for (size_t i = 0; i < record->link_count && !in->failed; i++) {
+		struct record_link *link = &record->links[i];
+
+		link->node = short_id_read(in, m->id_base, m->id_width);
+		link->cost = read_u8(in);
+		in->failed |= link->node <= last || link->node == record->node || link->cost == 0;
+		last = link->node;
+	}
+	return !in->failed;
 }

@@ -313,18 +313,3 @@ paths_class(const struct pdmr *p, const struct path *a, const struct path *b)
 	}
 	return grade;
 }
-
-const char *
-path_class_name(enum path_class grade)
-{
-	static const char *const names[] = {
-		[CLASS_ONE_HOP] = "one-hop",
-		[CLASS_SINGLE] = "single",
-		[CLASS_SEMI_NODE] = "semi-node-disjoint",
-		[CLASS_NODE] = "node-disjoint",
-		[CLASS_LOOSE_LINK] = "loose-link-disjoint",
-		[CLASS_STRICT_LINK] = "strict-link-disjoint",
-	};
-
-	return names[grade];
-}

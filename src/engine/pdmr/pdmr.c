@@ -52,13 +52,33 @@ static const struct counter_name counter_names[PDMR_COUNTERS] = {
 	[PDMR_RATE_CUTS] = { "rate_cuts", "Times that delay lowered the limit on best effort" },
 };
 
+static const char *const class_names[] = {
+	[CLASS_ONE_HOP] = "one-hop",
+	[CLASS_SINGLE] = "single",
+	[CLASS_SEMI_NODE] = "semi-node-disjoint",
+	[CLASS_NODE] = "node-disjoint",
+	[CLASS_LOOSE_LINK] = "loose-link-disjoint",
+	[CLASS_STRICT_LINK] = "strict-link-disjoint",
+};
+
+void
+pdmr_send(struct pdmr *p, node_id to, struct pdmr_message *m, const struct record *record)
+{
+	uint8_t bytes[PAGE_ROOM];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+
+	atlas_begin(p, &out, m);
+	if (record != NULL)
+		record_write(&out, m->id_width, record, pdmr_now(p));
+	engine_send(p->router, to, m->kind, &out);
+}
+
 static void
 say_hello(void *owner)
 {
 	struct pdmr *p = owner;
 	usec interval = pdmr_setting(p, PDMR_HELLO_INTERVAL);
-	uint8_t bytes[PAGE_ROOM];
-	struct writer out = writer_of(bytes, sizeof(bytes));
+	struct pdmr_message m = { PDMR_HELLO, .stamp = p->leap.stamp };
 
 	swan_configure(p);
 	if (p->hop_limit != core_hop_limit(p->router))
@@ -66,11 +86,8 @@ say_hello(void *owner)
 	engine_probe_silent_neighbors(p->router, interval + interval / 2);
 	atlas_renew(p);
 	atlas_forget_old(p);
-	stamp_write(&out, &p->leap.stamp);
-	write_u16(&out, (unsigned)p->reachable);
-	atlas_begin_list(p, &out);
-	atlas_write(p, &out, p->self);
-	core_broadcast(p->router, PDMR_HELLO, &out);
+	m.reachable = (uint16_t)p->reachable;
+	pdmr_send(p, NODE_NONE, &m, p->self);
 	p->last_hello = pdmr_now(p);
 	timer_set(&p->hello_timer,
 	          p->last_hello + interval - core_random(p->router, (uint32_t)(interval / 8)));
@@ -83,90 +100,58 @@ pdmr_hello_soon(struct pdmr *p)
 	                                  core_random(p->router, HELLO_GAP / 10));
 }
 
-/* A node that has just started need not wait for the legend. */
 static void
-brief(struct pdmr *p, node_id neighbor)
-{
-	for (size_t at = 0;;) {
-		uint8_t bytes[PAGE_ROOM];
-		struct writer out = writer_of(bytes, sizeof(bytes));
-
-		if (!atlas_write_page(p, &out, &at))
-			return;
-		core_unicast(p->router, neighbor, PDMR_NEWS, &out);
-	}
-}
-
-static void
-receive_hello(struct pdmr *p, node_id from, struct reader body)
+receive_hello(struct pdmr *p, node_id from, struct pdmr_message *m)
 {
 	const struct record *record;
-	struct stamp stamp;
-	size_t reachable;
 
-	stamp_read(&body, &stamp);
-	reachable = read_u16(&body);
-	leap_hear_of(p, stamp);
-	atlas_learn(p, body, false);
+	leap_hear_of(p, m->stamp);
+	atlas_learn(p, m, false);
 	record = atlas_find(p, from);
 	if (record != NULL && record_link_to(record, p->self->node) == NULL)
 		core_link_check(p->router, from); /* it may work one way only */
-	if (2 * reachable <= p->reachable && bucket_take(&p->briefings, briefing_rate, pdmr_now(p)))
-		brief(p, from);
-}
-
-static void
-answer_echo(struct pdmr *p, node_id from, struct reader body)
-{
-	uint8_t bytes[4];
-	struct writer out = writer_of(bytes, sizeof(bytes));
-
-	write_u32(&out, read_u32(&body));
-	core_unicast(p->router, from, PDMR_ECHO_REPLY, &out);
-}
-
-static void
-receive_report(struct pdmr *p, node_id from, enum pdmr_kind kind, struct reader body)
-{
-	struct lane_report report;
-
-	lane_report_read(body, &report);
-	atlas_settle(p);
-	if (report.lane.source == p->self->node)
-		source_receive_report(p, from, kind, report);
-	else
-		relay_receive_report(p, from, kind, report);
+	/* A node that has just started need not wait for the legend. */
+	if (m->reachable <= p->reachable / 2 &&
+	    bucket_take(&p->briefings, briefing_rate, pdmr_now(p)))
+		atlas_send(p, from, &(struct pdmr_message){ .kind = PDMR_NEWS });
 }
 
 static void
 pdmr_receive(void *engine, node_id from, unsigned kind, struct reader body)
 {
 	struct pdmr *p = engine;
+	struct pdmr_message m;
 
+	pdmr_message_read(body, kind, &m);
 	switch (kind) {
 	case PDMR_HELLO:
-		receive_hello(p, from, body);
+		receive_hello(p, from, &m);
 		break;
 	case PDMR_LEGEND:
-		leap_receive_part(p, from, body);
+		leap_receive_part(p, from, &m);
 		break;
 	case PDMR_TAKEN:
-		leap_receive_taken(p, from, body);
+		leap_receive_taken(p, from, &m);
 		break;
 	case PDMR_NEWS:
-		atlas_learn(p, body, false);
+		atlas_learn(p, &m, false);
 		break;
 	case PDMR_SETUP:
-		relay_receive_setup(p, from, body);
+		relay_receive_setup(p, from, &m);
 		break;
 	case PDMR_ECHO:
-		answer_echo(p, from, body);
+		m.kind = PDMR_ECHO_REPLY;
+		pdmr_send(p, from, &m, NULL);
 		break;
 	case PDMR_ECHO_REPLY:
-		swan_receive_reply(p, from, body);
+		swan_receive_reply(p, from, &m);
 		break;
 	default:
-		receive_report(p, from, (enum pdmr_kind)kind, body);
+		atlas_settle(p);
+		if (m.setup.lane.source == p->self->node)
+			source_receive_report(p, from, &m);
+		else
+			relay_receive_report(p, from, &m);
 	}
 }
 
@@ -174,9 +159,21 @@ static enum verdict
 pdmr_check(void *engine, node_id from, unsigned kind, struct reader body)
 {
 	const struct pdmr *p = engine;
+	struct record_link links[LINKS_MAX];
+	struct record record = { .links = links };
+	struct pdmr_message m;
 
 	(void)from;
-	return pdmr_message_check(p->router, kind, body);
+	if (kind >= PDMR_KINDS)
+		return VERDICT_UNKNOWN;
+	if (!pdmr_message_read(body, kind, &m) ||
+	    (kind == PDMR_SETUP && (!core_is_node(p->router, m.setup.lane.source) ||
+	                            !core_is_node(p->router, m.setup.lane.destination))))
+		return VERDICT_MALFORMED;
+	while (record_read(&m, &record, 0))
+		if (!core_is_node(p->router, record.node))
+			return VERDICT_MALFORMED;
+	return m.records.failed ? VERDICT_MALFORMED : VERDICT_GOOD;
 }
 
 static void
@@ -247,7 +244,7 @@ pdmr_priority_paths(const void *engine, node_id destination, struct priority_vie
 
 	if (grade == CLASS_NONE)
 		grade = paths_search(p, destination, (size_t)pdmr_setting(p, PDMR_PATHS), &set);
-	view->kind = path_class_name(grade);
+	view->kind = class_names[grade];
 	for (view->count = 0; view->count < set.count; view->count++)
 		view->path[view->count] = set.path[view->count];
 }
@@ -267,7 +264,8 @@ pdmr_destroy(void *engine)
 
 	timer_stop(&p->hello_timer);
 	timer_stop(&p->swan_timer);
-	leap_stop(p);
+	timer_stop(&p->leap.step_timer);
+	timer_stop(&p->leap.loss_timer);
 	source_free(p);
 	relay_free(p);
 	atlas_free(p);

@@ -184,7 +184,15 @@ atlas_find(const struct pdmr *p, node_id node)
 }
 
 /* pdmr.c */
+/* To one neighbor, or with NODE_NONE to all. The record may be NULL. */
+void pdmr_send(struct pdmr *p, node_id to, struct pdmr_message *m, const struct record *record);
 void pdmr_hello_soon(struct pdmr *p);
+
+/* message.c */
+size_t record_size(size_t id_width, const struct record *record);
+void record_write(struct writer *out, size_t id_width, const struct record *record, usec now);
+/* Into a record with room for LINKS_MAX links. False at the end, or with m->records failed. */
+bool record_read(struct pdmr_message *m, struct record *record, usec now);
 
 /* atlas.c */
 bool atlas_init(struct pdmr *p);
@@ -192,7 +200,7 @@ void atlas_free(struct pdmr *p);
 /* Writes a new version of this node's own record. */
 void atlas_renew(struct pdmr *p);
 /* Takes those that are newer. The visits of a legend's records count in any case. */
-void atlas_learn(struct pdmr *p, struct reader records, bool visits);
+void atlas_learn(struct pdmr *p, struct pdmr_message *m, bool visits);
 /* Brings the routes up to date with the records, unless they are already. */
 void atlas_settle(struct pdmr *p);
 void atlas_unsettle(struct pdmr *p);
@@ -200,10 +208,10 @@ void atlas_forget_old(struct pdmr *p);
 const struct record_link *record_link_to(const struct record *record, node_id node);
 /* What a node and its neighbors send together, in kbit/s. */
 uint32_t record_airtime(const struct record *record, bool priority);
-void atlas_begin_list(const struct pdmr *p, struct writer *out);
-void atlas_write(const struct pdmr *p, struct writer *out, const struct record *record);
-/* A list of the reachable records from *at on, as many as fit a packet. False after the last. */
-bool atlas_write_page(const struct pdmr *p, struct writer *out, size_t *at);
+/* Writes a message up to its records. */
+void atlas_begin(const struct pdmr *p, struct writer *out, struct pdmr_message *m);
+/* Sends the reachable records, in as many messages as it takes. Returns how many that is. */
+unsigned atlas_send(struct pdmr *p, node_id to, struct pdmr_message *m);
 
 /* paths.c */
 /* Leaves the shortest paths from this node in the records' marks. */
@@ -217,36 +225,30 @@ enum path_class paths_search(const struct pdmr *p, node_id destination, size_t m
 uint32_t paths_cost(const struct pdmr *p, const struct path *path);
 /* Of two paths whose links are all there. */
 enum path_class paths_class(const struct pdmr *p, const struct path *a, const struct path *b);
-const char *path_class_name(enum path_class grade);
 
 /* hops.c */
 void hops_update(struct pdmr *p);
 void hops_data(struct pdmr *p, node_id destination, node_id from);
-void hops_send_record(struct pdmr *p, node_id neighbor, node_id node);
 
 /* leap.c */
 void leap_init(struct pdmr *p);
-void leap_stop(struct pdmr *p);
 void leap_hear_of(struct pdmr *p, struct stamp stamp);
-void leap_receive_part(struct pdmr *p, node_id from, struct reader body);
-void leap_receive_taken(struct pdmr *p, node_id from, struct reader body);
+void leap_receive_part(struct pdmr *p, node_id from, struct pdmr_message *m);
+void leap_receive_taken(struct pdmr *p, node_id from, struct pdmr_message *m);
 void leap_link_up(struct pdmr *p);
 void leap_link_down(struct pdmr *p, node_id neighbor);
 
 /* relay.c */
 /* Pins this node's part in those paths that have a bit in `live`. */
 void relay_pin(struct pdmr *p, const struct setup *setup, unsigned live, bool demote);
-void relay_forward_setup(struct pdmr *p, node_id neighbor, const struct setup *setup);
-void relay_receive_setup(struct pdmr *p, node_id from, struct reader body);
-void relay_receive_report(struct pdmr *p, node_id from, enum pdmr_kind kind,
-                          struct lane_report report);
+void relay_receive_setup(struct pdmr *p, node_id from, struct pdmr_message *m);
+void relay_receive_report(struct pdmr *p, node_id from, struct pdmr_message *m);
 void relay_link_down(struct pdmr *p, node_id neighbor);
 void relay_free(struct pdmr *p);
 
 /* source.c */
 void source_flow(struct pdmr *p, node_id destination, unsigned dscp);
-void source_receive_report(struct pdmr *p, node_id from, enum pdmr_kind kind,
-                           struct lane_report report);
+void source_receive_report(struct pdmr *p, node_id from, struct pdmr_message *m);
 /* The topology has changed. */
 void source_review(struct pdmr *p);
 /* CLASS_NONE unless priority traffic has paths to the destination. */
@@ -260,7 +262,7 @@ void swan_init(struct pdmr *p);
 /* Follows the settings, which a reload may have changed. */
 void swan_configure(struct pdmr *p);
 void swan_data(struct pdmr *p);
-void swan_receive_reply(struct pdmr *p, node_id from, struct reader body);
+void swan_receive_reply(struct pdmr *p, node_id from, struct pdmr_message *m);
 /* The kbit/s of priority traffic on these paths that this node's share of the air has room for. */
 uint32_t swan_room(const struct pdmr *p, const struct setup *setup);
 

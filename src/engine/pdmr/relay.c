@@ -124,34 +124,24 @@ add(struct pdmr *p)
 	return t;
 }
 
+/* Sends a confirm or a break toward the source. */
 static void
-send_report(struct pdmr *p, node_id neighbor, enum pdmr_kind kind, struct lane_report report)
+send_report(struct pdmr *p, node_id neighbor, enum pdmr_kind kind, struct lane lane, uint32_t value)
 {
-	uint8_t bytes[16];
-	struct writer out = writer_of(bytes, sizeof(bytes));
+	const struct record *at_break = kind == PDMR_BREAK ? atlas_find(p, value) : NULL;
 
 	/* The record goes first, so that the source's next search knows of the loss. */
-	if (kind == PDMR_BREAK)
-		hops_send_record(p, neighbor, report.value);
-	lane_report_write(&out, &report);
-	core_unicast(p->router, neighbor, kind, &out);
+	if (at_break != NULL)
+		pdmr_send(p, neighbor, &(struct pdmr_message){ .kind = PDMR_NEWS }, at_break);
+	pdmr_send(p, neighbor, &(struct pdmr_message){ kind, .setup.lane = lane, .value = value },
+	          NULL);
 }
 
 static void
 report_break(struct pdmr *p, node_id neighbor, struct lane lane)
 {
 	p->counter[PDMR_BREAKS_SENT]++;
-	send_report(p, neighbor, PDMR_BREAK, (struct lane_report){ lane, p->self->node });
-}
-
-void
-relay_forward_setup(struct pdmr *p, node_id neighbor, const struct setup *setup)
-{
-	uint8_t bytes[SETUP_SIZE_MAX];
-	struct writer out = writer_of(bytes, sizeof(bytes));
-
-	setup_write(&out, setup);
-	core_unicast(p->router, neighbor, PDMR_SETUP, &out);
+	send_report(p, neighbor, PDMR_BREAK, lane, p->self->node);
 }
 
 /* The lanes that are live here, and that the new set-up leaves as they are. */
@@ -189,42 +179,39 @@ enter(struct pdmr *p, const struct setup *setup)
 }
 
 void
-relay_receive_setup(struct pdmr *p, node_id from, struct reader body)
+relay_receive_setup(struct pdmr *p, node_id from, struct pdmr_message *m)
 {
-	struct setup setup;
-	struct place place;
+	const struct setup *setup = &m->setup;
+	struct place place = place_on(p, setup, setup->lane.index);
 
-	setup_read(body, &setup);
-	place = place_on(p, &setup, setup.lane.index);
 	if (place.previous != from)
 		return;
 	atlas_settle(p);
-	if (setup.lane.destination == p->self->node)
-		send_report(p, from, PDMR_CONFIRM,
-		            (struct lane_report){ setup.lane, swan_room(p, &setup) });
-	else if (core_link_cost(p->router, place.next) == COST_INFINITE)
-		report_break(p, from, setup.lane);
-	else if (enter(p, &setup))
-		relay_forward_setup(p, place.next, &setup);
+	if (setup->lane.destination == p->self->node)
+		send_report(p, from, PDMR_CONFIRM, setup->lane, swan_room(p, setup));
+	else if (!is_neighbor(p->router, place.next))
+		report_break(p, from, setup->lane);
+	else if (enter(p, setup))
+		pdmr_send(p, place.next, m, NULL);
 }
 
 void
-relay_receive_report(struct pdmr *p, node_id from, enum pdmr_kind kind, struct lane_report report)
+relay_receive_report(struct pdmr *p, node_id from, struct pdmr_message *m)
 {
-	struct transit *t = find(p, &report.lane);
-	unsigned bit = 1U << report.lane.index;
+	struct transit *t = find(p, &m->setup.lane);
+	unsigned bit = 1U << m->setup.lane.index;
 	struct place place;
 
-	if (t == NULL || t->setup.lane.serial != report.lane.serial || !(t->live & bit))
+	if (t == NULL || t->setup.lane.serial != m->setup.lane.serial || !(t->live & bit))
 		return;
-	place = place_on(p, &t->setup, report.lane.index);
+	place = place_on(p, &t->setup, m->setup.lane.index);
 	if (place.next != from)
 		return;
-	if (kind == PDMR_CONFIRM)
-		report.value = LESSER(report.value, swan_room(p, &t->setup));
+	if (m->kind == PDMR_CONFIRM)
+		m->value = LESSER(m->value, swan_room(p, &t->setup));
 	else
 		keep_lanes(t, t->live & ~bit);
-	send_report(p, place.previous, kind, report);
+	send_report(p, place.previous, m->kind, m->setup.lane, m->value);
 }
 
 void

@@ -168,7 +168,8 @@ send_setups(struct session *s)
 		setup->lane.index = (uint8_t)i;
 		policy.timeout = GREATER(policy.timeout, (usec)(path->len + 2) * RETRY_PER_HOP);
 		if (s->awaited & 1U << i)
-			relay_forward_setup(p, path->node[0], setup);
+			pdmr_send(p, path->node[0],
+			          &(struct pdmr_message){ PDMR_SETUP, .setup = *setup }, NULL);
 	}
 	s->next_setup = now + retry_sent(&s->retry, policy);
 	if (s->awaited == 0 || retry_exhausted(&s->retry, policy)) {
@@ -341,25 +342,26 @@ confirm(struct session *s, unsigned bit, uint32_t room)
 }
 
 void
-source_receive_report(struct pdmr *p, node_id from, enum pdmr_kind kind, struct lane_report report)
+source_receive_report(struct pdmr *p, node_id from, struct pdmr_message *m)
 {
-	struct session *s = node_map_get(&p->sessions, report.lane.destination);
-	unsigned bit = 1U << report.lane.index;
+	struct lane lane = m->setup.lane;
+	struct session *s = node_map_get(&p->sessions, lane.destination);
+	unsigned bit = 1U << lane.index;
 
 	if (s == NULL)
 		return;
-	if (kind == PDMR_BREAK) {
+	if (m->kind == PDMR_BREAK) {
 		p->counter[PDMR_BREAKS_RECEIVED]++;
-		if (report.lane.serial == s->pinned.lane.serial)
+		if (lane.serial == s->pinned.lane.serial)
 			s->live &= ~bit;
-		if (report.lane.serial == s->chosen.lane.serial) {
+		if (lane.serial == s->chosen.lane.serial) {
 			s->confirmed &= ~bit;
 			start_round(s);
 		}
 		step(s);
-	} else if (report.lane.serial == s->chosen.lane.serial &&
-	           from == s->chosen.paths.path[report.lane.index].node[0]) {
-		confirm(s, bit, report.value);
+	} else if (lane.serial == s->chosen.lane.serial &&
+	           from == s->chosen.paths.path[lane.index].node[0]) {
+		confirm(s, bit, m->value);
 	}
 }
 

@@ -22,13 +22,12 @@
 static void
 shape(struct pdmr *p, unsigned iface)
 {
-	struct shaping shaping = { .on = p->queue_dscp >= 0 };
+	struct shaping shaping = { .on = true,
+		                   .dscp = (uint8_t)p->queue_dscp,
+		                   .rate = p->controller[iface].rate };
 
-	if (shaping.on) {
-		shaping.dscp = (uint8_t)p->queue_dscp;
-		shaping.rate = p->controller[iface].rate;
-	}
-	core_shape(p->router, iface, &shaping);
+	core_shape(p->router, iface,
+	           p->queue_dscp >= 0 ? &shaping : &(struct shaping){ .on = false });
 }
 
 void
@@ -124,19 +123,8 @@ relax_limit(struct pdmr *p, struct controller *c)
 static void
 send_echo(struct pdmr *p, node_id neighbor)
 {
-	uint8_t bytes[4];
-	struct writer out = writer_of(bytes, sizeof(bytes));
-
-	write_u32(&out, (uint32_t)pdmr_now(p));
-	core_unicast(p->router, neighbor, PDMR_ECHO, &out);
-}
-
-static void
-send_echoes(struct pdmr *p, unsigned iface)
-{
-	NEIGHBOR_FOREACH (p->router, node)
-		if (core_link_data_iface(p->router, node) == iface)
-			send_echo(p, node);
+	pdmr_send(p, neighbor, &(struct pdmr_message){ PDMR_ECHO, .value = (uint32_t)pdmr_now(p) },
+	          NULL);
 }
 
 /*
@@ -176,9 +164,9 @@ learn_least_delay(struct pdmr *p, struct record *neighbor, uint32_t rate, usec t
 }
 
 void
-swan_receive_reply(struct pdmr *p, node_id from, struct reader body)
+swan_receive_reply(struct pdmr *p, node_id from, struct pdmr_message *m)
 {
-	usec now = pdmr_now(p), trip = (uint32_t)((uint32_t)now - read_u32(&body));
+	usec now = pdmr_now(p), trip = (uint32_t)((uint32_t)now - m->value);
 	unsigned iface = core_link_data_iface(p->router, from);
 	struct record *record = atlas_find(p, from);
 
@@ -228,7 +216,9 @@ tick(void *owner)
 			shape(p, i);
 		if (c->unprobed >= BYTES_PER_ECHO || (c->rate != 0 && c->limiting == now)) {
 			c->unprobed = 0;
-			send_echoes(p, i);
+			NEIGHBOR_FOREACH (p->router, node)
+				if (core_link_data_iface(p->router, node) == i)
+					send_echo(p, node);
 		}
 	}
 	p->metered = now;

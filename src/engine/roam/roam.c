@@ -57,7 +57,7 @@ neighbor_up(void *engine, node_id neighbor)
 	}
 	slot = slot_of(roam, NODE_NONE);
 	roam->neighbor[slot] =
-	    (struct roam_neighbor){ neighbor, core_link(roam->router, neighbor).cost };
+	    (struct roam_neighbor){ neighbor, core_link_cost(roam->router, neighbor) };
 	NODE_MAP_FOREACH (&roam->entries, e) {
 		roam_greet(e, slot);
 		if (e->destination == neighbor)
@@ -252,7 +252,7 @@ roam_link_cost(void *engine, node_id neighbor)
 
 	if (slot == SLOT_NONE)
 		return;
-	roam->neighbor[slot].cost = core_link(roam->router, neighbor).cost;
+	roam->neighbor[slot].cost = core_link_cost(roam->router, neighbor);
 	NODE_MAP_FOREACH (&roam->entries, e)
 		roam_settle(e);
 }
@@ -266,10 +266,9 @@ roam_seek(void *engine, node_id destination, struct search_step step)
 
 	if (e == NULL) {
 		bool adjacent = slot_of(roam, destination) != SLOT_NONE;
-		struct roam_search search = { 0 };
+		struct roam_search search =
+		    adjacent ? (struct roam_search){ 0 } : roam_search_new(roam, step.repair);
 
-		if (!adjacent)
-			search = roam_search_new(roam, step.repair);
 		if (adjacent || search.reach > 0)
 			e = roam_entry_new(roam, destination);
 		if (e == NULL)

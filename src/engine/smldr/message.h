@@ -75,7 +75,7 @@ smldr_has_key(enum smldr_kind kind)
 	return kind != SMLDR_ERROR && kind != SMLDR_UPDATE;
 }
 
-void smldr_message_write(struct writer *out, const struct smldr_message *m);
+void smldr_message_write(struct writer *out, struct smldr_message *m);
 /* False if it is malformed. Whether its ids are of this mesh is for the caller to check. */
 bool smldr_message_read(struct reader in, enum smldr_kind kind, node_id from,
                         struct smldr_message *m);

@@ -145,10 +145,9 @@ answer(struct request_state *state)
 			bool wants_ack = needs_ack(state, p->node);
 
 			p->told = send_reply(s, p->node, state->key, wants_ack);
+			request_acked(&state->common, p->node); /* this one replaces any earlier */
 			if (wants_ack && p->told.sequence != SEQUENCE_NONE)
 				request_await_ack(&state->common, p->node);
-			else
-				request_acked(&state->common, p->node);
 		}
 	}
 }

@@ -80,10 +80,9 @@ mend_or_withdraw(struct smldr_entry *e)
 {
 	struct smldr *s = e->smldr;
 
-	if (e->error_due != NEVER)
-		return;
-	e->error_due = GREATER(smldr_now(s) + s->tuning->value[SMLDR_ZERO_HOP_WAIT],
-	                       e->error_sent + ERROR_GAP);
+	if (e->error_due == NEVER)
+		e->error_due = GREATER(smldr_now(s) + s->tuning->value[SMLDR_ZERO_HOP_WAIT],
+		                       e->error_sent + ERROR_GAP);
 }
 
 static void
@@ -106,11 +105,8 @@ smldr_route_sync(struct smldr_entry *e)
 	bool relayed = e->next_hop != NODE_NONE && now - e->used_in_transit < CARRYING;
 	usec due = install(e, GREATER(e->used + linger, e->offered + OFFER_READY));
 
-	if (e->count > 0 && now < e->used + linger) {
-		usec watch_due = watch_successors(e);
-
-		due = LESSER(due, watch_due);
-	}
+	if (e->count > 0 && now < e->used + linger)
+		due = LESSER(due, watch_successors(e));
 	if (e->next_hop != NODE_NONE) {
 		e->error_due = NEVER;
 	} else if (relayed) {

@@ -37,7 +37,7 @@ smldr_destroy(void *engine)
 }
 
 void
-smldr_send(struct smldr *s, node_id to, const struct smldr_message *m)
+smldr_send(struct smldr *s, node_id to, struct smldr_message *m)
 {
 	static const char *const names[SMLDR_KINDS] = { "request", "reply", "error", "update",
 		                                        "ack" };

@@ -117,7 +117,7 @@ smldr_find(const struct smldr *s, node_id destination)
 /* smldr.c */
 
 /* To a neighbor, or with NODE_NONE to all. */
-void smldr_send(struct smldr *s, node_id to, const struct smldr_message *m);
+void smldr_send(struct smldr *s, node_id to, struct smldr_message *m);
 
 /* table.c */
 

@@ -10,22 +10,16 @@
 
 #include "engine/smldr/smldr.h"
 
-static uint32_t
-link_cost(const struct smldr_entry *e, node_id neighbor)
-{
-	return core_link_cost(e->smldr->router, neighbor);
-}
-
 uint32_t
 smldr_near(const struct smldr_entry *e, const struct successor *successor)
 {
-	return successor->advert.limiting + link_cost(e, successor->node);
+	return successor->advert.limiting + core_link_cost(e->smldr->router, successor->node);
 }
 
 static uint32_t
 far(const struct smldr_entry *e, const struct successor *successor)
 {
-	return successor->advert.reported + link_cost(e, successor->node);
+	return successor->advert.reported + core_link_cost(e->smldr->router, successor->node);
 }
 
 struct successor *
@@ -59,7 +53,7 @@ drop_expired(struct smldr_entry *e)
 {
 	for (size_t i = e->count; i-- > 0;)
 		if (smldr_now(e->smldr) >= expiry(e, &e->successor[i]) ||
-		    link_cost(e, e->successor[i].node) == COST_INFINITE)
+		    !is_neighbor(e->smldr->router, e->successor[i].node))
 			drop(e, &e->successor[i]);
 }
 

@@ -10,8 +10,7 @@
 #include <utlist.h>
 
 #include "engine/tracing/engine.h"
-#include "engine/tracing/table.h"
-#include "engine/tracing/update.h"
+#include "engine/tracing/tracer.h"
 
 #define SETTLE_DELAY MSEC(20)
 #define NEW_NEIGHBOR_DELAY MSEC(20) /* at boot they come in a crowd */
@@ -154,12 +153,6 @@ static const struct tracing_rules rules = {
 	.offers_max = LINKS_MAX,
 };
 
-static void
-settle(void *owner)
-{
-	tracer_settle(owner);
-}
-
 static bool
 may_move(const struct destination *d)
 {
@@ -192,12 +185,6 @@ settle_in_time(struct best *e)
 	else
 		while (destination_next_dirty(t) != NULL)
 			continue;
-}
-
-static void
-offer_neighbor_itself(struct tracer *t, node_id neighbor)
-{
-	offer_learn(t, neighbor, (struct trace){ 0 }, tracer_now(t), NO_MESSAGE);
 }
 
 static usec
@@ -242,7 +229,7 @@ create(struct router *r, const struct tuning *tuning)
 	tracer_init(&e->tracer, r, tuning, &rules);
 	timer_init(&e->period_timer, core_timers(r), send_table, e);
 	timer_init(&e->silence_timer, core_timers(r), check_silent_neighbors, e);
-	timer_init(&e->settle_timer, core_timers(r), settle, e);
+	timer_init(&e->settle_timer, core_timers(r), tracer_settle, e);
 	timer_set(&e->period_timer, core_now(r) + SEC(1) / 2 + core_random(r, SEC(1) / 2));
 	timer_set(&e->silence_timer, core_now(r) + period(e));
 	return e;
@@ -266,7 +253,7 @@ receive(void *engine, node_id from, unsigned kind, struct reader body)
 	struct tracing_message m;
 
 	tracing_message_read(body, kind, &m);
-	offer_neighbor_itself(engine, from);
+	offer_learn_link(engine, from, tracer_now(engine));
 	tracer_learn(engine, from, &m);
 	settle_in_time(engine);
 }
@@ -274,7 +261,7 @@ receive(void *engine, node_id from, unsigned kind, struct reader body)
 static void
 link_up(void *engine, node_id neighbor)
 {
-	offer_neighbor_itself(engine, neighbor);
+	offer_learn_link(engine, neighbor, tracer_now(engine));
 	/* It may not have seen the link go down, and then would see no need for its table. */
 	update_ask(engine, neighbor, NEW_NEIGHBOR_DELAY);
 	tracer_settle(engine);

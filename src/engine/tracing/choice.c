@@ -1,8 +1,6 @@
-#include "engine/tracing/choice.h"
-
 #include <utlist.h>
 
-#include "engine/tracing/update.h"
+#include "engine/tracing/demand.h"
 
 #define CARRYING SEC(2)
 #define RESTLESS_TRUST SEC(2)
@@ -49,7 +47,7 @@ note_direct_link(struct demand *e, struct destination *d)
 	usec heard = core_link_heard(e->tracer.router, d->node);
 
 	if (is_fresh(e, d, heard))
-		offer_learn(&e->tracer, d->node, (struct trace){ 0 }, heard, NO_MESSAGE);
+		offer_learn_link(&e->tracer, d->node, heard);
 }
 
 static bool
@@ -206,17 +204,6 @@ demand_choose(struct tracer *t)
 	demand_sweep_later(e);
 }
 
-static size_t
-count_taken(const struct destination *d)
-{
-	const struct offer *offer;
-	size_t count = 0;
-
-	LL_FOREACH (d->offers, offer)
-		count += offer->taken;
-	return count;
-}
-
 void
 distrust_old_offers(struct demand *e, node_id destination, bool failed_before)
 {
@@ -228,7 +215,7 @@ distrust_old_offers(struct demand *e, node_id destination, bool failed_before)
 
 	/* Data vouches for a single path. Of several, it may never have tried the dead one. */
 	bool vouched =
-	    tracer_now(&e->tracer) - d->used < IN_USE && !(failed_before && count_taken(d) > 1);
+	    tracer_now(&e->tracer) - d->used < IN_USE && !(failed_before && offers_taken(d) > 1);
 
 	d->distrust_before = tracer_now(&e->tracer) - JUST_HEARD;
 	LL_FOREACH_SAFE (d->offers, offer, next)

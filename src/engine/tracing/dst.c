@@ -1,10 +1,209 @@
 /*
- * DST (Raju's dissertation, chapter 3) finds one path on demand. MDST and LMDST (chapter 5) keep
- * several that share no relay: in MDST only the source spreads traffic over them, and in LMDST
- * relays do too. docs/engines.md says where they depart from the paper.
+ * A search asks the neighbors first, and floods only if none of them knows a way. A relay that
+ * loses its next hop does the same for the packets that it holds, and tells its upstreams only
+ * when the neighbors can't help: most breaks in a moving mesh are mended by a node in between.
  */
-#include "engine/tracing/engine.h"
+#include <stdlib.h>
+#include <utlist.h>
+
 #include "engine/tracing/demand.h"
+#include "engine/tracing/engine.h"
+
+#define SWEEP_PERIOD SEC(2)
+#define OFFERS_MAX 8
+#define REPAIR_RADIUS 3
+#define REPAIR_WAIT MSEC(100)
+
+static const struct tunable demand_tunables[MULTIPATH_TUNABLES] = {
+	[TUNE_UPDATE_INTERVAL] = { "update_interval", TUNABLE_SECONDS, MSEC(250), MSEC(10), SEC(10),
+	                           NULL },
+	[TUNE_ZERO_HOP_WAIT] = { "zero_hop_wait", TUNABLE_SECONDS, MSEC(20), MSEC(1), SEC(1),
+	                         NULL },
+	[TUNE_IMPROVE_INTERVAL] = { "improve_interval", TUNABLE_SECONDS, SEC(25), 0, SEC(3600),
+	                            NULL },
+	[TUNE_PATHS] = { "paths", TUNABLE_NUMBER, 3, 1, NEXT_HOPS_MAX, NULL },
+	[TUNE_PER_PACKET] = { "per_packet", TUNABLE_SWITCH, 0, 0, 1, NULL },
+};
+
+static usec
+zero_hop_wait(const struct tracer *t)
+{
+	return t->tuning->value[TUNE_ZERO_HOP_WAIT];
+}
+
+static const struct tracing_rules rules = {
+	.choose = demand_choose,
+	.offers_max = OFFERS_MAX,
+	.repair_grace = zero_hop_wait,
+};
+
+/* True if there will be more to do for it. */
+static bool
+sweep_destination(struct demand *e, struct destination *d)
+{
+	struct tracer *t = &e->tracer;
+	struct offer *offer, *next;
+
+	LL_FOREACH_SAFE (d->offers, offer, next)
+		if (!offer->taken && tracer_now(t) - offer->heard >= OFFER_TRUST)
+			offer_drop(t, d, offer);
+	if (d->route != NULL && (offers_taken(d) > 1 || !is_wanted(e, d)))
+		destination_touch(t, d);
+	tracer_settle(t);
+	if (d->offers == NULL && tracer_now(t) - d->used >= SWEEP_PERIOD) {
+		destination_free(t, d);
+		return false;
+	}
+	return true;
+}
+
+static void
+sweep(void *owner)
+{
+	struct demand *e = owner;
+	struct destination *d;
+	bool more = false;
+
+	NODE_MAP_FOREACH (&e->tracer.destinations, d)
+		more |= sweep_destination(e, d);
+	if (more)
+		demand_sweep_later(e);
+}
+
+void
+demand_sweep_later(struct demand *e)
+{
+	if (!timer_running(&e->sweep_timer))
+		timer_set(&e->sweep_timer, tracer_now(&e->tracer) + SWEEP_PERIOD);
+}
+
+static void *
+demand_create(struct router *r, const struct tuning *tuning, enum spread spread)
+{
+	struct demand *e = calloc(1, sizeof(*e));
+
+	if (e == NULL)
+		return NULL;
+	tracer_init(&e->tracer, r, tuning, &rules);
+	e->spread = spread;
+	request_table_init(&e->queries, r, &query_hooks);
+	timer_init(&e->sweep_timer, core_timers(r), sweep, e);
+	return e;
+}
+
+static void
+demand_destroy(void *engine)
+{
+	struct demand *e = engine;
+
+	timer_stop(&e->sweep_timer);
+	request_table_free(&e->queries);
+	tracer_release(&e->tracer);
+	free(e);
+}
+
+static void
+demand_receive(void *engine, node_id from, unsigned kind, struct reader body)
+{
+	struct demand *e = engine;
+	struct tracing_message m;
+
+	tracing_message_read(body, kind, &m);
+	if (!tracer_learn(&e->tracer, from, &m))
+		return;
+	if (from == m.key.origin || (kind == TRACING_REPLY && from == m.key.destination))
+		offer_learn_link(&e->tracer, from, tracer_now(&e->tracer));
+	tracer_settle(&e->tracer);
+	if (kind == TRACING_QUERY)
+		query_receive(e, from, &m);
+	else if (kind == TRACING_REPLY)
+		reply_receive(e, from, &m);
+	tracer_settle(&e->tracer);
+	demand_sweep_later(e);
+}
+
+static void
+demand_link_up(void *engine, node_id neighbor)
+{
+	struct tracer *t = engine;
+	struct destination *d = destination_find(t, neighbor);
+
+	if (d != NULL)
+		destination_touch(t, d);
+	tracer_settle(t);
+}
+
+static usec
+demand_seek(void *engine, node_id destination, struct search_step step)
+{
+	struct demand *e = engine;
+	struct router *r = e->tracer.router;
+	struct query query = { .flags = step.repair ? QUERY_REPAIR : 0, .hops_left = 1 };
+	struct destination *d =
+	    tracer_data(&e->tracer, destination, step.transit ? NODE_NONE : e->tracer.self);
+	usec wait = zero_hop_wait(&e->tracer);
+
+	demand_sweep_later(e);
+	if (d != NULL && d->published)
+		return wait;
+	if (step.attempt > 0 && !step.transit) {
+		query.hops_left = (uint8_t)core_hop_limit(r);
+		query.flags |= step.attempt > 1 ? QUERY_REFRESH : 0;
+		wait = core_backoff(r, step.attempt - 1);
+	} else if (step.attempt > 0) {
+		/* The source floods, or has another path. What it finds, the neighbors overhear. */
+		if (e->spread == SPREAD_NONE || step.attempt > 3)
+			query.hops_left = (uint8_t)LESSER(
+			    step.attempt > 2 ? HOPS_MAX : REPAIR_RADIUS, core_hop_limit(r));
+		query.flags |= step.attempt > 3 ? QUERY_REFRESH : 0;
+		wait = step.attempt == 1 ? REPAIR_WAIT : core_backoff(r, step.attempt - 2);
+	}
+	query_start(e, destination, query);
+	return wait;
+}
+
+/* The flood goes no farther than a path that would be of use. */
+static void
+improve(struct demand *e, struct destination *d, bool resumed)
+{
+	struct router *r = e->tracer.router;
+	uint32_t cost = d->route->cost;
+	bool multipath = paths_wanted(e) > 1;
+	struct route_review review = { cost, .resumed = resumed, .eager = multipath };
+	uint32_t bound =
+	    multipath ? alternate_limit(cost) : cost - LESSER(cost, switch_margin(cost));
+	struct query query = { .flags = QUERY_REFRESH,
+		               .hops_left = (uint8_t)core_hop_limit(r),
+		               .bound = (uint16_t)LESSER(bound, UINT16_MAX) };
+
+	for (size_t i = 0; i < d->route->len; i++)
+		review.poor |= d->route->hop[i].cost >= POOR_LINK_COST;
+	if (improvement_due(r, &d->improve, e->tracer.tuning->value[TUNE_IMPROVE_INTERVAL],
+	                    review) &&
+	    bound >= COST_UNIT)
+		query_start(e, d->node, query);
+}
+
+static void
+demand_data(void *engine, node_id destination, node_id from)
+{
+	struct demand *e = engine;
+	struct tracer *t = &e->tracer;
+	struct destination *d = destination_find(t, destination);
+	bool resumed = d == NULL || tracer_now(t) - d->used_here >= IN_USE;
+
+	/* A relay's alternates must keep clear of a new upstream. */
+	if (e->spread == SPREAD_ALL && d != NULL && from != t->self && from != NODE_NONE &&
+	    !recent_has(d->upstream, COUNT_OF(d->upstream), from))
+		destination_touch(t, d);
+	d = tracer_data(t, destination, from);
+	if (d == NULL)
+		return;
+	demand_sweep_later(e);
+	seek_shortcuts(e, d);
+	if (from == t->self && d->route != NULL)
+		improve(e, d, resumed);
+}
 
 #define DEMAND_HOOKS                                                                               \
 	.destroy = demand_destroy, .check = tracer_check, .receive = demand_receive,               \

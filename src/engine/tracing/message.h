@@ -54,6 +54,6 @@ struct tracing_message {
 
 /* Neither goes into the tree. */
 bool tracing_message_read(struct reader in, enum tracing_kind kind, struct tracing_message *m);
-void tracing_message_write(struct writer *out, const struct tracing_message *m);
+void tracing_message_write(struct writer *out, struct tracing_message *m);
 
 #endif

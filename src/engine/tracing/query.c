@@ -6,10 +6,7 @@
  * A reply is broadcast, for all in range to learn from, but names the parent as the one to pass it
  * on. Hearing the parent do so is its acknowledgement; failing that, it is sent again by unicast.
  */
-#include "engine/tracing/query.h"
-
-#include "engine/tracing/choice.h"
-#include "engine/tracing/update.h"
+#include "engine/tracing/demand.h"
 
 #define ANSWERS_MAX NEXT_HOPS_MAX
 

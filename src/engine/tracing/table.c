@@ -1,7 +1,7 @@
-#include "engine/tracing/table.h"
-
 #include <stdlib.h>
 #include <utlist.h>
+
+#include "engine/tracing/tracer.h"
 
 #define OFFER_BYTES_MAX ((size_t)32 << 20)
 
@@ -25,11 +25,9 @@ destination_get(struct tracer *t, node_id node)
 void
 destination_free(struct tracer *t, struct destination *d)
 {
-	while (d->offers != NULL) {
-		d->offers->taken = false;
-		d->dirty = true; /* so that it is not queued */
+	d->dirty = true; /* so that it is not queued */
+	while (d->offers != NULL)
 		offer_drop(t, d, d->offers);
-	}
 	node_map_remove(&t->destinations, d->node);
 	free(d);
 }
@@ -65,6 +63,17 @@ offer_find(const struct destination *d, node_id neighbor)
 		if (offer_neighbor(offer) == neighbor)
 			return offer;
 	return NULL;
+}
+
+size_t
+offers_taken(const struct destination *d)
+{
+	const struct offer *offer;
+	size_t count = 0;
+
+	LL_FOREACH (d->offers, offer)
+		count += offer->taken;
+	return count;
 }
 
 static size_t
@@ -208,6 +217,12 @@ offer_learn(struct tracer *t, node_id neighbor, struct trace beyond, usec heard,
 }
 
 void
+offer_learn_link(struct tracer *t, node_id neighbor, usec heard)
+{
+	offer_learn(t, neighbor, (struct trace){ 0 }, heard, NO_MESSAGE);
+}
+
+void
 table_learn(struct tracer *t, node_id neighbor, struct reader tree, uint64_t message, bool whole)
 {
 	struct tree_walk walk;
@@ -228,19 +243,6 @@ table_learn(struct tracer *t, node_id neighbor, struct reader tree, uint64_t mes
 }
 
 void
-table_forget_neighbor(struct tracer *t, node_id neighbor)
-{
-	struct destination *d;
-
-	NODE_MAP_FOREACH (&t->destinations, d) {
-		struct offer *offer = offer_find(d, neighbor);
-
-		if (offer != NULL)
-			offer_drop(t, d, offer);
-	}
-}
-
-void
 table_reprice_neighbor(struct tracer *t, node_id neighbor)
 {
 	struct destination *d;
@@ -248,11 +250,13 @@ table_reprice_neighbor(struct tracer *t, node_id neighbor)
 	NODE_MAP_FOREACH (&t->destinations, d) {
 		struct offer *offer = offer_find(d, neighbor);
 
-		if (offer == NULL)
-			continue;
-		offer->hop[0].cost = (uint8_t)core_link_cost(t->router, neighbor);
-		offer->cost = trace_cost(offer_trace(offer));
-		destination_touch(t, d);
+		if (offer != NULL && !is_neighbor(t->router, neighbor)) {
+			offer_drop(t, d, offer);
+		} else if (offer != NULL) {
+			offer->hop[0].cost = (uint8_t)core_link_cost(t->router, neighbor);
+			offer->cost = trace_cost(offer_trace(offer));
+			destination_touch(t, d);
+		}
 	}
 }
 
@@ -287,14 +291,4 @@ table_forget_link(struct tracer *t, struct link_ends link)
 		}
 	}
 	return in_use;
-}
-
-void
-table_free(struct tracer *t)
-{
-	struct destination *d;
-
-	NODE_MAP_FOREACH (&t->destinations, d)
-		destination_free(t, d);
-	node_map_clear(&t->destinations);
 }

@@ -1,9 +1,6 @@
-#include "engine/tracing/tracer.h"
-
 #include <utlist.h>
 
-#include "engine/tracing/table.h"
-#include "engine/tracing/update.h"
+#include "engine/tracing/tracer.h"
 
 #define IN_FLIGHT MSEC(50) /* data that left before its sender had the news may still come */
 
@@ -40,19 +37,30 @@ tracer_init(struct tracer *t, struct router *r, const struct tuning *tuning,
             const struct tracing_rules *rules)
 {
 	*t = (struct tracer){ .router = r, .tuning = tuning, .rules = rules, .self = core_self(r) };
-	updates_init(t);
+	timer_init(&t->update_timer, core_timers(r), update_send, t);
+	for (size_t i = 0; i < COUNT_OF(t->breaks); i++)
+		t->breaks[i].learned = LONG_AGO;
 }
 
 void
 tracer_release(struct tracer *t)
 {
-	updates_free(t);
-	table_free(t);
+	struct destination *d;
+
+	timer_stop(&t->update_timer);
+	while (t->peers.count > 0)
+		peer_forget(t, t->peers.slot[0].node);
+	NODE_MAP_FOREACH (&t->destinations, d)
+		destination_free(t, d);
+	node_map_clear(&t->peers);
+	node_map_clear(&t->destinations);
 }
 
 void
-tracer_settle(struct tracer *t)
+tracer_settle(void *tracer)
 {
+	struct tracer *t = tracer;
+
 	if (t->dirty != NULL)
 		t->rules->choose(t);
 }
@@ -215,15 +223,11 @@ void
 tracer_link_down(void *engine, node_id neighbor)
 {
 	struct tracer *t = engine;
-	struct link_ends link = { t->self, neighbor };
-	struct news *news = t->rules->table_driven ? NULL : break_note(t, link);
 
-	if (news != NULL)
-		news->own_concern = true;
+	break_note(t, (struct link_ends){ t->self, neighbor }, true);
 	t->link_lost_at = tracer_now(t);
 	peer_forget(t, neighbor);
-	table_forget_neighbor(t, neighbor);
-	tracer_settle(t);
+	tracer_link_cost(t, neighbor);
 }
 
 void

@@ -134,20 +134,26 @@ tracer_now(const struct tracer *t)
 	return core_now(t->router);
 }
 
+static inline struct destination *
+destination_find(const struct tracer *t, node_id node)
+{
+	return node_map_get(&t->destinations, node);
+}
+
+/* tracer.c */
+
 void tracer_init(struct tracer *t, struct router *r, const struct tuning *tuning,
                  const struct tracing_rules *rules);
 void tracer_release(struct tracer *t);
 
 /* Chooses again wherever offers have changed. */
-void tracer_settle(struct tracer *t);
+void tracer_settle(void *tracer);
 /*
  * Makes offers[0] the route and the rest its alternates; with none, there is no route. Tells the
  * core, and the neighbors if they need to know.
  */
 void tracer_publish(struct tracer *t, struct destination *d, struct offer *const offers[],
                     size_t count, enum spread spread, bool per_packet);
-/* Takes in a message's tree and news, and all of an update. False for a duplicate. */
-bool tracer_learn(struct tracer *t, node_id from, const struct tracing_message *m);
 /* Notes that data was seen, and checks the neighbor it came from. NULL if there is no entry. */
 struct destination *tracer_data(struct tracer *t, node_id destination, node_id from);
 
@@ -158,5 +164,54 @@ void tracer_link_cost(void *engine, node_id neighbor);
 void tracer_path(const void *engine, node_id destination, node_id next_hop, struct path *path);
 uint64_t tracer_counter(const void *engine, size_t index);
 extern const struct counter_name tracing_counter_names[TRACING_COUNTERS];
+
+/* table.c */
+
+/* Finds or adds. NULL if there is no room, which is counted. */
+struct destination *destination_get(struct tracer *t, node_id node);
+/* It is not dirty, and has no route. */
+void destination_free(struct tracer *t, struct destination *d);
+void destination_touch(struct tracer *t, struct destination *d);
+/* The next dirty one, which is then clean, or NULL. */
+struct destination *destination_next_dirty(struct tracer *t);
+
+struct offer *offer_find(const struct destination *d, node_id neighbor);
+/* A neighbor's path beyond itself, which is empty for the way to the neighbor. */
+void offer_learn(struct tracer *t, node_id neighbor, struct trace beyond, usec heard,
+                 uint64_t message);
+/* The way to a neighbor itself. */
+void offer_learn_link(struct tracer *t, node_id neighbor, usec heard);
+size_t offers_taken(const struct destination *d);
+void offer_drop(struct tracer *t, struct destination *d, struct offer *offer);
+/* Drops those that pass through a node. With spare_taken, not the ones in use. */
+void offers_drop_through(struct tracer *t, struct destination *d, node_id node, bool spare_taken);
+
+/* Reads a tree. A whole one withdraws all else that the neighbor has offered. */
+void table_learn(struct tracer *t, node_id neighbor, struct reader tree, uint64_t message,
+                 bool whole);
+/* Follows the cost of a link, which may be down. */
+void table_reprice_neighbor(struct tracer *t, node_id neighbor);
+/* Drops the offers that cross a link. Those taken stay, and are reported: true if there is one. */
+bool table_forget_link(struct tracer *t, struct link_ends link);
+
+/* update.c */
+
+/* Takes in a message's tree and news, and all of an update. False for a duplicate. */
+bool tracer_learn(struct tracer *t, node_id from, const struct tracing_message *m);
+void update_send(void *owner);
+/* An update goes after the delay, or as soon afterwards as the rate allows. */
+void update_due(struct tracer *t, usec delay);
+/* Has the next update confirmed by the neighbor, who thereby sends its own. */
+void update_ask(struct tracer *t, node_id neighbor, usec delay);
+bool peer_has_heard(const struct tracer *t, node_id neighbor, uint64_t seq);
+/* Asks with no pause. False if the neighbor has left too many asks unanswered. */
+bool update_insist(struct tracer *t, node_id neighbor);
+void peer_forget(struct tracer *t, node_id neighbor);
+
+/* Remembers a broken link, and drops the offers that cross it. */
+void break_note(struct tracer *t, struct link_ends link, bool own);
+/* Numbers a query or reply, adds the news and the paths, and sends it: to one, or to all. */
+void tracer_send(struct tracer *t, struct tracing_message *m, struct trace *traces, size_t count,
+                 node_id only_to);
 
 #endif

@@ -6,6 +6,8 @@
 
 #include <stdlib.h>
 
+#include "engine/lib/codec.h"
+
 #define IS_DESTINATION 0x80 /* and not only a relay on the way to one */
 #define DEPTH_MASK 0x3f
 
@@ -71,26 +73,16 @@ depth_first(const void *left, const void *right)
 	return a->hop[i].cost - b->hop[i].cost;
 }
 
-/* Ids are sent without the leading bytes that they all share with the root. */
-static size_t
-id_width(node_id root, const struct trace *traces, size_t count)
+void
+tree_write(struct writer *out, node_id root, struct trace *traces, size_t count)
 {
 	uint32_t differences = 0;
-	size_t width = 1;
+	size_t width;
 
 	for (size_t i = 0; i < count; i++)
 		for (size_t j = 0; j < traces[i].len; j++)
 			differences |= traces[i].hop[j].node ^ root;
-	while (width < sizeof(node_id) && differences >> 8 * width != 0)
-		width++;
-	return width;
-}
-
-void
-tree_write(struct writer *out, node_id root, struct trace *traces, size_t count)
-{
-	size_t width = id_width(root, traces, count);
-
+	width = short_id_width(differences);
 	if (count > 1)
 		qsort(traces, count, sizeof(*traces), depth_first);
 	write_u8(out, (unsigned)width);
@@ -111,9 +103,7 @@ tree_write(struct writer *out, node_id root, struct trace *traces, size_t count)
 void
 tree_walk_begin(struct tree_walk *walk, node_id root, struct reader in)
 {
-	walk->in = in;
-	walk->root = root;
-	walk->depth = 0;
+	*walk = (struct tree_walk){ .in = in, .root = root };
 	walk->id_width = read_u8(&walk->in);
 	if (walk->id_width < 1 || walk->id_width > sizeof(node_id))
 		walk->in.failed = true;
@@ -123,13 +113,12 @@ bool
 tree_walk_next(struct tree_walk *walk, struct trace *trace)
 {
 	while (!walk->in.failed && walk->in.left > 0) {
-		uint32_t shared = (uint32_t)(UINT64_MAX << 8 * walk->id_width) & walk->root;
 		unsigned first = read_u8(&walk->in);
 		struct trace above = { walk->hop, first & DEPTH_MASK };
 		struct hop hop;
 
 		hop.cost = read_u8(&walk->in);
-		hop.node = shared | read_uint(&walk->in, walk->id_width);
+		hop.node = short_id_read(&walk->in, walk->root, walk->id_width);
 		if (above.len > walk->depth || hop.cost == 0 || hop.node == walk->root ||
 		    trace_visits(above, hop.node))
 			walk->in.failed = true;

@@ -1,10 +1,9 @@
-#include "engine/tracing/update.h"
-
 #include <stdlib.h>
 
-#include "engine/tracing/table.h"
+#include "engine/tracing/tracer.h"
 
 #define UPDATE_BURST 6 /* a second break must not wait behind the first */
+#define UPDATE_JITTER MSEC(2)
 #define ASK_PAUSE MSEC(400)
 #define INSIST_TRIES 4 /* they must fit a burst, or a loop would outlast it */
 #define NEWS_LIFETIME MSEC(500)
@@ -53,12 +52,6 @@ peer_has_heard(const struct tracer *t, node_id neighbor, uint64_t seq)
 	const struct peer *peer = node_map_get(&t->peers, neighbor);
 
 	return peer != NULL && peer->confirmed >= seq;
-}
-
-static usec
-jitter(struct tracer *t)
-{
-	return core_random(t->router, MSEC(2));
 }
 
 /* Where a message stands among the neighbor's. NO_MESSAGE if it has come before, or may have. */
@@ -112,12 +105,8 @@ tracer_learn(struct tracer *t, node_id from, const struct tracing_message *m)
 		take_confirmations(t, peer, m);
 		peer->latest_update = GREATER(peer->latest_update, message);
 	}
-	for (size_t i = 0; i < m->broken_count && !t->rules->table_driven; i++) {
-		struct news *news = break_note(t, m->broken[i]);
-
-		if (news != NULL)
-			news->own_concern = table_forget_link(t, news->link);
-	}
+	for (size_t i = 0; i < m->broken_count; i++)
+		break_note(t, m->broken[i], false);
 	if (message >= peer->latest_update)
 		table_learn(t, from, m->tree, message, m->kind == TRACING_UPDATE);
 	return true;
@@ -134,10 +123,10 @@ update_due(struct tracer *t, usec delay)
 {
 	usec soonest = tracer_now(t) + delay;
 
-	if (t->update_timer.due > soonest + MSEC(2))
+	if (t->update_timer.due > soonest + UPDATE_JITTER)
 		timer_hasten(&t->update_timer,
 		             GREATER(soonest, bucket_ready(&t->updates, update_rate(t))) +
-		                 jitter(t));
+		                 core_random(t->router, UPDATE_JITTER));
 }
 
 void
@@ -166,48 +155,42 @@ update_insist(struct tracer *t, node_id neighbor)
 	       tracer_now(t) - peer->first_asked < update_rate(t).period + timeout;
 }
 
-struct news *
-break_note(struct tracer *t, struct link_ends link)
+void
+break_note(struct tracer *t, struct link_ends link, bool own)
 {
 	struct news *oldest = &t->breaks[0];
 
+	if (t->rules->table_driven)
+		return;
 	for (size_t i = 0; i < COUNT_OF(t->breaks); i++) {
 		struct news *news = &t->breaks[i];
 
 		if (news->link.near == link.near && news->link.far == link.far &&
 		    tracer_now(t) - news->learned < 4 * NEWS_LIFETIME)
-			return NULL;
+			return;
 		if (news->learned < oldest->learned)
 			oldest = news;
 	}
 	if (tracer_now(t) - oldest->learned < 2 * UNREST)
 		t->restless_until = tracer_now(t) + UNREST;
-	*oldest = (struct news){ .link = link, .learned = tracer_now(t) };
-	return oldest;
-}
-
-static void
-write_message(struct tracer *t, struct writer *out, struct tracing_message *m, struct trace *traces,
-              size_t count)
-{
-	m->seq = (uint16_t)++t->seq;
-	m->broken_count = 0;
-	for (size_t i = 0; i < COUNT_OF(t->breaks) && m->broken_count < BREAKS_MAX; i++)
-		if (t->breaks[i].own_concern &&
-		    tracer_now(t) - t->breaks[i].learned < NEWS_LIFETIME)
-			m->broken[m->broken_count++] = t->breaks[i].link;
-	tracing_message_write(out, m);
-	tree_write(out, t->self, traces, count);
+	*oldest = (struct news){ link, tracer_now(t), own || table_forget_link(t, link) };
 }
 
 void
 tracer_send(struct tracer *t, struct tracing_message *m, struct trace *traces, size_t count,
             node_id only_to)
 {
-	uint8_t bytes[1024]; /* two paths of the greatest length */
+	uint8_t bytes[ENGINE_MESSAGE_MAX];
 	struct writer out = writer_of(bytes, sizeof(bytes));
 
-	write_message(t, &out, m, traces, count);
+	m->seq = (uint16_t)++t->seq;
+	m->broken_count = 0;
+	for (size_t i = 0; i < COUNT_OF(t->breaks) && m->broken_count < BREAKS_MAX; i++)
+		if (t->breaks[i].own_concern &&
+		    tracer_now(t) - t->breaks[i].learned < NEWS_LIFETIME)
+			m->broken[m->broken_count++] = t->breaks[i].link;
+	tracing_message_write(&out, m);
+	tree_write(&out, t->self, traces, count);
 	engine_send(t->router, only_to, m->kind, &out);
 }
 
@@ -256,51 +239,30 @@ gather_routes(struct tracer *t, struct trace *traces)
 	return count;
 }
 
-static void
-send_update(void *owner)
+void
+update_send(void *owner)
 {
 	struct tracer *t = owner;
+	struct tracing_message m = { .kind = TRACING_UPDATE };
+	struct trace *traces;
+	size_t count;
+	bool more;
 
 	tracer_settle(t);
-	timer_stop(&t->update_timer); /* whatever that brought up is in this one */
-
-	struct trace *traces = malloc((t->destinations.count + 1) * sizeof(*traces));
-	uint8_t *bytes = malloc(ENGINE_MESSAGE_MAX);
-
-	if (traces == NULL || bytes == NULL) {
+	timer_stop(&t->update_timer); /* this update covers any that has just become due */
+	traces = malloc((t->destinations.count + 1) * sizeof(*traces));
+	if (traces == NULL) {
 		core_refused(t->router);
 		update_due(t, SEC(1));
-	} else {
-		struct tracing_message m = { .kind = TRACING_UPDATE };
-		struct writer out = writer_of(bytes, ENGINE_MESSAGE_MAX);
-		bool more = gather_confirmations(t, &m);
-		size_t count = gather_routes(t, traces);
-
-		write_message(t, &out, &m, traces, count);
-		core_broadcast(t->router, TRACING_UPDATE, &out);
-		core_trace(t->router, "update", NODE_NONE, "update with %zu routes", count);
-		t->counter[TRACING_UPDATES_SENT]++;
-		bucket_take(&t->updates, update_rate(t), tracer_now(t));
-		if (more)
-			update_due(t, 0);
+		return;
 	}
-	free(bytes);
+	more = gather_confirmations(t, &m);
+	count = gather_routes(t, traces);
+	tracer_send(t, &m, traces, count, NODE_NONE);
 	free(traces);
-}
-
-void
-updates_init(struct tracer *t)
-{
-	timer_init(&t->update_timer, core_timers(t->router), send_update, t);
-	for (size_t i = 0; i < COUNT_OF(t->breaks); i++)
-		t->breaks[i].learned = LONG_AGO;
-}
-
-void
-updates_free(struct tracer *t)
-{
-	timer_stop(&t->update_timer);
-	while (t->peers.count > 0)
-		peer_forget(t, t->peers.slot[0].node);
-	node_map_clear(&t->peers);
+	core_trace(t->router, "update", NODE_NONE, "update with %zu routes", count);
+	t->counter[TRACING_UPDATES_SENT]++;
+	bucket_take(&t->updates, update_rate(t), tracer_now(t));
+	if (more)
+		update_due(t, 0);
 }
