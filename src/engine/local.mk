@@ -13,9 +13,7 @@ libtrail_a_SOURCES += \
 	src/engine/lib/services.c \
 	src/engine/lib/services.h \
 	src/engine/list.c \
-	src/engine/pdmr/atlas.c \
 	src/engine/pdmr/engine.h \
-	src/engine/pdmr/hops.c \
 	src/engine/pdmr/leap.c \
 	src/engine/pdmr/message.c \
 	src/engine/pdmr/message.h \
@@ -23,8 +21,10 @@ libtrail_a_SOURCES += \
 	src/engine/pdmr/pdmr.c \
 	src/engine/pdmr/pdmr.h \
 	src/engine/pdmr/relay.c \
+	src/engine/pdmr/route.c \
 	src/engine/pdmr/source.c \
 	src/engine/pdmr/swan.c \
+	src/engine/pdmr/topology.c \
 	src/engine/roam/engine.h \
 	src/engine/roam/message.c \
 	src/engine/roam/message.h \
@@ -41,13 +41,13 @@ libtrail_a_SOURCES += \
 	src/engine/smldr/smldr.h \
 	src/engine/smldr/table.c \
 	src/engine/tracing/best.c \
-	src/engine/tracing/choice.c \
-	src/engine/tracing/demand.h \
 	src/engine/tracing/dst.c \
+	src/engine/tracing/dst.h \
 	src/engine/tracing/engine.h \
 	src/engine/tracing/message.c \
 	src/engine/tracing/message.h \
 	src/engine/tracing/query.c \
+	src/engine/tracing/selection.c \
 	src/engine/tracing/table.c \
 	src/engine/tracing/tracer.c \
 	src/engine/tracing/tracer.h \

@@ -33,7 +33,7 @@ static void
 read_paths(const struct story *s, node_id sender, struct reader tree, struct line *line)
 {
 	struct tree_walk walk;
-	struct trace trace;
+	struct tree_path trace;
 
 	tree_walk_begin(&walk, sender, tree);
 	while (tree_walk_next(&walk, &trace)) {

@@ -38,7 +38,7 @@ expect_true_topology(struct sim *sim)
 	for (unsigned n = 0; n < sim_size(sim); n++) {
 		for (unsigned a = 0; a < sim_size(sim); a++) {
 			const struct record *record =
-			    atlas_find(engine_of(sim, n), sim_address(sim, a));
+			    topology_find(engine_of(sim, n), sim_address(sim, a));
 			bool reachable = record != NULL && record->reachable;
 
 			sim_check(sim, reachable == (part[n] == part[a]),

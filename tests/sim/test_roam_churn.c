@@ -51,7 +51,7 @@ static void
 check_entry(struct sim *sim, const struct roam_entry *e)
 {
 	sim_require(sim, e->feasible <= e->reported);
-	sim_require(sim, e->active || roam_may_rest(e));
+	sim_require(sim, e->active || roam_may_be_passive(e));
 	for (int slot = 0; slot < e->roam->slots; slot++) {
 		sim_require(sim, e->active || !e->report[slot].awaited);
 		sim_require(sim, !e->report[slot].owed || (e->active && slot == e->successor));

@@ -368,7 +368,7 @@ a_table_past_the_limit_is_cut_off(void **engine)
 	};
 	struct story *s = story_new(*engine, "sa sd");
 	struct hop *hops = sim_alloc(s->sim, COUNT * sizeof(*hops));
-	struct trace *traces = sim_alloc(s->sim, COUNT * sizeof(*traces));
+	struct tree_path *traces = sim_alloc(s->sim, COUNT * sizeof(*traces));
 	struct writer tree = writer_of(sim_alloc(s->sim, ENGINE_MESSAGE_MAX), ENGINE_MESSAGE_MAX);
 	const struct sim_flow *flow;
 
@@ -377,7 +377,7 @@ a_table_past_the_limit_is_cut_off(void **engine)
 	sim_run(s->sim, SEC(1));
 	for (size_t i = 0; i < COUNT; i++) {
 		hops[i] = (struct hop){ sim_address(s->sim, 0) + 256 + (node_id)i, COST_UNIT };
-		traces[i] = (struct trace){ &hops[i], 1 };
+		traces[i] = (struct tree_path){ &hops[i], 1 };
 	}
 	tree_write(&tree, sim_address(s->sim, story_node(s, 'a')), traces, COUNT);
 	*sim_hooks(s->sim) = (struct sim_hooks){ 0 };

@@ -241,11 +241,11 @@ a_tree_shares_the_beginnings_of_paths(void **state)
 {
 	const struct hop far[] = { { NODE(0, 2), 10 }, { NODE(0, 3), 12 }, { NODE(1, 4), 10 } };
 	const struct hop fork[] = { { NODE(0, 2), 10 }, { NODE(0, 9), 30 } };
-	struct trace traces[] = { { fork, 2 }, { far, 3 }, { far, 1 } };
+	struct tree_path traces[] = { { fork, 2 }, { far, 3 }, { far, 1 } };
 	uint8_t bytes[64];
 	struct writer out = writer_of(bytes, sizeof(bytes));
 	struct tree_walk walk;
-	struct trace trace;
+	struct tree_path trace;
 
 	(void)state;
 	tree_write(&out, NODE(0, 1), traces, COUNT_OF(traces));
@@ -254,8 +254,8 @@ a_tree_shares_the_beginnings_of_paths(void **state)
 	tree_walk_begin(&walk, NODE(0, 1), reader_of(bytes, out.len));
 	for (size_t i = 0; i < COUNT_OF(traces); i++) {
 		assert_true(tree_walk_next(&walk, &trace));
-		assert_true(trace_same_nodes(trace, traces[i]));
-		assert_int_equal(trace_cost(trace), trace_cost(traces[i]));
+		assert_true(path_same_nodes(trace, traces[i]));
+		assert_int_equal(path_cost(trace), path_cost(traces[i]));
 	}
 	assert_false(tree_walk_next(&walk, &trace) || walk.in.failed);
 }
@@ -264,7 +264,7 @@ static bool
 tree_is_sound(struct reader in)
 {
 	struct tree_walk walk;
-	struct trace trace;
+	struct tree_path trace;
 
 	tree_walk_begin(&walk, NODE(0, 1), in);
 	while (tree_walk_next(&walk, &trace))

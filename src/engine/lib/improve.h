@@ -12,7 +12,7 @@
 /* The plan for one destination. All zeroes is none yet. */
 struct improvement {
 	usec due, interval, last;
-	uint32_t cost; /* the least since it was planned */
+	uint32_t cost; /* the route's least since the plan was made */
 };
 
 /* How a route stands as its source sends data. */
@@ -20,7 +20,7 @@ struct route_review {
 	uint32_t cost;
 	bool poor;    /* it has a poor link */
 	bool resumed; /* after a pause in the data */
-	bool eager;   /* the first look is to come soon in any case */
+	bool eager;   /* the first flood is to come soon even for a good route */
 };
 
 /* Whether to flood now. `usual` is the time between floods for a good route; zero is never. */

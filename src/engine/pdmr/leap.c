@@ -1,10 +1,10 @@
 /*
  * LEAP (section 4.1): the legend goes to the neighbor that it visited least recently.
  *
- * Its contents are its holder's records, so all that travels besides is the right to send them
- * next. Each hop has a stamp, and hellos spread the greatest one known. While stamps rise the
- * legend lives. A node that sees them stand still makes a legend of the next generation, and a
- * legend ends wherever a greater stamp is known. Its records stay there for the other to pick up.
+ * The legend is a token: its holder sends its topology database, and names the next holder. Each
+ * hop has a stamp, and hellos spread the greatest one known. While stamps rise the legend lives. A
+ * node that sees them stand still makes a legend of the next generation, and a legend ends wherever
+ * a greater stamp is known. Its records stay there for the other to pick up.
  */
 #include "engine/pdmr/pdmr.h"
 
@@ -106,9 +106,9 @@ offer(struct pdmr *p)
 	struct pdmr_message m = { PDMR_LEGEND, leap->stamp, .target = leap->target,
 		                  .run = (uint16_t)(leap->run + 1) };
 
-	atlas_settle(p);
+	topology_recompute(p);
 	/* The first try is for all to overhear, and later ones get the radio's own retries. */
-	atlas_send(p, retry_pending(&leap->retry) ? leap->target : NODE_NONE, &m);
+	topology_send(p, retry_pending(&leap->retry) ? leap->target : NODE_NONE, &m);
 	timer_set(&leap->step_timer,
 	          pdmr_now(p) + retry_sent(&leap->retry, offer_policy(p, m.parts)));
 }
@@ -119,10 +119,10 @@ least_recently_visited(const struct pdmr *p)
 	const struct record *best = NULL;
 
 	for (size_t i = 0; i < p->self->link_count; i++) {
-		const struct record *peer = p->self->links[i].peer;
+		const struct record *far_end = p->self->links[i].far_end;
 
-		if (peer != NULL && (best == NULL || peer->unvisited > best->unvisited))
-			best = peer;
+		if (far_end != NULL && (best == NULL || far_end->unvisited > best->unvisited))
+			best = far_end;
 	}
 	return best;
 }
@@ -135,8 +135,8 @@ hand_on(struct pdmr *p)
 	const struct record *target;
 	struct record *record;
 
-	atlas_renew(p);
-	atlas_settle(p);
+	topology_originate(p);
+	topology_recompute(p);
 	target = least_recently_visited(p);
 	if (target == NULL) {
 		timer_set(&leap->step_timer, pdmr_now(p) + pdmr_setting(p, PDMR_HELLO_INTERVAL));
@@ -155,11 +155,11 @@ hand_on(struct pdmr *p)
 	offer(p);
 }
 
-/* Only the answer may have been lost, so the legend goes on as a new one, which ends any twin. */
+/* Only the answer may have been lost, so a new generation replaces the legend and any copy. */
 static void
 take_back(struct pdmr *p)
 {
-	struct record *target = atlas_find(p, p->leap.target);
+	struct record *target = topology_find(p, p->leap.target);
 
 	if (target != NULL)
 		target->unvisited = 0;
@@ -202,7 +202,7 @@ leap_receive_part(struct pdmr *p, node_id from, struct pdmr_message *m)
 
 	leap_hear_of(p, m->stamp);
 	beaten = outranks(&leap->stamp, &m->stamp);
-	atlas_learn(p, m, !beaten);
+	topology_learn(p, m, !beaten);
 	if (m->target != p->self->node || outranks(&m->stamp, &leap->stamp))
 		return;
 	if (beaten || leap->taken || leap->state != LEGEND_AWAY) {

@@ -7,38 +7,38 @@
 
 /* Only the relays are sent. No node may come twice, or the path would be a loop. */
 static void
-code_path(struct codec *c, const struct lane *lane, struct path *path)
+code_path(struct codec *c, const struct path_id *id, struct path *path)
 {
 	size_t relays = path->len - 1;
 
 	code_count(c, &relays, HOPS_MAX - 1);
 	for (size_t i = 0; i < relays; i++) {
 		CODE(c, path->node[i]);
-		c->in.failed |= path->node[i] == lane->source || path->node[i] == lane->destination;
+		c->in.failed |= path->node[i] == id->source || path->node[i] == id->destination;
 		for (size_t k = 0; k < i; k++)
 			c->in.failed |= path->node[k] == path->node[i];
 	}
-	path->node[relays] = lane->destination;
+	path->node[relays] = id->destination;
 	path->len = relays + 1;
 }
 
 static void
 code_setup(struct codec *c, struct setup *setup, bool with_paths)
 {
-	struct lane *lane = &setup->lane;
+	struct path_id *id = &setup->id;
 
-	CODE(c, lane->source);
-	CODE(c, lane->destination);
-	CODE(c, lane->serial);
-	CODE(c, lane->index);
-	c->in.failed |= lane->index >= PIN_PATHS || lane->source == lane->destination;
+	CODE(c, id->source);
+	CODE(c, id->destination);
+	CODE(c, id->serial);
+	CODE(c, id->index);
+	c->in.failed |= id->index >= PIN_PATHS || id->source == id->destination;
 	if (!with_paths)
 		return;
 	CODE(c, setup->dscp);
 	code_count(c, &setup->paths.count, PIN_PATHS);
-	c->in.failed |= setup->dscp > DSCP_MAX || lane->index >= setup->paths.count;
+	c->in.failed |= setup->dscp > DSCP_MAX || id->index >= setup->paths.count;
 	for (size_t i = 0; i < setup->paths.count; i++)
-		code_path(c, lane, &setup->paths.path[i]);
+		code_path(c, id, &setup->paths.path[i]);
 }
 
 static void

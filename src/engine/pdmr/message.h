@@ -36,14 +36,14 @@ struct path_set {
 };
 
 /* Names one path of one set. */
-struct lane {
+struct path_id {
 	node_id source, destination;
 	uint16_t serial;
 	uint8_t index;
 };
 
 struct setup {
-	struct lane lane;
+	struct path_id id;
 	uint8_t dscp;
 	struct path_set paths;
 };
@@ -57,7 +57,7 @@ struct pdmr_message {
 	uint16_t run;   /* hops since its last pause */
 	uint8_t part, parts;
 
-	struct setup setup; /* a confirm or a break has only its lane */
+	struct setup setup; /* a confirm or a break has only its id */
 	/* Confirm: the kbit/s that there is room for. Break: the node that lost a link. Echo: a
 	 * token. */
 	uint32_t value;

@@ -9,12 +9,12 @@
 #define UNREACHED UINT64_MAX
 #define SHARING_PENALTY ((uint64_t)HOPS_MAX * COST_LINK_MAX)
 
-struct sweep {
+struct spf {
 	const struct pdmr *p;
 	struct record *root;
-	const struct record *goal; /* NULL: all */
-	const struct path *rival;  /* the first path, in a search for a second */
-	unsigned heaviest;         /* link that may be used */
+	const struct record *goal;  /* NULL: all */
+	const struct path *primary; /* the first path, in a search for a second */
+	unsigned heaviest;          /* link that may be used */
 	struct record *open;
 };
 
@@ -35,92 +35,92 @@ place_in(const struct path *path, node_id node)
 }
 
 static bool
-is_rival_link(const struct sweep *s, const struct record *near, const struct record *far)
+is_primary_link(const struct spf *s, const struct record *near, const struct record *far)
 {
-	size_t next = near == s->goal ? 0 : place_in(s->rival, near->node) + 1;
+	size_t next = near == s->goal ? 0 : place_in(s->primary, near->node) + 1;
 
-	return next < s->rival->len && s->rival->node[next] == far->node;
+	return next < s->primary->len && s->primary->node[next] == far->node;
 }
 
 /* Whether a packet may go from `near` to `far`, which is closer to the root. */
 static bool
-may_step(const struct sweep *s, const struct record *near, const struct record *far)
+may_step(const struct spf *s, const struct record *near, const struct record *far)
 {
-	enum role in = near->mark.role, out = far->mark.role;
+	enum role in = near->vertex.role, out = far->vertex.role;
 	bool first = near == s->goal, last = far == s->root;
 
-	if (in == ROLE_BANNED || (s->rival != NULL && first && last))
+	if (in == ROLE_BANNED || (s->primary != NULL && first && last))
 		return false;
 	if ((in == ROLE_LAST || in == ROLE_FIRST_AND_LAST) && !last)
 		return false;
 	if ((out == ROLE_FIRST || out == ROLE_FIRST_AND_LAST) && !first)
 		return false;
-	if (in == ROLE_FIRST_OR_LAST && near->mark.parent == s->root)
+	if (in == ROLE_FIRST_OR_LAST && near->vertex.parent == s->root)
 		return false;
-	return out != ROLE_FIRST_OR_LAST || first || far->mark.parent == s->root;
+	return out != ROLE_FIRST_OR_LAST || first || far->vertex.parent == s->root;
 }
 
 static void
-relax(struct sweep *s, struct record *from, struct record *to, unsigned weight)
+relax(struct spf *s, struct record *from, struct record *to, unsigned weight)
 {
-	struct mark *mark = &to->mark;
-	struct record *first = from == s->root ? to : from->mark.first;
-	uint64_t distance = from->mark.distance + weight;
+	struct vertex *vertex = &to->vertex;
+	struct record *first = from == s->root ? to : from->vertex.first;
+	uint64_t distance = from->vertex.distance + weight;
 
-	if (mark->role == ROLE_SHARED)
+	if (vertex->role == ROLE_SHARED)
 		distance += SHARING_PENALTY;
-	if (s->rival != NULL && is_rival_link(s, to, from))
+	if (s->primary != NULL && is_primary_link(s, to, from))
 		distance += SHARING_PENALTY;
-	if (distance > mark->distance || weight > s->heaviest || !may_step(s, to, from))
+	if (distance > vertex->distance || weight > s->heaviest || !may_step(s, to, from))
 		return;
-	if (distance == mark->distance &&
-	    (s->goal != NULL ? from->node >= mark->parent->node : first->node >= mark->first->node))
+	if (distance == vertex->distance && (s->goal != NULL ? from->node >= vertex->parent->node
+	                                                     : first->node >= vertex->first->node))
 		return;
-	if (mark->distance == UNREACHED) {
-		mark->next_open = s->open;
+	if (vertex->distance == UNREACHED) {
+		vertex->next_open = s->open;
 		s->open = to;
 	}
-	mark->distance = distance;
-	mark->hops = from->mark.hops + 1;
-	mark->parent = from;
-	mark->first = first;
+	vertex->distance = distance;
+	vertex->hops = from->vertex.hops + 1;
+	vertex->parent = from;
+	vertex->first = first;
 }
 
 /* A radio mesh has a short frontier, and a list needs no memory of its own. */
 static struct record *
-take_nearest(struct sweep *s)
+take_nearest(struct spf *s)
 {
 	struct record **best = &s->open, *nearest;
 
-	for (struct record **at = best; *at != NULL; at = &(*at)->mark.next_open)
-		if ((*at)->mark.distance < (*best)->mark.distance)
+	for (struct record **at = best; *at != NULL; at = &(*at)->vertex.next_open)
+		if ((*at)->vertex.distance < (*best)->vertex.distance)
 			best = at;
 	nearest = *best;
 	if (nearest != NULL)
-		*best = nearest->mark.next_open;
+		*best = nearest->vertex.next_open;
 	return nearest;
 }
 
 static void
-run(struct sweep *s)
+run(struct spf *s)
 {
 	const struct pdmr *p = s->p;
 	unsigned hop_limit = core_hop_limit(p->router);
 
 	for (size_t i = 0; i < p->records.count; i++) {
-		struct mark *mark = &record_at(p, i)->mark;
+		struct vertex *vertex = &record_at(p, i)->vertex;
 
-		*mark = (struct mark){ .role = mark->role, .distance = UNREACHED };
+		*vertex = (struct vertex){ .role = vertex->role, .distance = UNREACHED };
 	}
-	p->self->mark.role = s->root->mark.role = ROLE_FREE;
-	s->root->mark.distance = 0;
+	p->self->vertex.role = s->root->vertex.role = ROLE_FREE;
+	s->root->vertex.distance = 0;
 	s->open = NULL;
 	for (struct record *at = s->root; at != NULL && at != s->goal; at = take_nearest(s)) {
-		if (at->mark.hops >= hop_limit)
+		if (at->vertex.hops >= hop_limit)
 			continue;
 		for (size_t i = 0; i < at->link_count; i++)
-			if (at->links[i].peer != NULL && at->links[i].peer != p->self)
-				relax(s, at, at->links[i].peer, at->links[i].weight);
+			if (at->links[i].far_end != NULL && at->links[i].far_end != p->self)
+				relax(s, at, at->links[i].far_end, at->links[i].weight);
 		if (at->direct != 0)
 			relax(s, at, p->self, at->direct);
 	}
@@ -133,23 +133,23 @@ reset_roles(const struct pdmr *p, uint32_t busy_threshold)
 		struct record *record = record_at(p, i);
 		bool busy = busy_threshold != 0 && record_airtime(record, false) > busy_threshold;
 
-		record->mark.role = busy ? ROLE_BANNED : ROLE_FREE;
+		record->vertex.role = busy ? ROLE_BANNED : ROLE_FREE;
 	}
 }
 
 void
-paths_span(const struct pdmr *p)
+paths_tree(const struct pdmr *p)
 {
 	reset_roles(p, 0);
-	run(&(struct sweep){ .p = p, .root = p->self, .heaviest = COST_LINK_MAX });
+	run(&(struct spf){ .p = p, .root = p->self, .heaviest = COST_LINK_MAX });
 }
 
 static bool
-find(struct sweep *s, struct path *path)
+find(struct spf *s, struct path *path)
 {
 	run(s);
 	path->len = 0;
-	for (const struct record *at = s->goal->mark.parent; at != NULL; at = at->mark.parent)
+	for (const struct record *at = s->goal->vertex.parent; at != NULL; at = at->vertex.parent)
 		path->node[path->len++] = at->node;
 	return path->len > 0;
 }
@@ -157,7 +157,7 @@ find(struct sweep *s, struct path *path)
 void
 paths_shortest(const struct pdmr *p, node_id destination, struct path *path)
 {
-	struct sweep s = { p, atlas_find(p, destination), p->self, .heaviest = COST_LINK_MAX };
+	struct spf s = { p, topology_find(p, destination), p->self, .heaviest = COST_LINK_MAX };
 
 	path->len = 0;
 	reset_roles(p, 0);
@@ -184,21 +184,21 @@ role_beside(enum path_class grade, size_t relay, size_t relays)
 }
 
 static void
-apply_filter(const struct pdmr *p, const struct path *rival, enum path_class grade)
+apply_filter(const struct pdmr *p, const struct path *primary, enum path_class grade)
 {
-	size_t relays = rival->len - 1;
+	size_t relays = primary->len - 1;
 
 	reset_roles(p, (uint32_t)pdmr_setting(p, PDMR_BUSY_THRESHOLD));
 	for (size_t i = 0; i < relays; i++) {
-		struct record *relay = atlas_find(p, rival->node[i]);
+		struct record *relay = topology_find(p, primary->node[i]);
 
-		relay->mark.role = grade == CLASS_SEMI_NODE ? ROLE_SHARED : ROLE_BANNED;
+		relay->vertex.role = grade == CLASS_SEMI_NODE ? ROLE_SHARED : ROLE_BANNED;
 		for (size_t k = 0; k < relay->link_count && grade > CLASS_NODE; k++) {
-			struct record *peer = relay->links[k].peer;
+			struct record *far_end = relay->links[k].far_end;
 
-			if (peer != NULL)
-				peer->mark.role =
-				    narrowed(peer->mark.role, role_beside(grade, i, relays));
+			if (far_end != NULL)
+				far_end->vertex.role =
+				    narrowed(far_end->vertex.role, role_beside(grade, i, relays));
 		}
 	}
 }
@@ -232,11 +232,11 @@ keep_distinguishable(const struct path *first, struct path *second)
 static unsigned
 weight_of_hop(const struct pdmr *p, const struct path *path, size_t hop)
 {
-	const struct record *from = hop > 0 ? atlas_find(p, path->node[hop - 1]) : p->self;
+	const struct record *from = hop > 0 ? topology_find(p, path->node[hop - 1]) : p->self;
 	const struct record_link *link =
 	    from != NULL ? record_link_to(from, path->node[hop]) : NULL;
 
-	return link != NULL && link->peer != NULL ? link->weight : 0;
+	return link != NULL && link->far_end != NULL ? link->weight : 0;
 }
 
 uint32_t
@@ -255,13 +255,13 @@ paths_cost(const struct pdmr *p, const struct path *path)
 }
 
 static enum path_class
-find_second(struct sweep *s, const struct path *first, struct path *second)
+find_second(struct spf *s, const struct path *first, struct path *second)
 {
 	/* Half of the packets take it, so it must not be much poorer. */
 	s->heaviest = 0;
 	for (size_t hop = 0; hop < first->len; hop++)
 		s->heaviest = GREATER(s->heaviest, 2 * weight_of_hop(s->p, first, hop));
-	s->rival = first;
+	s->primary = first;
 	for (enum path_class grade = CLASS_STRICT_LINK; grade > CLASS_SINGLE; grade--) {
 		apply_filter(s->p, first, grade);
 		if (find(s, second) && keep_distinguishable(first, second))
@@ -273,7 +273,7 @@ find_second(struct sweep *s, const struct path *first, struct path *second)
 enum path_class
 paths_search(const struct pdmr *p, node_id destination, size_t most, struct path_set *set)
 {
-	struct sweep s = { p, atlas_find(p, destination), p->self, .heaviest = COST_LINK_MAX };
+	struct spf s = { p, topology_find(p, destination), p->self, .heaviest = COST_LINK_MAX };
 	enum path_class grade;
 
 	set->count = 0;
@@ -299,7 +299,7 @@ paths_class(const struct pdmr *p, const struct path *a, const struct path *b)
 	enum path_class grade = CLASS_STRICT_LINK;
 
 	for (size_t i = 0; i + 1 < a->len; i++) {
-		const struct record *relay = atlas_find(p, a->node[i]);
+		const struct record *relay = topology_find(p, a->node[i]);
 
 		for (size_t k = 0; k + 1 < b->len; k++) {
 			const struct record_link *link = record_link_to(relay, b->node[k]);
@@ -307,7 +307,7 @@ paths_class(const struct pdmr *p, const struct path *a, const struct path *b)
 
 			if (a->node[i] == b->node[k])
 				return CLASS_SEMI_NODE;
-			if (link != NULL && link->peer != NULL)
+			if (link != NULL && link->far_end != NULL)
 				grade = LESSER(grade, at_an_end ? CLASS_LOOSE_LINK : CLASS_NODE);
 		}
 	}

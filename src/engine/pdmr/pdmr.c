@@ -1,13 +1,14 @@
 /*
  * PDMR, proactive disjoint multipath routing (Gerou's thesis, chapters 3 and 4).
  *
- * One legend wanders through the mesh (leap.c) and leaves each node with a record of every other
- * (atlas.c). A source searches those for one path, or for priority traffic two that are as disjoint
- * as can be had (paths.c, source.c), and the relays pin them in their kernels (relay.c). Other
- * packets take shortest paths hop by hop (hops.c). SWAN keeps the air clear for priority traffic
- * (swan.c). This file has the hooks, and the hellos by which neighbors know of each other.
+ * The topology database (topology.c) has a record of each node: its links and its load. Hellos
+ * bring the neighbors' records, and one legend that travels through the mesh (leap.c) brings all
+ * others. Shortest paths over the database are the ordinary routes (route.c).
  *
- * docs/engines.md says where it departs from the thesis.
+ * A source has a session for each destination that it sends to (source.c), with one path, or for
+ * priority traffic two that are as disjoint as can be had (paths.c). Each relay has an entry for
+ * the flow, and pins its part of the paths in the kernel (relay.c). SWAN has a rate controller for
+ * each interface, which keeps the air clear for priority traffic (swan.c).
  */
 #include <stdlib.h>
 
@@ -18,7 +19,7 @@
 #define DSCP_EF 46
 #define KBITS_MAX 10000000
 
-static const struct rate briefing_rate = { MSEC(500), 4 };
+static const struct rate database_sync_rate = { MSEC(500), 4 };
 
 static const struct tunable tunables[PDMR_TUNABLES] = {
 	[PDMR_HOPS_BEFORE_PAUSE] = { "hops_before_pause", TUNABLE_NUMBER, 16, 1, 10000, NULL },
@@ -67,14 +68,14 @@ pdmr_send(struct pdmr *p, node_id to, struct pdmr_message *m, const struct recor
 	uint8_t bytes[PAGE_ROOM];
 	struct writer out = writer_of(bytes, sizeof(bytes));
 
-	atlas_begin(p, &out, m);
+	topology_write_head(p, &out, m);
 	if (record != NULL)
 		record_write(&out, m->id_width, record, pdmr_now(p));
 	engine_send(p->router, to, m->kind, &out);
 }
 
 static void
-say_hello(void *owner)
+send_hello(void *owner)
 {
 	struct pdmr *p = owner;
 	usec interval = pdmr_setting(p, PDMR_HELLO_INTERVAL);
@@ -82,10 +83,10 @@ say_hello(void *owner)
 
 	swan_configure(p);
 	if (p->hop_limit != core_hop_limit(p->router))
-		atlas_unsettle(p);
+		topology_invalidate(p);
 	engine_probe_silent_neighbors(p->router, interval + interval / 2);
-	atlas_renew(p);
-	atlas_forget_old(p);
+	topology_originate(p);
+	topology_expire(p);
 	m.reachable = (uint16_t)p->reachable;
 	pdmr_send(p, NODE_NONE, &m, p->self);
 	p->last_hello = pdmr_now(p);
@@ -106,14 +107,14 @@ receive_hello(struct pdmr *p, node_id from, struct pdmr_message *m)
 	const struct record *record;
 
 	leap_hear_of(p, m->stamp);
-	atlas_learn(p, m, false);
-	record = atlas_find(p, from);
+	topology_learn(p, m, false);
+	record = topology_find(p, from);
 	if (record != NULL && record_link_to(record, p->self->node) == NULL)
 		core_link_check(p->router, from); /* it may work one way only */
 	/* A node that has just started need not wait for the legend. */
 	if (m->reachable <= p->reachable / 2 &&
-	    bucket_take(&p->briefings, briefing_rate, pdmr_now(p)))
-		atlas_send(p, from, &(struct pdmr_message){ .kind = PDMR_NEWS });
+	    bucket_take(&p->database_syncs, database_sync_rate, pdmr_now(p)))
+		topology_send(p, from, &(struct pdmr_message){ .kind = PDMR_NEWS });
 }
 
 static void
@@ -134,7 +135,7 @@ pdmr_receive(void *engine, node_id from, unsigned kind, struct reader body)
 		leap_receive_taken(p, from, &m);
 		break;
 	case PDMR_NEWS:
-		atlas_learn(p, &m, false);
+		topology_learn(p, &m, false);
 		break;
 	case PDMR_SETUP:
 		relay_receive_setup(p, from, &m);
@@ -147,8 +148,8 @@ pdmr_receive(void *engine, node_id from, unsigned kind, struct reader body)
 		swan_receive_reply(p, from, &m);
 		break;
 	default:
-		atlas_settle(p);
-		if (m.setup.lane.source == p->self->node)
+		topology_recompute(p);
+		if (m.setup.id.source == p->self->node)
 			source_receive_report(p, from, &m);
 		else
 			relay_receive_report(p, from, &m);
@@ -167,8 +168,8 @@ pdmr_check(void *engine, node_id from, unsigned kind, struct reader body)
 	if (kind >= PDMR_KINDS)
 		return VERDICT_UNKNOWN;
 	if (!pdmr_message_read(body, kind, &m) ||
-	    (kind == PDMR_SETUP && (!core_is_node(p->router, m.setup.lane.source) ||
-	                            !core_is_node(p->router, m.setup.lane.destination))))
+	    (kind == PDMR_SETUP && (!core_is_node(p->router, m.setup.id.source) ||
+	                            !core_is_node(p->router, m.setup.id.destination))))
 		return VERDICT_MALFORMED;
 	while (record_read(&m, &record, 0))
 		if (!core_is_node(p->router, record.node))
@@ -183,8 +184,8 @@ pdmr_link_up(void *engine, node_id neighbor)
 	usec rtt = core_link(p->router, neighbor).rtt;
 	struct record *record;
 
-	atlas_renew(p);
-	record = atlas_find(p, neighbor);
+	topology_originate(p);
+	record = topology_find(p, neighbor);
 	if (record != NULL)
 		record->least_delay = rtt > 0 ? rtt : NEVER;
 	leap_link_up(p);
@@ -196,14 +197,14 @@ pdmr_link_down(void *engine, node_id neighbor)
 {
 	struct pdmr *p = engine;
 
-	atlas_renew(p);
-	atlas_settle(p);
+	topology_originate(p);
+	topology_recompute(p);
 	relay_link_down(p, neighbor);
 	leap_link_down(p, neighbor);
 	pdmr_hello_soon(p);
 }
 
-/* The next hello takes it up, so that the neighbors reckon with the same cost as this node. */
+/* A new cost waits for the next hello, so that the neighbors compute with the same as this node. */
 static void
 pdmr_link_cost(void *engine, node_id neighbor)
 {
@@ -214,7 +215,7 @@ pdmr_link_cost(void *engine, node_id neighbor)
 static void
 pdmr_data(void *engine, node_id destination, node_id from)
 {
-	hops_data(engine, destination, from);
+	routes_data(engine, destination, from);
 	swan_data(engine);
 }
 
@@ -268,7 +269,7 @@ pdmr_destroy(void *engine)
 	timer_stop(&p->leap.loss_timer);
 	source_free(p);
 	relay_free(p);
-	atlas_free(p);
+	topology_free(p);
 	free(p);
 }
 
@@ -281,11 +282,11 @@ pdmr_create(struct router *r, const struct tuning *tuning)
 		return NULL;
 	p->router = r;
 	p->tuning = tuning;
-	timer_init(&p->hello_timer, core_timers(r), say_hello, p);
+	timer_init(&p->hello_timer, core_timers(r), send_hello, p);
 	timer_set(&p->hello_timer, core_now(r));
 	leap_init(p);
 	swan_init(p);
-	if (!atlas_init(p)) {
+	if (!topology_init(p)) {
 		pdmr_destroy(p);
 		return NULL;
 	}

@@ -49,7 +49,7 @@ enum path_class {
 	CLASS_STRICT_LINK,
 };
 
-/* What a search may do with a node. The first four combine as bits. */
+/* Where a path search may use a node. The first four combine as bits. */
 enum role {
 	ROLE_FREE = 0,
 	ROLE_FIRST = 1, /* only as the first relay */
@@ -63,11 +63,11 @@ enum role {
 struct record_link {
 	node_id node;
 	uint8_t cost;
-	uint8_t weight;      /* the greater of the two ends' costs */
-	struct record *peer; /* NULL unless the other end agrees that there is a link */
+	uint8_t weight;         /* the greater of the two ends' costs */
+	struct record *far_end; /* NULL unless the other end agrees that there is a link */
 };
 
-/* A node's row of the legend, and all else that is known of it. */
+/* An entry of the topology database: a node's row of the legend, and this node's notes on it. */
 struct record {
 	node_id node;
 	uint16_t version, unvisited, load, priority_load;
@@ -75,14 +75,14 @@ struct record {
 	struct record_link *links;
 	size_t link_count;
 
-	/* atlas.c */
+	/* topology.c */
 	bool reachable;
 	usec needed;    /* when it was last reachable, or new */
 	uint8_t direct; /* the weight of this node's link to it, or zero */
 
-	/* hops.c */
-	usec lost_link; /* when it was last seen to lose one */
-	bool untold;
+	/* route.c */
+	usec lost_link; /* when its record last lost a link */
+	bool untold;    /* the neighbors have not been sent that news */
 	node_id next_hop;
 	uint32_t route_cost;
 	unsigned route_hops;
@@ -90,19 +90,19 @@ struct record {
 
 	/* swan.c */
 	usec least_delay;
-	usec unstuck; /* when its delay last did not hold the limit at the floor */
+	usec last_uncongested; /* when the rate limit was last above its floor, or the delay low */
 	struct echo {
 		usec sent, delay;
 	} echo; /* the last that it answered */
 
 	/* paths.c */
-	struct mark {
+	struct vertex {
 		enum role role;
 		uint64_t distance;
 		unsigned hops;
 		struct record *parent, *first; /* toward the root, and next to it */
 		struct record *next_open;
-	} mark;
+	} vertex;
 };
 
 struct leap {
@@ -139,29 +139,29 @@ struct pdmr {
 	const struct tuning *tuning;
 	uint64_t counter[PDMR_COUNTERS];
 
-	/* atlas.c */
+	/* topology.c */
 	struct node_map records;
 	struct record *self;
 	size_t reachable;
 	uint32_t id_spread;
-	unsigned hop_limit;        /* that the routes keep to */
-	struct timer settle_timer; /* runs while the routes lag behind the records */
+	unsigned hop_limit;           /* that the routes keep to */
+	struct timer recompute_timer; /* runs while the routes lag behind the records */
 
 	/* pdmr.c */
 	struct timer hello_timer;
 	usec last_hello;
-	struct bucket briefings;
+	struct bucket database_syncs;
 
 	struct leap leap;
-	struct bucket news;       /* hops.c */
-	struct node_map sessions; /* source.c */
-	struct transit *transits; /* relay.c */
+	struct bucket news;                 /* route.c */
+	struct node_map sessions;           /* source.c */
+	struct relayed_flow *relayed_flows; /* relay.c */
 
 	/* swan.c */
 	struct controller controller[IFACES_MAX];
 	struct timer swan_timer;
 	usec metered, last_data;
-	uint32_t told_load;
+	uint32_t advertised_load;
 	int queue_dscp; /* as the host has it; negative while SWAN is off */
 };
 
@@ -178,7 +178,7 @@ pdmr_now(const struct pdmr *p)
 }
 
 static inline struct record *
-atlas_find(const struct pdmr *p, node_id node)
+topology_find(const struct pdmr *p, node_id node)
 {
 	return node_map_get(&p->records, node);
 }
@@ -194,41 +194,41 @@ void record_write(struct writer *out, size_t id_width, const struct record *reco
 /* Into a record with room for LINKS_MAX links. False at the end, or with m->records failed. */
 bool record_read(struct pdmr_message *m, struct record *record, usec now);
 
-/* atlas.c */
-bool atlas_init(struct pdmr *p);
-void atlas_free(struct pdmr *p);
+/* topology.c */
+bool topology_init(struct pdmr *p);
+void topology_free(struct pdmr *p);
 /* Writes a new version of this node's own record. */
-void atlas_renew(struct pdmr *p);
-/* Takes those that are newer. The visits of a legend's records count in any case. */
-void atlas_learn(struct pdmr *p, struct pdmr_message *m, bool visits);
+void topology_originate(struct pdmr *p);
+/* Takes a message's records that are newer. With `visits`, also each one's hops since a visit. */
+void topology_learn(struct pdmr *p, struct pdmr_message *m, bool visits);
 /* Brings the routes up to date with the records, unless they are already. */
-void atlas_settle(struct pdmr *p);
-void atlas_unsettle(struct pdmr *p);
-void atlas_forget_old(struct pdmr *p);
+void topology_recompute(struct pdmr *p);
+void topology_invalidate(struct pdmr *p);
+void topology_expire(struct pdmr *p);
 const struct record_link *record_link_to(const struct record *record, node_id node);
 /* What a node and its neighbors send together, in kbit/s. */
 uint32_t record_airtime(const struct record *record, bool priority);
 /* Writes a message up to its records. */
-void atlas_begin(const struct pdmr *p, struct writer *out, struct pdmr_message *m);
+void topology_write_head(const struct pdmr *p, struct writer *out, struct pdmr_message *m);
 /* Sends the reachable records, in as many messages as it takes. Returns how many that is. */
-unsigned atlas_send(struct pdmr *p, node_id to, struct pdmr_message *m);
+unsigned topology_send(struct pdmr *p, node_id to, struct pdmr_message *m);
 
 /* paths.c */
-/* Leaves the shortest paths from this node in the records' marks. */
-void paths_span(const struct pdmr *p);
-/* The one that the routes give, hop by hop. Empty if there is none. */
+/* Leaves the shortest paths from this node in the records' vertices. */
+void paths_tree(const struct pdmr *p);
+/* The path that the ordinary routes give. Empty if there is none. */
 void paths_shortest(const struct pdmr *p, node_id destination, struct path *path);
-/* Table 4.1. */
+/* Finds up to `most` paths, of the best class in the thesis's table 4.1 that can be had. */
 enum path_class paths_search(const struct pdmr *p, node_id destination, size_t most,
                              struct path_set *set);
-/* COST_INFINITE if a link of it is gone. */
+/* COST_INFINITE if a link of the path is gone. */
 uint32_t paths_cost(const struct pdmr *p, const struct path *path);
-/* Of two paths whose links are all there. */
+/* How disjoint two paths are. All of their links must be in the database. */
 enum path_class paths_class(const struct pdmr *p, const struct path *a, const struct path *b);
 
-/* hops.c */
-void hops_update(struct pdmr *p);
-void hops_data(struct pdmr *p, node_id destination, node_id from);
+/* route.c */
+void routes_update(struct pdmr *p);
+void routes_data(struct pdmr *p, node_id destination, node_id from);
 
 /* leap.c */
 void leap_init(struct pdmr *p);
@@ -249,11 +249,11 @@ void relay_free(struct pdmr *p);
 /* source.c */
 void source_flow(struct pdmr *p, node_id destination, unsigned dscp);
 void source_receive_report(struct pdmr *p, node_id from, struct pdmr_message *m);
-/* The topology has changed. */
+/* Has each session check its paths against a changed topology. */
 void source_review(struct pdmr *p);
 /* CLASS_NONE unless priority traffic has paths to the destination. */
 enum path_class source_paths(const struct pdmr *p, node_id destination, struct path_set *set);
-/* Of best effort. False if that takes the route. */
+/* The path that best effort is pinned to. False if it takes the ordinary route. */
 bool source_pinned_path(const struct pdmr *p, node_id destination, struct path *path);
 void source_free(struct pdmr *p);
 

@@ -7,12 +7,12 @@
 
 #include "engine/pdmr/pdmr.h"
 
-#define TRANSITS_MAX 512
-#define TRANSIT_LIFETIME SEC(10)
+#define RELAYED_FLOWS_MAX 512
+#define RELAYED_FLOW_LIFETIME SEC(10)
 #define REORDERING SEC(1) /* after this, a lower serial number means that the source restarted */
 
-struct transit {
-	struct transit *next;
+struct relayed_flow {
+	struct relayed_flow *next;
 	struct pdmr *p;
 	struct setup setup;
 	unsigned live; /* a bit for each path */
@@ -31,12 +31,12 @@ place_on(const struct pdmr *p, const struct setup *setup, size_t index)
 	const struct path *path = &setup->paths.path[index];
 	struct place place = { NODE_NONE, NODE_NONE };
 
-	if (setup->lane.source == p->self->node)
+	if (setup->id.source == p->self->node)
 		place.next = path->node[0];
 	for (size_t i = 0; i < path->len; i++) {
 		if (path->node[i] != p->self->node)
 			continue;
-		place.previous = i > 0 ? path->node[i - 1] : setup->lane.source;
+		place.previous = i > 0 ? path->node[i - 1] : setup->id.source;
 		place.next = i + 1 < path->len ? path->node[i + 1] : NODE_NONE;
 	}
 	return place;
@@ -45,8 +45,8 @@ place_on(const struct pdmr *p, const struct setup *setup, size_t index)
 void
 relay_pin(struct pdmr *p, const struct setup *setup, unsigned live, bool demote)
 {
-	const struct pin blank = { .source = setup->lane.source,
-		                   .destination = setup->lane.destination,
+	const struct pin blank = { .source = setup->id.source,
+		                   .destination = setup->id.destination,
 		                   .dscp = setup->dscp,
 		                   .demote = demote };
 	struct pin pin = blank;
@@ -71,28 +71,27 @@ relay_pin(struct pdmr *p, const struct setup *setup, unsigned live, bool demote)
 	}
 }
 
-static struct transit *
-find(const struct pdmr *p, const struct lane *lane)
+static struct relayed_flow *
+find(const struct pdmr *p, const struct path_id *id)
 {
-	struct transit *t;
+	struct relayed_flow *t;
 
-	LL_FOREACH (p->transits, t)
-		if (t->setup.lane.source == lane->source &&
-		    t->setup.lane.destination == lane->destination)
+	LL_FOREACH (p->relayed_flows, t)
+		if (t->setup.id.source == id->source && t->setup.id.destination == id->destination)
 			break;
 	return t;
 }
 
 static void
-discard(struct transit *t)
+discard(struct relayed_flow *t)
 {
 	timer_stop(&t->timer);
-	LL_DELETE(t->p->transits, t);
+	LL_DELETE(t->p->relayed_flows, t);
 	free(t);
 }
 
 static void
-keep_lanes(struct transit *t, unsigned live)
+keep_paths(struct relayed_flow *t, unsigned live)
 {
 	t->live = live;
 	relay_pin(t->p, &t->setup, live, false);
@@ -101,80 +100,81 @@ keep_lanes(struct transit *t, unsigned live)
 }
 
 static void
-lapse(void *owner)
+expire(void *owner)
 {
-	keep_lanes(owner, 0);
+	keep_paths(owner, 0);
 }
 
-static struct transit *
+static struct relayed_flow *
 add(struct pdmr *p)
 {
-	struct transit *t;
+	struct relayed_flow *t;
 	size_t count;
 
-	LL_COUNT(p->transits, t, count);
-	t = count < TRANSITS_MAX ? calloc(1, sizeof(*t)) : NULL;
+	LL_COUNT(p->relayed_flows, t, count);
+	t = count < RELAYED_FLOWS_MAX ? calloc(1, sizeof(*t)) : NULL;
 	if (t == NULL) {
 		core_refused(p->router);
 		return NULL;
 	}
 	t->p = p;
-	timer_init(&t->timer, core_timers(p->router), lapse, t);
-	LL_PREPEND(p->transits, t);
+	timer_init(&t->timer, core_timers(p->router), expire, t);
+	LL_PREPEND(p->relayed_flows, t);
 	return t;
 }
 
 /* Sends a confirm or a break toward the source. */
 static void
-send_report(struct pdmr *p, node_id neighbor, enum pdmr_kind kind, struct lane lane, uint32_t value)
+send_report(struct pdmr *p, node_id neighbor, enum pdmr_kind kind, struct path_id id,
+            uint32_t value)
 {
-	const struct record *at_break = kind == PDMR_BREAK ? atlas_find(p, value) : NULL;
+	const struct record *at_break = kind == PDMR_BREAK ? topology_find(p, value) : NULL;
 
 	/* The record goes first, so that the source's next search knows of the loss. */
 	if (at_break != NULL)
 		pdmr_send(p, neighbor, &(struct pdmr_message){ .kind = PDMR_NEWS }, at_break);
-	pdmr_send(p, neighbor, &(struct pdmr_message){ kind, .setup.lane = lane, .value = value },
+	pdmr_send(p, neighbor, &(struct pdmr_message){ kind, .setup.id = id, .value = value },
 	          NULL);
 }
 
 static void
-report_break(struct pdmr *p, node_id neighbor, struct lane lane)
+report_break(struct pdmr *p, node_id neighbor, struct path_id id)
 {
 	p->counter[PDMR_BREAKS_SENT]++;
-	send_report(p, neighbor, PDMR_BREAK, lane, p->self->node);
+	send_report(p, neighbor, PDMR_BREAK, id, p->self->node);
 }
 
-/* The lanes that are live here, and that the new set-up leaves as they are. */
+/* The paths that are live here, and that the new set-up leaves as they are. */
 static unsigned
-unchanged_lanes(const struct transit *t, const struct setup *setup)
+unchanged_paths(const struct relayed_flow *t, const struct setup *setup)
 {
-	unsigned lanes = 0;
+	unsigned mask = 0;
 
 	for (size_t i = 0; i < LESSER(setup->paths.count, t->setup.paths.count); i++) {
 		struct place old = place_on(t->p, &t->setup, i), new = place_on(t->p, setup, i);
 
 		if (old.previous == new.previous && old.next == new.next)
-			lanes |= 1U << i;
+			mask |= 1U << i;
 	}
-	return lanes & t->live;
+	return mask & t->live;
 }
 
 static bool
 enter(struct pdmr *p, const struct setup *setup)
 {
-	struct transit *t = find(p, &setup->lane);
+	struct relayed_flow *t = find(p, &setup->id);
 	unsigned live;
 
-	if (t != NULL && (int16_t)(setup->lane.serial - t->setup.lane.serial) < 0 &&
+	if (t != NULL && (int16_t)(setup->id.serial - t->setup.id.serial) < 0 &&
 	    pdmr_now(p) - t->renewed < REORDERING)
 		return false;
 	if (t == NULL && (t = add(p)) == NULL)
 		return false;
-	live = unchanged_lanes(t, setup) | 1U << setup->lane.index;
+	live = unchanged_paths(t, setup) | 1U << setup->id.index;
 	t->setup = *setup;
 	t->renewed = pdmr_now(p);
-	timer_set(&t->timer, t->renewed + TRANSIT_LIFETIME);
-	keep_lanes(t, live);
+	timer_set(&t->timer, t->renewed + RELAYED_FLOW_LIFETIME);
+	keep_paths(t, live);
 	return true;
 }
 
@@ -182,15 +182,15 @@ void
 relay_receive_setup(struct pdmr *p, node_id from, struct pdmr_message *m)
 {
 	const struct setup *setup = &m->setup;
-	struct place place = place_on(p, setup, setup->lane.index);
+	struct place place = place_on(p, setup, setup->id.index);
 
 	if (place.previous != from)
 		return;
-	atlas_settle(p);
-	if (setup->lane.destination == p->self->node)
-		send_report(p, from, PDMR_CONFIRM, setup->lane, swan_room(p, setup));
+	topology_recompute(p);
+	if (setup->id.destination == p->self->node)
+		send_report(p, from, PDMR_CONFIRM, setup->id, swan_room(p, setup));
 	else if (!is_neighbor(p->router, place.next))
-		report_break(p, from, setup->lane);
+		report_break(p, from, setup->id);
 	else if (enter(p, setup))
 		pdmr_send(p, place.next, m, NULL);
 }
@@ -198,49 +198,49 @@ relay_receive_setup(struct pdmr *p, node_id from, struct pdmr_message *m)
 void
 relay_receive_report(struct pdmr *p, node_id from, struct pdmr_message *m)
 {
-	struct transit *t = find(p, &m->setup.lane);
-	unsigned bit = 1U << m->setup.lane.index;
+	struct relayed_flow *t = find(p, &m->setup.id);
+	unsigned bit = 1U << m->setup.id.index;
 	struct place place;
 
-	if (t == NULL || t->setup.lane.serial != m->setup.lane.serial || !(t->live & bit))
+	if (t == NULL || t->setup.id.serial != m->setup.id.serial || !(t->live & bit))
 		return;
-	place = place_on(p, &t->setup, m->setup.lane.index);
+	place = place_on(p, &t->setup, m->setup.id.index);
 	if (place.next != from)
 		return;
 	if (m->kind == PDMR_CONFIRM)
 		m->value = LESSER(m->value, swan_room(p, &t->setup));
 	else
-		keep_lanes(t, t->live & ~bit);
-	send_report(p, place.previous, m->kind, m->setup.lane, m->value);
+		keep_paths(t, t->live & ~bit);
+	send_report(p, place.previous, m->kind, m->setup.id, m->value);
 }
 
 void
 relay_link_down(struct pdmr *p, node_id neighbor)
 {
-	struct transit *t, *next;
+	struct relayed_flow *t, *next;
 
-	LL_FOREACH_SAFE (p->transits, t, next) {
-		struct lane lane = t->setup.lane;
+	LL_FOREACH_SAFE (p->relayed_flows, t, next) {
+		struct path_id id = t->setup.id;
 		unsigned live = t->live;
 
-		for (lane.index = 0; lane.index < t->setup.paths.count; lane.index++) {
-			struct place place = place_on(p, &t->setup, lane.index);
+		for (id.index = 0; id.index < t->setup.paths.count; id.index++) {
+			struct place place = place_on(p, &t->setup, id.index);
 
-			if (place.next != neighbor || !(live & 1U << lane.index))
+			if (place.next != neighbor || !(live & 1U << id.index))
 				continue;
-			live &= ~(1U << lane.index);
-			report_break(p, place.previous, lane);
+			live &= ~(1U << id.index);
+			report_break(p, place.previous, id);
 		}
 		if (live != t->live)
-			keep_lanes(t, live);
+			keep_paths(t, live);
 	}
 }
 
 void
 relay_free(struct pdmr *p)
 {
-	struct transit *t, *next;
+	struct relayed_flow *t, *next;
 
-	LL_FOREACH_SAFE (p->transits, t, next)
+	LL_FOREACH_SAFE (p->relayed_flows, t, next)
 		discard(t);
 }

@@ -33,7 +33,7 @@ struct admission {
 	uint64_t bytes;
 	uint32_t rate, admitted_rate; /* kbit/s */
 	uint32_t room;
-	bool probed; /* there is a room that has not been judged */
+	bool probed; /* a new figure for room has come */
 };
 
 struct session {
@@ -66,23 +66,23 @@ static void
 discard(struct session *s)
 {
 	timer_stop(&s->timer);
-	node_map_remove(&s->p->sessions, s->chosen.lane.destination);
+	node_map_remove(&s->p->sessions, s->chosen.id.destination);
 	free(s);
 }
 
 static unsigned
-intact_lanes(const struct pdmr *p, const struct path_set *set)
+intact_paths(const struct pdmr *p, const struct path_set *set)
 {
-	unsigned lanes = 0;
+	unsigned mask = 0;
 
 	for (size_t i = 0; i < set->count; i++)
 		if (paths_cost(p, &set->path[i]) != COST_INFINITE)
-			lanes |= 1U << i;
-	return lanes;
+			mask |= 1U << i;
+	return mask;
 }
 
 static unsigned
-all_lanes(const struct path_set *set)
+all_paths(const struct path_set *set)
 {
 	return (1U << set->count) - 1;
 }
@@ -97,7 +97,7 @@ is_improvement(const struct session *s, const struct path_set *found, enum path_
 
 	if (old->count == 0)
 		return found->count > 0;
-	if (old->count > most || intact_lanes(s->p, old) != all_lanes(old))
+	if (old->count > most || intact_paths(s->p, old) != all_paths(old))
 		return true;
 	if (found->count == 0)
 		return false;
@@ -122,16 +122,16 @@ choose(struct session *s)
 	size_t most = s->flow.state != NO_FLOW ? (size_t)pdmr_setting(p, PDMR_PATHS) : 1;
 	const struct path_set *old = &s->chosen.paths;
 	struct path_set found = { 0 };
-	enum path_class grade = paths_search(p, s->chosen.lane.destination, most, &found);
+	enum path_class grade = paths_search(p, s->chosen.id.destination, most, &found);
 
-	s->live &= intact_lanes(p, &s->pinned.paths);
+	s->live &= intact_paths(p, &s->pinned.paths);
 	/* Links come and go between the two paths too. */
-	if (old->count > 1 && intact_lanes(p, old) == all_lanes(old))
+	if (old->count > 1 && intact_paths(p, old) == all_paths(old))
 		s->grade = paths_class(p, &old->path[0], &old->path[1]);
 	if (!is_improvement(s, &found, grade, most))
 		return;
 	s->chosen.paths = found;
-	s->chosen.lane.serial++;
+	s->chosen.id.serial++;
 	s->grade = grade;
 	s->confirmed = 0;
 	start_round(s);
@@ -153,19 +153,19 @@ send_setups(struct session *s)
 		return;
 	}
 	if (s->awaited == 0) {
-		s->awaited = all_lanes(&setup->paths);
+		s->awaited = all_paths(&setup->paths);
 		retry_reset(&s->retry);
 		s->room = swan_room(p, setup);
 	}
 	if (s->retry.tries >= TRIES_BEFORE_UNPINNING) {
 		s->confirmed &= ~s->awaited;
-		s->live &= s->pinned.lane.serial == setup->lane.serial ? s->confirmed : 0;
+		s->live &= s->pinned.id.serial == setup->id.serial ? s->confirmed : 0;
 	}
 	setup->dscp = (uint8_t)pdmr_setting(p, PDMR_PRIORITY_DSCP);
 	for (size_t i = 0; i < setup->paths.count; i++) {
 		const struct path *path = &setup->paths.path[i];
 
-		setup->lane.index = (uint8_t)i;
+		setup->id.index = (uint8_t)i;
 		policy.timeout = GREATER(policy.timeout, (usec)(path->len + 2) * RETRY_PER_HOP);
 		if (s->awaited & 1U << i)
 			pdmr_send(p, path->node[0],
@@ -174,7 +174,7 @@ send_setups(struct session *s)
 	s->next_setup = now + retry_sent(&s->retry, policy);
 	if (s->awaited == 0 || retry_exhausted(&s->retry, policy)) {
 		s->next_setup = now + RENEWAL;
-		s->awaited = 0; /* the next round renews the lanes that do answer too */
+		s->awaited = 0; /* the next round renews the paths that do answer too */
 	}
 }
 
@@ -187,8 +187,8 @@ meter(struct session *s)
 
 	if (span < TRIAL_TIME)
 		return;
-	bytes = core_pin_bytes(s->p->router, s->chosen.lane.destination);
-	/* A demoted flow shows in no sample as what it is. */
+	bytes = core_pin_bytes(s->p->router, s->chosen.id.destination);
+	/* A refused flow's DSCP is cleared, so only the meter shows that it still runs. */
 	if (bytes > flow->bytes && flow->state == REFUSED)
 		flow->seen = now;
 	if (bytes >= flow->bytes)
@@ -201,7 +201,7 @@ static void
 decide(struct session *s, bool admit)
 {
 	struct admission *flow = &s->flow;
-	node_id destination = s->chosen.lane.destination;
+	node_id destination = s->chosen.id.destination;
 
 	flow->state = admit ? ADMITTED : REFUSED;
 	flow->since = pdmr_now(s->p);
@@ -217,7 +217,7 @@ decide(struct session *s, bool admit)
 		           node_text(destination).s, (unsigned)flow->rate, (unsigned)flow->room);
 }
 
-/* Of an overloaded path's flows, one that has grown yields, or one of those admitted together. */
+/* On an overloaded path a flow loses priority if it has grown, or by chance if it is young. */
 static bool
 must_yield(struct session *s)
 {
@@ -230,7 +230,7 @@ must_yield(struct session *s)
 }
 
 static void
-judge(struct session *s)
+review_admission(struct session *s)
 {
 	struct admission *flow = &s->flow;
 	usec now = pdmr_now(s->p);
@@ -259,13 +259,13 @@ step(void *owner)
 	usec now = pdmr_now(p), trial_end = s->flow.since + TRIAL_TIME;
 
 	if (now - s->used >= SESSION_IDLE) {
-		core_pins_clear(p->router, p->self->node, s->chosen.lane.destination);
+		core_pins_clear(p->router, p->self->node, s->chosen.id.destination);
 		discard(s);
 		return;
 	}
-	atlas_settle(p);
+	topology_recompute(p);
 	if (s->flow.state != NO_FLOW)
-		judge(s);
+		review_admission(s);
 	choose(s);
 	if (now >= s->next_setup)
 		send_setups(s);
@@ -287,8 +287,8 @@ add(struct pdmr *p, node_id destination)
 		return NULL;
 	}
 	s->p = p;
-	s->chosen.lane = (struct lane){ p->self->node, destination,
-		                        (uint16_t)core_random(p->router, UINT16_MAX), 0 };
+	s->chosen.id = (struct path_id){ p->self->node, destination,
+		                         (uint16_t)core_random(p->router, UINT16_MAX), 0 };
 	s->pinned = s->chosen;
 	timer_init(&s->timer, core_timers(p->router), step, s);
 	timer_set(&s->timer, pdmr_now(p));
@@ -344,23 +344,23 @@ confirm(struct session *s, unsigned bit, uint32_t room)
 void
 source_receive_report(struct pdmr *p, node_id from, struct pdmr_message *m)
 {
-	struct lane lane = m->setup.lane;
-	struct session *s = node_map_get(&p->sessions, lane.destination);
-	unsigned bit = 1U << lane.index;
+	struct path_id id = m->setup.id;
+	struct session *s = node_map_get(&p->sessions, id.destination);
+	unsigned bit = 1U << id.index;
 
 	if (s == NULL)
 		return;
 	if (m->kind == PDMR_BREAK) {
 		p->counter[PDMR_BREAKS_RECEIVED]++;
-		if (lane.serial == s->pinned.lane.serial)
+		if (id.serial == s->pinned.id.serial)
 			s->live &= ~bit;
-		if (lane.serial == s->chosen.lane.serial) {
+		if (id.serial == s->chosen.id.serial) {
 			s->confirmed &= ~bit;
 			start_round(s);
 		}
 		step(s);
-	} else if (lane.serial == s->chosen.lane.serial &&
-	           from == s->chosen.paths.path[lane.index].node[0]) {
+	} else if (id.serial == s->chosen.id.serial &&
+	           from == s->chosen.paths.path[id.index].node[0]) {
 		confirm(s, bit, m->value);
 	}
 }

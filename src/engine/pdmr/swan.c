@@ -132,7 +132,7 @@ send_echo(struct pdmr *p, node_id neighbor)
  * a busy CPU, and the two tell whether the queue is draining already.
  */
 static void
-judge_delay(struct pdmr *p, struct record *neighbor, unsigned iface, struct echo echo)
+react_to_delay(struct pdmr *p, struct record *neighbor, unsigned iface, struct echo echo)
 {
 	struct controller *c = &p->controller[iface];
 	usec threshold = pdmr_setting(p, PDMR_DELAY_THRESHOLD);
@@ -140,7 +140,7 @@ judge_delay(struct pdmr *p, struct record *neighbor, unsigned iface, struct echo
 
 	c->delay = GREATER(c->delay, echo.delay);
 	if (echo.delay > threshold && echo.sent < last.sent + last.delay)
-		return; /* both may have met the same hitch */
+		return; /* one stall may have delayed both */
 	neighbor->echo = echo;
 	if (echo.delay <= threshold)
 		return;
@@ -157,10 +157,10 @@ learn_least_delay(struct pdmr *p, struct record *neighbor, uint32_t rate, usec t
 	bool at_floor = rate != 0 && rate <= pdmr_setting(p, PDMR_BEST_EFFORT_FLOOR);
 
 	if (trip < neighbor->least_delay ||
-	    (at_floor && pdmr_now(p) - neighbor->unstuck >= FLOOR_PATIENCE))
+	    (at_floor && pdmr_now(p) - neighbor->last_uncongested >= FLOOR_PATIENCE))
 		neighbor->least_delay = trip;
 	if (!at_floor || trip - neighbor->least_delay <= pdmr_setting(p, PDMR_DELAY_THRESHOLD) / 2)
-		neighbor->unstuck = pdmr_now(p);
+		neighbor->last_uncongested = pdmr_now(p);
 }
 
 void
@@ -168,12 +168,12 @@ swan_receive_reply(struct pdmr *p, node_id from, struct pdmr_message *m)
 {
 	usec now = pdmr_now(p), trip = (uint32_t)((uint32_t)now - m->value);
 	unsigned iface = core_link_data_iface(p->router, from);
-	struct record *record = atlas_find(p, from);
+	struct record *record = topology_find(p, from);
 
 	if (record == NULL || iface == IFACES_MAX || trip > ECHO_LIFETIME)
 		return;
 	learn_least_delay(p, record, p->controller[iface].rate, trip);
-	judge_delay(p, record, iface, (struct echo){ now - trip, trip - record->least_delay });
+	react_to_delay(p, record, iface, (struct echo){ now - trip, trip - record->least_delay });
 }
 
 /* Neighbors admit flows by this node's priority load, so they hear of a great change at once. */
@@ -182,8 +182,9 @@ publish(struct pdmr *p, uint32_t load, uint32_t priority_load)
 {
 	p->self->load = (uint16_t)LESSER(load / 8, UINT16_MAX);
 	p->self->priority_load = (uint16_t)LESSER(priority_load / 8, UINT16_MAX);
-	if (difference(priority_load, p->told_load) > pdmr_setting(p, PDMR_PRIORITY_LIMIT) / 8) {
-		p->told_load = priority_load;
+	if (difference(priority_load, p->advertised_load) >
+	    pdmr_setting(p, PDMR_PRIORITY_LIMIT) / 8) {
+		p->advertised_load = priority_load;
 		pdmr_hello_soon(p);
 	}
 }
@@ -244,12 +245,12 @@ swan_room(const struct pdmr *p, const struct setup *setup)
 
 	if (!pdmr_setting(p, PDMR_SWAN))
 		return UINT32_MAX;
-	/* Each sender within earshot spends this node's air on its path's share of the flow. */
+	/* Each sender in range uses this node's channel for its path's share of the flow. */
 	for (size_t i = 0; i < setup->paths.count; i++) {
 		const struct path *path = &setup->paths.path[i];
 
 		for (size_t hop = 0; hop < path->len; hop++) {
-			node_id sender = hop > 0 ? path->node[hop - 1] : setup->lane.source;
+			node_id sender = hop > 0 ? path->node[hop - 1] : setup->id.source;
 
 			heard += sender == p->self->node || record_link_to(p->self, sender) != NULL;
 		}

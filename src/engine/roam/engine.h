@@ -1,4 +1,4 @@
-/* All that this folder offers to others. roam.h has the overview. */
+/* All that this folder offers to others. roam.c has the overview. */
 #ifndef TRAILD_ENGINE_ROAM_ENGINE_H
 #define TRAILD_ENGINE_ROAM_ENGINE_H
 

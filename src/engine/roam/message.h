@@ -4,7 +4,7 @@
 
 #include "traild/bytes.h"
 
-/* A path's cost above its count of hops, so that one sum or comparison serves for both. */
+/* A path's cost in the high bits and its hops in the low, so one sum or comparison serves both. */
 typedef uint32_t distance;
 #define DISTANCE(cost, hops) ((distance)(cost) << 8 | (distance)(hops))
 #define DISTANCE_COST(d) ((d) >> 8)

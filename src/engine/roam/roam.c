@@ -1,4 +1,18 @@
-/* ROAM: what each event does to the entries. roam.h has the overview. */
+/*
+ * ROAM: routing on demand with diffusing computations (Raju's dissertation, chapter 2). Comments
+ * cite the repairs in docs/engines.md as R1 to R8.
+ *
+ * Each neighbor with an open channel has a slot in the table of neighbors. The table of entries
+ * has, for each destination in use, the distance that each slot reported, and this node's feasible
+ * distance, which never exceeds one that a neighbor has from this node. A node forwards only to a
+ * neighbor that reported less (route.c). Feasible distances therefore fall along every route, which
+ * leaves no room for a loop.
+ *
+ * To raise its feasible distance, an entry turns active for a round (round.c): it queries all
+ * neighbors with the new distance, and waits for all replies. Neighbors that depended on it run
+ * their own rounds first. A search is a round at infinite distance that draws in nodes with no
+ * entry, so it ends even if there is no such destination.
+ */
 #include <stdlib.h>
 
 #include "engine/roam/roam.h"
@@ -9,7 +23,7 @@
 #define EXPLORE_PERIOD SEC(5)
 #define EXPLORE_DOUBLINGS 6
 
-/* NODE_NONE finds a free one. */
+/* SLOT_NONE if the neighbor has no slot. NODE_NONE finds a free slot. */
 static int
 slot_of(const struct roam *roam, node_id neighbor)
 {
@@ -59,10 +73,10 @@ neighbor_up(void *engine, node_id neighbor)
 	roam->neighbor[slot] =
 	    (struct roam_neighbor){ neighbor, core_link_cost(roam->router, neighbor) };
 	NODE_MAP_FOREACH (&roam->entries, e) {
-		roam_greet(e, slot);
+		roam_inform_neighbor(e, slot);
 		if (e->destination == neighbor)
 			e->report[slot].distance = 0;
-		roam_settle(e);
+		roam_recompute(e);
 	}
 	return true;
 }
@@ -76,8 +90,7 @@ neighbor_down(void *engine, node_id neighbor, usec leased_until)
 
 	roam->neighbor[slot].node = NODE_NONE;
 	NODE_MAP_FOREACH (&roam->entries, e) {
-		/* It may forward to us until its lease ends, and only that counts as a reply (R7).
-		 */
+		/* The neighbor may forward here until its lease ends, so rounds wait (R7). */
 		if (e->report[slot].distance > e->feasible) {
 			e->guard = GREATER(e->guard, leased_until);
 			if (e->report[slot].awaited)
@@ -86,7 +99,7 @@ neighbor_down(void *engine, node_id neighbor, usec leased_until)
 		e->report[slot] = (struct roam_report){ .distance = UNREACHABLE };
 		if (e->successor == slot)
 			e->successor = SLOT_NONE;
-		roam_settle(e);
+		roam_recompute(e);
 	}
 }
 
@@ -99,7 +112,7 @@ lease_changed(void *engine, node_id neighbor)
 	(void)neighbor;
 	NODE_MAP_FOREACH (&roam->entries, e)
 		if (e->next_hop != NODE_NONE || core_now(roam->router) < roam_route_end(e))
-			roam_settle(e);
+			roam_recompute(e);
 }
 
 static bool
@@ -169,7 +182,7 @@ message_receive(void *engine, node_id from, struct reader body)
 		e->heard = m.search;
 		e->kept = core_now(roam->router);
 	}
-	roam_settle(e);
+	roam_recompute(e);
 }
 
 static const struct channel_hooks channel_hooks = {
@@ -254,7 +267,7 @@ roam_link_cost(void *engine, node_id neighbor)
 		return;
 	roam->neighbor[slot].cost = core_link_cost(roam->router, neighbor);
 	NODE_MAP_FOREACH (&roam->entries, e)
-		roam_settle(e);
+		roam_recompute(e);
 }
 
 static usec
@@ -279,7 +292,7 @@ roam_seek(void *engine, node_id destination, struct search_step step)
 	if (e->drop != NEVER)
 		wait = GREATER(e->drop - now, 0) + SEEK_AFTER_DROP;
 	e->used = e->kept = now;
-	roam_settle(e);
+	roam_recompute(e);
 	return wait;
 }
 
@@ -315,7 +328,7 @@ roam_data(void *engine, node_id destination, node_id from)
 		return;
 	e->used = e->kept = core_now(roam->router);
 	explore(e);
-	roam_settle(e);
+	roam_recompute(e);
 }
 
 static const struct counter_name counter_names[ROAM_COUNTERS] = {

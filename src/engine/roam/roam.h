@@ -1,16 +1,4 @@
-/*
- * ROAM: routing on demand with diffusing computations (Raju's dissertation, chapter 2).
- *
- * A node forwards only to a neighbor that reported less than the node's feasible distance, and
- * that distance never exceeds one that a neighbor has from the node. Feasible distances therefore
- * fall along every route, which leaves no room for a loop. To raise its own, a node turns active
- * for a round: it queries all neighbors with the new distance, and waits for all replies. Those
- * that depended on it run their own rounds first. A search is a round at infinite distance that
- * draws in nodes with no entry, so it ends even if there is no such destination.
- *
- * roam.c takes the events, roam_round.c runs the rounds, and roam_route.c picks next hops.
- * docs/engines.md lists the departures from the paper, which comments cite as R1 to R8.
- */
+/* What ROAM's files share. roam.c has the overview. */
 #ifndef TRAILD_ROAM_H
 #define TRAILD_ROAM_H
 
@@ -45,7 +33,7 @@ struct roam_neighbor {
 	uint32_t cost;
 };
 
-/* Where one neighbor stands, for one destination. */
+/* What one neighbor has reported for one destination, and the replies that are outstanding. */
 struct roam_report {
 	distance distance;
 	bool awaited;   /* its reply to our query */
@@ -68,8 +56,8 @@ struct roam_entry {
 	usec hold;                 /* this round does not end sooner */
 	usec guard;                /* until then, a lost neighbor may still forward to us */
 
-	usec used;    /* by data */
-	usec kept;    /* by data or a search */
+	usec used;    /* when data last came */
+	usec kept;    /* when data or a search last came */
 	usec drop;    /* when an unreachable entry goes; NEVER otherwise */
 	usec explore; /* when a poor link may next prompt a search */
 	unsigned explorations;
@@ -96,7 +84,7 @@ distance roam_via(const struct roam_entry *e, int slot);
 /* The feasible neighbor with the shortest path, or SLOT_NONE. */
 int roam_best(const struct roam_entry *e);
 /* The paper's passive feasibility condition: the entry needs no round. */
-bool roam_may_rest(const struct roam_entry *e);
+bool roam_may_be_passive(const struct roam_entry *e);
 /* Brings the core's route into line with the entry. */
 void roam_route_sync(struct roam_entry *e);
 /* Until when data keeps the route in the kernel. */
@@ -112,9 +100,9 @@ void roam_round_start(struct roam_entry *e, distance reported, struct roam_searc
 /* A search of this node's own, with no reach if floods are over their limit. */
 struct roam_search roam_search_new(struct roam *roam, bool repair);
 /* Tells a new neighbor where the entry stands. */
-void roam_greet(struct roam_entry *e, int slot);
+void roam_inform_neighbor(struct roam_entry *e, int slot);
 void roam_reply(struct roam *roam, node_id neighbor, node_id destination, distance d);
 /* The last step of every event that touches an entry (R1). It may free the entry. */
-void roam_settle(struct roam_entry *e);
+void roam_recompute(struct roam_entry *e);
 
 #endif

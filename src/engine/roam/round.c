@@ -3,11 +3,11 @@
 
 #include "engine/roam/roam.h"
 
-#define LISTEN MSEC(50)       /* a new search waits this long for unknown neighbors */
-#define JOIN SEC(1)           /* and takes them in for this long, if it lasts */
-#define PING_PERIOD MSEC(500) /* for neighbors whose reply is slow */
-#define STUCK SEC(30)         /* no sound neighbor takes this long to reply */
-#define WANTED SEC(2)         /* the loss of a route that was used since then starts a search */
+#define LISTEN MSEC(50)         /* a new search waits this long for unknown neighbors */
+#define JOIN SEC(1)             /* and takes them in for this long, if it lasts */
+#define PING_PERIOD MSEC(500)   /* for neighbors whose reply is slow */
+#define STUCK_IN_ACTIVE SEC(30) /* no working neighbor takes this long to reply */
+#define WANTED SEC(2)           /* the loss of a route that was used since then starts a search */
 #define DROP_MIN MSEC(500)
 #define DROP_JITTER MSEC(250)
 
@@ -21,7 +21,7 @@ now_of(const struct roam_entry *e)
 
 /* To one neighbor, or with NODE_NONE to all. */
 static void
-post(struct roam *roam, node_id to, const struct roam_message *m, enum channel_pace pace)
+send_message(struct roam *roam, node_id to, const struct roam_message *m, enum channel_pace pace)
 {
 	uint8_t bytes[ROAM_MESSAGE_MAX];
 	struct writer out = writer_of(bytes, sizeof(bytes));
@@ -39,7 +39,7 @@ send_update(const struct roam_entry *e, node_id to, enum channel_pace pace)
 	struct roam_message m = { ROAM_UPDATE, e->destination, e->reported, no_search };
 
 	e->roam->count[ROAM_UPDATES]++;
-	post(e->roam, to, &m, pace);
+	send_message(e->roam, to, &m, pace);
 }
 
 static void
@@ -48,7 +48,7 @@ send_query(const struct roam_entry *e, node_id to)
 	struct roam_message m = { e->search.reach > 0 ? ROAM_SEARCH : ROAM_QUERY, e->destination,
 		                  e->reported, e->search };
 
-	post(e->roam, to, &m, CHANNEL_PROMPT);
+	send_message(e->roam, to, &m, CHANNEL_PROMPT);
 }
 
 void
@@ -56,7 +56,7 @@ roam_reply(struct roam *roam, node_id neighbor, node_id destination, distance d)
 {
 	struct roam_message m = { ROAM_REPLY, destination, d, no_search };
 
-	post(roam, neighbor, &m, CHANNEL_PROMPT);
+	send_message(roam, neighbor, &m, CHANNEL_PROMPT);
 }
 
 struct roam_search
@@ -107,7 +107,7 @@ roam_round_start(struct roam_entry *e, distance reported, struct roam_search sea
 		channel_call(roam->channel);
 }
 
-/* The shortest path is not known to be safe. */
+/* Starts a round, since the shortest path is not through a feasible neighbor. */
 static void
 diffuse(struct roam_entry *e)
 {
@@ -134,9 +134,9 @@ adopt(struct roam_entry *e)
 }
 
 static void
-rest_or_diffuse(struct roam_entry *e)
+adopt_or_diffuse(struct roam_entry *e)
 {
-	if (!roam_may_rest(e)) {
+	if (!roam_may_be_passive(e)) {
 		diffuse(e);
 		return;
 	}
@@ -150,7 +150,7 @@ rest_or_diffuse(struct roam_entry *e)
 }
 
 void
-roam_greet(struct roam_entry *e, int slot)
+roam_inform_neighbor(struct roam_entry *e, int slot)
 {
 	node_id neighbor = e->roam->neighbor[slot].node;
 
@@ -174,10 +174,10 @@ awaits_reply(const struct roam_entry *e)
 
 /* A round has no timeout: it ends when each neighbor has replied, or is down. */
 static void
-chase_replies(struct roam_entry *e)
+ping_awaited(struct roam_entry *e)
 {
 	struct roam *roam = e->roam;
-	bool stuck = now_of(e) - e->started >= STUCK;
+	bool stuck = now_of(e) - e->started >= STUCK_IN_ACTIVE;
 
 	e->pinged = now_of(e);
 	roam->count[ROAM_ROUNDS_STUCK] += stuck;
@@ -233,34 +233,34 @@ forget(struct roam_entry *e)
 }
 
 void
-roam_settle(struct roam_entry *e)
+roam_recompute(struct roam_entry *e)
 {
 	usec now = now_of(e);
 	bool idle = now >= idle_at(e);
 
 	if (!e->active)
-		rest_or_diffuse(e);
+		adopt_or_diffuse(e);
 	/* Neighbors may route through an idle entry: it is withdrawn before it is deleted (R3). */
 	if (!e->active && idle && e->reported != UNREACHABLE)
 		roam_round_start(e, UNREACHABLE, no_search);
-	/* Nobody routes through a new entry, so it may report its first path before its time. */
+	/* Nobody routes through a new entry, so it may report a path before its round ends. */
 	if (e->active && e->feasible == UNREACHABLE && roam_best(e) != SLOT_NONE)
 		adopt(e);
 	while (e->active && !awaits_reply(e) && now >= e->hold) {
-		/* Every neighbor has the new distance. Nowhere else does this one rise (R2). */
+		/* All have the new distance: only now may the feasible distance rise (R2). */
 		e->feasible = e->reported;
 		if (idle && e->feasible == UNREACHABLE) {
 			forget(e);
 			return;
 		}
-		rest_or_diffuse(e);
+		adopt_or_diffuse(e);
 	}
 	if (!e->active && now >= e->drop) {
 		forget(e);
 		return;
 	}
 	if (e->active && now >= e->pinged + PING_PERIOD && awaits_reply(e))
-		chase_replies(e);
+		ping_awaited(e);
 	roam_route_sync(e);
 	send_replies(e);
 	timer_set(&e->timer, deadline(e));
@@ -269,7 +269,7 @@ roam_settle(struct roam_entry *e)
 static void
 entry_wake(void *entry)
 {
-	roam_settle(entry);
+	roam_recompute(entry);
 }
 
 struct roam_entry *

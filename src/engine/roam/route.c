@@ -41,7 +41,7 @@ roam_best(const struct roam_entry *e)
 }
 
 bool
-roam_may_rest(const struct roam_entry *e)
+roam_may_be_passive(const struct roam_entry *e)
 {
 	distance best = roam_via(e, roam_best(e));
 

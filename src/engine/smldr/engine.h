@@ -1,4 +1,4 @@
-/* All that this folder offers to others. smldr.h has the overview. */
+/* All that this folder offers to others. smldr.c has the overview. */
 #ifndef TRAILD_ENGINE_SMLDR_ENGINE_H
 #define TRAILD_ENGINE_SMLDR_ENGINE_H
 

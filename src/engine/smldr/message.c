@@ -41,7 +41,7 @@ smldr_message_write(struct writer *out, struct smldr_message *m)
 }
 
 static bool
-advert_is_sound(struct advert a, bool for_sender)
+advert_is_valid(struct advert a, bool for_sender)
 {
 	if (a.sequence == SEQUENCE_NONE)
 		return false;
@@ -52,14 +52,14 @@ advert_is_sound(struct advert a, bool for_sender)
 }
 
 static bool
-request_is_sound(const struct smldr_message *m, node_id from)
+request_is_valid(const struct smldr_message *m, node_id from)
 {
 	bool relayed = from != m->key.origin;
 
 	if (m->request.hops_left == 0 || from == m->key.destination)
 		return false;
 	return (relayed && m->advert.sequence == SEQUENCE_NONE) ||
-	       advert_is_sound(m->advert, !relayed);
+	       advert_is_valid(m->advert, !relayed);
 }
 
 bool
@@ -72,6 +72,6 @@ smldr_message_read(struct reader in, enum smldr_kind kind, node_id from, struct 
 	if (c.in.failed || m->key.origin == m->key.destination)
 		return false;
 	if (kind == SMLDR_REQUEST)
-		return request_is_sound(m, from);
-	return !has_advert(kind) || advert_is_sound(m->advert, from == m->key.destination);
+		return request_is_valid(m, from);
+	return !has_advert(kind) || advert_is_valid(m->advert, from == m->key.destination);
 }

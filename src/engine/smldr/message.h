@@ -28,8 +28,8 @@ struct label {
 /* All zeroes offers no route. */
 struct advert {
 	uint32_t sequence;
-	uint16_t reported; /* the longest way */
-	uint16_t limiting; /* the way that data takes */
+	uint16_t reported; /* the cost through the farthest successor */
+	uint16_t limiting; /* the cost of the way that data takes */
 	uint8_t hops;      /* of that way */
 };
 
@@ -44,7 +44,7 @@ struct route_request {
 	uint8_t hops_left;  /* 1: it is not relayed */
 	uint16_t travelled; /* cost from the origin to the sender */
 	uint16_t bound;     /* if not zero, the cost of a route that the origin has */
-	struct label label; /* the best that it has met */
+	struct label label; /* the best of the nodes that it has passed */
 };
 
 struct smldr_message {

@@ -16,7 +16,7 @@ struct previous_hop {
 	node_id node;
 	uint16_t sent;      /* how far its copy had travelled */
 	uint16_t travelled; /* with the link from it */
-	struct advert told;
+	struct advert replied;
 };
 
 /* An entry of the request table. */
@@ -31,7 +31,7 @@ struct request_state {
 };
 
 usec
-smldr_last_asked(const struct smldr *s, node_id destination)
+smldr_last_request(const struct smldr *s, node_id destination)
 {
 	const struct request *request;
 
@@ -65,7 +65,7 @@ send_request(struct request_state *state, struct route_request request)
 }
 
 void
-smldr_ask(struct smldr *s, node_id destination, struct route_request request)
+smldr_request(struct smldr *s, node_id destination, struct route_request request)
 {
 	struct request_state *state =
 	    request_originate(&s->requests, request.hops_left, request.flags & REQUEST_REPAIR);
@@ -80,12 +80,14 @@ smldr_ask(struct smldr *s, node_id destination, struct route_request request)
 }
 
 void
-smldr_ask_neighbors(struct smldr *s, node_id destination, bool repair)
+smldr_request_one_hop(struct smldr *s, node_id destination, bool repair)
 {
-	if (smldr_now(s) - smldr_last_asked(s, destination) < s->tuning->value[SMLDR_ZERO_HOP_WAIT])
+	if (smldr_now(s) - smldr_last_request(s, destination) <
+	    s->tuning->value[SMLDR_ZERO_HOP_WAIT])
 		return;
-	smldr_ask(s, destination,
-	          (struct route_request){ .flags = repair ? REQUEST_REPAIR : 0, .hops_left = 1 });
+	smldr_request(
+	    s, destination,
+	    (struct route_request){ .flags = repair ? REQUEST_REPAIR : 0, .hops_left = 1 });
 }
 
 /* Having offered a route, this node keeps it ready, and tells of it if it goes. */
@@ -97,7 +99,7 @@ send_reply(struct smldr *s, node_id to, struct request_key key, bool wants_ack)
 
 	if (e != NULL) {
 		e->offered = smldr_now(s);
-		smldr_settle(e);
+		smldr_recompute(e);
 	}
 	m.advert = smldr_advertise(s, key.destination);
 	if (m.advert.sequence != SEQUENCE_NONE)
@@ -113,11 +115,11 @@ resend_reply(void *entry, node_id neighbor)
 
 	for (size_t i = 0; i < state->count; i++)
 		if (state->previous[i].node == neighbor)
-			state->previous[i].told = advert;
+			state->previous[i].replied = advert;
 	return advert.sequence != SEQUENCE_NONE;
 }
 
-/* A search that has failed before may have done so on a link that works only one way. */
+/* Replies are acknowledged on lossy links, and after a failed search: a link may be one-way. */
 static bool
 needs_ack(const struct request_state *state, node_id neighbor)
 {
@@ -125,7 +127,7 @@ needs_ack(const struct request_state *state, node_id neighbor)
 	       core_link(state->smldr->router, neighbor).tries > CLEAN_LINK_TRIES;
 }
 
-/* Tells each previous hop that has yet to hear anything as good (S7). */
+/* Replies to each previous hop that has not had as good a reply yet (S7). */
 static void
 answer(struct request_state *state)
 {
@@ -140,13 +142,13 @@ answer(struct request_state *state)
 	for (struct previous_hop *p = state->previous; p < state->previous + state->count; p++) {
 		if (e != NULL && smldr_successor(e, p->node) != NULL)
 			continue;
-		if (p->told.sequence < advert.sequence ||
-		    clearly_cheaper(advert.limiting, p->told.limiting)) {
+		if (p->replied.sequence < advert.sequence ||
+		    clearly_cheaper(advert.limiting, p->replied.limiting)) {
 			bool wants_ack = needs_ack(state, p->node);
 
-			p->told = send_reply(s, p->node, state->key, wants_ack);
+			p->replied = send_reply(s, p->node, state->key, wants_ack);
 			request_acked(&state->common, p->node); /* this one replaces any earlier */
-			if (wants_ack && p->told.sequence != SEQUENCE_NONE)
+			if (wants_ack && p->replied.sequence != SEQUENCE_NONE)
 				request_await_ack(&state->common, p->node);
 		}
 	}
@@ -173,9 +175,9 @@ can_answer(struct smldr *s, node_id destination, struct route_request request)
 	e = smldr_find(s, destination);
 	if (e == NULL)
 		return false;
-	smldr_settle(e);
+	smldr_recompute(e);
 	if (smldr_is_fresh(e) && !satisfies(e->advert, request))
-		smldr_renew(e, e->successor[0].advert.sequence);
+		smldr_drop_older(e, e->successor[0].advert.sequence);
 	return smldr_is_fresh(e) && satisfies(e->advert, request);
 }
 
@@ -228,7 +230,7 @@ is_cheapest(const struct request_state *state, struct previous_hop copy)
 	return true;
 }
 
-/* False if it is not to hear of a reply. */
+/* Remembers the sender of a copy as one to reply to. False if it is to get no reply. */
 static bool
 add_previous(struct request_state *state, struct previous_hop copy)
 {
@@ -237,7 +239,7 @@ add_previous(struct request_state *state, struct previous_hop copy)
 	for (size_t i = 0; i < state->count; i++)
 		if (state->previous[i].node == copy.node)
 			return false;
-	/* The paper's black mark, judged within this one flood (S1). The destination knows none. */
+	/* The paper's black mark (S1): a relay replies only to neighbors nearer the origin. */
 	if (copy.sent >= state->request.travelled && state->key.destination != core_self(s->router))
 		return false;
 	if (state->count >= (is_cheapest(state, copy) ? PREVIOUS_HOPS_MAX : smldr_paths(s)))
@@ -356,8 +358,8 @@ smldr_reply_receive(struct smldr *s, node_id from, const struct smldr_message *m
 	e = smldr_find(s, m->key.destination);
 	if (state == NULL || e == NULL || state->key.destination != e->destination)
 		return;
-	/* Those who asked may be able to use nothing older. */
+	/* The previous hops may be unable to use an older sequence number. */
 	if (m->key.origin != core_self(s->router))
-		smldr_renew(e, m->advert.sequence);
+		smldr_drop_older(e, m->advert.sequence);
 	answer(state);
 }

@@ -6,7 +6,7 @@
  */
 #include "engine/smldr/smldr.h"
 
-#define CARRYING SEC(2)
+#define DATA_RECENT SEC(2)
 #define OFFER_READY SEC(2) /* the data that a reply invites finds the route in the kernel */
 #define PROBE_SILENCE (NEIGHBOR_HOLD - LINK_VERDICT_MAX)
 #define ERROR_GAP MSEC(100)
@@ -26,20 +26,20 @@ smldr_is_usable(const struct smldr_entry *e, const struct successor *successor)
 }
 
 bool
-smldr_is_carrying(const struct smldr_entry *e)
+smldr_carries_data(const struct smldr_entry *e)
 {
-	return e->next_hop != NODE_NONE && smldr_now(e->smldr) - e->used < CARRYING;
+	return e->next_hop != NODE_NONE && smldr_now(e->smldr) - e->used < DATA_RECENT;
 }
 
 bool
 smldr_is_fresh(const struct smldr_entry *e)
 {
-	return e->count > 0 &&
-	       (smldr_is_carrying(e) || smldr_now(e->smldr) - e->successor[0].heard < ADVERT_TRUST);
+	return e->count > 0 && (smldr_carries_data(e) ||
+	                        smldr_now(e->smldr) - e->successor[0].heard < ADVERT_FRESH);
 }
 
 /*
- * Probes the first successor before its time is up, and any that has run out and would do better.
+ * Probes the first successor before it turns unusable, and any unusable one that would do better.
  * Returns when to look again; the verdict on a probe comes as an event.
  */
 static usec
@@ -52,7 +52,7 @@ watch_successors(struct smldr_entry *e)
 	for (const struct successor *other = first + 1; other < first + e->count; other++)
 		if (!smldr_is_usable(e, other) &&
 		    (!smldr_is_usable(e, first) ||
-		     clearly_cheaper(smldr_near(e, other), smldr_near(e, first))))
+		     clearly_cheaper(smldr_limiting_via(e, other), smldr_limiting_via(e, first))))
 			core_link_check(r, other->node);
 	if (core_now(r) < due)
 		return due;
@@ -76,7 +76,7 @@ install(struct smldr_entry *e, usec wanted_until)
 
 /* Upstreams keep their routes while this node asks its neighbors for another way. */
 static void
-mend_or_withdraw(struct smldr_entry *e)
+schedule_error(struct smldr_entry *e)
 {
 	struct smldr *s = e->smldr;
 
@@ -102,7 +102,7 @@ smldr_route_sync(struct smldr_entry *e)
 	struct smldr *s = e->smldr;
 	usec now = smldr_now(s);
 	usec linger = LESSER(s->tuning->value[SMLDR_LINGER], core_route_lifetime(s->router));
-	bool relayed = e->next_hop != NODE_NONE && now - e->used_in_transit < CARRYING;
+	bool relayed = e->next_hop != NODE_NONE && now - e->used_in_transit < DATA_RECENT;
 	usec due = install(e, GREATER(e->used + linger, e->offered + OFFER_READY));
 
 	if (e->count > 0 && now < e->used + linger)
@@ -110,8 +110,8 @@ smldr_route_sync(struct smldr_entry *e)
 	if (e->next_hop != NODE_NONE) {
 		e->error_due = NEVER;
 	} else if (relayed) {
-		smldr_ask_neighbors(s, e->destination, true);
-		mend_or_withdraw(e);
+		smldr_request_one_hop(s, e->destination, true);
+		schedule_error(e);
 	} else if (now >= e->error_due) {
 		withdraw(e);
 	}
@@ -162,7 +162,7 @@ improve(struct smldr_entry *e, bool resumed)
 	if (improvement_due(s->router, &e->improve, s->tuning->value[SMLDR_IMPROVE_INTERVAL],
 	                    review) &&
 	    clearly_cheaper(COST_UNIT, cost))
-		smldr_ask(s, e->destination, request);
+		smldr_request(s, e->destination, request);
 }
 
 void
@@ -179,9 +179,9 @@ smldr_route_used(struct smldr_entry *e, node_id from)
 	} else {
 		e->used_in_transit = now;
 		if (e->next_hop == NODE_NONE)
-			mend_or_withdraw(e);
+			schedule_error(e);
 	}
-	smldr_settle(e);
+	smldr_recompute(e);
 	if (e->next_hop == NODE_NONE)
 		return;
 	if (own)

@@ -1,4 +1,21 @@
-/* SMLDR: what each event does. smldr.h has the overview. */
+/*
+ * SMLDR: shortest multipath routing using labeled distances (Balasubramanian and
+ * Garcia-Luna-Aceves, 2004). Comments cite the repairs in docs/engines.md as S1 to S7.
+ *
+ * The table of entries (table.c) has, for each destination, a label and a few successors. A label
+ * is a sequence number of the destination's and a feasible distance. A successor is a neighbor
+ * whose advert beats the label, and a label that has been advertised only gets better. So labels
+ * get better along every route, which leaves no room for a loop, and no message need be reliable.
+ * The best successor is the route (route.c).
+ *
+ * The request table (request.c) has the searches that pass this node, and who is to get their
+ * replies. A node that has to go a longer way asks the destination for a new sequence number, under
+ * which all distances start again.
+ *
+ * Routes are free of loops only while labels are remembered. So an advert is good for a limited
+ * time, which its label outlasts, and data goes only to a neighbor that was heard too lately to
+ * have restarted and ended its boot silence since.
+ */
 #include "engine/smldr/smldr.h"
 
 #include <stdlib.h>
@@ -6,7 +23,7 @@
 #include "engine/smldr/engine.h"
 
 #define JUST_HEARD SEC(1)
-#define RELAY_ASKS 3 /* of its neighbors, before a relay floods */
+#define RELAY_ONE_HOP_TRIES 3 /* of its neighbors, before a relay floods */
 #define RELAY_WAIT MSEC(150)
 
 static void *
@@ -124,7 +141,7 @@ smldr_link_changed(void *engine, node_id neighbor)
 
 	NODE_MAP_FOREACH (&s->entries, e)
 		if (smldr_successor(e, neighbor) != NULL)
-			smldr_settle(e);
+			smldr_recompute(e);
 }
 
 static void
@@ -151,26 +168,26 @@ smldr_seek(void *engine, node_id destination, struct search_step step)
 	struct smldr *s = engine;
 	usec zero_hop_wait = s->tuning->value[SMLDR_ZERO_HOP_WAIT];
 	/* A relay leaves the flood to the source, whose reply will pass nearby. */
-	unsigned asks = step.transit ? RELAY_ASKS : 1;
+	unsigned one_hop_tries = step.transit ? RELAY_ONE_HOP_TRIES : 1;
 	struct route_request request = { .flags = step.repair ? REQUEST_REPAIR : 0,
 		                         .hops_left = (uint8_t)core_hop_limit(s->router) };
 	struct smldr_entry *e = smldr_find(s, destination);
 
 	if (e != NULL) {
 		e->used = smldr_now(s);
-		smldr_settle(e);
+		smldr_recompute(e);
 		if (e->next_hop != NODE_NONE)
 			return zero_hop_wait;
 	}
-	if (step.attempt < asks) {
-		smldr_ask_neighbors(s, destination, step.repair);
+	if (step.attempt < one_hop_tries) {
+		smldr_request_one_hop(s, destination, step.repair);
 		return step.transit ? RELAY_WAIT : zero_hop_wait;
 	}
 	/* Labels may fall all along a way that is now too long for them (S4). */
-	if (step.attempt > asks)
+	if (step.attempt > one_hop_tries)
 		request.flags |= REQUEST_RESET | REQUEST_REFRESH;
-	smldr_ask(s, destination, request);
-	return core_backoff(s->router, step.attempt - asks);
+	smldr_request(s, destination, request);
+	return core_backoff(s->router, step.attempt - one_hop_tries);
 }
 
 static const struct counter_name counter_names[SMLDR_COUNTERS] = {

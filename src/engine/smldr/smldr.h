@@ -1,21 +1,4 @@
-/*
- * SMLDR: shortest multipath routing using labeled distances (Balasubramanian and
- * Garcia-Luna-Aceves, 2004).
- *
- * For each destination a node has a label: a sequence number of the destination's, and a feasible
- * distance. It takes as successors only neighbors whose adverts beat that label, and a label that
- * it has advertised only gets better. So labels get better along every route, which leaves no room
- * for a loop, and no message need be reliable. A node that has to go a longer way asks the
- * destination for a new sequence number, under which all distances start again.
- *
- * That holds only while labels are remembered. So a neighbor's advert is good for a limited time,
- * which its label outlasts, and data goes only to a neighbor that was heard too lately to have
- * restarted and ended its boot silence since.
- *
- * smldr.c takes the events, table.c keeps labels and successors, route.c gives the core the first
- * successor and tells upstreams of changes, and request.c runs the searches. docs/engines.md lists
- * the departures from the paper, which comments cite as S1 to S7.
- */
+/* What SMLDR's files share. smldr.c has the overview. */
 #ifndef TRAILD_ENGINE_SMLDR_H
 #define TRAILD_ENGINE_SMLDR_H
 
@@ -23,14 +6,14 @@
 #include "engine/lib/services.h"
 #include "engine/smldr/message.h"
 
-/* Promises between nodes, and so no settings. The margins are for frames on their way. */
+/* All nodes must agree on these, so they are not settings. The margins cover frames in flight. */
 #define ADVERT_LIFE SEC(60)
 #define LABEL_LIFE (ADVERT_LIFE + SEC(5))
 #define NEIGHBOR_HOLD MSEC(2250)
 #define BOOT_SILENCE (NEIGHBOR_HOLD + MSEC(250))
 
 /* Only data reveals a dead link, so an idle route is offered to others for just so long. */
-#define ADVERT_TRUST SEC(5)
+#define ADVERT_FRESH SEC(5)
 
 enum smldr_tunable {
 	SMLDR_VARIANT,
@@ -69,8 +52,8 @@ struct smldr_entry {
 	/* table.c */
 	struct label label;
 	usec label_until;
-	uint32_t advertised; /* the last sequence number under which it was offered */
-	struct successor successor[NEXT_HOPS_MAX + 1]; /* the best first; one is room to choose */
+	uint32_t advertised; /* the last sequence number that this node advertised */
+	struct successor successor[NEXT_HOPS_MAX + 1]; /* the best first; one spare, for ranking */
 	size_t count;
 	struct advert advert; /* this node's */
 	struct timer timer;
@@ -126,27 +109,27 @@ void smldr_learn(struct smldr *s, node_id destination, node_id neighbor, struct 
 /* Any packet from a neighbor is an advert for it, which fits any sequence number. */
 void smldr_learn_neighbor(struct smldr *s, node_id neighbor, usec within, uint32_t sequence);
 void smldr_forget(struct smldr_entry *e, node_id neighbor);
-/* Gives up the successors that are older than this sequence number, if another has reached it. */
-void smldr_renew(struct smldr_entry *e, uint32_t sequence);
+/* If some successor has this sequence number, drops those with an older one. */
+void smldr_drop_older(struct smldr_entry *e, uint32_t sequence);
 /* Brings the order of the successors, the label, the advert and the route up to date. */
-void smldr_settle(struct smldr_entry *e);
-/* What this node offers, which binds it to keep its label. It may be no route. */
+void smldr_recompute(struct smldr_entry *e);
+/* The advert to send, which may offer no route. The label is then kept for LABEL_LIFE. */
 struct advert smldr_advertise(struct smldr *s, node_id destination);
 void smldr_entry_free(struct smldr_entry *e);
-/* NULL if the neighbor is none. */
+/* NULL if the neighbor is not a successor. */
 struct successor *smldr_successor(struct smldr_entry *e, node_id neighbor);
 /* The distance of data that goes through a successor. */
-uint32_t smldr_near(const struct smldr_entry *e, const struct successor *successor);
+uint32_t smldr_limiting_via(const struct smldr_entry *e, const struct successor *successor);
 
 /* route.c */
 
-/* Whether data may go to it now (S2). */
+/* Whether the successor was heard lately enough to get data (S2). */
 bool smldr_is_usable(const struct smldr_entry *e, const struct successor *successor);
-/* Whether data has just vouched for the route. */
-bool smldr_is_carrying(const struct smldr_entry *e);
+/* Whether data has used the route so lately that a break would have shown. */
+bool smldr_carries_data(const struct smldr_entry *e);
 /* Whether the route is fit to offer to others. */
 bool smldr_is_fresh(const struct smldr_entry *e);
-/* The last part of smldr_settle(). Returns when it has to run again. */
+/* The last part of smldr_recompute(). Returns when it has to run again. */
 usec smldr_route_sync(struct smldr_entry *e);
 /* The last successor has failed, as opposed to expired. */
 void smldr_route_lost(struct smldr_entry *e);
@@ -158,10 +141,10 @@ void smldr_route_used(struct smldr_entry *e, node_id from);
 extern const struct request_hooks smldr_request_hooks;
 
 /* The caller sets the request's flags, hops and bound. */
-void smldr_ask(struct smldr *s, node_id destination, struct route_request request);
-void smldr_ask_neighbors(struct smldr *s, node_id destination, bool repair);
+void smldr_request(struct smldr *s, node_id destination, struct route_request request);
+void smldr_request_one_hop(struct smldr *s, node_id destination, bool repair);
 /* When this node last asked for the destination; LONG_AGO once the table has forgotten. */
-usec smldr_last_asked(const struct smldr *s, node_id destination);
+usec smldr_last_request(const struct smldr *s, node_id destination);
 void smldr_request_receive(struct smldr *s, node_id from, const struct smldr_message *m);
 void smldr_reply_receive(struct smldr *s, node_id from, const struct smldr_message *m);
 

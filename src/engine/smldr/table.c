@@ -11,13 +11,13 @@
 #include "engine/smldr/smldr.h"
 
 uint32_t
-smldr_near(const struct smldr_entry *e, const struct successor *successor)
+smldr_limiting_via(const struct smldr_entry *e, const struct successor *successor)
 {
 	return successor->advert.limiting + core_link_cost(e->smldr->router, successor->node);
 }
 
 static uint32_t
-far(const struct smldr_entry *e, const struct successor *successor)
+reported_via(const struct smldr_entry *e, const struct successor *successor)
 {
 	return successor->advert.reported + core_link_cost(e->smldr->router, successor->node);
 }
@@ -57,19 +57,19 @@ drop_expired(struct smldr_entry *e)
 			drop(e, &e->successor[i]);
 }
 
-/* The shortest multipath rule: by limiting distance. The one in use has a head start. */
+/* The shortest multipath rule: by limiting distance. The one in use wins a near tie. */
 static bool
 ranks_before(const struct smldr_entry *e, const struct successor *a, const struct successor *b)
 {
-	uint32_t near_a = smldr_near(e, a), near_b = smldr_near(e, b);
+	uint32_t cost_a = smldr_limiting_via(e, a), cost_b = smldr_limiting_via(e, b);
 
 	if (smldr_is_usable(e, a) != smldr_is_usable(e, b))
 		return smldr_is_usable(e, a);
 	if (a->node == e->next_hop)
-		return !clearly_cheaper(near_b, near_a);
+		return !clearly_cheaper(cost_b, cost_a);
 	if (b->node == e->next_hop)
-		return clearly_cheaper(near_a, near_b);
-	return near_a != near_b ? near_a < near_b : a->heard > b->heard;
+		return clearly_cheaper(cost_a, cost_b);
+	return cost_a != cost_b ? cost_a < cost_b : a->heard > b->heard;
 }
 
 static void
@@ -90,7 +90,7 @@ trim(struct smldr_entry *e)
 {
 	if (e->smldr->tuning->value[SMLDR_VARIANT] == VARIANT_EQUAL_COST)
 		for (size_t i = e->count; i-- > 1;)
-			if (far(e, &e->successor[i]) > far(e, &e->successor[0]))
+			if (reported_via(e, &e->successor[i]) > reported_via(e, &e->successor[0]))
 				drop(e, &e->successor[i]);
 	e->count = LESSER(e->count, smldr_paths(e->smldr));
 }
@@ -99,26 +99,26 @@ static void
 relabel(struct smldr_entry *e)
 {
 	const struct successor *first = &e->successor[0];
-	uint32_t sequence = first->advert.sequence, reported = far(e, first);
+	uint32_t sequence = first->advert.sequence, reported = reported_via(e, first);
 
 	for (size_t i = 1; i < e->count; i++)
 		sequence = LESSER(sequence, e->successor[i].advert.sequence);
 	for (size_t i = 1; i < e->count; i++)
 		if (e->successor[i].advert.sequence == sequence)
-			reported = GREATER(reported, far(e, &e->successor[i]));
+			reported = GREATER(reported, reported_via(e, &e->successor[i]));
 	e->advert = (struct advert){
 		.sequence = sequence,
 		.reported = (uint16_t)reported,
-		.limiting = (uint16_t)smldr_near(e, first),
+		.limiting = (uint16_t)smldr_limiting_via(e, first),
 		.hops = (uint8_t)(first->advert.hops + 1),
 	};
-	/* Under one number too, or an advert could promise more than the label keeps (S5). */
+	/* The label follows a falling distance too, or an upstream could look feasible (S5). */
 	if (advert_is_feasible(e->advert, e->label))
 		e->label = (struct label){ sequence, e->advert.reported };
 }
 
 void
-smldr_settle(struct smldr_entry *e)
+smldr_recompute(struct smldr_entry *e)
 {
 	usec due;
 
@@ -148,7 +148,7 @@ on_timer(void *owner)
 {
 	struct smldr_entry *e = owner;
 
-	smldr_settle(e);
+	smldr_recompute(e);
 	/* Its successors have expired, and so has every advert that it gave. */
 	if (smldr_now(e->smldr) >= e->label_until)
 		smldr_entry_free(e);
@@ -164,7 +164,7 @@ entry_new(struct smldr *s, node_id destination)
 	e->smldr = s;
 	e->destination = destination;
 	e->label = LABEL_NONE;
-	e->used = smldr_last_asked(s, destination); /* packets may be waiting */
+	e->used = smldr_last_request(s, destination); /* packets may be waiting */
 	e->used_here = e->used_in_transit = LONG_AGO;
 	e->offered = e->error_sent = e->updated = LONG_AGO;
 	e->error_due = NEVER;
@@ -180,20 +180,20 @@ drop_older(struct smldr_entry *e, uint32_t sequence)
 
 		if (successor->advert.sequence >= sequence)
 			continue;
-		if (successor->node == e->destination && smldr_is_carrying(e))
+		if (successor->node == e->destination && smldr_carries_data(e))
 			successor->advert.sequence = sequence;
 		else
 			drop(e, successor);
 	}
 }
 
-/* What an idle entry heard long ago must not outbid what it hears now. */
+/* Drops an idle entry's old successors, so that none is preferred to a fresh one. */
 static void
 drop_stale(struct smldr_entry *e, uint32_t sequence)
 {
 	drop_older(e, sequence);
 	for (size_t i = e->count; i-- > 0;)
-		if (smldr_now(e->smldr) - e->successor[i].heard >= ADVERT_TRUST)
+		if (smldr_now(e->smldr) - e->successor[i].heard >= ADVERT_FRESH)
 			drop(e, &e->successor[i]);
 }
 
@@ -206,11 +206,11 @@ lengthens(const struct smldr_entry *e, const struct successor *candidate)
 	for (size_t i = 0; i < e->count; i++) {
 		if (e->successor[i].advert.sequence != candidate->advert.sequence)
 			continue;
-		if (far(e, &e->successor[i]) >= far(e, candidate))
+		if (reported_via(e, &e->successor[i]) >= reported_via(e, candidate))
 			return false;
 		rivals = true;
 	}
-	return rivals && smldr_near(e, candidate) >= e->advert.limiting;
+	return rivals && smldr_limiting_via(e, candidate) >= e->advert.limiting;
 }
 
 static void
@@ -218,7 +218,7 @@ admit(struct smldr_entry *e, struct successor candidate, bool however_long)
 {
 	struct successor *known;
 
-	if (!smldr_is_carrying(e))
+	if (!smldr_carries_data(e))
 		drop_stale(e, candidate.advert.sequence);
 	known = smldr_successor(e, candidate.node);
 	if (known != NULL)
@@ -237,7 +237,7 @@ may_relax_for(const struct smldr_entry *e, const struct successor *candidate)
 	return e->smldr->tuning->value[SMLDR_VARIANT] == VARIANT_SHORTEST && e->count > 0 &&
 	       e->count < smldr_paths(e->smldr) && e->advertised != e->label.sequence &&
 	       candidate->advert.sequence == e->label.sequence &&
-	       smldr_near(e, candidate) <= alternate_limit(e->advert.limiting);
+	       smldr_limiting_via(e, candidate) <= alternate_limit(e->advert.limiting);
 }
 
 static bool
@@ -272,7 +272,7 @@ smldr_learn(struct smldr *s, node_id destination, node_id neighbor, struct adver
 	known = smldr_successor(e, neighbor);
 	relaxes = known == NULL && may_relax_for(e, &candidate);
 	if (relaxes)
-		e->label.feasible = DISTANCE_INFINITE; /* until it is settled */
+		e->label.feasible = DISTANCE_INFINITE; /* relabel() sets it again */
 	if (advert_is_feasible(candidate.advert, e->label))
 		admit(e, candidate, relaxes);
 	else if (known != NULL && known->advert.sequence == advert.sequence)
@@ -280,7 +280,7 @@ smldr_learn(struct smldr *s, node_id destination, node_id neighbor, struct adver
 	else
 		return;
 	e->label_until = smldr_now(s) + LABEL_LIFE;
-	smldr_settle(e);
+	smldr_recompute(e);
 }
 
 void
@@ -295,12 +295,12 @@ void
 smldr_forget(struct smldr_entry *e, node_id neighbor)
 {
 	struct successor *successor = smldr_successor(e, neighbor);
-	bool was_in_use = neighbor == e->next_hop && smldr_is_carrying(e);
+	bool was_in_use = neighbor == e->next_hop && smldr_carries_data(e);
 
 	if (successor == NULL)
 		return;
 	drop(e, successor);
-	smldr_settle(e);
+	smldr_recompute(e);
 	if (e->count == 0)
 		smldr_route_lost(e);
 	else if (was_in_use)
@@ -308,12 +308,12 @@ smldr_forget(struct smldr_entry *e, node_id neighbor)
 }
 
 void
-smldr_renew(struct smldr_entry *e, uint32_t sequence)
+smldr_drop_older(struct smldr_entry *e, uint32_t sequence)
 {
 	for (size_t i = 0; i < e->count; i++) {
 		if (e->successor[i].advert.sequence >= sequence) {
 			drop_older(e, sequence);
-			smldr_settle(e);
+			smldr_recompute(e);
 			return;
 		}
 	}

@@ -1,10 +1,13 @@
 /*
  * BEST (Raju's dissertation, chapter 4): source tracing with a route to every node, data or not.
  *
+ * It uses the tables of tracer.c, and its offers never expire. After a change it builds the whole
+ * tree of routes again. A path is taken only if it is also a cheapest way to its predecessor, the
+ * node before the last, and among equals the routes keep to a tree.
+ *
  * A node sends its whole tree when a destination appears, is lost or gets farther, when data shows
- * that a neighbor's view is out of date, when a neighbor loses a route that this node has, and
- * once a period in case any of that was not heard. A path is taken only if it is also a cheapest
- * way to the node before the last, and among equals the routes keep to a tree.
+ * that a neighbor's view is out of date, when a neighbor loses a route that this node has, and once
+ * a period in case any of that was not heard.
  */
 #include <stdlib.h>
 #include <utlist.h>
@@ -12,7 +15,7 @@
 #include "engine/tracing/engine.h"
 #include "engine/tracing/tracer.h"
 
-#define SETTLE_DELAY MSEC(20)
+#define RECOMPUTE_DELAY MSEC(20)
 #define NEW_NEIGHBOR_DELAY MSEC(20) /* at boot they come in a crowd */
 
 enum best_tunable {
@@ -30,10 +33,10 @@ struct best {
 	struct tracer tracer;
 	struct timer period_timer;
 	struct timer silence_timer;
-	struct timer settle_timer;
+	struct timer recompute_timer;
 };
 
-struct bid {
+struct candidate {
 	struct destination *destination;
 	struct offer *offer;
 };
@@ -41,8 +44,8 @@ struct bid {
 static int
 cheapest_first(const void *left, const void *right)
 {
-	const struct offer *a = ((const struct bid *)left)->offer;
-	const struct offer *b = ((const struct bid *)right)->offer;
+	const struct offer *a = ((const struct candidate *)left)->offer;
+	const struct offer *b = ((const struct candidate *)right)->offer;
 
 	if (a->cost != b->cost)
 		return a->cost < b->cost ? -1 : 1;
@@ -52,7 +55,7 @@ cheapest_first(const void *left, const void *right)
 }
 
 static size_t
-gather_bids(const struct tracer *t, struct bid *bids)
+gather_candidates(const struct tracer *t, struct candidate *candidates)
 {
 	size_t count = 0;
 
@@ -60,29 +63,29 @@ gather_bids(const struct tracer *t, struct bid *bids)
 		struct destination *d = t->destinations.slot[i].item;
 		struct offer *offer;
 
-		d->candidate = NULL;
+		d->selected = NULL;
 		LL_FOREACH (d->offers, offer) {
-			if (bids != NULL)
-				bids[count] = (struct bid){ d, offer };
+			if (candidates != NULL)
+				candidates[count] = (struct candidate){ d, offer };
 			count++;
 		}
 	}
 	return count;
 }
 
-/* The route, so far, to the node before the last. */
+/* The offer selected so far for the node before the last. */
 static const struct offer *
-stem(const struct tracer *t, const struct offer *offer)
+route_to_predecessor(const struct tracer *t, const struct offer *offer)
 {
 	const struct destination *before = destination_find(t, offer->hop[offer->len - 2].node);
 
-	return before != NULL ? before->candidate : NULL;
+	return before != NULL ? before->selected : NULL;
 }
 
 static bool
 extends_tree(const struct tracer *t, const struct offer *offer)
 {
-	const struct offer *before = offer->len > 1 ? stem(t, offer) : offer;
+	const struct offer *before = offer->len > 1 ? route_to_predecessor(t, offer) : offer;
 
 	return before != NULL && offer_neighbor(before) == offer_neighbor(offer);
 }
@@ -91,64 +94,66 @@ extends_tree(const struct tracer *t, const struct offer *offer)
 static bool
 ties_with_tree(const struct tracer *t, const struct offer *offer)
 {
-	const struct offer *before = offer->len > 1 ? stem(t, offer) : NULL;
+	const struct offer *before = offer->len > 1 ? route_to_predecessor(t, offer) : NULL;
 
 	return before != NULL && before->cost + offer->hop[offer->len - 1].cost == offer->cost;
 }
 
 static void
-accept_bids(const struct tracer *t, const struct bid *bid, const struct bid *end,
-            bool (*fits)(const struct tracer *, const struct offer *))
+accept_candidates(const struct tracer *t, const struct candidate *candidate,
+                  const struct candidate *end,
+                  bool (*fits)(const struct tracer *, const struct offer *))
 {
-	for (; bid < end; bid++)
-		if (bid->destination->candidate == NULL && fits(t, bid->offer))
-			bid->destination->candidate = bid->offer;
+	for (; candidate < end; candidate++)
+		if (candidate->destination->selected == NULL && fits(t, candidate->offer))
+			candidate->destination->selected = candidate->offer;
 }
 
 /* Dijkstra's order: costs rise along a path, so a node is settled before those behind it. */
 static void
-build_tree(struct tracer *t, struct bid *bids, size_t count)
+build_tree(struct tracer *t, struct candidate *candidates, size_t count)
 {
-	qsort(bids, count, sizeof(*bids), cheapest_first);
-	for (const struct bid *first = bids, *end = bids; first < bids + count; first = end) {
-		while (end < bids + count && end->offer->cost == first->offer->cost)
+	qsort(candidates, count, sizeof(*candidates), cheapest_first);
+	for (const struct candidate *first = candidates, *end = candidates;
+	     first < candidates + count; first = end) {
+		while (end < candidates + count && end->offer->cost == first->offer->cost)
 			end++;
-		accept_bids(t, first, end, extends_tree);
-		accept_bids(t, first, end, ties_with_tree);
+		accept_candidates(t, first, end, extends_tree);
+		accept_candidates(t, first, end, ties_with_tree);
 	}
 }
 
 static void
-choose(struct tracer *t)
+select_routes(struct tracer *t)
 {
 	struct best *e = (struct best *)t;
-	struct bid *bids = malloc((gather_bids(t, NULL) + 1) * sizeof(*bids));
+	struct candidate *candidates =
+	    malloc((gather_candidates(t, NULL) + 1) * sizeof(*candidates));
 
-	if (bids == NULL) {
+	if (candidates == NULL) {
 		core_refused(t->router);
-		timer_hasten(&e->settle_timer, tracer_now(t) + MSEC(100));
+		timer_hasten(&e->recompute_timer, tracer_now(t) + MSEC(100));
 		return;
 	}
-	build_tree(t, bids, gather_bids(t, bids));
-	free(bids);
+	build_tree(t, candidates, gather_candidates(t, candidates));
+	free(candidates);
 	for (size_t i = 0; i < t->destinations.count; i++) {
 		struct destination *d = t->destinations.slot[i].item;
 
-		if (d->dirty || d->candidate != d->route || d->published != (d->route != NULL))
-			tracer_publish(t, d, &d->candidate, d->candidate != NULL, SPREAD_NONE,
-			               false);
-		/* It may believe that this node's route is still one through itself. */
+		if (d->dirty || d->selected != d->route || d->installed != (d->route != NULL))
+			tracer_install(t, d, &d->selected, d->selected != NULL, SPREAD_NONE, false);
+		/* A neighbor that lost its route may think that ours still leads through it. */
 		if (d->missed && d->route != NULL)
 			update_due(t, 0);
 		d->missed = false;
-		d->settled_cost = d->route != NULL ? d->route->cost : COST_INFINITE;
+		d->computed_cost = d->route != NULL ? d->route->cost : COST_INFINITE;
 	}
 	while (destination_next_dirty(t) != NULL)
 		continue;
 }
 
 static const struct tracing_rules rules = {
-	.choose = choose,
+	.select_routes = select_routes,
 	.table_driven = true,
 	.offers_max = LINKS_MAX,
 };
@@ -158,7 +163,7 @@ may_move(const struct destination *d)
 {
 	const struct offer *offer;
 
-	if (d->route == NULL || d->missed || d->rerouted || d->route->cost != d->settled_cost)
+	if (d->route == NULL || d->missed || d->rerouted || d->route->cost != d->computed_cost)
 		return true;
 	LL_FOREACH (d->offers, offer)
 		if (offer->cost < d->route->cost)
@@ -166,9 +171,9 @@ may_move(const struct destination *d)
 	return false;
 }
 
-/* A change sets off a table from every neighbor. Only routes under data can't wait for them all. */
+/* One change brings a table from each neighbor, so wait for them all, unless data is affected. */
 static void
-settle_in_time(struct best *e)
+recompute_when_due(struct best *e)
 {
 	struct tracer *t = &e->tracer;
 	bool moves = false;
@@ -179,9 +184,9 @@ settle_in_time(struct best *e)
 		urgent = urgent || (tracer_now(t) - d->used < IN_USE && may_move(d));
 	}
 	if (urgent)
-		tracer_settle(t);
+		tracer_recompute(t);
 	else if (moves)
-		timer_hasten(&e->settle_timer, tracer_now(t) + SETTLE_DELAY);
+		timer_hasten(&e->recompute_timer, tracer_now(t) + RECOMPUTE_DELAY);
 	else
 		while (destination_next_dirty(t) != NULL)
 			continue;
@@ -201,14 +206,14 @@ send_table(void *owner)
 	struct destination *d;
 
 	NODE_MAP_FOREACH (&t->destinations, d)
-		if (d->offers == NULL && !d->dirty && !d->published)
+		if (d->offers == NULL && !d->dirty && !d->installed)
 			destination_free(t, d);
 	update_due(t, 0);
 	timer_set(&e->period_timer,
 	          tracer_now(t) + period(e) - core_random(t->router, (uint32_t)(period(e) / 10)));
 }
 
-/* A dead link that no data tests would otherwise veto every longer way to its far end. */
+/* A dead link that carries no data would stay in the tree, and keep out every longer way. */
 static void
 check_silent_neighbors(void *owner)
 {
@@ -229,7 +234,7 @@ create(struct router *r, const struct tuning *tuning)
 	tracer_init(&e->tracer, r, tuning, &rules);
 	timer_init(&e->period_timer, core_timers(r), send_table, e);
 	timer_init(&e->silence_timer, core_timers(r), check_silent_neighbors, e);
-	timer_init(&e->settle_timer, core_timers(r), tracer_settle, e);
+	timer_init(&e->recompute_timer, core_timers(r), tracer_recompute, e);
 	timer_set(&e->period_timer, core_now(r) + SEC(1) / 2 + core_random(r, SEC(1) / 2));
 	timer_set(&e->silence_timer, core_now(r) + period(e));
 	return e;
@@ -242,7 +247,7 @@ destroy(void *engine)
 
 	timer_stop(&e->period_timer);
 	timer_stop(&e->silence_timer);
-	timer_stop(&e->settle_timer);
+	timer_stop(&e->recompute_timer);
 	tracer_release(&e->tracer);
 	free(e);
 }
@@ -255,16 +260,16 @@ receive(void *engine, node_id from, unsigned kind, struct reader body)
 	tracing_message_read(body, kind, &m);
 	offer_learn_link(engine, from, tracer_now(engine));
 	tracer_learn(engine, from, &m);
-	settle_in_time(engine);
+	recompute_when_due(engine);
 }
 
 static void
 link_up(void *engine, node_id neighbor)
 {
 	offer_learn_link(engine, neighbor, tracer_now(engine));
-	/* It may not have seen the link go down, and then would see no need for its table. */
+	/* If the neighbor never saw the link go down, it sends its table only when asked. */
 	update_ask(engine, neighbor, NEW_NEIGHBOR_DELAY);
-	tracer_settle(engine);
+	tracer_recompute(engine);
 }
 
 static void

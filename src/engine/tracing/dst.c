@@ -1,12 +1,19 @@
 /*
- * A search asks the neighbors first, and floods only if none of them knows a way. A relay that
- * loses its next hop does the same for the packets that it holds, and tells its upstreams only
- * when the neighbors can't help: most breaks in a moving mesh are mended by a node in between.
+ * DST (Raju's dissertation, chapter 3) finds one path on demand. MDST and LMDST (chapter 5) keep
+ * several that share no relay: in MDST only the source spreads traffic over them, and in LMDST
+ * relays do too.
+ *
+ * They use the tables of tracer.c, but hold a route only while data wants it, and let idle offers
+ * expire (selection.c). The request table has the queries of the last seconds (query.c).
+ *
+ * A search asks the neighbors first, and floods only if none of them knows a path. A relay that
+ * loses its next hop does the same for the packets that it holds, and tells its upstreams only when
+ * the neighbors can't help: most breaks in a moving mesh are repaired by a node in between.
  */
 #include <stdlib.h>
 #include <utlist.h>
 
-#include "engine/tracing/demand.h"
+#include "engine/tracing/dst.h"
 #include "engine/tracing/engine.h"
 
 #define SWEEP_PERIOD SEC(2)
@@ -14,7 +21,7 @@
 #define REPAIR_RADIUS 3
 #define REPAIR_WAIT MSEC(100)
 
-static const struct tunable demand_tunables[MULTIPATH_TUNABLES] = {
+static const struct tunable tunables[MULTIPATH_TUNABLES] = {
 	[TUNE_UPDATE_INTERVAL] = { "update_interval", TUNABLE_SECONDS, MSEC(250), MSEC(10), SEC(10),
 	                           NULL },
 	[TUNE_ZERO_HOP_WAIT] = { "zero_hop_wait", TUNABLE_SECONDS, MSEC(20), MSEC(1), SEC(1),
@@ -32,24 +39,24 @@ zero_hop_wait(const struct tracer *t)
 }
 
 static const struct tracing_rules rules = {
-	.choose = demand_choose,
+	.select_routes = dst_select_routes,
 	.offers_max = OFFERS_MAX,
 	.repair_grace = zero_hop_wait,
 };
 
-/* True if there will be more to do for it. */
+/* Expires a destination's idle offers and unwanted route. False if that has freed it. */
 static bool
-sweep_destination(struct demand *e, struct destination *d)
+sweep_destination(struct dst *e, struct destination *d)
 {
 	struct tracer *t = &e->tracer;
 	struct offer *offer, *next;
 
 	LL_FOREACH_SAFE (d->offers, offer, next)
-		if (!offer->taken && tracer_now(t) - offer->heard >= OFFER_TRUST)
+		if (!offer->taken && tracer_now(t) - offer->heard >= OFFER_LIFETIME)
 			offer_drop(t, d, offer);
 	if (d->route != NULL && (offers_taken(d) > 1 || !is_wanted(e, d)))
-		destination_touch(t, d);
-	tracer_settle(t);
+		destination_mark_dirty(t, d);
+	tracer_recompute(t);
 	if (d->offers == NULL && tracer_now(t) - d->used >= SWEEP_PERIOD) {
 		destination_free(t, d);
 		return false;
@@ -60,27 +67,27 @@ sweep_destination(struct demand *e, struct destination *d)
 static void
 sweep(void *owner)
 {
-	struct demand *e = owner;
+	struct dst *e = owner;
 	struct destination *d;
 	bool more = false;
 
 	NODE_MAP_FOREACH (&e->tracer.destinations, d)
 		more |= sweep_destination(e, d);
 	if (more)
-		demand_sweep_later(e);
+		dst_sweep_later(e);
 }
 
 void
-demand_sweep_later(struct demand *e)
+dst_sweep_later(struct dst *e)
 {
 	if (!timer_running(&e->sweep_timer))
 		timer_set(&e->sweep_timer, tracer_now(&e->tracer) + SWEEP_PERIOD);
 }
 
 static void *
-demand_create(struct router *r, const struct tuning *tuning, enum spread spread)
+create(struct router *r, const struct tuning *tuning, enum spread spread)
 {
-	struct demand *e = calloc(1, sizeof(*e));
+	struct dst *e = calloc(1, sizeof(*e));
 
 	if (e == NULL)
 		return NULL;
@@ -92,9 +99,9 @@ demand_create(struct router *r, const struct tuning *tuning, enum spread spread)
 }
 
 static void
-demand_destroy(void *engine)
+destroy(void *engine)
 {
-	struct demand *e = engine;
+	struct dst *e = engine;
 
 	timer_stop(&e->sweep_timer);
 	request_table_free(&e->queries);
@@ -103,9 +110,9 @@ demand_destroy(void *engine)
 }
 
 static void
-demand_receive(void *engine, node_id from, unsigned kind, struct reader body)
+receive(void *engine, node_id from, unsigned kind, struct reader body)
 {
-	struct demand *e = engine;
+	struct dst *e = engine;
 	struct tracing_message m;
 
 	tracing_message_read(body, kind, &m);
@@ -113,45 +120,45 @@ demand_receive(void *engine, node_id from, unsigned kind, struct reader body)
 		return;
 	if (from == m.key.origin || (kind == TRACING_REPLY && from == m.key.destination))
 		offer_learn_link(&e->tracer, from, tracer_now(&e->tracer));
-	tracer_settle(&e->tracer);
+	tracer_recompute(&e->tracer);
 	if (kind == TRACING_QUERY)
 		query_receive(e, from, &m);
 	else if (kind == TRACING_REPLY)
 		reply_receive(e, from, &m);
-	tracer_settle(&e->tracer);
-	demand_sweep_later(e);
+	tracer_recompute(&e->tracer);
+	dst_sweep_later(e);
 }
 
 static void
-demand_link_up(void *engine, node_id neighbor)
+link_up(void *engine, node_id neighbor)
 {
 	struct tracer *t = engine;
 	struct destination *d = destination_find(t, neighbor);
 
 	if (d != NULL)
-		destination_touch(t, d);
-	tracer_settle(t);
+		destination_mark_dirty(t, d);
+	tracer_recompute(t);
 }
 
 static usec
-demand_seek(void *engine, node_id destination, struct search_step step)
+seek(void *engine, node_id destination, struct search_step step)
 {
-	struct demand *e = engine;
+	struct dst *e = engine;
 	struct router *r = e->tracer.router;
 	struct query query = { .flags = step.repair ? QUERY_REPAIR : 0, .hops_left = 1 };
 	struct destination *d =
 	    tracer_data(&e->tracer, destination, step.transit ? NODE_NONE : e->tracer.self);
 	usec wait = zero_hop_wait(&e->tracer);
 
-	demand_sweep_later(e);
-	if (d != NULL && d->published)
+	dst_sweep_later(e);
+	if (d != NULL && d->installed)
 		return wait;
 	if (step.attempt > 0 && !step.transit) {
 		query.hops_left = (uint8_t)core_hop_limit(r);
 		query.flags |= step.attempt > 1 ? QUERY_REFRESH : 0;
 		wait = core_backoff(r, step.attempt - 1);
 	} else if (step.attempt > 0) {
-		/* The source floods, or has another path. What it finds, the neighbors overhear. */
+		/* A relay floods nearby first. With several paths it waits for the source. */
 		if (e->spread == SPREAD_NONE || step.attempt > 3)
 			query.hops_left = (uint8_t)LESSER(
 			    step.attempt > 2 ? HOPS_MAX : REPAIR_RADIUS, core_hop_limit(r));
@@ -162,9 +169,9 @@ demand_seek(void *engine, node_id destination, struct search_step step)
 	return wait;
 }
 
-/* The flood goes no farther than a path that would be of use. */
+/* Floods for a better path when that is due, and no farther than such a path could reach. */
 static void
-improve(struct demand *e, struct destination *d, bool resumed)
+improve(struct dst *e, struct destination *d, bool resumed)
 {
 	struct router *r = e->tracer.router;
 	uint32_t cost = d->route->cost;
@@ -185,9 +192,9 @@ improve(struct demand *e, struct destination *d, bool resumed)
 }
 
 static void
-demand_data(void *engine, node_id destination, node_id from)
+data(void *engine, node_id destination, node_id from)
 {
-	struct demand *e = engine;
+	struct dst *e = engine;
 	struct tracer *t = &e->tracer;
 	struct destination *d = destination_find(t, destination);
 	bool resumed = d == NULL || tracer_now(t) - d->used_here >= IN_USE;
@@ -195,58 +202,57 @@ demand_data(void *engine, node_id destination, node_id from)
 	/* A relay's alternates must keep clear of a new upstream. */
 	if (e->spread == SPREAD_ALL && d != NULL && from != t->self && from != NODE_NONE &&
 	    !recent_has(d->upstream, COUNT_OF(d->upstream), from))
-		destination_touch(t, d);
+		destination_mark_dirty(t, d);
 	d = tracer_data(t, destination, from);
 	if (d == NULL)
 		return;
-	demand_sweep_later(e);
-	seek_shortcuts(e, d);
+	dst_sweep_later(e);
+	find_shortcut(e, d);
 	if (from == t->self && d->route != NULL)
 		improve(e, d, resumed);
 }
 
-#define DEMAND_HOOKS                                                                               \
-	.destroy = demand_destroy, .check = tracer_check, .receive = demand_receive,               \
-	.link_up = demand_link_up, .link_down = tracer_link_down, .link_cost = tracer_link_cost,   \
-	.seek = demand_seek, .data = demand_data, .path = tracer_path,                             \
-	.counter_names = tracing_counter_names, .counter_count = TRACING_COUNTERS,                 \
-	.counter = tracer_counter
+#define DST_HOOKS                                                                                  \
+	.destroy = destroy, .check = tracer_check, .receive = receive, .link_up = link_up,         \
+	.link_down = tracer_link_down, .link_cost = tracer_link_cost, .seek = seek, .data = data,  \
+	.path = tracer_path, .counter_names = tracing_counter_names,                               \
+	.counter_count = TRACING_COUNTERS, .counter = tracer_counter
 
 static void *
 dst_create(struct router *r, const struct tuning *tuning)
 {
-	return demand_create(r, tuning, SPREAD_NONE);
+	return create(r, tuning, SPREAD_NONE);
 }
 
 const struct engine_ops dst_engine = {
-	.info = { .name = "dst", .tunables = { demand_tunables, DEMAND_TUNABLES } },
+	.info = { .name = "dst", .tunables = { tunables, DST_TUNABLES } },
 	.wire_id = 1,
 	.create = dst_create,
-	DEMAND_HOOKS,
+	DST_HOOKS,
 };
 
 static void *
 mdst_create(struct router *r, const struct tuning *tuning)
 {
-	return demand_create(r, tuning, SPREAD_OWN);
+	return create(r, tuning, SPREAD_OWN);
 }
 
 const struct engine_ops mdst_engine = {
-	.info = { .name = "mdst", .tunables = { demand_tunables, MULTIPATH_TUNABLES } },
+	.info = { .name = "mdst", .tunables = { tunables, MULTIPATH_TUNABLES } },
 	.wire_id = 3,
 	.create = mdst_create,
-	DEMAND_HOOKS,
+	DST_HOOKS,
 };
 
 static void *
 lmdst_create(struct router *r, const struct tuning *tuning)
 {
-	return demand_create(r, tuning, SPREAD_ALL);
+	return create(r, tuning, SPREAD_ALL);
 }
 
 const struct engine_ops lmdst_engine = {
-	.info = { .name = "lmdst", .tunables = { demand_tunables, MULTIPATH_TUNABLES } },
+	.info = { .name = "lmdst", .tunables = { tunables, MULTIPATH_TUNABLES } },
 	.wire_id = 4,
 	.create = lmdst_create,
-	DEMAND_HOOKS,
+	DST_HOOKS,
 };

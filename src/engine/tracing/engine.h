@@ -1,4 +1,4 @@
-/* All that this folder offers to others. tracer.h has the overview. */
+/* All that this folder offers to others. tracer.c has the overview. */
 #ifndef TRAILD_ENGINE_TRACING_ENGINE_H
 #define TRAILD_ENGINE_TRACING_ENGINE_H
 

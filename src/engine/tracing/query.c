@@ -6,14 +6,14 @@
  * A reply is broadcast, for all in range to learn from, but names the parent as the one to pass it
  * on. Hearing the parent do so is its acknowledgement; failing that, it is sent again by unicast.
  */
-#include "engine/tracing/demand.h"
+#include "engine/tracing/dst.h"
 
 #define ANSWERS_MAX NEXT_HOPS_MAX
 
 /* An entry of the request table. */
 struct query_state {
 	struct request request;
-	struct demand *engine;
+	struct dst *engine;
 	struct request_key key;
 	node_id parent;
 	struct query query;    /* as this node would send it */
@@ -23,7 +23,7 @@ struct query_state {
 };
 
 static struct offer *
-offer_for(struct demand *e, node_id node)
+offer_for(struct dst *e, node_id node)
 {
 	struct destination *d = destination_find(&e->tracer, node);
 
@@ -33,14 +33,14 @@ offer_for(struct demand *e, node_id node)
 static void
 send_query(struct query_state *q)
 {
-	struct demand *e = q->engine;
+	struct dst *e = q->engine;
 	struct tracing_message m = { .kind = TRACING_QUERY, .key = q->key, .query = q->query };
 	const struct offer *back = offer_for(e, m.key.origin);
-	struct trace trace = back != NULL ? offer_trace(back) : (struct trace){ 0 };
+	struct tree_path path = back != NULL ? offer_path(back) : (struct tree_path){ 0 };
 
 	if (back != NULL)
 		destination_find(&e->tracer, m.key.origin)->promised = offer_neighbor(back);
-	tracer_send(&e->tracer, &m, &trace, back != NULL, NODE_NONE);
+	tracer_send(&e->tracer, &m, &path, back != NULL, NODE_NONE);
 	e->tracer.counter[TRACING_QUERIES_SENT]++;
 	core_trace(e->tracer.router, "query", m.key.destination,
 	           "query from %s for %s, hops left %u", node_text(m.key.origin).s,
@@ -49,7 +49,7 @@ send_query(struct query_state *q)
 }
 
 void
-query_start(struct demand *e, node_id destination, struct query query)
+query_start(struct dst *e, node_id destination, struct query query)
 {
 	struct query_state *q =
 	    request_originate(&e->queries, query.hops_left, query.flags & QUERY_REPAIR);
@@ -64,33 +64,33 @@ query_start(struct demand *e, node_id destination, struct query query)
 
 /* Having offered a path, this node keeps it ready, and tells of it if it goes. */
 static size_t
-commit_to(struct demand *e, node_id node, struct trace *trace)
+advertise_route(struct dst *e, node_id node, struct tree_path *path)
 {
 	struct destination *d = destination_find(&e->tracer, node);
 
 	if (d == NULL)
 		return 0;
 	d->offered = tracer_now(&e->tracer);
-	destination_touch(&e->tracer, d);
-	tracer_settle(&e->tracer);
+	destination_mark_dirty(&e->tracer, d);
+	tracer_recompute(&e->tracer);
 	if (d->route == NULL)
 		return 0;
-	d->told_cost = d->route->cost;
-	d->told_hops = d->route->len;
-	*trace = offer_trace(d->route);
+	d->advertised_cost = d->route->cost;
+	d->advertised_hops = d->route->len;
+	*path = offer_path(d->route);
 	return 1;
 }
 
 static void
 send_reply(struct query_state *q, node_id relay, node_id only_to)
 {
-	struct demand *e = q->engine;
+	struct dst *e = q->engine;
 	struct tracing_message m = { .kind = TRACING_REPLY, .key = q->key, .relay = relay };
-	struct trace traces[2];
-	size_t count = commit_to(e, q->key.destination, &traces[0]);
+	struct tree_path paths[2];
+	size_t count = advertise_route(e, q->key.destination, &paths[0]);
 
-	count += commit_to(e, q->key.origin, &traces[count]);
-	tracer_send(&e->tracer, &m, traces, count, only_to);
+	count += advertise_route(e, q->key.origin, &paths[count]);
+	tracer_send(&e->tracer, &m, paths, count, only_to);
 	e->tracer.counter[TRACING_REPLIES_SENT]++;
 	core_trace(e->tracer.router, "reply", q->key.destination,
 	           "reply to %s about %s, by way of %s", node_text(q->key.origin).s,
@@ -126,7 +126,7 @@ beats_last_reply(const struct query_state *q, uint32_t whole_cost)
 static const struct offer *
 known_path(struct query_state *q)
 {
-	struct demand *e = q->engine;
+	struct dst *e = q->engine;
 	struct router *r = e->tracer.router;
 	struct destination *d = is_neighbor(r, q->key.destination)
 	                            ? destination_get(&e->tracer, q->key.destination)
@@ -136,13 +136,13 @@ known_path(struct query_state *q)
 		return NULL;
 
 	const struct offer *offer = best_offer(e, d);
-	/* A flood is on its way to the destination anyway, so it settles for less. */
-	usec trust = q->query.hops_left == 0 ? offer_trust(e) : OFFER_TRUST / 4;
+	/* A flood will reach the destination anyway, so only a very fresh offer answers it. */
+	usec lifetime = q->query.hops_left == 0 ? offer_lifetime(e) : OFFER_LIFETIME / 4;
 
-	if (offer == NULL || trace_visits(offer_trace(offer), q->key.origin) ||
-	    trace_visits(offer_trace(offer), q->parent))
+	if (offer == NULL || path_visits(offer_path(offer), q->key.origin) ||
+	    path_visits(offer_path(offer), q->parent))
 		return NULL;
-	return (offer == d->route && is_carrying(e, d)) || core_now(r) - offer->heard < trust
+	return (offer == d->route && carries_data(e, d)) || core_now(r) - offer->heard < lifetime
 	           ? offer
 	           : NULL;
 }
@@ -220,14 +220,14 @@ is_another_way(struct query_state *q, node_id from, uint32_t travelled)
 		const struct offer *earlier = offer_find(origin, q->request.reply[i].to);
 
 		if (earlier != NULL &&
-		    (earlier == way || trace_shares_relay(offer_trace(way), offer_trace(earlier))))
+		    (earlier == way || path_shares_relay(offer_path(way), offer_path(earlier))))
 			return false;
 	}
 	return true;
 }
 
 static struct query_state *
-first_copy(struct demand *e, const struct tracing_message *m)
+first_copy(struct dst *e, const struct tracing_message *m)
 {
 	struct query_state *q = request_add(&e->queries, m->key.origin, m->key.id);
 	struct destination *d = destination_find(&e->tracer, m->key.destination);
@@ -236,16 +236,16 @@ first_copy(struct demand *e, const struct tracing_message *m)
 		return NULL;
 	q->engine = e;
 	q->key = m->key;
-	distrust_old_offers(e, m->key.origin, false);
-	/* The origin has no route. Its upstreams keep theirs until it gives up mending it. */
+	expire_old_offers(e, m->key.origin, false);
+	/* The origin has no route. While it only asks its neighbors, routes through it stay. */
 	if (d != NULL && m->query.bound == 0)
 		offers_drop_through(&e->tracer, d, m->key.origin, m->query.hops_left == 1);
-	tracer_settle(&e->tracer);
+	tracer_recompute(&e->tracer);
 	return q;
 }
 
 void
-query_receive(struct demand *e, node_id from, const struct tracing_message *m)
+query_receive(struct dst *e, node_id from, const struct tracing_message *m)
 {
 	struct router *r = e->tracer.router;
 	uint32_t link_cost = core_link_cost(r, from);
@@ -275,7 +275,7 @@ query_receive(struct demand *e, node_id from, const struct tracing_message *m)
 }
 
 void
-reply_receive(struct demand *e, node_id from, const struct tracing_message *m)
+reply_receive(struct dst *e, node_id from, const struct tracing_message *m)
 {
 	struct query_state *q = request_find(&e->queries, m->key.origin, m->key.id);
 
@@ -287,8 +287,8 @@ reply_receive(struct demand *e, node_id from, const struct tracing_message *m)
 		return;
 	}
 	if (q->answers == 0)
-		distrust_old_offers(e, q->key.destination,
-		                    (q->query.flags & QUERY_REFRESH) && q->query.bound == 0);
+		expire_old_offers(e, q->key.destination,
+		                  (q->query.flags & QUERY_REFRESH) && q->query.bound == 0);
 
 	const struct offer *offer = offer_for(e, q->key.destination);
 	uint32_t whole_cost = offer != NULL ? q->query.travelled + offer->cost : 0;

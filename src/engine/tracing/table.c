@@ -1,3 +1,4 @@
+/* The distance table: what each neighbor offers for each destination. */
 #include <stdlib.h>
 #include <utlist.h>
 
@@ -16,9 +17,9 @@ destination_get(struct tracer *t, node_id node)
 	if (d == NULL)
 		return NULL;
 	d->node = node;
-	d->told_cost = COST_INFINITE;
+	d->advertised_cost = COST_INFINITE;
 	d->used = d->used_here = d->used_in_transit = d->offered = LONG_AGO;
-	d->distrust_before = d->shortcuts_sought = d->improve.last = LONG_AGO;
+	d->stale_before = d->shortcuts_sought = d->improve.last = LONG_AGO;
 	return d;
 }
 
@@ -33,7 +34,7 @@ destination_free(struct tracer *t, struct destination *d)
 }
 
 void
-destination_touch(struct tracer *t, struct destination *d)
+destination_mark_dirty(struct tracer *t, struct destination *d)
 {
 	if (d->dirty)
 		return;
@@ -92,7 +93,7 @@ offer_drop(struct tracer *t, struct destination *d, struct offer *offer)
 	LL_DELETE(d->offers, offer);
 	t->offer_bytes -= offer_size(offer->len);
 	free(offer);
-	destination_touch(t, d);
+	destination_mark_dirty(t, d);
 }
 
 void
@@ -101,11 +102,11 @@ offers_drop_through(struct tracer *t, struct destination *d, node_id node, bool 
 	struct offer *offer, *next;
 
 	LL_FOREACH_SAFE (d->offers, offer, next)
-		if (!(spare_taken && offer->taken) && trace_visits(offer_trace(offer), node))
+		if (!(spare_taken && offer->taken) && path_visits(offer_path(offer), node))
 			offer_drop(t, d, offer);
 }
 
-/* An offer ages as fast as a link a second. */
+/* Evicts the worst idle offer, unless the new one is worse. A second of age counts as a link. */
 static bool
 make_room(struct tracer *t, struct destination *d, uint32_t cost, usec heard)
 {
@@ -155,16 +156,17 @@ offer_replace(struct tracer *t, struct destination *d, struct offer *old, size_t
 	return offer;
 }
 
-/* A neighbor's path through this node shows what it has heard. */
+/* A neighbor's path through this node shows whether it knows this node's present path. */
 static void
-note_view(const struct tracer *t, struct destination *d, node_id neighbor, struct trace view)
+note_view(const struct tracer *t, struct destination *d, node_id neighbor, struct tree_path view)
 {
 	if (d->route == NULL || view.len < 2 || view.hop[0].node != t->self)
 		return;
-	if (trace_same_nodes((struct trace){ view.hop + 1, view.len - 1 }, offer_trace(d->route))) {
+	if (path_same_nodes((struct tree_path){ view.hop + 1, view.len - 1 },
+	                    offer_path(d->route))) {
 		recent_add(d->agreed, COUNT_OF(d->agreed), neighbor);
 	} else if (!t->rules->table_driven) {
-		/* Whatever it has confirmed, a shortcut may have given it another's old news. */
+		/* Its confirmations no longer count: a shortcut can bring back an old path. */
 		d->changed = t->seq + 1;
 		for (size_t i = 0; i < COUNT_OF(d->agreed); i++)
 			if (d->agreed[i] == neighbor)
@@ -173,12 +175,13 @@ note_view(const struct tracer *t, struct destination *d, node_id neighbor, struc
 }
 
 void
-offer_learn(struct tracer *t, node_id neighbor, struct trace beyond, usec heard, uint64_t message)
+offer_learn(struct tracer *t, node_id neighbor, struct tree_path beyond, usec heard,
+            uint64_t message)
 {
 	node_id node = beyond.len > 0 ? beyond.hop[beyond.len - 1].node : neighbor;
 	uint32_t link_cost = core_link_cost(t->router, neighbor);
 	/* The source-tracing check, which is what stops counting to infinity. */
-	bool valid = !trace_visits(beyond, t->self) && beyond.len < core_hop_limit(t->router) &&
+	bool valid = !path_visits(beyond, t->self) && beyond.len < core_hop_limit(t->router) &&
 	             link_cost != COST_INFINITE;
 	struct destination *d = valid ? destination_get(t, node) : destination_find(t, node);
 
@@ -196,18 +199,18 @@ offer_learn(struct tracer *t, node_id neighbor, struct trace beyond, usec heard,
 		return;
 	}
 
-	uint32_t cost = link_cost + trace_cost(beyond);
+	uint32_t cost = link_cost + path_cost(beyond);
 
 	if (offer == NULL && !make_room(t, d, cost, heard))
 		return;
 	if (offer == NULL ||
-	    !trace_same_nodes((struct trace){ offer->hop + 1, offer->len - 1 }, beyond))
+	    !path_same_nodes((struct tree_path){ offer->hop + 1, offer->len - 1 }, beyond))
 		offer = offer_replace(t, d, offer, beyond.len + 1);
 	if (offer == NULL)
 		return;
-	/* Where offers grow stale, one that is heard again is news too. */
+	/* Where offers expire, hearing one again can make it eligible again. */
 	if (offer->cost != cost || (!t->rules->table_driven && offer->heard != heard))
-		destination_touch(t, d);
+		destination_mark_dirty(t, d);
 	offer->hop[0] = (struct hop){ neighbor, (uint8_t)link_cost };
 	for (size_t i = 0; i < beyond.len; i++)
 		offer->hop[i + 1] = beyond.hop[i];
@@ -219,18 +222,18 @@ offer_learn(struct tracer *t, node_id neighbor, struct trace beyond, usec heard,
 void
 offer_learn_link(struct tracer *t, node_id neighbor, usec heard)
 {
-	offer_learn(t, neighbor, (struct trace){ 0 }, heard, NO_MESSAGE);
+	offer_learn(t, neighbor, (struct tree_path){ 0 }, heard, NO_MESSAGE);
 }
 
 void
 table_learn(struct tracer *t, node_id neighbor, struct reader tree, uint64_t message, bool whole)
 {
 	struct tree_walk walk;
-	struct trace trace;
+	struct tree_path path;
 
 	tree_walk_begin(&walk, neighbor, tree);
-	while (tree_walk_next(&walk, &trace))
-		offer_learn(t, neighbor, trace, tracer_now(t), message);
+	while (tree_walk_next(&walk, &path))
+		offer_learn(t, neighbor, path, tracer_now(t), message);
 	for (size_t i = 0; whole && i < t->destinations.count; i++) {
 		struct destination *d = t->destinations.slot[i].item;
 		struct offer *offer = offer_find(d, neighbor);
@@ -243,7 +246,7 @@ table_learn(struct tracer *t, node_id neighbor, struct reader tree, uint64_t mes
 }
 
 void
-table_reprice_neighbor(struct tracer *t, node_id neighbor)
+table_link_changed(struct tracer *t, node_id neighbor)
 {
 	struct destination *d;
 
@@ -254,8 +257,8 @@ table_reprice_neighbor(struct tracer *t, node_id neighbor)
 			offer_drop(t, d, offer);
 		} else if (offer != NULL) {
 			offer->hop[0].cost = (uint8_t)core_link_cost(t->router, neighbor);
-			offer->cost = trace_cost(offer_trace(offer));
-			destination_touch(t, d);
+			offer->cost = path_cost(offer_path(offer));
+			destination_mark_dirty(t, d);
 		}
 	}
 }

@@ -1,3 +1,16 @@
+/*
+ * Source tracing, as DST, BEST, MDST and LMDST share it (Raju's dissertation, chapters 3 to 5). An
+ * engine is a struct tracer and the rules by which it selects routes.
+ *
+ * Nodes tell their neighbors whole paths, as a tree. A neighbor's path that does not pass through
+ * this node is an offer. The table of destinations (table.c) has each neighbor's offer for each
+ * destination, which is the paper's distance table, and marks the one that is the route. A change
+ * of offers makes a destination dirty, until tracer_recompute() has selected again.
+ *
+ * The table of neighbors (update.c) has the order of each one's messages, and which of this node's
+ * updates it has confirmed. Nothing is sent reliably: data from a neighbor whose view is out of
+ * date is what prompts another update. An upstream is a neighbor that sends data here.
+ */
 #include <utlist.h>
 
 #include "engine/tracing/tracer.h"
@@ -48,21 +61,21 @@ tracer_release(struct tracer *t)
 	struct destination *d;
 
 	timer_stop(&t->update_timer);
-	while (t->peers.count > 0)
-		peer_forget(t, t->peers.slot[0].node);
+	while (t->neighbors.count > 0)
+		tracer_forget_neighbor(t, t->neighbors.slot[0].node);
 	NODE_MAP_FOREACH (&t->destinations, d)
 		destination_free(t, d);
-	node_map_clear(&t->peers);
+	node_map_clear(&t->neighbors);
 	node_map_clear(&t->destinations);
 }
 
 void
-tracer_settle(void *tracer)
+tracer_recompute(void *tracer)
 {
 	struct tracer *t = tracer;
 
 	if (t->dirty != NULL)
-		t->rules->choose(t);
+		t->rules->select_routes(t);
 }
 
 static void
@@ -73,7 +86,7 @@ mark_changed(struct tracer *t, struct destination *d)
 	memset(d->agreed, 0, sizeof(d->agreed));
 }
 
-/* Only the node at the break has any hope of mending it before its upstreams would. */
+/* Only the node at a break delays the bad news, since only it can repair the route locally. */
 static usec
 repair_grace(const struct tracer *t, const struct destination *d)
 {
@@ -82,20 +95,20 @@ repair_grace(const struct tracer *t, const struct destination *d)
 	return at_break && t->rules->repair_grace != NULL ? t->rules->repair_grace(t) : 0;
 }
 
-/* Good news can wait. Bad news can't, since it is stale good news that makes loops. */
+/* A better route needs no update. A worse one does: an outdated good path is what makes loops. */
 static bool
-is_worth_telling(const struct tracer *t, const struct destination *d)
+needs_update(const struct tracer *t, const struct destination *d)
 {
-	if (d->told_cost == COST_INFINITE)
+	if (d->advertised_cost == COST_INFINITE)
 		return t->rules->table_driven && d->route != NULL;
 	if (!t->rules->table_driven && tracer_now(t) - d->used >= IN_USE)
 		return false;
-	return d->route == NULL || d->route->len > d->told_hops ||
-	       d->route->cost > d->told_cost + GREATER(COST_UNIT, d->told_cost / 4);
+	return d->route == NULL || d->route->len > d->advertised_hops ||
+	       d->route->cost > d->advertised_cost + GREATER(COST_UNIT, d->advertised_cost / 4);
 }
 
 void
-tracer_publish(struct tracer *t, struct destination *d, struct offer *const offers[], size_t count,
+tracer_install(struct tracer *t, struct destination *d, struct offer *const offers[], size_t count,
                enum spread spread, bool per_packet)
 {
 	struct offer *route = count > 0 ? offers[0] : NULL;
@@ -118,12 +131,12 @@ tracer_publish(struct tracer *t, struct destination *d, struct offer *const offe
 			offers[i]->taken = true;
 			next.next_hop[i] = offer_neighbor(offers[i]);
 		}
-		d->published = core_route_set(t->router, d->node, &next);
-	} else if (d->published) {
+		d->installed = core_route_set(t->router, d->node, &next);
+	} else if (d->installed) {
 		core_route_clear(t->router, d->node);
-		d->published = false;
+		d->installed = false;
 	}
-	if (is_worth_telling(t, d))
+	if (needs_update(t, d))
 		update_due(t, route == NULL ? repair_grace(t, d) : 0);
 }
 
@@ -133,7 +146,7 @@ tracer_check(void *engine, node_id from, unsigned kind, struct reader body)
 	const struct tracer *t = engine;
 	struct tracing_message m;
 	struct tree_walk walk;
-	struct trace trace;
+	struct tree_path path;
 
 	if (kind > (t->rules->table_driven ? TRACING_UPDATE : TRACING_REPLY))
 		return VERDICT_UNKNOWN;
@@ -144,9 +157,9 @@ tracer_check(void *engine, node_id from, unsigned kind, struct reader body)
 	     !core_is_node(t->router, m.key.destination) || m.key.origin == m.key.destination))
 		return VERDICT_MALFORMED;
 	tree_walk_begin(&walk, from, m.tree);
-	while (tree_walk_next(&walk, &trace))
-		for (size_t i = 0; i < trace.len; i++)
-			if (!core_is_node(t->router, trace.hop[i].node))
+	while (tree_walk_next(&walk, &path))
+		for (size_t i = 0; i < path.len; i++)
+			if (!core_is_node(t->router, path.hop[i].node))
 				return VERDICT_MALFORMED;
 	return walk.in.failed ? VERDICT_MALFORMED : VERDICT_GOOD;
 }
@@ -156,12 +169,12 @@ tracer_check(void *engine, node_id from, unsigned kind, struct reader body)
  * one that leads through an upstream is only ever given this node's own packets.
  *
  * Data is not signed, so it only prompts an update. If the loop is real, the upstream finds itself
- * on this node's path, and drops its own. This node drops the path only if the upstream is mute.
+ * on this node's path, and drops its own. This node drops the path only if no answer comes.
  */
 static void
 catch_loop(struct tracer *t, struct destination *d, node_id upstream)
 {
-	if (d->route == NULL || !trace_visits(offer_trace(d->route), upstream) ||
+	if (d->route == NULL || !path_visits(offer_path(d->route), upstream) ||
 	    tracer_now(t) - d->route->heard < IN_FLIGHT)
 		return;
 	core_trace(t->router, "loop", d->node, "data for %s came from %s, which is on its path",
@@ -182,7 +195,7 @@ correct_view(struct tracer *t, struct destination *d, node_id upstream)
 	if (d->route == NULL) {
 		update_ask(t, upstream, repair_grace(t, d));
 	} else if (!recent_has(d->agreed, COUNT_OF(d->agreed), upstream) &&
-	           !peer_has_heard(t, upstream, d->changed)) {
+	           !update_confirmed_by(t, upstream, d->changed)) {
 		t->counter[TRACING_VIEWS_CORRECTED]++;
 		update_ask(t, upstream, 0);
 	}
@@ -201,19 +214,19 @@ tracer_data(struct tracer *t, node_id destination, node_id from)
 	usec *used_so = from == t->self ? &d->used_here : &d->used_in_transit;
 
 	if (!t->rules->table_driven && now - GREATER(d->used, d->offered) >= IN_USE)
-		mark_changed(t, d); /* updates may have left it out */
-	if (t->rules->table_driven ? d->route != NULL && !d->published
-	                           : !d->published || now - *used_so >= IN_USE)
-		destination_touch(t, d);
+		mark_changed(t, d); /* updates leave idle routes out */
+	if (t->rules->table_driven ? d->route != NULL && !d->installed
+	                           : !d->installed || now - *used_so >= IN_USE)
+		destination_mark_dirty(t, d);
 	if (now - d->used_in_transit >= IN_USE)
 		memset(d->upstream, 0, sizeof(d->upstream));
 	if (from_neighbor)
 		recent_add(d->upstream, COUNT_OF(d->upstream), from);
 	d->used = *used_so = now;
-	tracer_settle(t);
+	tracer_recompute(t);
 	if (from_neighbor) {
 		catch_loop(t, d, from);
-		tracer_settle(t);
+		tracer_recompute(t);
 		correct_view(t, d, from);
 	}
 	return d;
@@ -226,15 +239,15 @@ tracer_link_down(void *engine, node_id neighbor)
 
 	break_note(t, (struct link_ends){ t->self, neighbor }, true);
 	t->link_lost_at = tracer_now(t);
-	peer_forget(t, neighbor);
+	tracer_forget_neighbor(t, neighbor);
 	tracer_link_cost(t, neighbor);
 }
 
 void
 tracer_link_cost(void *engine, node_id neighbor)
 {
-	table_reprice_neighbor(engine, neighbor);
-	tracer_settle(engine);
+	table_link_changed(engine, neighbor);
+	tracer_recompute(engine);
 }
 
 void

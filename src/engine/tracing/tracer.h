@@ -1,13 +1,4 @@
-/*
- * Source tracing, as DST, BEST, MDST and LMDST share it (Raju's dissertation, chapters 3 to 5).
- *
- * Nodes tell their neighbors whole paths, as a tree. A path that is heard and does not pass
- * through this node is an offer; the offers are the paper's distance table. Each destination's
- * chosen offer is the routing table. Nothing is sent reliably, and there are no sequence numbers
- * from the destination: data itself gives away a neighbor whose view is out of date.
- *
- * An engine is a struct tracer and the rules by which it chooses.
- */
+/* What the four source-tracing engines share. tracer.c has the overview. */
 #ifndef TRAILD_ENGINE_TRACING_TRACER_H
 #define TRAILD_ENGINE_TRACING_TRACER_H
 
@@ -24,7 +15,7 @@ struct offer {
 	usec heard;
 	uint32_t cost;
 	bool taken;       /* as the route, or as an alternate */
-	uint64_t message; /* the neighbor's last that had it, or NO_MESSAGE */
+	uint64_t message; /* the neighbor's latest that listed it, or NO_MESSAGE */
 	size_t len;
 	struct hop hop[]; /* from the neighbor to the destination */
 };
@@ -36,40 +27,39 @@ struct destination {
 	bool dirty;
 	struct destination *next_dirty;
 
-	bool rerouted;    /* the path has changed since the route was last published */
-	bool published;   /* the core has a route */
-	uint64_t changed; /* the first message that can have told of the present path */
+	bool rerouted;    /* the path has changed since the route was last installed */
+	bool installed;   /* the core has a route */
+	uint64_t changed; /* this node's first message that can list the present path */
 	usec changed_at;
-	node_id agreed[4];  /* the last upstreams that have themselves told of the present path */
-	uint32_t told_cost; /* COST_INFINITE if neighbors have heard of no route */
-	size_t told_hops;
+	node_id agreed[4];        /* upstreams whose own trees show the present path */
+	uint32_t advertised_cost; /* COST_INFINITE if neighbors have heard of no route */
+	size_t advertised_hops;
 
-	usec used, used_here, used_in_transit;
-	usec offered; /* to others, in a reply */
+	usec used, used_here, used_in_transit; /* by any data, this node's own, and others' */
+	usec offered;                          /* when a reply last told others of the route */
 
 	/* On-demand engines only. */
-	usec distrust_before;
+	usec stale_before; /* idle offers from before then are not believed */
 	usec shortcuts_sought;
 	node_id upstream[8]; /* the last that data came from */
-	node_id promised; /* the next hop of a path that a query told of, until there is a route */
+	node_id promised;    /* the next hop in a relayed query's path, until there is a route */
 	struct improvement improve;
 
 	/* BEST only. */
-	struct offer *candidate;
-	uint32_t settled_cost;
-	bool missed; /* a neighbor has just lost its route */
+	struct offer *selected; /* while the tree is being built */
+	uint32_t computed_cost; /* of the route, when the tree was last built */
+	bool missed;            /* a neighbor has just lost its route */
 };
 
 struct tracer;
 
 struct tracing_rules {
-	/* Calls tracer_publish() for each destination that is dirty, and any other that it moves.
-	 */
-	void (*choose)(struct tracer *t);
+	/* Calls tracer_install() for each dirty destination, and any other that it moves. */
+	void (*select_routes)(struct tracer *t);
 	/* Whole tables, in which every destination counts as in use. */
 	bool table_driven;
 	size_t offers_max; /* for one destination */
-	/* Optional. How long to keep quiet about a lost route, in case it is mended nearby. */
+	/* Optional. How long to keep quiet about a lost route, in case it is repaired nearby. */
 	usec (*repair_grace)(const struct tracer *t);
 };
 
@@ -97,25 +87,25 @@ struct tracer {
 	size_t offer_bytes;
 
 	/* update.c */
-	struct node_map peers;
+	struct node_map neighbors;
 	uint64_t seq; /* of the last message */
 	struct timer update_timer;
 	struct bucket updates;
-	struct news {
+	struct broken_link {
 		struct link_ends link;
 		usec learned;
-		bool own_concern; /* this node's route used it, so this node passes the news on */
+		bool affects_routes; /* a route of this node's used the link, so it tells others */
 	} breaks[2 * BREAKS_MAX];
-	usec restless_until; /* links nearby keep breaking */
+	usec unstable_until; /* links nearby have been breaking often */
 };
 
 /* Every engine's tunables begin with this one. */
 #define TUNE_UPDATE_INTERVAL 0
 
-static inline struct trace
-offer_trace(const struct offer *offer)
+static inline struct tree_path
+offer_path(const struct offer *offer)
 {
-	return (struct trace){ offer->hop, offer->len };
+	return (struct tree_path){ offer->hop, offer->len };
 }
 
 static inline node_id
@@ -147,12 +137,12 @@ void tracer_init(struct tracer *t, struct router *r, const struct tuning *tuning
 void tracer_release(struct tracer *t);
 
 /* Chooses again wherever offers have changed. */
-void tracer_settle(void *tracer);
+void tracer_recompute(void *tracer);
 /*
  * Makes offers[0] the route and the rest its alternates; with none, there is no route. Tells the
  * core, and the neighbors if they need to know.
  */
-void tracer_publish(struct tracer *t, struct destination *d, struct offer *const offers[],
+void tracer_install(struct tracer *t, struct destination *d, struct offer *const offers[],
                     size_t count, enum spread spread, bool per_packet);
 /* Notes that data was seen, and checks the neighbor it came from. NULL if there is no entry. */
 struct destination *tracer_data(struct tracer *t, node_id destination, node_id from);
@@ -169,15 +159,15 @@ extern const struct counter_name tracing_counter_names[TRACING_COUNTERS];
 
 /* Finds or adds. NULL if there is no room, which is counted. */
 struct destination *destination_get(struct tracer *t, node_id node);
-/* It is not dirty, and has no route. */
+/* Only for a destination that is not dirty, and has no route. */
 void destination_free(struct tracer *t, struct destination *d);
-void destination_touch(struct tracer *t, struct destination *d);
+void destination_mark_dirty(struct tracer *t, struct destination *d);
 /* The next dirty one, which is then clean, or NULL. */
 struct destination *destination_next_dirty(struct tracer *t);
 
 struct offer *offer_find(const struct destination *d, node_id neighbor);
 /* A neighbor's path beyond itself, which is empty for the way to the neighbor. */
-void offer_learn(struct tracer *t, node_id neighbor, struct trace beyond, usec heard,
+void offer_learn(struct tracer *t, node_id neighbor, struct tree_path beyond, usec heard,
                  uint64_t message);
 /* The way to a neighbor itself. */
 void offer_learn_link(struct tracer *t, node_id neighbor, usec heard);
@@ -186,32 +176,32 @@ void offer_drop(struct tracer *t, struct destination *d, struct offer *offer);
 /* Drops those that pass through a node. With spare_taken, not the ones in use. */
 void offers_drop_through(struct tracer *t, struct destination *d, node_id node, bool spare_taken);
 
-/* Reads a tree. A whole one withdraws all else that the neighbor has offered. */
+/* Learns a tree's offers. A whole tree also withdraws the neighbor's older ones. */
 void table_learn(struct tracer *t, node_id neighbor, struct reader tree, uint64_t message,
                  bool whole);
 /* Follows the cost of a link, which may be down. */
-void table_reprice_neighbor(struct tracer *t, node_id neighbor);
-/* Drops the offers that cross a link. Those taken stay, and are reported: true if there is one. */
+void table_link_changed(struct tracer *t, node_id neighbor);
+/* Drops the offers that cross a link, but for those in use. True if one is in use. */
 bool table_forget_link(struct tracer *t, struct link_ends link);
 
 /* update.c */
 
-/* Takes in a message's tree and news, and all of an update. False for a duplicate. */
+/* Takes in a message's tree, broken links and confirmations. False for a duplicate. */
 bool tracer_learn(struct tracer *t, node_id from, const struct tracing_message *m);
 void update_send(void *owner);
 /* An update goes after the delay, or as soon afterwards as the rate allows. */
 void update_due(struct tracer *t, usec delay);
 /* Has the next update confirmed by the neighbor, who thereby sends its own. */
 void update_ask(struct tracer *t, node_id neighbor, usec delay);
-bool peer_has_heard(const struct tracer *t, node_id neighbor, uint64_t seq);
+bool update_confirmed_by(const struct tracer *t, node_id neighbor, uint64_t seq);
 /* Asks with no pause. False if the neighbor has left too many asks unanswered. */
 bool update_insist(struct tracer *t, node_id neighbor);
-void peer_forget(struct tracer *t, node_id neighbor);
+void tracer_forget_neighbor(struct tracer *t, node_id neighbor);
 
 /* Remembers a broken link, and drops the offers that cross it. */
 void break_note(struct tracer *t, struct link_ends link, bool own);
-/* Numbers a query or reply, adds the news and the paths, and sends it: to one, or to all. */
-void tracer_send(struct tracer *t, struct tracing_message *m, struct trace *traces, size_t count,
+/* Adds a number, the broken links and the paths, and sends to one, or with NODE_NONE to all. */
+void tracer_send(struct tracer *t, struct tracing_message *m, struct tree_path *paths, size_t count,
                  node_id only_to);
 
 #endif

@@ -12,26 +12,26 @@
 #define DEPTH_MASK 0x3f
 
 bool
-trace_visits(struct trace trace, node_id node)
+path_visits(struct tree_path path, node_id node)
 {
-	for (size_t i = 0; i < trace.len; i++)
-		if (trace.hop[i].node == node)
+	for (size_t i = 0; i < path.len; i++)
+		if (path.hop[i].node == node)
 			return true;
 	return false;
 }
 
 uint32_t
-trace_cost(struct trace trace)
+path_cost(struct tree_path path)
 {
 	uint32_t cost = 0;
 
-	for (size_t i = 0; i < trace.len; i++)
-		cost += trace.hop[i].cost;
+	for (size_t i = 0; i < path.len; i++)
+		cost += path.hop[i].cost;
 	return cost;
 }
 
 bool
-trace_same_nodes(struct trace a, struct trace b)
+path_same_nodes(struct tree_path a, struct tree_path b)
 {
 	for (size_t i = 0; i < a.len && a.len == b.len; i++)
 		if (a.hop[i].node != b.hop[i].node)
@@ -40,16 +40,16 @@ trace_same_nodes(struct trace a, struct trace b)
 }
 
 bool
-trace_shares_relay(struct trace a, struct trace b)
+path_shares_relay(struct tree_path a, struct tree_path b)
 {
 	for (size_t i = 0; i + 1 < a.len; i++)
-		if (trace_visits(b, a.hop[i].node))
+		if (path_visits(b, a.hop[i].node))
 			return true;
 	return false;
 }
 
 static size_t
-shared_hops(struct trace a, struct trace b)
+shared_hops(struct tree_path a, struct tree_path b)
 {
 	size_t i = 0;
 
@@ -62,8 +62,8 @@ shared_hops(struct trace a, struct trace b)
 static int
 depth_first(const void *left, const void *right)
 {
-	const struct trace *a = left;
-	const struct trace *b = right;
+	const struct tree_path *a = left;
+	const struct tree_path *b = right;
 	size_t i = shared_hops(*a, *b);
 
 	if (i == a->len || i == b->len)
@@ -74,28 +74,28 @@ depth_first(const void *left, const void *right)
 }
 
 void
-tree_write(struct writer *out, node_id root, struct trace *traces, size_t count)
+tree_write(struct writer *out, node_id root, struct tree_path *paths, size_t count)
 {
 	uint32_t differences = 0;
 	size_t width;
 
 	for (size_t i = 0; i < count; i++)
-		for (size_t j = 0; j < traces[i].len; j++)
-			differences |= traces[i].hop[j].node ^ root;
+		for (size_t j = 0; j < paths[i].len; j++)
+			differences |= paths[i].hop[j].node ^ root;
 	width = short_id_width(differences);
 	if (count > 1)
-		qsort(traces, count, sizeof(*traces), depth_first);
+		qsort(paths, count, sizeof(*paths), depth_first);
 	write_u8(out, (unsigned)width);
 	for (size_t i = 0; i < count; i++) {
-		size_t depth = i > 0 ? shared_hops(traces[i - 1], traces[i]) : 0;
+		size_t depth = i > 0 ? shared_hops(paths[i - 1], paths[i]) : 0;
 
-		if ((traces[i].len - depth) * (2 + width) > out->size - out->len)
+		if ((paths[i].len - depth) * (2 + width) > out->size - out->len)
 			return;
-		for (; depth < traces[i].len; depth++) {
+		for (; depth < paths[i].len; depth++) {
 			write_u8(out, (unsigned)depth |
-			                  (depth + 1 == traces[i].len ? IS_DESTINATION : 0));
-			write_u8(out, traces[i].hop[depth].cost);
-			write_uint(out, traces[i].hop[depth].node, width);
+			                  (depth + 1 == paths[i].len ? IS_DESTINATION : 0));
+			write_u8(out, paths[i].hop[depth].cost);
+			write_uint(out, paths[i].hop[depth].node, width);
 		}
 	}
 }
@@ -110,24 +110,24 @@ tree_walk_begin(struct tree_walk *walk, node_id root, struct reader in)
 }
 
 bool
-tree_walk_next(struct tree_walk *walk, struct trace *trace)
+tree_walk_next(struct tree_walk *walk, struct tree_path *path)
 {
 	while (!walk->in.failed && walk->in.left > 0) {
 		unsigned first = read_u8(&walk->in);
-		struct trace above = { walk->hop, first & DEPTH_MASK };
+		struct tree_path above = { walk->hop, first & DEPTH_MASK };
 		struct hop hop;
 
 		hop.cost = read_u8(&walk->in);
 		hop.node = short_id_read(&walk->in, walk->root, walk->id_width);
 		if (above.len > walk->depth || hop.cost == 0 || hop.node == walk->root ||
-		    trace_visits(above, hop.node))
+		    path_visits(above, hop.node))
 			walk->in.failed = true;
 		if (walk->in.failed)
 			break;
 		walk->hop[above.len] = hop;
 		walk->depth = above.len + 1;
 		if (first & IS_DESTINATION) {
-			*trace = (struct trace){ walk->hop, walk->depth };
+			*path = (struct tree_path){ walk->hop, walk->depth };
 			return true;
 		}
 	}

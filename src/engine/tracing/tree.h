@@ -10,19 +10,19 @@ struct hop {
 };
 
 /* The hops after the tree's root, ending in the destination. */
-struct trace {
+struct tree_path {
 	const struct hop *hop;
 	size_t len;
 };
 
-bool trace_visits(struct trace trace, node_id node);
-uint32_t trace_cost(struct trace trace);
-bool trace_same_nodes(struct trace a, struct trace b);
+bool path_visits(struct tree_path path, node_id node);
+uint32_t path_cost(struct tree_path path);
+bool path_same_nodes(struct tree_path a, struct tree_path b);
 /* Whether two paths to one destination have a node in common before it. */
-bool trace_shares_relay(struct trace a, struct trace b);
+bool path_shares_relay(struct tree_path a, struct tree_path b);
 
 /* Sorts the traces, which end in different nodes. Those that don't fit are left out. */
-void tree_write(struct writer *out, node_id root, struct trace *traces, size_t count);
+void tree_write(struct writer *out, node_id root, struct tree_path *paths, size_t count);
 
 struct tree_walk {
 	struct reader in; /* fails if the tree is malformed */
@@ -34,6 +34,6 @@ struct tree_walk {
 
 void tree_walk_begin(struct tree_walk *walk, node_id root, struct reader in);
 /* The next destination's path, which lasts until the next call. It visits no node twice. */
-bool tree_walk_next(struct tree_walk *walk, struct trace *trace);
+bool tree_walk_next(struct tree_walk *walk, struct tree_path *path);
 
 #endif

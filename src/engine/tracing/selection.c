@@ -1,14 +1,15 @@
+/* Which offers DST, MDST and LMDST believe, and which of those become next hops. */
 #include <utlist.h>
 
-#include "engine/tracing/demand.h"
+#include "engine/tracing/dst.h"
 
-#define CARRYING SEC(2)
-#define RESTLESS_TRUST SEC(2)
+#define DATA_RECENT SEC(2)
+#define UNSTABLE_LIFETIME SEC(2)
 #define JUST_HEARD SEC(1)
 #define SHORTCUT_PERIOD SEC(1)
 
 bool
-is_wanted(const struct demand *e, const struct destination *d)
+is_wanted(const struct dst *e, const struct destination *d)
 {
 	usec last = GREATER(d->used, d->offered);
 
@@ -17,32 +18,33 @@ is_wanted(const struct demand *e, const struct destination *d)
 }
 
 bool
-is_carrying(const struct demand *e, const struct destination *d)
+carries_data(const struct dst *e, const struct destination *d)
 {
-	return d->route != NULL && tracer_now(&e->tracer) - d->used < CARRYING;
+	return d->route != NULL && tracer_now(&e->tracer) - d->used < DATA_RECENT;
 }
 
 usec
-offer_trust(const struct demand *e)
+offer_lifetime(const struct dst *e)
 {
-	return tracer_now(&e->tracer) < e->tracer.restless_until ? RESTLESS_TRUST : OFFER_TRUST;
+	return tracer_now(&e->tracer) < e->tracer.unstable_until ? UNSTABLE_LIFETIME
+	                                                         : OFFER_LIFETIME;
 }
 
 static bool
-is_fresh(const struct demand *e, const struct destination *d, usec heard)
+is_fresh(const struct dst *e, const struct destination *d, usec heard)
 {
-	return heard >= d->distrust_before && tracer_now(&e->tracer) - heard < offer_trust(e);
+	return heard >= d->stale_before && tracer_now(&e->tracer) - heard < offer_lifetime(e);
 }
 
 static bool
-is_believed(const struct demand *e, const struct destination *d, const struct offer *offer)
+is_believed(const struct dst *e, const struct destination *d, const struct offer *offer)
 {
 	return offer->taken || is_fresh(e, d, offer->heard);
 }
 
 /* Any packet from a neighbor is an offer of the way to it. */
 static void
-note_direct_link(struct demand *e, struct destination *d)
+note_direct_link(struct dst *e, struct destination *d)
 {
 	usec heard = core_link_heard(e->tracer.router, d->node);
 
@@ -62,25 +64,26 @@ static bool
 visits_upstream(const struct destination *d, const struct offer *offer)
 {
 	for (size_t i = 0; i < COUNT_OF(d->upstream); i++)
-		if (trace_visits(offer_trace(offer), d->upstream[i]))
+		if (path_visits(offer_path(offer), d->upstream[i]))
 			return true;
 	return false;
 }
 
-/* An upstream that tells of a way of its own may still send here, as its alternate. */
+/* An upstream that offers a path of its own may still send here, as its alternate. */
 static bool
-would_turn_back(const struct demand *e, const struct destination *d, const struct offer *offer)
+returns_to_upstream(const struct dst *e, const struct destination *d, const struct offer *offer)
 {
 	return e->spread != SPREAD_NONE && d->route != NULL && offer != d->route &&
-	       tracer_now(&e->tracer) - d->used_in_transit < CARRYING && visits_upstream(d, offer);
+	       tracer_now(&e->tracer) - d->used_in_transit < DATA_RECENT &&
+	       visits_upstream(d, offer);
 }
 
 /*
- * A neighbor may have made an alternate of the path that this node told of. Its packets would go
- * back to it if this node then chose a way through that neighbor.
+ * The offer to keep unless another is clearly cheaper. With no route, that is the path which this
+ * node told of: a neighbor may use it as an alternate, and must not get its packets back.
  */
 static struct offer *
-incumbent(const struct demand *e, const struct destination *d)
+current_offer(const struct dst *e, const struct destination *d)
 {
 	if (d->route != NULL || e->spread == SPREAD_NONE)
 		return d->route;
@@ -91,15 +94,15 @@ incumbent(const struct demand *e, const struct destination *d)
 }
 
 static struct offer *
-pick_route(const struct demand *e, const struct destination *d)
+pick_route(const struct dst *e, const struct destination *d)
 {
-	struct offer *kept = incumbent(e, d);
+	struct offer *kept = current_offer(e, d);
 	struct offer *best = NULL;
 	struct offer *offer;
 
 	LL_FOREACH (d->offers, offer)
 		if (is_believed(e, d, offer) && is_better(offer, best) &&
-		    !would_turn_back(e, d, offer))
+		    !returns_to_upstream(e, d, offer))
 			best = offer;
 	if (kept != NULL && best != NULL && best->cost + switch_margin(kept->cost) > kept->cost)
 		return kept;
@@ -107,16 +110,16 @@ pick_route(const struct demand *e, const struct destination *d)
 }
 
 struct offer *
-best_offer(struct demand *e, struct destination *d)
+best_offer(struct dst *e, struct destination *d)
 {
 	note_direct_link(e, d);
-	tracer_settle(&e->tracer);
+	tracer_recompute(&e->tracer);
 	return pick_route(e, d);
 }
 
 static bool
-fits_beside(const struct destination *d, const struct offer *offer, struct offer *const taken[],
-            size_t count, bool for_transit)
+may_be_alternate(const struct destination *d, const struct offer *offer,
+                 struct offer *const taken[], size_t count, bool for_transit)
 {
 	uint32_t slack = offer->taken ? switch_margin(offer->cost) : 0;
 
@@ -129,13 +132,12 @@ fits_beside(const struct destination *d, const struct offer *offer, struct offer
 	if (for_transit && visits_upstream(d, offer))
 		return false;
 	for (size_t i = 0; i < count; i++)
-		if (offer == taken[i] ||
-		    trace_shares_relay(offer_trace(offer), offer_trace(taken[i])))
+		if (offer == taken[i] || path_shares_relay(offer_path(offer), offer_path(taken[i])))
 			return false;
 	return true;
 }
 
-/* In order of address, since a new order would move flows as a new set does. */
+/* Keeps the alternates in order of address: the kernel moves flows if their order changes. */
 static void
 insert_alternate(struct offer *taken[], size_t count, struct offer *offer)
 {
@@ -146,7 +148,7 @@ insert_alternate(struct offer *taken[], size_t count, struct offer *offer)
 
 /* MDST compares whole paths. The paper compares last hops, which stale tables can fool. */
 static size_t
-add_alternates(const struct demand *e, const struct destination *d, struct offer *taken[],
+add_alternates(const struct dst *e, const struct destination *d, struct offer *taken[],
                bool for_transit)
 {
 	size_t count = 1;
@@ -157,7 +159,7 @@ add_alternates(const struct demand *e, const struct destination *d, struct offer
 
 		LL_FOREACH (d->offers, offer) {
 			if (!is_believed(e, d, offer) ||
-			    !fits_beside(d, offer, taken, count, for_transit))
+			    !may_be_alternate(d, offer, taken, count, for_transit))
 				continue;
 			/* Any change of the set moves flows, so one that is taken stays. */
 			if (best == NULL ||
@@ -172,7 +174,7 @@ add_alternates(const struct demand *e, const struct destination *d, struct offer
 }
 
 static void
-choose_for(struct demand *e, struct destination *d)
+select_next_hops(struct dst *e, struct destination *d)
 {
 	usec now = tracer_now(&e->tracer);
 	struct offer *taken[NEXT_HOPS_MAX] = { is_wanted(e, d) ? pick_route(e, d) : NULL };
@@ -185,14 +187,14 @@ choose_for(struct demand *e, struct destination *d)
 		d->promised = NODE_NONE;
 	if (count > 0 && spreads)
 		count = add_alternates(e, d, taken, transit);
-	tracer_publish(&e->tracer, d, taken, count, transit ? SPREAD_ALL : SPREAD_OWN,
+	tracer_install(&e->tracer, d, taken, count, transit ? SPREAD_ALL : SPREAD_OWN,
 	               spreads && e->tracer.tuning->value[TUNE_PER_PACKET]);
 }
 
 void
-demand_choose(struct tracer *t)
+dst_select_routes(struct tracer *t)
 {
-	struct demand *e = (struct demand *)t;
+	struct dst *e = (struct dst *)t;
 	struct destination *d;
 
 	/* Not in the loop below, where a new offer would queue its destination again. */
@@ -200,12 +202,12 @@ demand_choose(struct tracer *t)
 		if (is_wanted(e, d))
 			note_direct_link(e, d);
 	while ((d = destination_next_dirty(t)) != NULL)
-		choose_for(e, d);
-	demand_sweep_later(e);
+		select_next_hops(e, d);
+	dst_sweep_later(e);
 }
 
 void
-distrust_old_offers(struct demand *e, node_id destination, bool failed_before)
+expire_old_offers(struct dst *e, node_id destination, bool failed_before)
 {
 	struct destination *d = destination_find(&e->tracer, destination);
 	struct offer *offer, *next;
@@ -213,18 +215,18 @@ distrust_old_offers(struct demand *e, node_id destination, bool failed_before)
 	if (d == NULL)
 		return;
 
-	/* Data vouches for a single path. Of several, it may never have tried the dead one. */
-	bool vouched =
+	/* Data proves a single path. Of several, it may never have tried the dead one. */
+	bool proved =
 	    tracer_now(&e->tracer) - d->used < IN_USE && !(failed_before && offers_taken(d) > 1);
 
-	d->distrust_before = tracer_now(&e->tracer) - JUST_HEARD;
+	d->stale_before = tracer_now(&e->tracer) - JUST_HEARD;
 	LL_FOREACH_SAFE (d->offers, offer, next)
-		if (offer->heard < d->distrust_before && !(vouched && offer->taken))
+		if (offer->heard < d->stale_before && !(proved && offer->taken))
 			offer_drop(&e->tracer, d, offer);
 }
 
 void
-seek_shortcuts(struct demand *e, struct destination *d)
+find_shortcut(struct dst *e, struct destination *d)
 {
 	struct tracer *t = &e->tracer;
 	usec now = tracer_now(t);
@@ -235,19 +237,19 @@ seek_shortcuts(struct demand *e, struct destination *d)
 	/* A shortcut is pieced together from another's path, which its next hop may have left. */
 	if (d->route->len > 1 && d->route->message == NO_MESSAGE)
 		update_ask(t, offer_neighbor(d->route), 0);
-	destination_touch(t, d); /* the destination itself may have come in range */
+	destination_mark_dirty(t, d); /* the destination itself may have come in range */
 	for (size_t i = d->route->len - 1; i-- > 1;) {
 		const struct hop *hop = &d->route->hop[i];
-		struct trace beyond = { hop + 1, d->route->len - i - 1 };
+		struct tree_path beyond = { hop + 1, d->route->len - i - 1 };
 
 		if (now - core_link_heard(t->router, hop->node) >= JUST_HEARD)
 			continue;
-		if (core_link_cost(t->router, hop->node) + trace_cost(beyond) +
+		if (core_link_cost(t->router, hop->node) + path_cost(beyond) +
 		        switch_margin(d->route->cost) <=
 		    d->route->cost) {
 			offer_learn(t, hop->node, beyond, now, NO_MESSAGE);
 			break;
 		}
 	}
-	tracer_settle(t);
+	tracer_recompute(t);
 }

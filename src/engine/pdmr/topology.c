@@ -1,5 +1,5 @@
 /*
- * This node's copy of the legend's table.
+ * The topology database: this node's copy of the legend's table, with a record for each node.
  *
  * A record travels with its age, to which each node adds the time that it kept it, so no two clocks
  * need agree. Time on the air is not counted, so of two records written close together the version
@@ -11,14 +11,14 @@
 #include "engine/pdmr/pdmr.h"
 
 #define VERSIONS_CLOSE 256
-#define AGE_DOUBT SEC(2)
-#define SETTLE_DELAY MSEC(2) /* for the other parts of a legend */
+#define AGE_TOLERANCE SEC(2)
+#define RECOMPUTE_DELAY MSEC(2) /* for the other parts of a legend */
 #define UNREACHABLE_MEMORY SEC(30)
 
 static struct record *
 find_or_add(struct pdmr *p, node_id node)
 {
-	struct record *record = atlas_find(p, node);
+	struct record *record = topology_find(p, node);
 
 	if (record != NULL)
 		return record;
@@ -31,7 +31,7 @@ find_or_add(struct pdmr *p, node_id node)
 	record->needed = pdmr_now(p);
 	record->least_delay = NEVER;
 	p->id_spread |= node ^ core_self(p->router);
-	atlas_unsettle(p);
+	topology_invalidate(p);
 	return record;
 }
 
@@ -67,10 +67,10 @@ record_airtime(const struct record *record, bool priority)
 	uint32_t sum = priority ? record->priority_load : record->load;
 
 	for (size_t i = 0; i < record->link_count; i++) {
-		const struct record *peer = record->links[i].peer;
+		const struct record *far_end = record->links[i].far_end;
 
-		if (peer != NULL)
-			sum += priority ? peer->priority_load : peer->load;
+		if (far_end != NULL)
+			sum += priority ? far_end->priority_load : far_end->load;
 	}
 	return 8 * sum;
 }
@@ -111,12 +111,12 @@ set_links(struct pdmr *p, struct record *record, const struct record_link *links
 	free(record->links);
 	record->links = copy;
 	record->link_count = count;
-	atlas_unsettle(p);
+	topology_invalidate(p);
 	return true;
 }
 
 void
-atlas_renew(struct pdmr *p)
+topology_originate(struct pdmr *p)
 {
 	struct record_link links[LINKS_MAX];
 	size_t count = 0;
@@ -138,13 +138,13 @@ is_newer(const struct record *heard, const struct record *known, usec now)
 	usec lesser_age = now - GREATER(heard->written, known->written);
 
 	if (abs(ahead) < VERSIONS_CLOSE &&
-	    llabs(heard->written - known->written) < AGE_DOUBT + lesser_age / 2)
+	    llabs(heard->written - known->written) < AGE_TOLERANCE + lesser_age / 2)
 		return ahead > 0;
 	return heard->written > known->written;
 }
 
 void
-atlas_learn(struct pdmr *p, struct pdmr_message *m, bool visits)
+topology_learn(struct pdmr *p, struct pdmr_message *m, bool visits)
 {
 	struct record_link links[LINKS_MAX];
 	struct record heard = { .links = links };
@@ -170,70 +170,71 @@ atlas_learn(struct pdmr *p, struct pdmr_message *m, bool visits)
 static void
 join(struct pdmr *p, struct record *record, struct record_link *link)
 {
-	struct record *peer = atlas_find(p, link->node);
-	const struct record_link *back = peer != NULL ? record_link_to(peer, record->node) : NULL;
+	struct record *far_end = topology_find(p, link->node);
+	const struct record_link *back =
+	    far_end != NULL ? record_link_to(far_end, record->node) : NULL;
 
-	link->peer = back != NULL || record == p->self ? peer : NULL;
+	link->far_end = back != NULL || record == p->self ? far_end : NULL;
 	link->weight = back != NULL ? GREATER(link->cost, back->cost) : link->cost;
 }
 
 static void
-settle(void *owner)
+recompute(void *owner)
 {
 	struct pdmr *p = owner;
 	struct record *record;
 
-	timer_stop(&p->settle_timer);
+	timer_stop(&p->recompute_timer);
 	NODE_MAP_FOREACH (&p->records, record) {
 		record->direct = 0;
 		for (size_t k = 0; k < record->link_count; k++)
 			join(p, record, &record->links[k]);
 	}
 	for (size_t k = 0; k < p->self->link_count; k++)
-		if (p->self->links[k].peer != NULL)
-			p->self->links[k].peer->direct = p->self->links[k].weight;
+		if (p->self->links[k].far_end != NULL)
+			p->self->links[k].far_end->direct = p->self->links[k].weight;
 	p->hop_limit = core_hop_limit(p->router);
-	paths_span(p);
+	paths_tree(p);
 	p->reachable = 0;
 	NODE_MAP_FOREACH (&p->records, record) {
 		if (record->reachable)
 			record->needed = pdmr_now(p);
-		record->reachable = record == p->self || record->mark.parent != NULL;
+		record->reachable = record == p->self || record->vertex.parent != NULL;
 		p->reachable += record->reachable;
 	}
-	hops_update(p);
+	routes_update(p);
 	source_review(p);
 }
 
 void
-atlas_settle(struct pdmr *p)
+topology_recompute(struct pdmr *p)
 {
-	if (timer_running(&p->settle_timer))
-		settle(p);
+	if (timer_running(&p->recompute_timer))
+		recompute(p);
 }
 
 void
-atlas_unsettle(struct pdmr *p)
+topology_invalidate(struct pdmr *p)
 {
-	timer_hasten(&p->settle_timer, pdmr_now(p) + SETTLE_DELAY);
+	timer_hasten(&p->recompute_timer, pdmr_now(p) + RECOMPUTE_DELAY);
 }
 
 void
-atlas_forget_old(struct pdmr *p)
+topology_expire(struct pdmr *p)
 {
 	size_t before = p->records.count;
 	struct record *record;
 
-	atlas_settle(p);
+	topology_recompute(p);
 	NODE_MAP_FOREACH (&p->records, record)
 		if (!record->reachable && pdmr_now(p) - record->needed >= UNREACHABLE_MEMORY)
 			forget(p, record);
 	if (p->records.count < before)
-		settle(p); /* at once, since links may point at them */
+		recompute(p); /* at once, since links may point at them */
 }
 
 void
-atlas_begin(const struct pdmr *p, struct writer *out, struct pdmr_message *m)
+topology_write_head(const struct pdmr *p, struct writer *out, struct pdmr_message *m)
 {
 	m->id_base = core_self(p->router);
 	m->id_width = short_id_width(p->id_spread);
@@ -247,7 +248,7 @@ write_page(const struct pdmr *p, struct writer *out, struct pdmr_message *m, siz
 	bool any = false;
 
 	out->len = 0;
-	atlas_begin(p, out, m);
+	topology_write_head(p, out, m);
 	for (; *at < p->records.count; ++*at) {
 		const struct record *record = p->records.slot[*at].item;
 
@@ -262,7 +263,7 @@ write_page(const struct pdmr *p, struct writer *out, struct pdmr_message *m, siz
 }
 
 unsigned
-atlas_send(struct pdmr *p, node_id to, struct pdmr_message *m)
+topology_send(struct pdmr *p, node_id to, struct pdmr_message *m)
 {
 	uint8_t bytes[PAGE_ROOM];
 	struct writer out = writer_of(bytes, sizeof(bytes));
@@ -287,9 +288,9 @@ atlas_send(struct pdmr *p, node_id to, struct pdmr_message *m)
 }
 
 bool
-atlas_init(struct pdmr *p)
+topology_init(struct pdmr *p)
 {
-	timer_init(&p->settle_timer, core_timers(p->router), settle, p);
+	timer_init(&p->recompute_timer, core_timers(p->router), recompute, p);
 	p->self = find_or_add(p, core_self(p->router));
 	if (p->self == NULL)
 		return false;
@@ -299,11 +300,11 @@ atlas_init(struct pdmr *p)
 }
 
 void
-atlas_free(struct pdmr *p)
+topology_free(struct pdmr *p)
 {
 	struct record *record;
 
-	timer_stop(&p->settle_timer);
+	timer_stop(&p->recompute_timer);
 	NODE_MAP_FOREACH (&p->records, record)
 		forget(p, record);
 	node_map_clear(&p->records);

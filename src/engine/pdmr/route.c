@@ -13,9 +13,9 @@
 
 static const struct rate news_rate = { MSEC(100), 8 };
 
-/* To all, what they have not been told; to one neighbor, all that is recent. */
+/* Sends the records that lately lost a link. A broadcast leaves out those broadcast before. */
 static void
-tell(struct pdmr *p, node_id neighbor)
+send_news(struct pdmr *p, node_id neighbor)
 {
 	uint8_t bytes[PAGE_FULL + PAGE_ROOM];
 	struct writer out = writer_of(bytes, sizeof(bytes));
@@ -25,7 +25,7 @@ tell(struct pdmr *p, node_id neighbor)
 
 	if (bucket_ready(&p->news, news_rate) > now)
 		return;
-	atlas_begin(p, &out, &m);
+	topology_write_head(p, &out, &m);
 	empty = out.len;
 	for (size_t i = 0; i < p->records.count && out.len < PAGE_FULL; i++) {
 		struct record *record = p->records.slot[i].item;
@@ -47,23 +47,23 @@ static bool
 update(struct pdmr *p, struct record *record)
 {
 	node_id before = record->next_hop;
-	node_id wanted = record->reachable ? record->mark.first->node : NODE_NONE;
-	uint32_t cost = (uint32_t)record->mark.distance;
+	node_id wanted = record->reachable ? record->vertex.first->node : NODE_NONE;
+	uint32_t cost = (uint32_t)record->vertex.distance;
 
 	if (wanted == before && cost == record->route_cost &&
-	    record->mark.hops == record->route_hops)
+	    record->vertex.hops == record->route_hops)
 		return false;
 	record->route_cost = cost;
-	record->route_hops = record->mark.hops;
+	record->route_hops = record->vertex.hops;
 	record->next_hop =
-	    engine_route_via(p->router, record->node, wanted, cost, record->mark.hops);
+	    engine_route_via(p->router, record->node, wanted, cost, record->vertex.hops);
 	if (record->next_hop != wanted)
-		timer_hasten(&p->settle_timer, pdmr_now(p) + SEC(1));
+		timer_hasten(&p->recompute_timer, pdmr_now(p) + SEC(1));
 	return before != NODE_NONE && before != record->next_hop;
 }
 
 void
-hops_update(struct pdmr *p)
+routes_update(struct pdmr *p)
 {
 	bool moved_data = false;
 	struct record *record;
@@ -77,21 +77,21 @@ hops_update(struct pdmr *p)
 			record->rerouted = pdmr_now(p);
 	}
 	if (moved_data)
-		tell(p, NODE_NONE);
+		send_news(p, NODE_NONE);
 }
 
 void
-hops_data(struct pdmr *p, node_id destination, node_id from)
+routes_data(struct pdmr *p, node_id destination, node_id from)
 {
-	struct record *record = atlas_find(p, destination);
+	struct record *record = topology_find(p, destination);
 
 	if (record == NULL || record == p->self)
 		return;
 	record->used = pdmr_now(p);
 	if (record->used - record->rerouted < NEWS_LIFETIME)
-		tell(p, NODE_NONE);
+		send_news(p, NODE_NONE);
 	else if (from != NODE_NONE && from != p->self->node &&
 	         (from == record->next_hop || !record->reachable))
-		tell(p, from);
+		send_news(p, from);
 	record->rerouted = LONG_AGO;
 }
