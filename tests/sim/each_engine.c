@@ -7,7 +7,7 @@
 #include <cmocka.h>
 
 struct pairing {
-	char name[64];
+	char name[128];
 	const char *engine;
 	const struct sim_case *test;
 };
@@ -40,7 +40,9 @@ sim_test_engine(const char *only, const struct sim_case *cases, size_t count)
 		pairing->test = &cases[i % count];
 		snprintf(pairing->name, sizeof(pairing->name), "%s: %s", pairing->engine,
 		         pairing->test->name);
-		if (sim_selected(pairing->test->name, pairing->engine))
+		if ((pairing->test->engine == NULL ||
+		     strcmp(pairing->test->engine, pairing->engine) == 0) &&
+		    sim_selected(pairing->test->name, pairing->engine))
 			tests[used++] = (struct CMUnitTest){ pairing->name, run_pairing,
 				                             .initial_state = pairing };
 	}

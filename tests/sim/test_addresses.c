@@ -124,7 +124,7 @@ watch_for(struct sim *sim, const char *kind)
 }
 
 static void
-address_follows_from_identity(struct sim *sim)
+an_address_follows_from_the_identity(struct sim *sim)
 {
 	static const uint8_t identity[IDENTITY_SIZE] = { 0xfe, 0xdc, 0xba, 0x98, 1, 2, 3, 4 };
 	static const struct {
@@ -149,7 +149,7 @@ address_follows_from_identity(struct sim *sim)
 }
 
 static void
-cold_start_is_not_delayed(struct sim *sim)
+a_cold_start_is_not_delayed(struct sim *sim)
 {
 	const struct engine_info *engine = sim_engine(sim);
 
@@ -166,7 +166,7 @@ cold_start_is_not_delayed(struct sim *sim)
 }
 
 static void
-clash_is_settled_for_good(struct sim *sim)
+a_clash_is_settled_for_good(struct sim *sim)
 {
 	const struct log *changes = watch_for(sim, "address_changed");
 	unsigned a, b;
@@ -209,7 +209,7 @@ clash_is_settled_for_good(struct sim *sim)
 }
 
 static void
-newcomer_yields(struct sim *sim)
+a_newcomer_yields(struct sim *sim)
 {
 	unsigned holder = sim_below(sim, 6);
 
@@ -244,7 +244,7 @@ clones_are_told_apart(struct sim *sim)
 }
 
 static void
-restart_is_no_clash(struct sim *sim)
+a_restart_is_no_clash(struct sim *sim)
 {
 	const struct log *clashes = watch_for(sim, "address_clash");
 
@@ -267,7 +267,7 @@ restart_is_no_clash(struct sim *sim)
 }
 
 static void
-automatic_yields_to_manual(struct sim *sim)
+a_picked_address_yields_to_a_manual_one(struct sim *sim)
 {
 	unsigned manual, automatic;
 
@@ -298,7 +298,7 @@ expect_clash_at(struct sim *sim, unsigned a, unsigned b)
 }
 
 static void
-manual_twins_are_reported(struct sim *sim)
+manual_duplicates_are_reported(struct sim *sim)
 {
 	const struct log *clashes = watch_for(sim, "address_clash");
 	unsigned a, b, third = 0;
@@ -363,7 +363,7 @@ meshes_merge(struct sim *sim)
 
 /* No link goes down or comes up, since none is in use. */
 static void
-silent_partition_heals(struct sim *sim)
+a_silent_partition_heals(struct sim *sim)
 {
 	sim_chain(sim, 6);
 	all_pick_in(sim, 16);
@@ -387,7 +387,7 @@ silent_partition_heals(struct sim *sim)
 
 /* Whichever end calls, the other hears it first over a link that carries no answer back. */
 static void
-census_outlives_one_way_shortcuts(struct sim *sim)
+detection_outlives_one_way_shortcuts(struct sim *sim)
 {
 	sim_chain(sim, 5);
 	sim_link(sim, 1, 4);
@@ -410,7 +410,7 @@ census_outlives_one_way_shortcuts(struct sim *sim)
 
 /* Node 2 hears only 0, and greets it whenever it speaks. Only 1 hears that, with its old seal. */
 static void
-deaf_neighbor_causes_no_endless_censuses(struct sim *sim)
+a_deaf_neighbor_causes_no_endless_detection(struct sim *sim)
 {
 	sim_ring(sim, 3);
 	sim_start_all(sim);
@@ -423,7 +423,7 @@ deaf_neighbor_causes_no_endless_censuses(struct sim *sim)
 
 /* Nothing uses the links, so only the censuses themselves can find which have gone bad. */
 static void
-censuses_end_whichever_links_turn_one_way(struct sim *sim)
+detection_ends_whichever_links_turn_one_way(struct sim *sim)
 {
 	unsigned size = 3 + sim_below(sim, 5);
 
@@ -443,7 +443,7 @@ censuses_end_whichever_links_turn_one_way(struct sim *sim)
 }
 
 static void
-known_nodes_meet_without_a_census(struct sim *sim)
+known_nodes_meet_without_detection(struct sim *sim)
 {
 	sim_chain(sim, 8);
 	all_pick_in(sim, 16);
@@ -498,7 +498,7 @@ some_node(struct sim *sim, bool routing)
 
 /* A /29 has 6 addresses. */
 static void
-full_prefix_is_reported(struct sim *sim)
+a_full_prefix_is_reported(struct sim *sim)
 {
 	const struct log *warnings = watch_for(sim, "prefix_full");
 
@@ -529,7 +529,7 @@ full_prefix_is_reported(struct sim *sim)
 
 /* It may have answered a census that is still running, and be counted in it. */
 static void
-address_is_freed_whenever_its_holder_leaves(struct sim *sim)
+an_address_is_freed_whenever_its_holder_leaves(struct sim *sim)
 {
 	sim_clique(sim, 3);
 	all_pick_in(sim, 30);
@@ -633,7 +633,7 @@ knows_of(struct sim *sim, unsigned node, node_id address)
 }
 
 static void
-old_address_leaves_every_table(struct sim *sim)
+an_old_address_leaves_every_table(struct sim *sim)
 {
 	unsigned mover = sim_below(sim, 9);
 
@@ -660,7 +660,7 @@ old_address_leaves_every_table(struct sim *sim)
 }
 
 static void
-distinct_after_any_faults(struct sim *sim)
+addresses_are_distinct_after_any_faults(struct sim *sim)
 {
 	struct churn *churn = churn_new(sim, 4 + sim_below(sim, 11));
 
@@ -688,7 +688,7 @@ distinct_after_any_faults(struct sim *sim)
 
 /* More clash than one census can rule on. It is the same under every engine. */
 static void
-scales(struct sim *sim)
+a_large_mesh_settles_its_addresses(struct sim *sim)
 {
 	sim_grid(sim, 25, 20);
 	all_pick_in(sim, 23);
@@ -706,28 +706,28 @@ int
 main(void)
 {
 	static const struct sim_case cases[] = {
-		{ "identity", address_follows_from_identity, 1 },
-		{ "cold_start", cold_start_is_not_delayed, 1 },
-		{ "clash", clash_is_settled_for_good, 3 },
-		{ "newcomer", newcomer_yields, 3 },
-		{ "clones", clones_are_told_apart, 1 },
-		{ "restarts", restart_is_no_clash, 1 },
-		{ "manual_wins", automatic_yields_to_manual, 2 },
-		{ "manual_twins", manual_twins_are_reported, 4 },
-		{ "merge", meshes_merge, 1 },
-		{ "silent_partition", silent_partition_heals, 2 },
-		{ "one_way", census_outlives_one_way_shortcuts, 5 },
-		{ "deaf_neighbor", deaf_neighbor_causes_no_endless_censuses, 2 },
-		{ "one_way_mesh", censuses_end_whichever_links_turn_one_way, 10 },
-		{ "known_nodes", known_nodes_meet_without_a_census, 1 },
-		{ "nearly_full", every_address_is_found, 1 },
-		{ "full", full_prefix_is_reported, 1 },
-		{ "full_leaver", address_is_freed_whenever_its_holder_leaves, 40 },
-		{ "full_outside", packets_for_outside_find_a_free_address, 1 },
-		{ "renumbering", old_address_leaves_every_table, 3 },
-		{ "churn", distinct_after_any_faults, 4 },
+		SIM_CASE(an_address_follows_from_the_identity, 1),
+		SIM_CASE(a_cold_start_is_not_delayed, 1),
+		SIM_CASE(a_clash_is_settled_for_good, 3),
+		SIM_CASE(a_newcomer_yields, 3),
+		SIM_CASE(clones_are_told_apart, 1),
+		SIM_CASE(a_restart_is_no_clash, 1),
+		SIM_CASE(a_picked_address_yields_to_a_manual_one, 2),
+		SIM_CASE(manual_duplicates_are_reported, 4),
+		SIM_CASE(meshes_merge, 1),
+		SIM_CASE(a_silent_partition_heals, 2),
+		SIM_CASE(detection_outlives_one_way_shortcuts, 5),
+		SIM_CASE(a_deaf_neighbor_causes_no_endless_detection, 2),
+		SIM_CASE(detection_ends_whichever_links_turn_one_way, 10),
+		SIM_CASE(known_nodes_meet_without_detection, 1),
+		SIM_CASE(every_address_is_found, 1),
+		SIM_CASE(a_full_prefix_is_reported, 1),
+		SIM_CASE(an_address_is_freed_whenever_its_holder_leaves, 40),
+		SIM_CASE(packets_for_outside_find_a_free_address, 1),
+		SIM_CASE(an_old_address_leaves_every_table, 3),
+		SIM_CASE(addresses_are_distinct_after_any_faults, 4),
+		SIM_CASE_FOR("dst", a_large_mesh_settles_its_addresses, 1),
 	};
 
-	return sim_test_each_engine(cases, COUNT_OF(cases)) |
-	       (sim_seeds("large", "dst", 1, scales) != 0);
+	return sim_test_each_engine(cases, COUNT_OF(cases));
 }

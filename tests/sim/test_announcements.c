@@ -30,7 +30,7 @@ meter(struct sim *sim)
 }
 
 static void
-costs_nothing_when_unused(struct sim *sim)
+announcements_cost_nothing_when_unused(struct sim *sim)
 {
 	const size_t *bytes = meter(sim);
 
@@ -51,7 +51,7 @@ costs_nothing_when_unused(struct sim *sim)
 }
 
 static void
-spreads_over_lossy_links(struct sim *sim)
+an_announcement_spreads_over_lossy_links(struct sim *sim)
 {
 	sim_grid(sim, 6, 2);
 	start_and_settle(sim);
@@ -89,7 +89,7 @@ everybody_announces_at_boot(struct sim *sim)
 }
 
 static void
-reload_loses_no_packet(struct sim *sim)
+a_reload_loses_no_packet(struct sim *sim)
 {
 	sim_chain(sim, 6);
 	announce(sim, 0, DEFAULT_ROUTE);
@@ -121,7 +121,7 @@ reload_loses_no_packet(struct sim *sim)
 }
 
 static void
-filter_follows_reloads(struct sim *sim)
+the_filter_follows_reloads(struct sim *sim)
 {
 	struct ip_addr server;
 
@@ -148,7 +148,7 @@ filter_follows_reloads(struct sim *sim)
 }
 
 static void
-carried_node_finds_the_gateway(struct sim *sim)
+a_carried_node_finds_the_gateway(struct sim *sim)
 {
 	sim_chain(sim, 4);
 	sim_grow(sim, 5);
@@ -165,7 +165,7 @@ carried_node_finds_the_gateway(struct sim *sim)
 
 /* It has missed both the end of its gateway and the start of another. */
 static void
-absent_node_catches_up(struct sim *sim)
+an_absent_node_catches_up(struct sim *sim)
 {
 	sim_chain(sim, 5);
 	announce(sim, 0, DEFAULT_ROUTE);
@@ -233,7 +233,7 @@ reboots_leave_nothing_stale(struct sim *sim)
 }
 
 static void
-shared_identity_causes_no_quarrel(struct sim *sim)
+a_shared_identity_causes_no_quarrel(struct sim *sim)
 {
 	sim_chain(sim, 6);
 	for (unsigned n = 2; n < 6; n += 3)
@@ -273,7 +273,7 @@ renumbering_leaves_nothing_stale(struct sim *sim)
 
 /* The prefix has six addresses for seven nodes, and the gateway is the last to come. */
 static void
-node_without_address_announces_nothing(struct sim *sim)
+a_node_without_an_address_announces_nothing(struct sim *sim)
 {
 	sim_chain(sim, 7);
 	for (unsigned n = 0; n < 7; n++) {
@@ -287,7 +287,7 @@ node_without_address_announces_nothing(struct sim *sim)
 }
 
 static void
-dead_twin_is_withdrawn(struct sim *sim)
+a_dead_duplicate_is_withdrawn(struct sim *sim)
 {
 	sim_chain(sim, 5);
 	sim_config(sim, 4)->address = sim_config(sim, 0)->address;
@@ -362,7 +362,7 @@ bad_prefixes_are_refused(struct sim *sim)
 
 /* Up to the last version, which can't be outbid. */
 static void
-owner_corrects_a_lie(struct sim *sim)
+an_originator_corrects_a_lie(struct sim *sim)
 {
 	static const uint32_t versions[] = { 7, LAST_VERSION - 1, LAST_VERSION };
 	static const uint8_t other_lan[] = { 24, 192, 168, 6 };
@@ -435,7 +435,7 @@ huge_table_is_bounded(struct sim *sim, uint8_t prefixes_each, size_t limit)
 }
 
 static void
-owners_are_bounded(struct sim *sim)
+originators_are_bounded(struct sim *sim)
 {
 	huge_table_is_bounded(sim, 1, sim_originators_max);
 }
@@ -450,22 +450,22 @@ int
 main(void)
 {
 	static const struct sim_case cases[] = {
-		{ "unused", costs_nothing_when_unused, 1 },
-		{ "lossy", spreads_over_lossy_links, 2 },
-		{ "everybody", everybody_announces_at_boot, 1 },
-		{ "reload", reload_loses_no_packet, 1 },
-		{ "filter", filter_follows_reloads, 1 },
-		{ "carried", carried_node_finds_the_gateway, 2 },
-		{ "absent", absent_node_catches_up, 2 },
-		{ "reboots", reboots_leave_nothing_stale, 2 },
-		{ "renumbered", renumbering_leaves_nothing_stale, 2 },
-		{ "no_address", node_without_address_announces_nothing, 2 },
-		{ "dead_twin", dead_twin_is_withdrawn, 3 },
-		{ "same_identity", shared_identity_causes_no_quarrel, 1 },
-		{ "bad_prefixes", bad_prefixes_are_refused, 1 },
-		{ "lie", owner_corrects_a_lie, 6 },
-		{ "many_owners", owners_are_bounded, 1 },
-		{ "many_prefixes", prefixes_are_bounded, 1 },
+		SIM_CASE(announcements_cost_nothing_when_unused, 1),
+		SIM_CASE(an_announcement_spreads_over_lossy_links, 2),
+		SIM_CASE(everybody_announces_at_boot, 1),
+		SIM_CASE(a_reload_loses_no_packet, 1),
+		SIM_CASE(the_filter_follows_reloads, 1),
+		SIM_CASE(a_carried_node_finds_the_gateway, 2),
+		SIM_CASE(an_absent_node_catches_up, 2),
+		SIM_CASE(reboots_leave_nothing_stale, 2),
+		SIM_CASE(renumbering_leaves_nothing_stale, 2),
+		SIM_CASE(a_node_without_an_address_announces_nothing, 2),
+		SIM_CASE(a_dead_duplicate_is_withdrawn, 3),
+		SIM_CASE(a_shared_identity_causes_no_quarrel, 1),
+		SIM_CASE(bad_prefixes_are_refused, 1),
+		SIM_CASE(an_originator_corrects_a_lie, 6),
+		SIM_CASE(originators_are_bounded, 1),
+		SIM_CASE(prefixes_are_bounded, 1),
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases));

@@ -193,7 +193,7 @@ nonsense_is_counted(struct sim *sim)
 
 /* Damage to real messages gets further in than noise does. */
 static void
-mesh_outlives_a_liar(struct sim *sim)
+the_mesh_outlives_a_liar(struct sim *sim)
 {
 	struct recorder *recorder = start_recording(sim, 0);
 
@@ -244,11 +244,11 @@ int
 main(void)
 {
 	static const struct sim_case cases[] = {
-		{ "noise", noise_changes_nothing, 1 },
-		{ "replay", replays_keep_no_link_alive, 3 },
-		{ "nonsense", nonsense_is_counted, 1 },
-		{ "liar", mesh_outlives_a_liar, 10 },
-		{ "crowd", neighbors_past_the_limit_are_refused, 1 },
+		SIM_CASE(noise_changes_nothing, 1),
+		SIM_CASE(replays_keep_no_link_alive, 3),
+		SIM_CASE(nonsense_is_counted, 1),
+		SIM_CASE(the_mesh_outlives_a_liar, 10),
+		SIM_CASE(neighbors_past_the_limit_are_refused, 1),
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases));

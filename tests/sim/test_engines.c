@@ -82,8 +82,8 @@ int
 main(void)
 {
 	static const struct sim_case cases[] = {
-		{ "overtaken", an_overtaken_query_is_answered, 10 },
-		{ "unsigned_data", data_from_the_next_hop_removes_no_route, 3 },
+		SIM_CASE(an_overtaken_query_is_answered, 10),
+		SIM_CASE(data_from_the_next_hop_removes_no_route, 3),
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases));

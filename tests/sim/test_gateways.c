@@ -49,7 +49,7 @@ ties_are_settled_once(struct sim *sim)
 }
 
 static void
-longest_prefix_wins(struct sim *sim)
+the_longest_prefix_wins(struct sim *sim)
 {
 	static const struct {
 		const char *address;
@@ -133,7 +133,7 @@ fail_over(struct sim *sim, unsigned source, unsigned near, unsigned far, enum lo
 }
 
 static void
-fails_over_on_a_chain(struct sim *sim)
+a_flow_fails_over_on_a_chain(struct sim *sim)
 {
 	two_gateways(sim);
 	start_and_settle(sim);
@@ -142,7 +142,7 @@ fails_over_on_a_chain(struct sim *sim)
 
 /* Each of the gateway's idle neighbors still believes in its link. */
 static void
-fails_over_in_a_crowd(struct sim *sim)
+a_flow_fails_over_in_a_crowd(struct sim *sim)
 {
 	sim_clique(sim, 12);
 	sim_graph(sim, "11-12 12-13 13-14");
@@ -154,7 +154,7 @@ fails_over_in_a_crowd(struct sim *sim)
 
 /* The relays on the new way have used the dead gateway too, and must not wait for it in turn. */
 static void
-fails_over_past_former_users(struct sim *sim)
+a_flow_fails_over_past_former_users(struct sim *sim)
 {
 	sim_chain(sim, 12);
 	announce(sim, 0, DEFAULT_ROUTE);
@@ -174,7 +174,7 @@ has_moved(struct sim *sim, void *arg)
 
 /* The source loses its address to a newcomer, and its gateway in the same moment. */
 static void
-fails_over_while_renumbered(struct sim *sim)
+a_flow_fails_over_while_renumbered(struct sim *sim)
 {
 	unsigned source = 1;
 
@@ -198,7 +198,7 @@ fails_over_while_renumbered(struct sim *sim)
 }
 
 static void
-stays_while_its_gateway_works(struct sim *sim)
+a_flow_stays_while_its_gateway_works(struct sim *sim)
 {
 	two_gateways(sim);
 	announce(sim, 0, "");
@@ -228,7 +228,7 @@ stays_while_its_gateway_works(struct sim *sim)
 
 /* The new path's relays are nearer to the other gateway. */
 static void
-stays_through_a_repair(struct sim *sim)
+a_flow_stays_through_a_repair(struct sim *sim)
 {
 	sim_graph(sim, "0-1 1-2 0-3 3-4 4-5 5-2 3-6 6-7");
 	announce(sim, 2, DEFAULT_ROUTE);
@@ -276,7 +276,7 @@ crossed_ways_are_untangled(struct sim *sim)
 }
 
 static void
-slow_flow_is_salvaged(struct sim *sim)
+a_slow_flow_is_salvaged(struct sim *sim)
 {
 	sim_ring(sim, 6);
 	announce(sim, 2, DEFAULT_ROUTE);
@@ -309,7 +309,7 @@ dead_gateways_get_an_error(struct sim *sim)
 }
 
 static void
-is_found_among_many_dead(struct sim *sim)
+a_live_gateway_is_found_among_many_dead(struct sim *sim)
 {
 	sim_chain(sim, 4);
 	sim_grow(sim, 24);
@@ -367,7 +367,7 @@ check_settled_flow(struct sim *sim, const struct sim_flow *flow, usec start)
 /* Gateways come and go while links and nodes do. Then no packet loops or is lost, and no node
  * switches. */
 static void
-never_loops_once_settled(struct sim *sim)
+traffic_never_loops_once_settled(struct sim *sim)
 {
 	unsigned size = 4 + sim_below(sim, 17);
 	struct churn *churn = churn_new(sim, size);
@@ -400,20 +400,20 @@ int
 main(void)
 {
 	static const struct sim_case cases[] = {
-		{ "nearest", first_packets_go_to_the_nearest, 1 },
-		{ "tie", ties_are_settled_once, 2 },
-		{ "longest", longest_prefix_wins, 1 },
-		{ "failover", fails_over_on_a_chain, 8 },
-		{ "failover_crowd", fails_over_in_a_crowd, 1 },
-		{ "failover_users", fails_over_past_former_users, 2 },
-		{ "failover_renumbered", fails_over_while_renumbered, 1 },
-		{ "stays", stays_while_its_gateway_works, 1 },
-		{ "repair", stays_through_a_repair, 2 },
-		{ "crossed", crossed_ways_are_untangled, 1 },
-		{ "salvage", slow_flow_is_salvaged, 1 },
-		{ "all_dead", dead_gateways_get_an_error, 1 },
-		{ "many_dead", is_found_among_many_dead, 1 },
-		{ "churn", never_loops_once_settled, 8 },
+		SIM_CASE(first_packets_go_to_the_nearest, 1),
+		SIM_CASE(ties_are_settled_once, 2),
+		SIM_CASE(the_longest_prefix_wins, 1),
+		SIM_CASE(a_flow_fails_over_on_a_chain, 8),
+		SIM_CASE(a_flow_fails_over_in_a_crowd, 1),
+		SIM_CASE(a_flow_fails_over_past_former_users, 2),
+		SIM_CASE(a_flow_fails_over_while_renumbered, 1),
+		SIM_CASE(a_flow_stays_while_its_gateway_works, 1),
+		SIM_CASE(a_flow_stays_through_a_repair, 2),
+		SIM_CASE(crossed_ways_are_untangled, 1),
+		SIM_CASE(a_slow_flow_is_salvaged, 1),
+		SIM_CASE(dead_gateways_get_an_error, 1),
+		SIM_CASE(a_live_gateway_is_found_among_many_dead, 1),
+		SIM_CASE(traffic_never_loops_once_settled, 8),
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases));

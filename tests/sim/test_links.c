@@ -58,7 +58,7 @@ outage_after_cut(struct sim *sim, struct sim_flow *flow)
 }
 
 static void
-repairs_without_feedback(struct sim *sim)
+a_break_is_repaired_without_feedback(struct sim *sim)
 {
 	static const enum sim_driver useless[] = { SIM_DRIVER_NONE, SIM_DRIVER_DEVICE,
 		                                   SIM_DRIVER_FAKED };
@@ -76,7 +76,7 @@ repairs_without_feedback(struct sim *sim)
 }
 
 static void
-repairs_by_feedback(struct sim *sim)
+a_break_is_repaired_by_feedback(struct sim *sim)
 {
 	sim_ring(sim, 8);
 	sim_use_driver(sim, SIM_DRIVER_STATION);
@@ -97,7 +97,7 @@ repairs_by_feedback(struct sim *sim)
 }
 
 static void
-finds_the_driver_out(struct sim *sim)
+the_kind_of_driver_is_found_out(struct sim *sim)
 {
 	static const char *const verdicts[] = { [SIM_DRIVER_NONE] = "none",
 		                                [SIM_DRIVER_STATION] = "station",
@@ -121,7 +121,7 @@ finds_the_driver_out(struct sim *sim)
 }
 
 static void
-bears_a_late_neighbor(struct sim *sim)
+a_late_neighbor_is_kept(struct sim *sim)
 {
 	sim_ring(sim, 6);
 	boot(sim);
@@ -136,7 +136,7 @@ bears_a_late_neighbor(struct sim *sim)
 }
 
 static void
-leaves_a_lossy_link(struct sim *sim)
+a_route_leaves_a_lossy_link(struct sim *sim)
 {
 	bool from_the_start = sim_chance(sim, 0.5);
 
@@ -158,7 +158,7 @@ leaves_a_lossy_link(struct sim *sim)
 }
 
 static void
-keeps_a_lossy_link_that_is_alone(struct sim *sim)
+a_lossy_link_that_is_alone_is_kept(struct sim *sim)
 {
 	sim_grow(sim, 2);
 	sim_link_lossy(sim, 0, 1, 0.4);
@@ -179,7 +179,7 @@ keeps_a_lossy_link_that_is_alone(struct sim *sim)
 }
 
 static void
-shuns_a_one_way_link(struct sim *sim)
+a_route_shuns_a_one_way_link(struct sim *sim)
 {
 	bool from_the_start = sim_chance(sim, 0.5);
 
@@ -204,7 +204,7 @@ shuns_a_one_way_link(struct sim *sim)
 }
 
 static void
-salvages_a_slow_flow(struct sim *sim)
+a_slow_flow_is_salvaged(struct sim *sim)
 {
 	bool salvage = sim_chance(sim, 0.7);
 
@@ -226,7 +226,7 @@ salvages_a_slow_flow(struct sim *sim)
 }
 
 static void
-moves_to_the_other_interface(struct sim *sim)
+a_route_moves_to_the_other_interface(struct sim *sim)
 {
 	sim_chain(sim, 2);
 	for (unsigned n = 0; n < 2; n++) {
@@ -250,7 +250,7 @@ moves_to_the_other_interface(struct sim *sim)
 }
 
 static void
-tells_the_kernel_of_a_smaller_mtu(struct sim *sim)
+the_kernel_is_told_of_a_smaller_mtu(struct sim *sim)
 {
 	struct ip_addr to;
 
@@ -270,16 +270,16 @@ int
 main(void)
 {
 	static const struct sim_case cases[] = {
-		{ "repair_by_probes", repairs_without_feedback, 12 },
-		{ "repair_by_driver", repairs_by_feedback, 8 },
-		{ "driver_kinds", finds_the_driver_out, 12 },
-		{ "late_neighbor", bears_a_late_neighbor, 4 },
-		{ "lossy_link_left", leaves_a_lossy_link, 6 },
-		{ "lossy_link_kept", keeps_a_lossy_link_that_is_alone, 6 },
-		{ "one_way_link", shuns_a_one_way_link, 4 },
-		{ "salvage", salvages_a_slow_flow, 10 },
-		{ "two_interfaces", moves_to_the_other_interface, 2 },
-		{ "smaller_mtu", tells_the_kernel_of_a_smaller_mtu, 1 },
+		SIM_CASE(a_break_is_repaired_without_feedback, 12),
+		SIM_CASE(a_break_is_repaired_by_feedback, 8),
+		SIM_CASE(the_kind_of_driver_is_found_out, 12),
+		SIM_CASE(a_late_neighbor_is_kept, 4),
+		SIM_CASE(a_route_leaves_a_lossy_link, 6),
+		SIM_CASE(a_lossy_link_that_is_alone_is_kept, 6),
+		SIM_CASE(a_route_shuns_a_one_way_link, 4),
+		SIM_CASE(a_slow_flow_is_salvaged, 10),
+		SIM_CASE(a_route_moves_to_the_other_interface, 2),
+		SIM_CASE(the_kernel_is_told_of_a_smaller_mtu, 1),
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases));

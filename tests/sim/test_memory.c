@@ -95,7 +95,7 @@ end_famine(struct sim *sim)
 }
 
 static void
-recovers(struct sim *sim)
+flows_recover_from_a_famine(struct sim *sim)
 {
 	static const double probabilities[] = { 0.01, 0.1, 0.5, 1 };
 	struct churn *churn = churn_new(sim, 4 + sim_below(sim, 9));
@@ -115,7 +115,7 @@ recovers(struct sim *sim)
 
 /* A /28 is so small that most of them clash. */
 static void
-finds_addresses(struct sim *sim)
+addresses_are_found_after_a_famine(struct sim *sim)
 {
 	sim_ring(sim, 10);
 	for (unsigned n = 0; n < sim_size(sim); n++)
@@ -137,7 +137,7 @@ finds_addresses(struct sim *sim)
 }
 
 static void
-starts_at_last(struct sim *sim)
+a_router_starts_at_last(struct sim *sim)
 {
 	sim_chain(sim, 3);
 	begin_famine(sim, 0.3);
@@ -178,7 +178,7 @@ gateways_recover(struct sim *sim)
 
 /* Pinned packets need no route, so none of them is held to show that it is missing. */
 static void
-route_comes_back(struct sim *sim)
+a_route_comes_back(struct sim *sim)
 {
 	famine.sim = NULL;
 	sim_chain(sim, 2);
@@ -199,11 +199,11 @@ int
 main(void)
 {
 	static const struct sim_case cases[] = {
-		{ "famine", recovers, 40 },
-		{ "famine_at_boot", starts_at_last, 20 },
-		{ "famine_in_a_census", finds_addresses, 3 },
-		{ "famine_at_repair", route_comes_back, 20 },
-		{ "famine_with_gateways", gateways_recover, 4 },
+		SIM_CASE(flows_recover_from_a_famine, 40),
+		SIM_CASE(a_router_starts_at_last, 20),
+		SIM_CASE(addresses_are_found_after_a_famine, 3),
+		SIM_CASE(a_route_comes_back, 20),
+		SIM_CASE(gateways_recover, 4),
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases));

@@ -295,7 +295,7 @@ static void
 paths_end_up_disjoint(void **state)
 {
 	(void)state;
-	assert_int_equal(sim_seeds("disjoint", "mdst", 50, settles_on_disjoint_paths), 0);
+	assert_int_equal(sim_seeds(__func__, "mdst", 50, settles_on_disjoint_paths), 0);
 }
 
 #define FOR_BOTH(test) STORY_TEST("mdst", test), STORY_TEST("lmdst", test)

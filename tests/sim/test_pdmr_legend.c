@@ -88,7 +88,7 @@ expect_one_legend(struct sim *sim)
 }
 
 static void
-settles_after_churn(struct sim *sim)
+the_legend_settles_after_churn(struct sim *sim)
 {
 	struct churn *churn = churn_new(sim, 2 + sim_below(sim, 19));
 
@@ -102,7 +102,7 @@ settles_after_churn(struct sim *sim)
 }
 
 static void
-splits_and_merges(struct sim *sim)
+the_legend_splits_and_merges(struct sim *sim)
 {
 	uint64_t merged;
 
@@ -145,7 +145,7 @@ is_at_rest(struct sim *sim, void *arg)
 }
 
 static void
-is_remade_when_its_holder_dies(struct sim *sim)
+the_legend_is_remade_when_its_holder_dies(struct sim *sim)
 {
 	uint32_t generation;
 
@@ -176,7 +176,7 @@ count_parts(void *most, const struct sim_frame *frame)
 }
 
 static void
-crosses_lossy_links_in_parts(struct sim *sim)
+the_legend_crosses_lossy_links_in_parts(struct sim *sim)
 {
 	unsigned *parts = sim_alloc(sim, sizeof(*parts));
 
@@ -197,7 +197,7 @@ crosses_lossy_links_in_parts(struct sim *sim)
 
 /* Four hops take three waits and a pause, a second in all, and a ring is visited in turn. */
 static void
-keeps_its_pace(struct sim *sim)
+the_legend_keeps_its_pace(struct sim *sim)
 {
 	uint64_t before[5];
 
@@ -237,7 +237,7 @@ drop_legends_for_node_2(void *arg, const struct sim_frame *frame)
 }
 
 static void
-teaches_those_who_overhear(struct sim *sim)
+the_legend_teaches_those_who_overhear(struct sim *sim)
 {
 	sim_graph(sim, "0-1 1-2 0-3 3-4 4-5 5-1");
 	*sim_hooks(sim) = (struct sim_hooks){ .arg = sim, .filter = drop_legends_for_node_2 };
@@ -251,12 +251,12 @@ int
 main(void)
 {
 	static const struct sim_case cases[] = {
-		{ "legend_churn", settles_after_churn, 25 },
-		{ "split", splits_and_merges, 2 },
-		{ "holder_dies", is_remade_when_its_holder_dies, 5 },
-		{ "parts", crosses_lossy_links_in_parts, 1 },
-		{ "pace", keeps_its_pace, 2 },
-		{ "overhearing", teaches_those_who_overhear, 2 },
+		SIM_CASE(the_legend_settles_after_churn, 25),
+		SIM_CASE(the_legend_splits_and_merges, 2),
+		SIM_CASE(the_legend_is_remade_when_its_holder_dies, 5),
+		SIM_CASE(the_legend_crosses_lossy_links_in_parts, 1),
+		SIM_CASE(the_legend_keeps_its_pace, 2),
+		SIM_CASE(the_legend_teaches_those_who_overhear, 2),
 	};
 
 	return sim_test_engine("pdmr", cases, COUNT_OF(cases));

@@ -117,55 +117,55 @@ expect_class(struct sim *sim, const char *links, const char *class)
 
 /* The way by 2 is shorter, but in earshot of the first. */
 static void
-strict_link(struct sim *sim)
+paths_out_of_earshot_are_strict_link_disjoint(struct sim *sim)
 {
 	expect_class(sim, "0-1 1-6 0-2 2-6 1-2 0-3 3-4 4-5 5-6", "strict-link-disjoint");
 }
 
 static void
-loose_link(struct sim *sim)
+paths_partly_in_earshot_are_loose_link_disjoint(struct sim *sim)
 {
 	expect_class(sim, TWO_LANES " 1-4 3-6", "loose-link-disjoint");
 }
 
 static void
-node_disjoint(struct sim *sim)
+paths_in_earshot_are_node_disjoint(struct sim *sim)
 {
 	expect_class(sim, TWO_LANES " 2-5", "node-disjoint");
 }
 
 static void
-semi_node_forking_at_a_relay(struct sim *sim)
+paths_that_fork_at_a_relay_are_semi_node_disjoint(struct sim *sim)
 {
 	expect_class(sim, "0-1 1-2 1-3 2-4 3-4", "semi-node-disjoint");
 }
 
 static void
-semi_node_crossing(struct sim *sim)
+paths_that_cross_are_semi_node_disjoint(struct sim *sim)
 {
 	expect_class(sim, "0-1 0-2 1-3 2-3 3-4 3-5 4-6 5-6", "semi-node-disjoint");
 }
 
 static void
-semi_node_over_a_bridge(struct sim *sim)
+paths_over_a_bridge_are_semi_node_disjoint(struct sim *sim)
 {
 	expect_class(sim, "0-1 0-2 1-3 2-3 3-4 4-5 4-6 5-7 6-7", "semi-node-disjoint");
 }
 
 static void
-single_path(struct sim *sim)
+a_tree_gives_a_single_path(struct sim *sim)
 {
 	expect_class(sim, "0-1 1-2 1-3", "single");
 }
 
 static void
-one_hop(struct sim *sim)
+a_neighbor_is_reached_in_one_hop(struct sim *sim)
 {
 	expect_class(sim, "0-1 1-2 0-2", "one-hop");
 }
 
 static void
-class_follows_the_links(struct sim *sim)
+the_class_follows_the_links(struct sim *sim)
 {
 	struct sim_flow *voice;
 
@@ -229,7 +229,7 @@ best_of_all(const struct sim *sim, const struct walk *first, struct walk so_far,
 }
 
 static void
-finds_the_best_class(struct sim *sim)
+the_best_class_is_found(struct sim *sim)
 {
 	unsigned size = 5 + sim_below(sim, NODES_MOST - 4), a, b;
 
@@ -267,7 +267,7 @@ finds_the_best_class(struct sim *sim)
 
 /* Node 1 is in earshot of a flow from 5 to 6. */
 static void
-avoids_busy_nodes(struct sim *sim)
+paths_avoid_busy_nodes(struct sim *sim)
 {
 	struct sim_flow *flow;
 
@@ -287,7 +287,7 @@ avoids_busy_nodes(struct sim *sim)
 }
 
 static void
-hop_limit_follows_a_reload(struct sim *sim)
+the_hop_limit_follows_a_reload(struct sim *sim)
 {
 	start(sim, "0-1 1-2 2-3");
 	for (unsigned limit = 2; limit <= 3; limit++) {
@@ -318,7 +318,7 @@ expect_quick_repair(struct sim *sim, struct sim_flow *flow, unsigned a, unsigned
 }
 
 static void
-relay_tells_the_source(struct sim *sim)
+a_relay_tells_the_source_of_a_break(struct sim *sim)
 {
 	sim_ring(sim, 12);
 	start(sim, "0-1");
@@ -330,7 +330,7 @@ relay_tells_the_source(struct sim *sim)
 }
 
 static void
-second_path_breaks(struct sim *sim)
+a_break_of_the_second_path_is_repaired(struct sim *sim)
 {
 	struct sim_flow *flow;
 
@@ -343,7 +343,7 @@ second_path_breaks(struct sim *sim)
 }
 
 static void
-repairs_without_pins(struct sim *sim)
+a_break_is_repaired_without_pins(struct sim *sim)
 {
 	sim_forbid_steering(sim);
 	sim_ring(sim, 12);
@@ -392,7 +392,7 @@ priority_recovers(struct sim *sim)
 }
 
 static void
-recovers_without_pins(struct sim *sim)
+flows_recover_without_pins(struct sim *sim)
 {
 	sim_forbid_steering(sim);
 	recovers_with(sim, 0);
@@ -402,24 +402,24 @@ int
 main(void)
 {
 	static const struct sim_case cases[] = {
-		{ "strict_link", strict_link, 1 },
-		{ "loose_link", loose_link, 1 },
-		{ "node", node_disjoint, 1 },
-		{ "semi_node_fork", semi_node_forking_at_a_relay, 1 },
-		{ "semi_node_crossing", semi_node_crossing, 1 },
-		{ "semi_node_bridge", semi_node_over_a_bridge, 1 },
-		{ "single", single_path, 1 },
-		{ "one_hop", one_hop, 1 },
-		{ "changing_class", class_follows_the_links, 2 },
-		{ "best_class", finds_the_best_class, 80 },
-		{ "busy", avoids_busy_nodes, 2 },
-		{ "hop_limit", hop_limit_follows_a_reload, 1 },
-		{ "break", relay_tells_the_source, 3 },
-		{ "second_break", second_path_breaks, 3 },
-		{ "break_unpinned", repairs_without_pins, 3 },
-		{ "break_to_prefix", priority_reaches_a_prefix, 3 },
-		{ "priority_churn", priority_recovers, 8 },
-		{ "unpinned_churn", recovers_without_pins, 8 },
+		SIM_CASE(paths_out_of_earshot_are_strict_link_disjoint, 1),
+		SIM_CASE(paths_partly_in_earshot_are_loose_link_disjoint, 1),
+		SIM_CASE(paths_in_earshot_are_node_disjoint, 1),
+		SIM_CASE(paths_that_fork_at_a_relay_are_semi_node_disjoint, 1),
+		SIM_CASE(paths_that_cross_are_semi_node_disjoint, 1),
+		SIM_CASE(paths_over_a_bridge_are_semi_node_disjoint, 1),
+		SIM_CASE(a_tree_gives_a_single_path, 1),
+		SIM_CASE(a_neighbor_is_reached_in_one_hop, 1),
+		SIM_CASE(the_class_follows_the_links, 2),
+		SIM_CASE(the_best_class_is_found, 80),
+		SIM_CASE(paths_avoid_busy_nodes, 2),
+		SIM_CASE(the_hop_limit_follows_a_reload, 1),
+		SIM_CASE(a_relay_tells_the_source_of_a_break, 3),
+		SIM_CASE(a_break_of_the_second_path_is_repaired, 3),
+		SIM_CASE(a_break_is_repaired_without_pins, 3),
+		SIM_CASE(priority_reaches_a_prefix, 3),
+		SIM_CASE(priority_recovers, 8),
+		SIM_CASE(flows_recover_without_pins, 8),
 	};
 
 	return sim_test_engine("pdmr", cases, COUNT_OF(cases));

@@ -39,7 +39,7 @@ expect_dscp(struct sim *sim, const struct sim_flow *flow, unsigned dscp, usec sp
 }
 
 static void
-second_flow_waits_for_room(struct sim *sim)
+a_second_flow_waits_for_room(struct sim *sim)
 {
 	struct sim_flow *first, *second;
 
@@ -93,7 +93,7 @@ one_path_has_too_little(struct sim *sim)
 }
 
 static void
-flow_that_grows_is_demoted(struct sim *sim)
+a_flow_that_grows_is_demoted(struct sim *sim)
 {
 	struct sim_flow *flow;
 
@@ -106,7 +106,7 @@ flow_that_grows_is_demoted(struct sim *sim)
 }
 
 static void
-switched_off(struct sim *sim)
+swan_can_be_switched_off(struct sim *sim)
 {
 	struct sim_flow *flow;
 
@@ -123,7 +123,7 @@ switched_off(struct sim *sim)
 
 /* The medium has no queue, so this test is one: 1000 kbit/s, fed at whatever the limit lets by. */
 static void
-limit_finds_the_capacity(struct sim *sim)
+the_limit_finds_the_capacity(struct sim *sim)
 {
 	const double capacity = 1000, offered = 4000, step = 0.02;
 	const struct shaping *shaping;
@@ -157,7 +157,7 @@ limit_finds_the_capacity(struct sim *sim)
 }
 
 static void
-slow_link_is_not_congestion(struct sim *sim)
+a_slow_link_is_not_congestion(struct sim *sim)
 {
 	sim_medium(sim)->delay = MSEC(25);
 	start(sim, "0-1", "pdmr.swan=true");
@@ -182,7 +182,7 @@ one_late_echo_is_not_congestion(struct sim *sim)
 
 /* Others' traffic causes the delay, so a light flow is cut to the floor. */
 static void
-limit_recovers_from_the_floor(struct sim *sim)
+the_limit_recovers_from_the_floor(struct sim *sim)
 {
 	const struct shaping *shaping;
 	struct sim_flow *flow;
@@ -204,7 +204,7 @@ limit_recovers_from_the_floor(struct sim *sim)
 }
 
 static void
-link_that_turns_slow_is_not_congestion_for_ever(struct sim *sim)
+a_link_that_turns_slow_is_not_congestion_for_ever(struct sim *sim)
 {
 	const struct shaping *shaping;
 	struct sim_flow *flow;
@@ -225,17 +225,17 @@ int
 main(void)
 {
 	static const struct sim_case cases[] = {
-		{ "second_flow", second_flow_waits_for_room, 1 },
-		{ "beside_best_effort", best_effort_takes_no_room, 1 },
-		{ "two_paths", two_paths_have_more_room, 1 },
-		{ "one_path", one_path_has_too_little, 1 },
-		{ "growth", flow_that_grows_is_demoted, 1 },
-		{ "off", switched_off, 1 },
-		{ "aimd", limit_finds_the_capacity, 1 },
-		{ "slow_link", slow_link_is_not_congestion, 1 },
-		{ "late_echo", one_late_echo_is_not_congestion, 1 },
-		{ "slower_link", link_that_turns_slow_is_not_congestion_for_ever, 1 },
-		{ "recovery", limit_recovers_from_the_floor, 1 },
+		SIM_CASE(a_second_flow_waits_for_room, 1),
+		SIM_CASE(best_effort_takes_no_room, 1),
+		SIM_CASE(two_paths_have_more_room, 1),
+		SIM_CASE(one_path_has_too_little, 1),
+		SIM_CASE(a_flow_that_grows_is_demoted, 1),
+		SIM_CASE(swan_can_be_switched_off, 1),
+		SIM_CASE(the_limit_finds_the_capacity, 1),
+		SIM_CASE(a_slow_link_is_not_congestion, 1),
+		SIM_CASE(one_late_echo_is_not_congestion, 1),
+		SIM_CASE(a_link_that_turns_slow_is_not_congestion_for_ever, 1),
+		SIM_CASE(the_limit_recovers_from_the_floor, 1),
 	};
 
 	return sim_test_engine("pdmr", cases, COUNT_OF(cases));

@@ -22,14 +22,14 @@ suffer_and_recover(struct sim *sim, struct churn *churn, unsigned flows, unsigne
 }
 
 static void
-recovers(struct sim *sim)
+flows_recover(struct sim *sim)
 {
 	suffer_and_recover(sim, small_mesh(sim, 14), 6, 12);
 }
 
 /* Expiry clears away stale routes, and with them the evidence of a fault. */
 static void
-recovers_without_expiry(struct sim *sim)
+flows_recover_without_expiry(struct sim *sim)
 {
 	struct churn *churn = small_mesh(sim, 14);
 
@@ -38,7 +38,7 @@ recovers_without_expiry(struct sim *sim)
 }
 
 static void
-joins_every_pair(struct sim *sim)
+every_pair_is_joined(struct sim *sim)
 {
 	struct churn *churn = small_mesh(sim, 8);
 
@@ -59,7 +59,7 @@ joins_every_pair(struct sim *sim)
 
 /* The searches for it never stop, and must not disturb the other flows. */
 static void
-bears_an_absent_node(struct sim *sim)
+an_absent_node_disturbs_no_flow(struct sim *sim)
 {
 	struct churn *churn = small_mesh(sim, 30);
 	const struct sim_flow *futile = sim_flow_to(sim, 0, "10.77.200.1", 2);
@@ -70,7 +70,7 @@ bears_an_absent_node(struct sim *sim)
 
 /* With a proactive engine, each node's work grows with the mesh too. */
 static void
-recovers_at_scale(struct sim *sim)
+a_large_mesh_recovers(struct sim *sim)
 {
 	unsigned least = sim_engine(sim)->proactive ? 40 : 100;
 
@@ -81,11 +81,9 @@ int
 main(void)
 {
 	static const struct sim_case cases[] = {
-		{ "churn", recovers, 100 },
-		{ "no_expiry", recovers_without_expiry, 100 },
-		{ "every_pair", joins_every_pair, 15 },
-		{ "absent_node", bears_an_absent_node, 10 },
-		{ "large", recovers_at_scale, 2 },
+		SIM_CASE(flows_recover, 100),       SIM_CASE(flows_recover_without_expiry, 100),
+		SIM_CASE(every_pair_is_joined, 15), SIM_CASE(an_absent_node_disturbs_no_flow, 10),
+		SIM_CASE(a_large_mesh_recovers, 2),
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases));

@@ -115,7 +115,7 @@ expect_silence(struct sim *sim)
 }
 
 static void
-draws_the_mesh(struct sim *sim)
+a_roll_call_draws_the_mesh(struct sim *sim)
 {
 	sim_grid(sim, 5, 4);
 
@@ -134,7 +134,7 @@ draws_the_mesh(struct sim *sim)
 }
 
 static void
-shows_own_links_without_a_call(struct sim *sim)
+own_links_are_shown_without_a_call(struct sim *sim)
 {
 	sim_chain(sim, 5);
 
@@ -150,7 +150,7 @@ shows_own_links_without_a_call(struct sim *sim)
 }
 
 static void
-bears_loss(struct sim *sim)
+a_roll_call_bears_loss(struct sim *sim)
 {
 	sim_grid(sim, 5, 5);
 
@@ -166,7 +166,7 @@ bears_loss(struct sim *sim)
 
 /* Node 2 has nobody else to answer through, until it has found out. */
 static void
-leaves_a_one_way_link(struct sim *sim)
+a_roll_call_leaves_a_one_way_link(struct sim *sim)
 {
 	sim_ring(sim, 3);
 	sim_medium(sim)->delay = MSEC(1 + sim_below(sim, 40));
@@ -181,7 +181,7 @@ leaves_a_one_way_link(struct sim *sim)
 }
 
 static void
-finds_twins(struct sim *sim)
+a_roll_call_finds_duplicates(struct sim *sim)
 {
 	unsigned a, b;
 
@@ -197,7 +197,7 @@ finds_twins(struct sim *sim)
 }
 
 static void
-serves_several_callers(struct sim *sim)
+several_callers_are_served(struct sim *sim)
 {
 	sim_ring(sim, 12);
 
@@ -211,7 +211,7 @@ serves_several_callers(struct sim *sim)
 }
 
 static void
-stays_cheap_in_a_crowd(struct sim *sim)
+a_roll_call_stays_cheap_in_a_crowd(struct sim *sim)
 {
 	sim_clique(sim, 40);
 
@@ -226,7 +226,7 @@ stays_cheap_in_a_crowd(struct sim *sim)
 
 /* The roll call is the same under every engine, and one is enough at this size. */
 static void
-scales(struct sim *sim)
+a_roll_call_reaches_a_large_mesh(struct sim *sim)
 {
 	sim_grid(sim, 50, 40);
 
@@ -243,15 +243,15 @@ int
 main(void)
 {
 	static const struct sim_case cases[] = {
-		{ "whole_mesh", draws_the_mesh, 3 },
-		{ "no_call", shows_own_links_without_a_call, 1 },
-		{ "loss", bears_loss, 10 },
-		{ "one_way", leaves_a_one_way_link, 3 },
-		{ "twins", finds_twins, 20 },
-		{ "several_callers", serves_several_callers, 2 },
-		{ "crowd", stays_cheap_in_a_crowd, 1 },
+		SIM_CASE(a_roll_call_draws_the_mesh, 3),
+		SIM_CASE(own_links_are_shown_without_a_call, 1),
+		SIM_CASE(a_roll_call_bears_loss, 10),
+		SIM_CASE(a_roll_call_leaves_a_one_way_link, 3),
+		SIM_CASE(a_roll_call_finds_duplicates, 20),
+		SIM_CASE(several_callers_are_served, 2),
+		SIM_CASE(a_roll_call_stays_cheap_in_a_crowd, 1),
+		SIM_CASE_FOR("dst", a_roll_call_reaches_a_large_mesh, 1),
 	};
 
-	return sim_test_each_engine(cases, COUNT_OF(cases)) ||
-	       sim_seeds("large", "dst", 1, scales) != 0;
+	return sim_test_each_engine(cases, COUNT_OF(cases));
 }

@@ -321,7 +321,7 @@ note_cause(void *arg, const struct stranger_view *view)
 }
 
 static void
-strangers_are_named_by_their_cause(void **state)
+rejected_neighbors_are_named_by_their_cause(void **state)
 {
 	static const char *const causes[] = { "key", "engine", "prefix" };
 
@@ -407,7 +407,7 @@ main(void)
 		cmocka_unit_test(a_table_larger_than_a_packet_goes_in_parts),
 		cmocka_unit_test(a_replay_does_not_keep_a_dead_link_alive),
 		cmocka_unit_test(a_replay_of_an_earlier_run_does_not_disturb_the_present),
-		cmocka_unit_test(strangers_are_named_by_their_cause),
+		cmocka_unit_test(rejected_neighbors_are_named_by_their_cause),
 		cmocka_unit_test(unknown_tlvs_are_skipped_and_malformed_packets_dropped_whole),
 	};
 

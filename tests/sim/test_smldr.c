@@ -142,7 +142,7 @@ example(const char *variant)
 }
 
 static void
-the_papers_example(void **state)
+tables_are_as_in_the_papers_example(void **state)
 {
 	struct sim *sim = example("smldr.variant=shortest");
 	uint64_t before = floods(sim);
@@ -166,7 +166,7 @@ the_papers_example(void **state)
 }
 
 static void
-the_example_with_no_longer_paths(void **state)
+the_other_variants_keep_no_longer_paths(void **state)
 {
 	static const char *const variants[] = { "smldr.variant=equal_cost", "smldr.variant=ldr" };
 
@@ -551,8 +551,8 @@ int
 main(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test(the_papers_example),
-		cmocka_unit_test(the_example_with_no_longer_paths),
+		cmocka_unit_test(tables_are_as_in_the_papers_example),
+		cmocka_unit_test(the_other_variants_keep_no_longer_paths),
 		cmocka_unit_test(a_successor_is_replaced_with_no_flood),
 		cmocka_unit_test(a_longer_way_stands_by_only_where_nothing_was_promised),
 		cmocka_unit_test(a_longer_way_takes_one_reset),

@@ -2,14 +2,10 @@
  * SMLDR under random faults, in each of its variants. After every event, each successor has a
  * better label than the node that holds it, be it in use or standing by. So they form no cycle.
  */
-#include <setjmp.h>
-#include <stdarg.h>
-
 #include "churn.h"
+#include "each_engine.h"
 #include "engine/smldr/smldr.h"
 #include "internals.h"
-
-#include <cmocka.h>
 
 #define MESH_MAX 14
 
@@ -116,45 +112,38 @@ stays_in_order(struct sim *sim, const char *variant)
 }
 
 static void
-shortest(struct sim *sim)
+successors_stay_in_order_with_shortest(struct sim *sim)
 {
 	stays_in_order(sim, "smldr.variant=shortest");
 }
 
 static void
-equal_cost(struct sim *sim)
+successors_stay_in_order_with_equal_cost(struct sim *sim)
 {
 	stays_in_order(sim, "smldr.variant=equal_cost");
 }
 
 static void
-ldr(struct sim *sim)
+successors_stay_in_order_with_ldr(struct sim *sim)
 {
 	stays_in_order(sim, "smldr.variant=ldr");
 }
 
 static void
-mixed(struct sim *sim)
+successors_stay_in_order_with_mixed_variants(struct sim *sim)
 {
 	stays_in_order(sim, NULL);
-}
-
-static void
-successors_stay_in_order(void **state)
-{
-	unsigned failures = sim_seeds("shortest", "smldr", 40, shortest);
-
-	(void)state;
-	failures += sim_seeds("equal_cost", "smldr", 20, equal_cost);
-	failures += sim_seeds("ldr", "smldr", 20, ldr);
-	failures += sim_seeds("mixed", "smldr", 20, mixed);
-	assert_int_equal(failures, 0);
 }
 
 int
 main(void)
 {
-	const struct CMUnitTest tests[] = { cmocka_unit_test(successors_stay_in_order) };
+	static const struct sim_case cases[] = {
+		SIM_CASE(successors_stay_in_order_with_shortest, 40),
+		SIM_CASE(successors_stay_in_order_with_equal_cost, 20),
+		SIM_CASE(successors_stay_in_order_with_ldr, 20),
+		SIM_CASE(successors_stay_in_order_with_mixed_variants, 20),
+	};
 
-	return cmocka_run_group_tests(tests, NULL, NULL);
+	return sim_test_engine("smldr", cases, COUNT_OF(cases));
 }

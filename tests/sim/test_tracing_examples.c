@@ -35,7 +35,7 @@ has_cycle(struct story *s, const char *pair)
 }
 
 static void
-figure_3_2_query_and_reply(void **state)
+a_query_is_answered_as_in_figure_3_2(void **state)
 {
 	struct story *s = story_new("dst", FIGURE_3_2);
 	struct sim_flow *flow = story_flow(s, "da", 0);
@@ -105,7 +105,7 @@ e_has_lost_a(struct sim *sim, void *s)
 }
 
 static void
-figure_3_5_break(void **state)
+a_break_is_repaired_as_in_figure_3_5(void **state)
 {
 	struct story *s = figure_3_5_a();
 
@@ -159,7 +159,7 @@ assert_nobody_reaches_a(struct story *s)
 }
 
 static void
-figure_3_5_update_arrives(void **state)
+an_update_arrives_as_in_figure_3_5(void **state)
 {
 	struct story *s = figure_3_5_d(NULL);
 
@@ -174,7 +174,7 @@ figure_3_5_update_arrives(void **state)
 }
 
 static void
-figure_3_5_update_is_lost(void **state)
+a_lost_update_is_made_up_for_in_figure_3_5(void **state)
 {
 	struct story *s = figure_3_5_d("dc* cd*");
 
@@ -198,7 +198,7 @@ loop_is_broken(struct sim *sim, void *s)
 
 /* Only the first update is lost. The data that goes round provokes another. */
 static void
-figure_3_5_update_is_lost_once(void **state)
+an_update_that_is_lost_once_is_made_up_for_in_figure_3_5(void **state)
 {
 	struct story *s = figure_3_5_d("dc* cd*");
 
@@ -210,7 +210,7 @@ figure_3_5_update_is_lost_once(void **state)
 }
 
 static void
-figure_4_1_loop_of_four(void **state)
+the_loop_of_four_in_figure_4_1_ends(void **state)
 {
 	struct story *s = story_new("best", "ij mj ki lm");
 	struct sim_flow *flow = story_flow(s, "kj", 0);
@@ -262,7 +262,7 @@ figure_4_1_loop_of_four(void **state)
 
 /* a, b and c are the neighbors. The paths of b and c end in the same predecessor. */
 static void
-figure_5_2_disjoint_paths(void **state)
+paths_are_disjoint_as_in_figure_5_2(void **state)
 {
 	struct story *s = story_new("mdst", "ia ib ic ap bq cq pj qj");
 	struct sim_text route;
@@ -282,13 +282,13 @@ int
 main(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test(figure_3_2_query_and_reply),
-		cmocka_unit_test(figure_3_5_break),
-		cmocka_unit_test(figure_3_5_update_arrives),
-		cmocka_unit_test(figure_3_5_update_is_lost),
-		cmocka_unit_test(figure_3_5_update_is_lost_once),
-		cmocka_unit_test(figure_4_1_loop_of_four),
-		cmocka_unit_test(figure_5_2_disjoint_paths),
+		cmocka_unit_test(a_query_is_answered_as_in_figure_3_2),
+		cmocka_unit_test(a_break_is_repaired_as_in_figure_3_5),
+		cmocka_unit_test(an_update_arrives_as_in_figure_3_5),
+		cmocka_unit_test(a_lost_update_is_made_up_for_in_figure_3_5),
+		cmocka_unit_test(an_update_that_is_lost_once_is_made_up_for_in_figure_3_5),
+		cmocka_unit_test(the_loop_of_four_in_figure_4_1_ends),
+		cmocka_unit_test(paths_are_disjoint_as_in_figure_5_2),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
