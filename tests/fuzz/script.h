@@ -14,7 +14,7 @@
 enum script_op {
 	OP_SAY,      /* the bytes are TLVs */
 	OP_SAY_LONG, /* a type, a length, and bytes that repeat to fill it */
-	OP_RECEIVE,  /* a whole packet, from an unproved stranger if the nodes are the same */
+	OP_RECEIVE,  /* a whole packet, from an unproved sender if the nodes are the same */
 	OP_WAIT,
 	OP_DATA,
 	OP_UNROUTED, /* the bytes are an IP packet */

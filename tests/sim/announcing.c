@@ -4,10 +4,10 @@
 
 #include "announcing.h"
 
-struct owner_search {
+struct originator_search {
 	struct sim *sim;
 	struct ip_prefix prefix;
-	uint64_t owners;
+	uint64_t originators;
 };
 
 static void
@@ -47,38 +47,38 @@ start_and_settle(struct sim *sim)
 }
 
 static void
-note_owners(void *arg, const struct route_view *route)
+note_originators(void *arg, const struct route_view *route)
 {
-	struct owner_search *search = arg;
+	struct originator_search *search = arg;
 
 	for (size_t i = 0; i < route->owner_count; i++)
 		if (prefix_equal(&route->destination, &search->prefix))
-			search->owners |=
+			search->originators |=
 			    BIT(LESSER(sim_node_of(search->sim, route->owners[i]), 63));
 }
 
 uint64_t
-owners_at(struct sim *sim, unsigned node, const char *prefix)
+originators_at(struct sim *sim, unsigned node, const char *prefix)
 {
-	struct owner_search search = { .sim = sim };
+	struct originator_search search = { .sim = sim };
 
 	prefix_parse(prefix, &search.prefix);
-	router_routes(sim_router(sim, node), sim_now(sim), note_owners, &search);
-	return search.owners;
+	router_routes(sim_router(sim, node), sim_now(sim), note_originators, &search);
+	return search.originators;
 }
 
 void
-expect_owners(struct sim *sim, const char *prefix, uint64_t owners)
+expect_originators(struct sim *sim, const char *prefix, uint64_t originators)
 {
 	for (unsigned n = 0; n < sim_size(sim); n++) {
 		if (sim_router(sim, n) == NULL)
 			continue;
 
-		uint64_t known = owners_at(sim, n, prefix);
+		uint64_t known = originators_at(sim, n, prefix);
 
-		sim_check(sim, known == (owners & BIT(n) ? 0 : owners),
-		          "node %u has the owners %#" PRIx64 " for %s, and not %#" PRIx64, n, known,
-		          prefix, owners);
+		sim_check(sim, known == (originators & BIT(n) ? 0 : originators),
+		          "node %u has the originators %#" PRIx64 " for %s, and not %#" PRIx64, n,
+		          known, prefix, originators);
 	}
 }
 

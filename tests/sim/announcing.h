@@ -14,11 +14,10 @@ void accept_only(struct sim *sim, unsigned node, const char *prefixes);
 /* Starts all nodes, and lets their first talk die down. */
 void start_and_settle(struct sim *sim);
 
-/* The nodes that one takes for a prefix's owners, as bits; bit 63 stands for any that is no node.
- */
-uint64_t owners_at(struct sim *sim, unsigned node, const char *prefix);
-/* Every running node must have just these owners, but for itself. An owner lists none. */
-void expect_owners(struct sim *sim, const char *prefix, uint64_t owners);
+/* The prefix's originators as one node knows them, as bits. Bit 63 is any that is no node. */
+uint64_t originators_at(struct sim *sim, unsigned node, const char *prefix);
+/* Every running node must have just these originators, but an originator lists none. */
+void expect_originators(struct sim *sim, const char *prefix, uint64_t originators);
 /* Every packet sent since then, but for the last second's, must have left the mesh at that node. */
 void expect_exit(struct sim *sim, const struct sim_flow *flow, usec since, unsigned node);
 

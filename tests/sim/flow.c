@@ -150,7 +150,7 @@ sim_flow_at(const struct sim *sim, size_t index)
 }
 
 struct sim_packet *
-flow_record(struct sim *sim, const uint8_t *packet, size_t len, bool quoted, struct sim_flow **flow)
+flow_packet(struct sim *sim, const uint8_t *packet, size_t len, bool quoted, struct sim_flow **flow)
 {
 	size_t start = quoted ? inet_header_len(packet) + INET_ICMP_HEADER : 0;
 	size_t payload;

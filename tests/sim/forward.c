@@ -33,7 +33,7 @@ set_fate(struct node *node, const uint8_t *packet, size_t len, enum sim_fate fat
 {
 	struct sim_flow *flow;
 	struct sim_packet *record =
-	    flow_record(node->sim, packet, len, fate == SIM_UNREACHABLE, &flow);
+	    flow_packet(node->sim, packet, len, fate == SIM_UNREACHABLE, &flow);
 
 	if (record == NULL)
 		return;
@@ -110,7 +110,7 @@ deliver(struct node *node, const struct journey *journey, const uint8_t *packet,
 	struct sim *sim = node->sim;
 	bool is_error = !inet_is_udp(packet);
 	struct sim_flow *flow;
-	struct sim_packet *record = flow_record(sim, packet, len, is_error, &flow);
+	struct sim_packet *record = flow_packet(sim, packet, len, is_error, &flow);
 
 	if (record == NULL)
 		return;
@@ -169,11 +169,13 @@ transmit(struct node *node, const struct kernel_route *route, struct journey *jo
 	const struct edge *edge;
 	enum sim_fate fate;
 
-	if (peer_as_pinned(node, peer) != NULL) {
-		peer = peer_as_pinned(node, peer);
+	if (static_neighbor_for(node, peer) != NULL) {
+		peer = static_neighbor_for(node, peer);
 	} else if (!route_is_inherited(route)) {
-		sim_fail(sim, "node %u broke the host's contract: it unpinned the next hop to %s",
-		         node->index, ip_text(&to).s);
+		sim_fail(
+		    sim,
+		    "node %u broke the host's contract: its next hop to %s is no static neighbor",
+		    node->index, ip_text(&to).s);
 		return;
 	}
 	if (len > (route->mtu != 0 ? route->mtu : iface->mtu)) {
@@ -249,7 +251,7 @@ log_hop(struct node *node, struct parcel *parcel)
 	struct journey *journey = &parcel->journey;
 	struct sim_flow *flow;
 	struct sim_packet *record =
-	    flow_record(node->sim, parcel->bytes, parcel->len, false, &flow);
+	    flow_packet(node->sim, parcel->bytes, parcel->len, false, &flow);
 
 	if (record == NULL)
 		return;

@@ -25,33 +25,34 @@ require(struct node *node, bool holds, const char *breach)
 }
 
 /* As in the kernel, an interface has one entry for each link-local address. */
-static struct pin *
-find_pin(const struct node *node, const struct link_peer *peer)
+static struct static_neighbor *
+find_static_neighbor(const struct node *node, const struct link_peer *peer)
 {
-	for (size_t i = 0; i < node->pins.count; i++) {
-		struct pin *pin = &node->pins.item[i];
+	for (size_t i = 0; i < node->neighbors.count; i++) {
+		struct static_neighbor *entry = &node->neighbors.item[i];
 
-		if (pin->peer.iface == peer->iface &&
-		    memcmp(&pin->peer.link_local, &peer->link_local, sizeof(peer->link_local)) == 0)
-			return pin;
+		if (entry->peer.iface == peer->iface &&
+		    memcmp(&entry->peer.link_local, &peer->link_local, sizeof(peer->link_local)) ==
+		        0)
+			return entry;
 	}
 	return NULL;
 }
 
 const struct link_peer *
-peer_as_pinned(const struct node *node, const struct link_peer *peer)
+static_neighbor_for(const struct node *node, const struct link_peer *peer)
 {
-	const struct pin *pin = find_pin(node, peer);
+	const struct static_neighbor *entry = find_static_neighbor(node, peer);
 
-	return pin != NULL ? &pin->peer : NULL;
+	return entry != NULL ? &entry->peer : NULL;
 }
 
 static bool
-peer_is_pinned(const struct node *node, const struct link_peer *peer)
+is_static_neighbor(const struct node *node, const struct link_peer *peer)
 {
-	const struct pin *pin = find_pin(node, peer);
+	const struct static_neighbor *entry = find_static_neighbor(node, peer);
 
-	return pin != NULL && mac_equal(&pin->peer.mac, &peer->mac);
+	return entry != NULL && mac_equal(&entry->peer.mac, &peer->mac);
 }
 
 void
@@ -59,17 +60,17 @@ host_inherit(struct node *node)
 {
 	table_inherit(node);
 	node->steering.count = 0; /* pins go with their daemon */
-	for (size_t i = 0; i < node->pins.count; i++)
-		node->pins.item[i].inherited = true;
+	for (size_t i = 0; i < node->neighbors.count; i++)
+		node->neighbors.item[i].inherited = true;
 }
 
 void
 host_sweep(struct node *node)
 {
 	table_sweep(node);
-	for (size_t i = node->pins.count; i-- > 0;)
-		if (node->pins.item[i].inherited)
-			node->pins.item[i] = node->pins.item[--node->pins.count];
+	for (size_t i = node->neighbors.count; i-- > 0;)
+		if (node->neighbors.item[i].inherited)
+			node->neighbors.item[i] = node->neighbors.item[--node->neighbors.count];
 }
 
 static uint32_t
@@ -90,8 +91,9 @@ host_send(void *ctx, const struct datagram *datagram)
 	            "a control packet is empty or too long") &&
 	    require(node, port_is_up(node, datagram->iface),
 	            "it sent on an interface that is down") &&
-	    require(node, to == NULL || (to->iface == datagram->iface && peer_is_pinned(node, to)),
-	            "it sent to a peer that is not pinned"))
+	    require(node,
+	            to == NULL || (to->iface == datagram->iface && is_static_neighbor(node, to)),
+	            "it sent to a peer that is no static neighbor"))
 		medium_send(node, datagram);
 	hook_return(node);
 }
@@ -123,8 +125,8 @@ route_is_valid(struct node *node, const struct kernel_route *route)
 	    !require(node, route->count <= NEXT_HOPS_MAX, "a route has too many next hops"))
 		return false;
 	for (size_t i = 0; i < route->count; i++)
-		if (!require(node, peer_is_pinned(node, &route->next_hop[i]),
-		             "a route leads to a peer that is not pinned"))
+		if (!require(node, is_static_neighbor(node, &route->next_hop[i]),
+		             "a route leads to a peer that is no static neighbor"))
 			return false;
 	return true;
 }
@@ -170,13 +172,13 @@ static void
 host_peer_set(void *ctx, const struct link_peer *peer)
 {
 	struct node *node = hook_enter(ctx);
-	struct pin *pin = find_pin(node, peer);
+	struct static_neighbor *entry = find_static_neighbor(node, peer);
 
 	require(node, port_is_up(node, peer->iface),
-	        "it pinned a peer on an interface that is down");
-	if (pin == NULL)
-		pin = APPEND(node->pins);
-	*pin = (struct pin){ .peer = *peer };
+	        "it set a static neighbor on an interface that is down");
+	if (entry == NULL)
+		entry = APPEND(node->neighbors);
+	*entry = (struct static_neighbor){ .peer = *peer };
 	hook_return(node);
 }
 
@@ -184,10 +186,10 @@ static void
 host_peer_clear(void *ctx, const struct link_peer *peer)
 {
 	struct node *node = ctx;
-	struct pin *pin = find_pin(node, peer);
+	struct static_neighbor *entry = find_static_neighbor(node, peer);
 
-	if (pin != NULL)
-		*pin = node->pins.item[--node->pins.count];
+	if (entry != NULL)
+		*entry = node->neighbors.item[--node->neighbors.count];
 }
 
 static void

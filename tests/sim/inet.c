@@ -46,7 +46,7 @@ v6_payload_sum(const uint8_t *packet, size_t len)
 }
 
 static void
-seal_v4_header(uint8_t *packet)
+set_v4_checksum(uint8_t *packet)
 {
 	put16(packet + 10, 0);
 	put16(packet + 10, ~ones_sum(0, packet, inet_header_len(packet)));
@@ -159,7 +159,7 @@ inet_set_dscp(uint8_t *packet, unsigned dscp)
 
 	put16(packet, (get16(packet) & ~(0x3fU << shift)) | dscp << shift);
 	if (is_v4(packet))
-		seal_v4_header(packet);
+		set_v4_checksum(packet);
 }
 
 bool
@@ -171,6 +171,6 @@ inet_decrease_ttl(uint8_t *packet)
 		return false;
 	--*ttl;
 	if (is_v4(packet))
-		seal_v4_header(packet);
+		set_v4_checksum(packet);
 	return true;
 }

@@ -102,7 +102,7 @@ node_free(struct node *node)
 	if (node->router != NULL)
 		router_free(node->router);
 	forget_kernel_state(node);
-	free(node->pins.item);
+	free(node->neighbors.item);
 	free(node->steering.item);
 	free(node->stations.item);
 	free(node->samples.item);

@@ -80,9 +80,9 @@ steering_offer(const struct node *node, struct router_host *host)
 }
 
 static bool
-is_address_of(const struct node *node, const struct ip_addr *addr, node_id owner)
+is_address_of(const struct node *node, const struct ip_addr *addr, node_id id)
 {
-	return ip_low32(addr) == owner && mesh_prefix_len(node, addr) >= 0;
+	return ip_low32(addr) == id && mesh_prefix_len(node, addr) >= 0;
 }
 
 static bool

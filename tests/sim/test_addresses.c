@@ -6,7 +6,7 @@
 #include "wire/dad.h"
 
 #define NETWORK 0x0a4d0000 /* 10.77.0.0 */
-#define SETTLING SEC(8)    /* for one census and its moves, with any boot silence */
+#define SETTLING SEC(8)    /* for a duplicate address detection, its moves and boot silence */
 #define PATIENCE SEC(120)  /* for several, once their rate is limited */
 
 static void
@@ -91,10 +91,10 @@ expect_calm(struct sim *sim)
 	sim_stop_flows(sim);
 	sim_run(sim, SEC(70));
 
-	uint64_t frames = sim_stats(sim)->frames, censuses = sim_counter_sum(sim, "censuses");
+	uint64_t frames = sim_stats(sim)->frames, detections = sim_counter_sum(sim, "censuses");
 
 	sim_run(sim, SEC(90));
-	sim_check(sim, sim_counter_sum(sim, "censuses") == censuses, "censuses go on");
+	sim_check(sim, sim_counter_sum(sim, "censuses") == detections, "detections go on");
 	sim_check(sim, sim_engine(sim)->proactive || sim_stats(sim)->frames == frames,
 	          "the mesh still talks");
 }
@@ -161,7 +161,7 @@ a_cold_start_is_not_delayed(struct sim *sim)
 	    sim, sim_ping(sim, 0, 9, engine->proactive ? SEC(5) : engine->boot_silence + MSEC(500)),
 	    "the first packet is late");
 	sim_run(sim, SETTLING);
-	sim_check(sim, sim_counter_sum(sim, "censuses") == 10, "it took more than one census");
+	sim_check(sim, sim_counter_sum(sim, "censuses") == 10, "it took more than one detection");
 	expect_calm(sim);
 }
 
@@ -408,7 +408,7 @@ detection_outlives_one_way_shortcuts(struct sim *sim)
 	expect_calm(sim);
 }
 
-/* Node 2 hears only 0, and greets it whenever it speaks. Only 1 hears that, with its old seal. */
+/* Node 2 hears only 0, and greets it whenever it speaks. Only 1 hears its outdated hello. */
 static void
 a_deaf_neighbor_causes_no_endless_detection(struct sim *sim)
 {
@@ -421,7 +421,7 @@ a_deaf_neighbor_causes_no_endless_detection(struct sim *sim)
 	expect_calm(sim);
 }
 
-/* Nothing uses the links, so only the censuses themselves can find which have gone bad. */
+/* Nothing uses the links, so only the detections themselves can find which have gone bad. */
 static void
 detection_ends_whichever_links_turn_one_way(struct sim *sim)
 {
@@ -450,7 +450,7 @@ known_nodes_meet_without_detection(struct sim *sim)
 	sim_start_all(sim);
 	sim_run(sim, SEC(20));
 
-	uint64_t censuses = sim_counter_sum(sim, "censuses");
+	uint64_t detections = sim_counter_sum(sim, "censuses");
 
 	for (unsigned n = 0; n < 6; n++) {
 		sim_cut(sim, n, n + 1);
@@ -458,7 +458,7 @@ known_nodes_meet_without_detection(struct sim *sim)
 		expect_reach(sim, n, n + 1);
 	}
 	sim_run(sim, SETTLING);
-	sim_check(sim, sim_counter_sum(sim, "censuses") == censuses, "a needless census");
+	sim_check(sim, sim_counter_sum(sim, "censuses") == detections, "a needless detection");
 }
 
 static void
@@ -527,7 +527,7 @@ a_full_prefix_is_reported(struct sim *sim)
 	expect_calm(sim);
 }
 
-/* It may have answered a census that is still running, and be counted in it. */
+/* It may have answered a detection that is still running, and be counted in it. */
 static void
 an_address_is_freed_whenever_its_holder_leaves(struct sim *sim)
 {
@@ -561,54 +561,54 @@ packets_for_outside_find_a_free_address(struct sim *sim)
 	expect_aside(sim, 0);
 }
 
-struct hunt {
+struct address_search {
 	node_id old;
 	bool found;
 };
 
 static void
-hunt_route(void *arg, const struct route_view *route)
+look_at_route(void *arg, const struct route_view *route)
 {
-	struct hunt *hunt = arg;
+	struct address_search *search = arg;
 
-	hunt->found |= route->node == hunt->old;
+	search->found |= route->node == search->old;
 	for (const struct next_hop_view *hop = route->next_hop;
 	     hop < route->next_hop + route->count; hop++) {
-		hunt->found |= hop->node == hunt->old;
+		search->found |= hop->node == search->old;
 		for (size_t i = 0; i < hop->path.len; i++)
-			hunt->found |= hop->path.node[i] == hunt->old;
+			search->found |= hop->path.node[i] == search->old;
 	}
 }
 
 static void
-hunt_neighbor(void *arg, const struct neighbor_view *neighbor)
+look_at_neighbor(void *arg, const struct neighbor_view *neighbor)
 {
-	struct hunt *hunt = arg;
+	struct address_search *search = arg;
 
-	hunt->found |= neighbor->node == hunt->old;
+	search->found |= neighbor->node == search->old;
 }
 
 static void
-hunt_stranger(void *arg, const struct stranger_view *stranger)
+look_at_rejected(void *arg, const struct stranger_view *rejected)
 {
-	(void)stranger;
-	((struct hunt *)arg)->found = true;
+	(void)rejected;
+	((struct address_search *)arg)->found = true;
 }
 
 static void
-hunt_node(void *arg, const struct node_view *node)
+look_at_node(void *arg, const struct node_view *node)
 {
-	struct hunt *hunt = arg;
+	struct address_search *search = arg;
 
-	hunt->found |= node->node == hunt->old;
+	search->found |= node->node == search->old;
 }
 
 static void
-hunt_edge(void *arg, const struct edge_view *edge)
+look_at_edge(void *arg, const struct edge_view *edge)
 {
-	struct hunt *hunt = arg;
+	struct address_search *search = arg;
 
-	hunt->found |= edge->from == hunt->old || edge->to == hunt->old;
+	search->found |= edge->from == search->old || edge->to == search->old;
 }
 
 static bool
@@ -616,20 +616,20 @@ knows_of(struct sim *sim, unsigned node, node_id address)
 {
 	const struct router *r = sim_router(sim, node);
 	struct ip_addr v4 = ip_from_v4(address), v6 = sim_ipv6(sim, node);
-	struct hunt hunt = { .old = address };
+	struct address_search search = { .old = address };
 
 	memcpy(v6.bytes + 12, v4.bytes + 12, 4);
-	router_routes(r, sim_now(sim), hunt_route, &hunt);
-	router_neighbors(r, sim_now(sim), hunt_neighbor, &hunt);
-	router_strangers(r, sim_now(sim), hunt_stranger, &hunt);
-	router_nodes(r, hunt_node, &hunt);
-	router_edges(r, hunt_edge, &hunt);
+	router_routes(r, sim_now(sim), look_at_route, &search);
+	router_neighbors(r, sim_now(sim), look_at_neighbor, &search);
+	router_strangers(r, sim_now(sim), look_at_rejected, &search);
+	router_nodes(r, look_at_node, &search);
+	router_edges(r, look_at_edge, &search);
 	for (const struct ip_addr *to = &v4; to != NULL; to = to == &v4 ? &v6 : NULL) {
 		const struct kernel_route *route = sim_route(sim, node, to);
 
-		hunt.found |= route != NULL && ip_equal(&route->destination.addr, to);
+		search.found |= route != NULL && ip_equal(&route->destination.addr, to);
 	}
-	return hunt.found;
+	return search.found;
 }
 
 static void
@@ -686,7 +686,7 @@ addresses_are_distinct_after_any_faults(struct sim *sim)
 	expect_calm(sim);
 }
 
-/* More clash than one census can rule on. It is the same under every engine. */
+/* More clash than one detection can settle. It is the same under every engine. */
 static void
 a_large_mesh_settles_its_addresses(struct sim *sim)
 {

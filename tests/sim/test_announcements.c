@@ -1,4 +1,4 @@
-/* The catalog of announced prefixes: how it spreads, mends itself, and bears faults. */
+/* The announcement database: how it spreads, gets back in sync, and bears faults. */
 #include <string.h>
 
 #include "announcing.h"
@@ -10,7 +10,7 @@
 #define LAN "192.168.5.0/24"
 #define LAN_HOST "192.168.5.1"
 #define OTHER_LAN "192.168.6.0/24"
-#define JUNK_OWNERS 0x0a4d8000
+#define JUNK_ORIGINATORS 0x0a4d8000
 
 static void
 count_bytes(void *arg, const struct sim_frame *frame)
@@ -59,11 +59,11 @@ an_announcement_spreads_over_lossy_links(struct sim *sim)
 	sim_medium(sim)->tries = 4;
 	announce(sim, 0, LAN);
 	sim_run(sim, SEC(2));
-	expect_owners(sim, LAN, BIT(0));
+	expect_originators(sim, LAN, BIT(0));
 	announce(sim, 0, OTHER_LAN);
 	sim_run(sim, SEC(2));
-	expect_owners(sim, LAN, 0);
-	expect_owners(sim, OTHER_LAN, BIT(0));
+	expect_originators(sim, LAN, 0);
+	expect_originators(sim, OTHER_LAN, BIT(0));
 	sim_medium(sim)->loss = 0;
 	expect_rest(sim);
 }
@@ -81,7 +81,7 @@ everybody_announces_at_boot(struct sim *sim)
 	}
 	start_and_settle(sim);
 	for (unsigned n = 0; n < COUNT_OF(lan); n += 5)
-		expect_owners(sim, lan[n].s, BIT(n));
+		expect_originators(sim, lan[n].s, BIT(n));
 	/* Each node has to pass each announcement on once. */
 	size_t least = COUNT_OF(lan) * COUNT_OF(lan) * (ANNOUNCEMENT_HEAD_SIZE + 4);
 
@@ -115,9 +115,9 @@ a_reload_loses_no_packet(struct sim *sim)
 	          sim_delivery(out, 0, sim_now(sim) - SEC(1)) == 1 &&
 	              sim_delivery(lan, 0, sim_now(sim) - SEC(1)) == 1,
 	          "a packet was lost");
-	expect_owners(sim, DEFAULT_ROUTE, BIT(5));
-	expect_owners(sim, LAN, 0);
-	expect_owners(sim, OTHER_LAN, 0);
+	expect_originators(sim, DEFAULT_ROUTE, BIT(5));
+	expect_originators(sim, LAN, 0);
+	expect_originators(sim, OTHER_LAN, 0);
 }
 
 static void
@@ -130,10 +130,11 @@ the_filter_follows_reloads(struct sim *sim)
 	announce(sim, 2, DEFAULT_ROUTE " " LAN " 192.0.0.0/8");
 	accept_only(sim, 1, "192.168.0.0/16");
 	start_and_settle(sim);
-	sim_check(sim, owners_at(sim, 1, LAN) == BIT(2), "an accepted prefix is missing");
-	sim_check(sim, owners_at(sim, 1, "192.0.0.0/8") == 0 && sim_route(sim, 1, &server) == NULL,
+	sim_check(sim, originators_at(sim, 1, LAN) == BIT(2), "an accepted prefix is missing");
+	sim_check(sim,
+	          originators_at(sim, 1, "192.0.0.0/8") == 0 && sim_route(sim, 1, &server) == NULL,
 	          "a broader prefix was taken");
-	sim_check(sim, owners_at(sim, 0, DEFAULT_ROUTE) == BIT(2), "it was not passed on");
+	sim_check(sim, originators_at(sim, 0, DEFAULT_ROUTE) == BIT(2), "it was not passed on");
 	accept_only(sim, 1, NULL);
 
 	const struct sim_flow *flow = sim_flow_to(sim, 0, SERVER, 5);
@@ -142,7 +143,7 @@ the_filter_follows_reloads(struct sim *sim)
 	expect_exit(sim, flow, 0, 2);
 	accept_only(sim, 1, "");
 	sim_run(sim, SEC(3));
-	sim_check(sim, owners_at(sim, 1, LAN) == 0 && sim_route(sim, 1, &server) == NULL,
+	sim_check(sim, originators_at(sim, 1, LAN) == 0 && sim_route(sim, 1, &server) == NULL,
 	          "a prefix has stayed");
 	sim_check(sim, flow->errors > 0, "the sender was not told");
 }
@@ -180,7 +181,7 @@ an_absent_node_catches_up(struct sim *sim)
 
 	sim_run(sim, SEC(15)); /* a proactive engine meets its neighbor at its own pace */
 	expect_exit(sim, flow, sim_engine(sim)->proactive ? sim_now(sim) - SEC(4) : 0, 1);
-	expect_owners(sim, DEFAULT_ROUTE, BIT(1));
+	expect_originators(sim, DEFAULT_ROUTE, BIT(1));
 }
 
 static void
@@ -206,29 +207,29 @@ reboots_leave_nothing_stale(struct sim *sim)
 
 	sim_stop(sim, 0, SIM_POWER_OFF);
 	come_back(sim, 0, sim_chance(sim, 0.5) ? OTHER_LAN : OTHER_LAN " 172.16.0.0/12");
-	expect_owners(sim, LAN, 0);
-	expect_owners(sim, OTHER_LAN, BIT(0));
+	expect_originators(sim, LAN, 0);
+	expect_originators(sim, OTHER_LAN, BIT(0));
 
 	sim_stop(sim, 0, SIM_POWER_OFF);
 	config->address.addr.bytes[14] = 99;
 	come_back(sim, 0, OTHER_LAN);
-	expect_owners(sim, OTHER_LAN, BIT(0));
+	expect_originators(sim, OTHER_LAN, BIT(0));
 
 	sim_stop(sim, 0, SIM_POWER_OFF);
 	config->identity[0] ^= 0x55; /* another box takes its place */
 	come_back(sim, 0, LAN);
-	expect_owners(sim, OTHER_LAN, 0);
-	expect_owners(sim, LAN, BIT(0));
+	expect_originators(sim, OTHER_LAN, 0);
+	expect_originators(sim, LAN, BIT(0));
 
 	sim_stop(sim, 0, SIM_CLEAN);
 	sim_run(sim, SEC(1));
-	expect_owners(sim, LAN, 0);
+	expect_originators(sim, LAN, 0);
 	come_back(sim, 0, LAN);
-	expect_owners(sim, LAN, BIT(0));
+	expect_originators(sim, LAN, BIT(0));
 
 	sim_stop(sim, 0, SIM_KILL);
 	come_back(sim, 0, "");
-	expect_owners(sim, LAN, 0);
+	expect_originators(sim, LAN, 0);
 	expect_rest(sim);
 }
 
@@ -240,8 +241,8 @@ a_shared_identity_causes_no_quarrel(struct sim *sim)
 		memcpy(sim_config(sim, n)->identity, sim_config(sim, 0)->identity, IDENTITY_SIZE);
 	announce(sim, 0, LAN);
 	come_back(sim, 5, OTHER_LAN);
-	expect_owners(sim, LAN, BIT(0));
-	expect_owners(sim, OTHER_LAN, BIT(5));
+	expect_originators(sim, LAN, BIT(0));
+	expect_originators(sim, OTHER_LAN, BIT(5));
 	expect_rest(sim);
 }
 
@@ -265,8 +266,8 @@ renumbering_leaves_nothing_stale(struct sim *sim)
 
 	sim_run(sim, SEC(30));
 	sim_check(sim, sim_address(sim, 0) != sim_address(sim, 5), "the clash is not settled");
-	expect_owners(sim, LAN, BIT(0));
-	expect_owners(sim, OTHER_LAN, both ? BIT(5) : 0);
+	expect_originators(sim, LAN, BIT(0));
+	expect_originators(sim, OTHER_LAN, both ? BIT(5) : 0);
 	expect_exit(sim, flow, sim_now(sim) - SEC(10), 0);
 	expect_rest(sim);
 }
@@ -283,7 +284,7 @@ a_node_without_an_address_announces_nothing(struct sim *sim)
 	}
 	come_back(sim, 6, LAN);
 	sim_run(sim, SEC(15));
-	sim_check(sim, owners_at(sim, 1, LAN) == 0, "its prefix goes to the address's holder");
+	sim_check(sim, originators_at(sim, 1, LAN) == 0, "its prefix goes to the address's holder");
 }
 
 static void
@@ -292,14 +293,14 @@ a_dead_duplicate_is_withdrawn(struct sim *sim)
 	sim_chain(sim, 5);
 	sim_config(sim, 4)->address = sim_config(sim, 0)->address;
 	come_back(sim, 4, DEFAULT_ROUTE);
-	sim_check(sim, owners_at(sim, 2, DEFAULT_ROUTE) != 0, "a live twin was silenced");
+	sim_check(sim, originators_at(sim, 2, DEFAULT_ROUTE) != 0, "a live duplicate was silenced");
 	sim_stop(sim, 4, SIM_POWER_OFF);
 	if (sim_chance(sim, 0.5))
 		sim_reboot(sim, 0, SIM_POWER_OFF);
 	else
 		router_call_roll(sim_router(sim, 2), sim_now(sim));
 	sim_run(sim, SEC(15));
-	expect_owners(sim, DEFAULT_ROUTE, 0);
+	expect_originators(sim, DEFAULT_ROUTE, 0);
 }
 
 static void
@@ -377,26 +378,26 @@ an_originator_corrects_a_lie(struct sim *sim)
 	forge_announcement(sim, 0, lie);
 	sim_run(sim, SEC(2));
 	sim_check(sim, sim_counter(sim, 3, "announcement_changes") > 2, "the lie did not arrive");
-	expect_owners(sim, LAN, BIT(3));
-	expect_owners(sim, OTHER_LAN, 0);
+	expect_originators(sim, LAN, BIT(3));
+	expect_originators(sim, OTHER_LAN, 0);
 	sim_reboot(sim, 3, SIM_POWER_OFF);
 	start_and_settle(sim);
-	expect_owners(sim, LAN, BIT(3));
+	expect_originators(sim, LAN, BIT(3));
 	expect_rest(sim);
 }
 
 static void
-forge_junk(struct sim *sim, unsigned from, unsigned owners, uint8_t prefixes_each)
+forge_junk(struct sim *sim, unsigned from, unsigned originators, uint8_t prefixes_each)
 {
-	for (uint32_t owner = 0; owner < owners; owner++) {
+	for (uint32_t n = 0; n < originators; n++) {
 		uint8_t bytes[PREFIX_LIST_SIZE_MAX];
 		struct writer out = writer_of(bytes, sizeof(bytes));
 
 		for (uint32_t i = 0; i < prefixes_each; i++)
-			prefix_write(&out, &(struct ip_prefix){
-			                       ip_from_v4(0xac100000 + owner * 256 + i), 32 });
+			prefix_write(
+			    &out, &(struct ip_prefix){ ip_from_v4(0xac100000 + n * 256 + i), 32 });
 		forge_announcement(sim, from,
-		                   (struct announcement){ .originator = JUNK_OWNERS + owner,
+		                   (struct announcement){ .originator = JUNK_ORIGINATORS + n,
 		                                          .version = 1,
 		                                          .count = prefixes_each,
 		                                          .prefixes = reader_of(bytes, out.len) });
@@ -424,13 +425,13 @@ huge_table_is_bounded(struct sim *sim, uint8_t prefixes_each, size_t limit)
 	sim_check(sim, prefixes <= limit && prefixes + prefixes_each > limit, "%zu prefixes",
 	          prefixes);
 	sim_check(sim, sim_counter(sim, 1, "refused") >= 20, "the refusals were not counted");
-	expect_owners(sim, DEFAULT_ROUTE, BIT(3));
+	expect_originators(sim, DEFAULT_ROUTE, BIT(3));
 	expect_rest(sim);
 
 	announce(sim, 2, LAN " " OTHER_LAN);
 	sim_run(sim, SEC(2));
-	expect_owners(sim, LAN, BIT(2));
-	expect_owners(sim, DEFAULT_ROUTE, BIT(3));
+	expect_originators(sim, LAN, BIT(2));
+	expect_originators(sim, DEFAULT_ROUTE, BIT(3));
 	expect_rest(sim);
 }
 

@@ -1,4 +1,4 @@
-/* Which owner of a prefix gets its traffic, with every engine. */
+/* Which originator of a prefix gets its traffic, with every engine. */
 #include "announcing.h"
 #include "churn.h"
 #include "each_engine.h"

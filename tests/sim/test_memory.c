@@ -170,7 +170,7 @@ gateways_recover(struct sim *sim)
 	sim_run(sim, SEC(2));
 	end_famine(sim);
 	sim_run(sim, churn_settling_time(sim));
-	expect_owners(sim, DEFAULT_ROUTE, BIT(0) | BIT(5));
+	expect_originators(sim, DEFAULT_ROUTE, BIT(0) | BIT(5));
 	sim_check(sim, sim_delivery(flow, sim_now(sim) - SEC(10), sim_now(sim) - SEC(1)) == 1,
 	          "the gateways are not reached");
 	expect_rest(sim);

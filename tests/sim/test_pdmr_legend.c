@@ -52,7 +52,7 @@ expect_true_topology(struct sim *sim)
 	}
 }
 
-struct census {
+struct holder_count {
 	const unsigned *part;
 	unsigned root, holders;
 };
@@ -61,27 +61,27 @@ struct census {
 static bool
 one_holder_at_most(struct sim *sim, void *arg)
 {
-	struct census *census = arg;
+	struct holder_count *count = arg;
 
-	census->holders = 0;
+	count->holders = 0;
 	for (unsigned n = 0; n < sim_size(sim); n++)
-		census->holders +=
-		    census->part[n] == census->root && engine_of(sim, n)->leap.state != LEGEND_AWAY;
-	return census->holders <= 1;
+		count->holders +=
+		    count->part[n] == count->root && engine_of(sim, n)->leap.state != LEGEND_AWAY;
+	return count->holders <= 1;
 }
 
 static void
 expect_one_legend(struct sim *sim)
 {
-	struct census census = { find_parts(sim), 0, 0 };
+	struct holder_count count = { find_parts(sim), 0, 0 };
 	uint64_t made = sim_counter_sum(sim, "legends_made");
 
-	for (; census.root < sim_size(sim); census.root++) {
-		if (census.part[census.root] != census.root)
+	for (; count.root < sim_size(sim); count.root++) {
+		if (count.part[count.root] != count.root)
 			continue;
-		sim_run_until(sim, SEC(1), one_holder_at_most, &census);
-		sim_check(sim, census.holders == 1, "the part of node %u has %u legends",
-		          census.root, census.holders);
+		sim_run_until(sim, SEC(1), one_holder_at_most, &count);
+		sim_check(sim, count.holders == 1, "the part of node %u has %u legends", count.root,
+		          count.holders);
 	}
 	sim_run(sim, SEC(15));
 	sim_check(sim, sim_counter_sum(sim, "legends_made") == made, "a needless legend was made");

@@ -3,7 +3,7 @@
 
 #include "each_engine.h"
 
-struct census {
+struct node_list {
 	struct sim *sim;
 	unsigned caller;
 	bool called, exact_hops;
@@ -14,92 +14,90 @@ struct census {
 static void
 note_end(void *arg, unsigned node, const struct router_event *event)
 {
-	struct census *census = arg;
+	struct node_list *list = arg;
 
-	census->called |= node == census->caller && strcmp(event->kind, "roll_called") == 0;
+	list->called |= node == list->caller && strcmp(event->kind, "roll_called") == 0;
 }
 
-static struct census *
+static struct node_list *
 start(struct sim *sim)
 {
-	struct census *census = sim_alloc(sim, sizeof(*census));
+	struct node_list *list = sim_alloc(sim, sizeof(*list));
 
-	census->sim = sim;
-	census->exact_hops = true;
-	*sim_hooks(sim) = (struct sim_hooks){ .arg = census, .router_event = note_end };
+	list->sim = sim;
+	list->exact_hops = true;
+	*sim_hooks(sim) = (struct sim_hooks){ .arg = list, .router_event = note_end };
 	sim_start_all(sim);
 	sim_run(sim, SEC(10));
-	return census;
+	return list;
 }
 
 static void
 check_node(void *arg, const struct node_view *view)
 {
-	struct census *census = arg;
-	struct sim *sim = census->sim;
+	struct node_list *list = arg;
+	struct sim *sim = list->sim;
 	unsigned node = (unsigned)view->identity[0] << 8 | view->identity[1];
 	const struct router_config *config = sim_config(sim, node);
 
-	sim_check(sim, !census->seen[node]++, "node %u is listed twice", node);
+	sim_check(sim, !list->seen[node]++, "node %u is listed twice", node);
 	sim_check(sim,
 	          view->node == sim_address(sim, node) && view->version[0] != '\0' &&
 	              strcmp(view->host_name, config->host_name) == 0 &&
 	              memcmp(view->identity, config->identity, IDENTITY_SIZE) == 0,
 	          "node %u is described wrongly", node);
-	sim_check(sim,
-	          !census->exact_hops || view->hops == sim_distance(sim, census->caller, node, 1),
+	sim_check(sim, !list->exact_hops || view->hops == sim_distance(sim, list->caller, node, 1),
 	          "node %u is not %u hops away", node, view->hops);
-	census->nodes++;
-	census->clashes += view->clash;
+	list->nodes++;
+	list->clashes += view->clash;
 }
 
 static void
 check_edge(void *arg, const struct edge_view *edge)
 {
-	struct census *census = arg;
-	struct sim *sim = census->sim;
+	struct node_list *list = arg;
+	struct sim *sim = list->sim;
 	unsigned from = sim_node_of(sim, edge->from), to = sim_node_of(sim, edge->to);
 
-	sim_check(sim, census->clashes > 0 || sim_hears(sim, from, to), "there is no link %u-%u",
+	sim_check(sim, list->clashes > 0 || sim_hears(sim, from, to), "there is no link %u-%u",
 	          from, to);
-	census->edges++;
+	list->edges++;
 }
 
 static void
-read_views(struct census *census)
+read_views(struct node_list *list)
 {
-	census->nodes = census->clashes = census->edges = 0;
-	census->seen = sim_alloc(census->sim, sim_size(census->sim));
-	router_nodes(sim_router(census->sim, census->caller), check_node, census);
-	router_edges(sim_router(census->sim, census->caller), check_edge, census);
+	list->nodes = list->clashes = list->edges = 0;
+	list->seen = sim_alloc(list->sim, sim_size(list->sim));
+	router_nodes(sim_router(list->sim, list->caller), check_node, list);
+	router_edges(sim_router(list->sim, list->caller), check_edge, list);
 }
 
 static bool
-has_ended(struct sim *sim, void *census)
+has_ended(struct sim *sim, void *list)
 {
 	(void)sim;
-	return ((const struct census *)census)->called;
+	return ((const struct node_list *)list)->called;
 }
 
 static void
-call(struct census *census, unsigned caller, unsigned expected)
+call(struct node_list *list, unsigned caller, unsigned expected)
 {
-	struct sim *sim = census->sim;
+	struct sim *sim = list->sim;
 
-	census->caller = caller;
-	census->called = false;
+	list->caller = caller;
+	list->called = false;
 	router_call_roll(sim_router(sim, caller), sim_now(sim));
-	sim_check(sim, sim_run_until(sim, SEC(10), has_ended, census), "the roll call never ends");
-	read_views(census);
-	sim_check(sim, census->nodes == expected, "%u nodes answered, not %u", census->nodes,
-	          expected);
+	sim_check(sim, sim_run_until(sim, SEC(10), has_ended, list), "the roll call never ends");
+	read_views(list);
+	sim_check(sim, list->nodes == expected, "%u nodes answered, not %u", list->nodes, expected);
 }
 
 static void
-expect_edges(const struct census *census, unsigned expected)
+expect_edges(const struct node_list *list, unsigned expected)
 {
-	sim_check(census->sim, census->edges == expected, "%u links are known, not %u",
-	          census->edges, expected);
+	sim_check(list->sim, list->edges == expected, "%u links are known, not %u", list->edges,
+	          expected);
 }
 
 static void
@@ -119,18 +117,18 @@ a_roll_call_draws_the_mesh(struct sim *sim)
 {
 	sim_grid(sim, 5, 4);
 
-	struct census *census = start(sim);
+	struct node_list *list = start(sim);
 
-	call(census, sim_below(sim, 20), 20);
-	expect_edges(census, 31);
+	call(list, sim_below(sim, 20), 20);
+	expect_edges(list, 31);
 	/* Nothing uses these, so that only the roll call can find that they are gone. */
 	sim_cut(sim, 6, 7);
 	sim_stop(sim, 19, SIM_POWER_OFF);
-	call(census, 0, 19);
-	expect_edges(census, 28);
+	call(list, 0, 19);
+	expect_edges(list, 28);
 	expect_silence(sim);
-	read_views(census);
-	sim_check(sim, census->nodes == 1, "old answers are still shown");
+	read_views(list);
+	sim_check(sim, list->nodes == 1, "old answers are still shown");
 }
 
 static void
@@ -138,15 +136,15 @@ own_links_are_shown_without_a_call(struct sim *sim)
 {
 	sim_chain(sim, 5);
 
-	struct census *census = start(sim);
+	struct node_list *list = start(sim);
 
-	census->caller = 1;
-	read_views(census);
-	sim_check(sim, census->nodes == 1 && census->edges >= 2, "its own links are missing");
+	list->caller = 1;
+	read_views(list);
+	sim_check(sim, list->nodes == 1 && list->edges >= 2, "its own links are missing");
 	sim_check(sim, sim_ping(sim, 1, 4, SEC(5)), "no route");
-	read_views(census);
+	read_views(list);
 	/* Not every engine knows whole paths. */
-	sim_check(sim, census->edges == 2 || census->edges == 4, "%u links", census->edges);
+	sim_check(sim, list->edges == 2 || list->edges == 4, "%u links", list->edges);
 }
 
 static void
@@ -154,13 +152,13 @@ a_roll_call_bears_loss(struct sim *sim)
 {
 	sim_grid(sim, 5, 5);
 
-	struct census *census = start(sim);
+	struct node_list *list = start(sim);
 
-	census->exact_hops = false;
+	list->exact_hops = false;
 	*sim_medium(sim) = (struct sim_medium){
 		.delay = MSEC(2), .jitter = MSEC(10), .loss = 0.3, .duplication = 0.1, .tries = 1
 	};
-	call(census, sim_below(sim, 25), 25);
+	call(list, sim_below(sim, 25), 25);
 	expect_silence(sim);
 }
 
@@ -171,13 +169,13 @@ a_roll_call_leaves_a_one_way_link(struct sim *sim)
 	sim_ring(sim, 3);
 	sim_medium(sim)->delay = MSEC(1 + sim_below(sim, 40));
 
-	struct census *census = start(sim);
+	struct node_list *list = start(sim);
 
-	census->exact_hops = false;
+	list->exact_hops = false;
 	sim_cut_one_way(sim, 2, 0);
 	router_call_roll(sim_router(sim, 0), sim_now(sim));
 	sim_run(sim, SEC(5));
-	call(census, 0, 3);
+	call(list, 0, 3);
 }
 
 static void
@@ -189,10 +187,10 @@ a_roll_call_finds_duplicates(struct sim *sim)
 	sim_pick_pair(sim, &a, &b);
 	sim_config(sim, a)->address = sim_config(sim, b)->address;
 
-	struct census *census = start(sim);
+	struct node_list *list = start(sim);
 
-	call(census, sim_below(sim, 6), 6);
-	sim_check(sim, census->clashes == 2, "%u nodes are said to clash", census->clashes);
+	call(list, sim_below(sim, 6), 6);
+	sim_check(sim, list->clashes == 2, "%u nodes are said to clash", list->clashes);
 	expect_silence(sim);
 }
 
@@ -201,12 +199,12 @@ several_callers_are_served(struct sim *sim)
 {
 	sim_ring(sim, 12);
 
-	struct census *census = start(sim);
+	struct node_list *list = start(sim);
 
 	for (unsigned round = 0; round < 3; round++) {
 		for (unsigned n = 1; n < 6; n++)
 			router_call_roll(sim_router(sim, n), sim_now(sim));
-		call(census, 0, 12);
+		call(list, 0, 12);
 	}
 }
 
@@ -215,11 +213,11 @@ a_roll_call_stays_cheap_in_a_crowd(struct sim *sim)
 {
 	sim_clique(sim, 40);
 
-	struct census *census = start(sim);
+	struct node_list *list = start(sim);
 	uint64_t before = sim_stats(sim)->frames;
 
-	call(census, 0, 40);
-	expect_edges(census, 40 * 39 / 2);
+	call(list, 0, 40);
+	expect_edges(list, 40 * 39 / 2);
 	sim_check(sim, sim_engine(sim)->proactive || sim_stats(sim)->frames - before <= 4 * 40,
 	          "it took %u frames", (unsigned)(sim_stats(sim)->frames - before));
 }
@@ -230,11 +228,11 @@ a_roll_call_reaches_a_large_mesh(struct sim *sim)
 {
 	sim_grid(sim, 50, 40);
 
-	struct census *census = start(sim);
+	struct node_list *list = start(sim);
 	uint64_t before = sim_stats(sim)->frames;
 
-	call(census, 0, 2000);
-	expect_edges(census, 49 * 40 + 50 * 39);
+	call(list, 0, 2000);
+	expect_edges(list, 49 * 40 + 50 * 39);
 	sim_check(sim, sim_stats(sim)->frames - before <= 40 * 2000, "it took %u frames",
 	          (unsigned)(sim_stats(sim)->frames - before));
 }

@@ -508,7 +508,7 @@ full_tables_refuse_and_then_clear(void **state)
 }
 
 static bool
-is_sound(struct smldr_message m, node_id from, size_t cut)
+is_valid(struct smldr_message m, node_id from, size_t cut)
 {
 	uint8_t bytes[SMLDR_MESSAGE_MAX];
 	struct writer out = writer_of(bytes, sizeof(bytes));
@@ -531,19 +531,19 @@ impossible_messages_are_malformed(void **state)
 
 	(void)state;
 	for (m.kind = 0; m.kind < SMLDR_KINDS; m.kind++) {
-		assert_true(is_sound(m, relay, 0));
-		assert_false(is_sound(m, relay, 1));
+		assert_true(is_valid(m, relay, 0));
+		assert_false(is_valid(m, relay, 1));
 	}
 	m.kind = SMLDR_REQUEST;
-	assert_false(is_sound(m, origin, 0));
-	assert_false(is_sound(m, destination, 0));
+	assert_false(is_valid(m, origin, 0));
+	assert_false(is_valid(m, destination, 0));
 	m.request.hops_left = 0;
-	assert_false(is_sound(m, relay, 0));
+	assert_false(is_valid(m, relay, 0));
 	m.kind = SMLDR_REPLY;
-	assert_false(is_sound(m, destination, 0));
+	assert_false(is_valid(m, destination, 0));
 	for (size_t i = 0; i < COUNT_OF(impossible); i++) {
 		m.advert = impossible[i];
-		assert_false(is_sound(m, relay, 0));
+		assert_false(is_valid(m, relay, 0));
 	}
 }
 

@@ -198,7 +198,7 @@ loop_is_broken(struct sim *sim, void *s)
 
 /* Only the first update is lost. The data that goes round provokes another. */
 static void
-an_update_that_is_lost_once_is_made_up_for_in_figure_3_5(void **state)
+one_lost_update_only_delays_figure_3_5(void **state)
 {
 	struct story *s = figure_3_5_d("dc* cd*");
 
@@ -286,7 +286,7 @@ main(void)
 		cmocka_unit_test(a_break_is_repaired_as_in_figure_3_5),
 		cmocka_unit_test(an_update_arrives_as_in_figure_3_5),
 		cmocka_unit_test(a_lost_update_is_made_up_for_in_figure_3_5),
-		cmocka_unit_test(an_update_that_is_lost_once_is_made_up_for_in_figure_3_5),
+		cmocka_unit_test(one_lost_update_only_delays_figure_3_5),
 		cmocka_unit_test(the_loop_of_four_in_figure_4_1_ends),
 		cmocka_unit_test(paths_are_disjoint_as_in_figure_5_2),
 	};

@@ -294,7 +294,7 @@ forge_update(struct story *s, uint16_t seq, const struct writer *tree)
 static void
 an_upstream_that_shows_a_wrong_path_is_corrected(void **engine)
 {
-	uint8_t by_a_stranger[] = { 1, 0, 10, 0, 1, 10, 7, 0x80 | 2, 10, 2 };
+	uint8_t by_no_node[] = { 1, 0, 10, 0, 1, 10, 7, 0x80 | 2, 10, 2 };
 	struct story *s = story_new(*engine, "sa sd");
 
 	story_begin(s);
@@ -303,8 +303,7 @@ an_upstream_that_shows_a_wrong_path_is_corrected(void **engine)
 	s->count = 0;
 	sim_run(s->sim, SEC(1));
 	assert_int_equal(story_count(s, "su"), 0);
-	forge_update(s, 1000,
-	             &(struct writer){ .bytes = by_a_stranger, .len = sizeof(by_a_stranger) });
+	forge_update(s, 1000, &(struct writer){ .bytes = by_no_node, .len = sizeof(by_no_node) });
 	sim_run(s->sim, SEC(1));
 	assert_true(story_count(s, "su") > 0);
 	story_free(s);

@@ -58,7 +58,7 @@ struct known_station {
 	struct station_report report;
 };
 
-struct pin {
+struct static_neighbor {
 	struct link_peer peer;
 	bool inherited; /* from a killed daemon */
 };
@@ -94,7 +94,7 @@ struct node {
 
 	struct port port[IFACES_MAX];
 	struct route_entry *host_routes, *network_routes;
-	ARRAY_OF(struct pin) pins;
+	ARRAY_OF(struct static_neighbor) neighbors;
 	ARRAY_OF(struct known_station) stations;
 	ARRAY_OF(struct steering_pin) steering;
 	ARRAY_OF(struct sample) samples;
@@ -181,7 +181,7 @@ unsigned node_of_default_mac(const struct sim *sim, const struct mac_addr *mac);
 /* host.c */
 struct router_host host_of(struct node *node);
 /* With the MAC address that the kernel would use, or NULL. */
-const struct link_peer *peer_as_pinned(const struct node *node, const struct link_peer *peer);
+const struct link_peer *static_neighbor_for(const struct node *node, const struct link_peer *peer);
 void host_inherit(struct node *node);
 void host_sweep(struct node *node);
 
@@ -226,7 +226,7 @@ void forward_error(struct node *node, const uint8_t *packet, size_t len);
 /* flow.c */
 void flow_free(struct flow *flow);
 /* NULL unless the packet is a flow's, or is an ICMP error that quotes one and `quoted` is set. */
-struct sim_packet *flow_record(struct sim *sim, const uint8_t *packet, size_t len, bool quoted,
+struct sim_packet *flow_packet(struct sim *sim, const uint8_t *packet, size_t len, bool quoted,
                                struct sim_flow **flow);
 
 #endif

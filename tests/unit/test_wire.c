@@ -261,7 +261,7 @@ a_tree_shares_the_beginnings_of_paths(void **state)
 }
 
 static bool
-tree_is_sound(struct reader in)
+tree_is_valid(struct reader in)
 {
 	struct tree_walk walk;
 	struct tree_path trace;
@@ -273,17 +273,17 @@ tree_is_sound(struct reader in)
 }
 
 static void
-unsound_trees_are_malformed(void **state)
+invalid_trees_are_malformed(void **state)
 {
 	(void)state;
-	assert_true(tree_is_sound(READER(4, 0x80, 10, 10, 77, 0, 2)));
-	assert_false(tree_is_sound(READER(0)));
-	assert_false(tree_is_sound(READER(5)));
-	assert_false(tree_is_sound(READER(1, 0x80, 10)));              /* cut short */
-	assert_false(tree_is_sound(READER(1, 0x81, 10, 2)));           /* no parent */
-	assert_false(tree_is_sound(READER(1, 0x80, 0, 2)));            /* a free link */
-	assert_false(tree_is_sound(READER(1, 0, 10, 2, 0x81, 10, 1))); /* back to the root */
-	assert_false(tree_is_sound(READER(1, 0, 10, 2, 1, 10, 3, 0x82, 10, 2))); /* a cycle */
+	assert_true(tree_is_valid(READER(4, 0x80, 10, 10, 77, 0, 2)));
+	assert_false(tree_is_valid(READER(0)));
+	assert_false(tree_is_valid(READER(5)));
+	assert_false(tree_is_valid(READER(1, 0x80, 10)));              /* cut short */
+	assert_false(tree_is_valid(READER(1, 0x81, 10, 2)));           /* no parent */
+	assert_false(tree_is_valid(READER(1, 0x80, 0, 2)));            /* a free link */
+	assert_false(tree_is_valid(READER(1, 0, 10, 2, 0x81, 10, 1))); /* back to the root */
+	assert_false(tree_is_valid(READER(1, 0, 10, 2, 1, 10, 3, 0x82, 10, 2))); /* a cycle */
 }
 
 static void
@@ -372,7 +372,7 @@ main(void)
 		cmocka_unit_test(prefix_messages_are_as_specified),
 		cmocka_unit_test(a_fragment_must_fit_its_place),
 		cmocka_unit_test(a_tree_shares_the_beginnings_of_paths),
-		cmocka_unit_test(unsound_trees_are_malformed),
+		cmocka_unit_test(invalid_trees_are_malformed),
 		cmocka_unit_test(tracing_messages_are_as_specified),
 	};
 
