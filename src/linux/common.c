@@ -18,7 +18,7 @@ host_now(void)
 	return SEC(now.tv_sec) + now.tv_nsec / 1000;
 }
 
-/* Each kind has its own, so that a program that fights over a sysctl hides no other news. */
+/* Each kind of event has its own limit, so that a flood of one kind hides no other. */
 static struct bucket *
 bucket_for(struct host *host, const char *kind)
 {
@@ -57,7 +57,6 @@ host_fail(struct host_failure *failure, const char *format, ...)
 {
 	va_list args;
 
-	/* The first cause is the one to cure. */
 	if (failure->text[0] != '\0')
 		return false;
 	va_start(args, format);
@@ -86,4 +85,12 @@ void
 reconcile_soon(struct host *host)
 {
 	reconcile_in(host, SETTLE_TIME);
+}
+
+void
+host_repaired(struct host *host, unsigned count, const char *what, const char *name)
+{
+	if (count > 0 && host->repairs.count == 0)
+		snprintf(host->repairs.first, sizeof(host->repairs.first), "%s%s", what, name);
+	host->repairs.count += count;
 }

@@ -2,9 +2,9 @@
  * Turns the router's routes into the kernel's routes and rules.
  *
  * The main table has every route. Where only this node's own flows are to be spread, it has the
- * first next hop and TABLE_OWN has them all. Where packets are spread, each further next hop is in
- * a hop's table, which the ruleset picks by a mark. Both hold only routes to nodes: a broader
- * route there would be found before a closer one in the main table.
+ * first next hop and TABLE_OWN has them all. Where packets are sprayed, next hop n is in table
+ * TABLE_HOP + n, which the ruleset picks by a mark. Those tables hold only routes to nodes: a
+ * broader route there would be found before a more specific one in the main table.
  */
 #include <stdlib.h>
 #include <string.h>
@@ -12,7 +12,7 @@
 
 #include "linux/internal.h"
 
-/* Whether the kernel may have it depends on the machine's own routes, so the host keeps it. */
+/* A route to an announced prefix. It is kept, since a change of foreign routes may admit it. */
 struct announced_route {
 	struct kernel_route route;
 	struct announced_route *next;
@@ -21,8 +21,7 @@ struct announced_route {
 static bool
 is_node(const struct host *host, const struct ip_prefix *destination)
 {
-	const struct ip_prefix *mesh =
-	    ip_is_v4(&destination->addr) ? &host->mesh : &host->settings.router.ipv6_prefix;
+	const struct ip_prefix *mesh = host_mesh(host, !ip_is_v4(&destination->addr));
 
 	return mesh->len != 0 && destination->len == prefix_of_host(&destination->addr).len &&
 	       prefix_contains(mesh, &destination->addr);
@@ -154,11 +153,12 @@ raise_needs(struct host *host, const struct kernel_route *route)
 }
 
 void
-fib_set(struct host *host, const struct kernel_route *route)
+fib_set(void *ctx, const struct kernel_route *route)
 {
+	struct host *host = ctx;
 	struct announced_route *kept;
 
-	/* Twice, if the kernel turns out unable to spread packets. */
+	/* This runs twice if the kernel cannot spray packets, and must spread flows instead. */
 	while (raise_needs(host, route))
 		reconcile_kernel(host);
 	if (is_node(host, &route->destination)) {
@@ -179,8 +179,9 @@ fib_set(struct host *host, const struct kernel_route *route)
 }
 
 void
-fib_clear(struct host *host, const struct ip_prefix *destination)
+fib_clear(void *ctx, const struct ip_prefix *destination)
 {
+	struct host *host = ctx;
 	const struct kernel_route none = { .destination = *destination };
 	struct announced_route *kept = find_announced(host, destination);
 
@@ -237,7 +238,7 @@ plan_rules(struct host *host)
 {
 	const struct policy *needs = &host->policy;
 
-	/* One that was held looks like this node's own when it is sent on, but for its mark. */
+	/* Only its mark tells a relayed packet that was held from one of this node's own. */
 	if (needs->transit || needs->own_table)
 		plan_transit(
 		    host, IFACES_MAX,

@@ -10,16 +10,6 @@ struct switchover {
 	int family;
 };
 
-static bool
-is_mesh(const struct host *host, uint32_t ifindex)
-{
-	for (size_t i = 0; ifindex != 0 && i < IFACES_MAX; i++) {
-		if (host->iface[i].dev.ifindex == ifindex)
-			return true;
-	}
-	return false;
-}
-
 static void
 prepare_scope(const struct switchover *over, const char *scope, uint32_t ifindex)
 {
@@ -29,7 +19,7 @@ prepare_scope(const struct switchover *over, const char *scope, uint32_t ifindex
 
 	if (sysctl_get(forwarding) > 0)
 		sysctls_save(s, forwarding, ifindex);
-	else if (over->family == AF_INET6 && !is_mesh(over->host, ifindex) &&
+	else if (over->family == AF_INET6 && ifaces_find(over->host, ifindex) == IFACES_MAX &&
 	         sysctl_get(accept_ra) == ACCEPT_RA_AS_HOST)
 		sysctls_change(s, accept_ra, ifindex, ACCEPT_RA_ALWAYS);
 }
@@ -41,8 +31,8 @@ prepare_device(void *arg, const struct netdev *dev)
 }
 
 /*
- * The main switch overwrites that of every interface, both ways. In IPv6 it also makes an uplink
- * drop its default route, and ignore router advertisements.
+ * Setting all/forwarding, on or off, overwrites every interface's value, so those are saved first.
+ * In IPv6 it also makes an uplink ignore router advertisements, unless accept_ra is 2.
  */
 static void
 switch_on(struct host *host, int family)
@@ -92,7 +82,7 @@ forwarding_enable_on(struct host *host, const struct netdev *dev)
 {
 	struct sysctls *s = &host->sysctls;
 
-	/* Noted after the main switch, so that it goes back before that does. */
+	/* Saved after the main switch, the interface's values are restored before it. */
 	switch_on(host, AF_INET);
 	sysctls_hold(s, sysctl_conf(AF_INET, dev->name, "forwarding"), dev->ifindex, 1);
 	allow_relaying(s, dev->name, dev->ifindex);

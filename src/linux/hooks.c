@@ -22,18 +22,6 @@ hook_send(void *ctx, const struct datagram *datagram)
 		host->counter[HOST_SEND_FAILURES]++;
 }
 
-static void
-hook_route_set(void *ctx, const struct kernel_route *route)
-{
-	fib_set(ctx, route);
-}
-
-static void
-hook_route_clear(void *ctx, const struct ip_prefix *destination)
-{
-	fib_clear(ctx, destination);
-}
-
 static struct kernel_object
 static_neighbor(const struct host *host, const struct link_peer *peer)
 {
@@ -110,36 +98,6 @@ hook_event(void *ctx, const struct router_event *event)
 	host->observer.event(host->observer.ctx, event);
 }
 
-static void
-hook_pin_set(void *ctx, const struct kernel_pin *pin)
-{
-	pins_set(ctx, pin);
-}
-
-static void
-hook_pin_clear(void *ctx, const struct pin_key *key)
-{
-	pins_clear(ctx, key);
-}
-
-static uint64_t
-hook_pin_bytes(void *ctx, const struct pin_key *key)
-{
-	return pins_bytes(ctx, key);
-}
-
-static bool
-hook_usage(void *ctx, unsigned iface, struct usage *usage)
-{
-	return shaper_usage(ctx, iface, usage);
-}
-
-static void
-hook_shape(void *ctx, unsigned iface, const struct shaping *shaping)
-{
-	shaper_set(ctx, iface, shaping);
-}
-
 struct router_host
 host_hooks(struct host *host)
 {
@@ -147,8 +105,8 @@ host_hooks(struct host *host)
 		.ctx = host,
 		.random = hook_random,
 		.send = hook_send,
-		.route_set = hook_route_set,
-		.route_clear = hook_route_clear,
+		.route_set = fib_set,
+		.route_clear = fib_clear,
 		.peer_set = hook_peer_set,
 		.peer_clear = hook_peer_clear,
 		.release = hook_release,
@@ -156,10 +114,10 @@ host_hooks(struct host *host)
 		.address_set = hook_address_set,
 		.station = hook_station,
 		.event = hook_event,
-		.pin_set = hook_pin_set,
-		.pin_clear = hook_pin_clear,
-		.pin_bytes = hook_pin_bytes,
-		.usage = hook_usage,
-		.shape = hook_shape,
+		.pin_set = pins_set,
+		.pin_clear = pins_clear,
+		.pin_bytes = pins_bytes,
+		.usage = shaper_usage,
+		.shape = shaper_set,
 	};
 }

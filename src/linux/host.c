@@ -35,7 +35,7 @@ address_from_iface(struct host *host, struct host_failure *failure)
 	                 dev->name);
 }
 
-/* An address that is merely gone is put back, like any other. */
+/* Warns if the interface that gave the node its address has another. A deleted one is put back. */
 void
 host_check_address(struct host *host)
 {
@@ -77,7 +77,7 @@ host_start_router(struct host *host, struct host_failure *failure)
 	}
 	host->mesh = prefix_network(&given->address);
 	automatic = prefix_equal(&host->mesh, &given->address);
-	/* An address must not come of an identity that the next boot may not have. */
+	/* Wait with picking an address until the identity is one that the next boot has too. */
 	if (!identity_derive(&host->requests, first_device(host), given->identity) && automatic)
 		return true;
 	if (!automatic)
@@ -139,7 +139,7 @@ host_start(struct event_base *loop, const struct host_settings *settings,
 	host->settings.router.last_address = NODE_NONE;
 	read_host_name(host->settings.router.host_name);
 	ifaces_configure(host);
-	/* Until it is open, what the machine has may belong to another daemon. */
+	/* If opening fails, clean nothing up: the routes may be those of a running daemon. */
 	if (!host_open(host, settings->undo_path, failure)) {
 		host_free(host, false);
 		return NULL;

@@ -33,7 +33,7 @@ struct host_observer {
 /* One line that names the cause and the cure. */
 struct host_failure {
 	char text[256];
-	bool wrong_settings; /* as against a fault of the machine */
+	bool wrong_settings; /* and not a fault of the machine */
 };
 
 /* Copies the settings. On failure it returns NULL, and the machine is as it was. */

@@ -36,7 +36,7 @@ identity_derive(struct netlink *nl, const struct netdev *mesh, uint8_t id[IDENTI
 	bool contained;
 
 	netdev_each(nl, prefer_hardware, &best);
-	/* Containers share a board, and have only devices made of software. */
+	/* Containers share the board's serial number. They show by having no hardware device. */
 	contained = best.ifindex != 0 && !best.has_permanent_mac;
 	read_first_line(SERIAL_PATH, serial, sizeof(serial));
 	if (!contained && serial[strspn(serial, "0")] != '\0') {

@@ -18,12 +18,6 @@ struct address_scan {
 	struct link_locals found[IFACES_MAX];
 };
 
-static bool
-in_use(const struct iface *iface)
-{
-	return iface->wanted.name[0] != '\0';
-}
-
 static unsigned
 slot_of(const struct host *host, const struct iface *iface)
 {
@@ -41,14 +35,21 @@ slot_named(const struct host *host, const char *name)
 }
 
 unsigned
-ifaces_slot(const struct host *host, uint32_t ifindex)
+ifaces_find(const struct host *host, uint32_t ifindex)
 {
 	unsigned slot = 0;
 
-	while (slot < IFACES_MAX &&
-	       !(host->iface[slot].in_router && host->iface[slot].dev.ifindex == ifindex))
+	while (slot < IFACES_MAX && (ifindex == 0 || host->iface[slot].dev.ifindex != ifindex))
 		slot++;
 	return slot;
+}
+
+unsigned
+ifaces_slot(const struct host *host, uint32_t ifindex)
+{
+	unsigned slot = ifaces_find(host, ifindex);
+
+	return slot < IFACES_MAX && host->iface[slot].in_router ? slot : IFACES_MAX;
 }
 
 const struct netdev *
@@ -62,9 +63,9 @@ ifaces_first(const struct host *host)
 static void
 withdraw(struct host *host, struct iface *iface)
 {
-	/* The kernel forgets the membership, though the socket does not, if IPv6 starts afresh. */
+	/* Leave the group so as to join it anew: a device that restarts IPv6 loses its groups. */
 	if (iface->ready)
-		udp_leave(&host->udp, iface->dev.ifindex);
+		udp_set_member(&host->udp, iface->dev.ifindex, false);
 	iface->ready = false;
 	if (!iface->in_router)
 		return;
@@ -157,16 +158,6 @@ ifaces_device_changed(void *arg, const struct netdev *dev)
 		lose_link(host, &host->iface[slot], device_fault(dev));
 }
 
-static bool
-is_taken(const struct host *host, const struct iface *iface, uint32_t ifindex)
-{
-	for (size_t i = 0; ifindex != 0 && i < IFACES_MAX; i++) {
-		if (&host->iface[i] != iface && host->iface[i].dev.ifindex == ifindex)
-			return true;
-	}
-	return false;
-}
-
 static int
 scan_device(struct host *host, struct iface *iface)
 {
@@ -176,7 +167,7 @@ scan_device(struct host *host, struct iface *iface)
 	if (error != 0)
 		return error;
 	/* A device can have several names, or be renamed from one slot's to another's. */
-	if (is_taken(host, iface, dev.ifindex)) {
+	if (dev.ifindex != iface->dev.ifindex && ifaces_find(host, dev.ifindex) < IFACES_MAX) {
 		release_device(host, iface);
 		wait_for(host, iface, "it is in use under another name");
 		return 0;
@@ -194,26 +185,28 @@ take_link_local(void *arg, const struct notification *n)
 {
 	const struct ip_addr *addr = &n->object.key.prefix.addr;
 	struct address_scan *scan = arg;
+	unsigned slot = ifaces_find(scan->host, n->object.key.ifindex);
+	struct link_locals *found;
 
-	if (ip_is_v4(addr) || !ip_link_scoped(addr))
+	if (slot == IFACES_MAX || ip_is_v4(addr) || !ip_link_scoped(addr))
 		return;
-	for (size_t i = 0; i < IFACES_MAX; i++) {
-		const struct iface *iface = &scan->host->iface[i];
-		struct link_locals *found = &scan->found[i];
-
-		if (iface->dev.ifindex != n->object.key.ifindex)
-			continue;
-		found->duplicate |= n->duplicate;
-		found->tentative |= !n->usable && !n->duplicate;
-		if (n->usable &&
-		    (ip_unspecified(&found->usable) || ip_equal(addr, &iface->link_local))) {
-			found->usable = *addr;
-			found->given = n->protocol == PROTOCOL_TRAILD;
-		}
+	found = &scan->found[slot];
+	found->duplicate |= n->duplicate;
+	found->tentative |= !n->usable && !n->duplicate;
+	if (n->usable && (ip_unspecified(&found->usable) ||
+	                  ip_equal(addr, &scan->host->iface[slot].link_local))) {
+		found->usable = *addr;
+		found->given = n->protocol == PROTOCOL_TRAILD;
 	}
 }
 
-/* For an interface that has none. If it just had one, somebody deleted it: that one goes back. */
+struct kernel_object
+iface_link_local(const struct iface *iface)
+{
+	return object_address(iface->dev.ifindex, &(struct ip_prefix){ iface->link_local, 64 });
+}
+
+/* Adds a link-local address: the one that was just deleted, or else one made of the MAC address. */
 static const char *
 give_link_local(struct host *host, struct iface *iface)
 {
@@ -227,7 +220,7 @@ give_link_local(struct host *host, struct iface *iface)
 	}
 	if (!iface->in_router)
 		iface->link_local = ip_from_mac(&iface->dev.mac);
-	address = object_address(iface->dev.ifindex, &(struct ip_prefix){ iface->link_local, 64 });
+	address = iface_link_local(iface);
 	if (object_install(&host->requests, &address) != 0)
 		return "it has no link-local IPv6 address, and takes none";
 	iface->gave_link_local = true;
@@ -255,7 +248,7 @@ check_ready(struct host *host, struct iface *iface, const struct link_locals *fo
 	const char *fault = address_fault(host, iface, found);
 
 	if (fault == NULL && !iface->ready) {
-		iface->ready = udp_join(&host->udp, iface->dev.ifindex) == 0;
+		iface->ready = udp_set_member(&host->udp, iface->dev.ifindex, true);
 		if (!iface->ready) {
 			fault = "it cannot join the multicast group";
 			reconcile_in(host, SEC(1));
@@ -278,7 +271,7 @@ ifaces_scan(struct host *host)
 	int error = 0;
 
 	for (size_t i = 0; i < IFACES_MAX && error == 0; i++) {
-		if (in_use(&host->iface[i]))
+		if (host->iface[i].wanted.name[0] != '\0')
 			error = scan_device(host, &host->iface[i]);
 	}
 	for (size_t i = 0; i < IFACES_MAX && error == 0; i++) {

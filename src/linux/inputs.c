@@ -9,7 +9,7 @@
 
 /* No input is read for longer than this while others wait. */
 #define READS_PER_TURN 64
-/* Before a deadline is judged, all that a socket's buffer can hold. */
+/* So many turns empty a socket's full buffer. */
 #define TURNS_PER_DRAIN 16
 
 static void
@@ -124,7 +124,7 @@ set_deadline(struct host *host, usec deadline)
 	timerfd_settime(host->deadline_fd, TFD_TIMER_ABSTIME, &when, NULL);
 }
 
-/* If this process was kept from running, the answers that the router awaits are in the sockets. */
+/* Reads first: after a stall, the answers that the router is about to give up on may be waiting. */
 static void
 meet_deadline(struct host *host, unsigned limit)
 {
@@ -158,7 +158,7 @@ on_readable(evutil_socket_t fd, short what, void *arg)
 		if (host->input[i] != NULL && event_get_fd(host->input[i]) == fd)
 			readers[i](host, READS_PER_TURN);
 	}
-	/* Waking up costs more than anything done while awake. */
+	/* Do what is due now, which is cheaper than waking up again for it. */
 	if (host->router != NULL && router_deadline(host->router) <= host_now())
 		meet_deadline(host, READS_PER_TURN);
 	reconcile_poll_early(host);

@@ -1,10 +1,10 @@
 /*
  * The host's state, and what its files ask of each other.
  *
- * host.c and open.c start and stop it. inputs.c feeds the router, and hooks.c does as the router
- * says. reconcile.c brings the machine to the state that it should have, with ifaces.c,
- * forwarding.c and fib.c, whenever it may have left that state. The other files know nothing of
- * the host.
+ * host.c and open.c start and stop the host. inputs.c feeds the router, and hooks.c does as the
+ * router says. reconcile.c brings the machine to the state that it should have, whenever it may
+ * have left that state. The folders below never see struct host, and each uses only those before
+ * it: sys/, netlink/, nft/.
  */
 #ifndef TRAILD_LINUX_INTERNAL_H
 #define TRAILD_LINUX_INTERNAL_H
@@ -15,7 +15,7 @@
 #include "linux/nft/nft.h"
 #include "traild/rate.h"
 
-#define LOG_KINDS 16 /* any further ones share the last limit */
+#define LOG_KINDS 16 /* further kinds of event share the last rate limit */
 
 enum host_counter {
 	HOST_SEND_FAILURES,
@@ -48,33 +48,35 @@ struct iface {
 	bool gave_link_local;   /* it had none, so the host added one */
 	usec unaddressed_since; /* since when it has had none; NEVER if it has */
 	bool ready;             /* fit for use, and a member of the control group */
-	const char *waiting;
+	const char *waiting;    /* why it is not ready, or NULL */
 	bool in_router;
-	struct iface_config told; /* to the router */
+	struct iface_config told; /* what the router last heard of it */
 };
 
-/* What some routes need of the machine. Once one has needed a thing, it stays. */
+/* The rules and settings that some routes need. Each stays from its first use to the end. */
 struct policy {
-	bool flows, own_table, spray_own, spray_transit, transit;
+	bool flows;                    /* the kernel hashes ports when it picks a next hop */
+	bool own_table;                /* only this node's own flows are spread */
+	bool spray_own, spray_transit; /* single packets are spread */
+	bool transit;                  /* relayed packets have a default route of their own */
 };
 
 struct pins {
 	struct host_pin *list;
-	struct egress *egresses;
-	unsigned serial;
-	bool made;   /* their table */
-	bool behind; /* it lacks some change */
-	bool lacks_numgen;
+	struct egress {
+		struct pinned_hop hop;
+		unsigned users; /* zero: this number is free */
+	} egress[EGRESSES_MAX];
+	unsigned serial; /* names the next chain */
+	bool stale;      /* the pin table has missed a change */
 };
 
 struct shaper {
 	struct shaping wanted;
 	uint32_t ifindex; /* that has the queue, or zero */
 	int error;        /* of the last try */
-	bool lacking;     /* the kernel has not what it takes, so there is no next try */
+	bool lacking;     /* the kernel lacks a module, so there is no next try */
 };
-
-struct announced_route;
 
 struct host {
 	struct event_base *loop;
@@ -114,8 +116,8 @@ struct host {
 	usec holdoff_until; /* no reconciling before this */
 	usec backoff;
 	usec adopt_until;
-	uint64_t restated_failures; /* so many of HOST_ALLOCATION_FAILURES */
-	bool losses_expected; /* the kernel may have dropped routes for a reason that is no news */
+	uint64_t restated_failures; /* HOST_ALLOCATION_FAILURES at the last router_restate() */
+	bool losses_expected; /* after a change of link or address, lost routes are no repair */
 	bool failing;         /* a failure has been reported, and has not yet ended */
 
 	struct {
@@ -129,21 +131,27 @@ struct host {
 	uint64_t counter[HOST_COUNTERS];
 };
 
-/* host.c */
-/* Succeeds too if it has to wait for an interface, and leaves host->router NULL. */
-bool host_start_router(struct host *host, struct host_failure *failure);
-void host_check_address(struct host *host);
-/* Other programs can cause these at will, so they are rate-limited. */
+/* common.c */
+struct timeval timeval_of(usec span);
+/* Limits the rate of each kind of event, since other programs can cause them at will. */
 void host_log(struct host *host, enum event_level level, const char *kind, const char *format, ...)
     PRINTF_LIKE(4, 5);
+/* Keeps only the first cause. Returns false, for the caller to return. */
+bool host_fail(struct host_failure *failure, const char *format, ...) PRINTF_LIKE(2, 3);
+/* Counts changes of other programs that were undone, for the next pass to log. */
+void host_repaired(struct host *host, unsigned count, const char *what, const char *name);
+void reconcile_in(struct host *host, usec delay);
+/* Something has changed, and more may follow. */
+void reconcile_soon(struct host *host);
 
-struct timeval timeval_of(usec span);
+/* host.c */
+/* Also succeeds if it has to wait for an interface, and then leaves host->router NULL. */
+bool host_start_router(struct host *host, struct host_failure *failure);
+void host_check_address(struct host *host);
 
 /* open.c */
 bool host_open(struct host *host, const char *undo_path, struct host_failure *failure);
 void host_close(struct host *host);
-/* Returns false, for the caller to return. */
-bool host_fail(struct host_failure *failure, const char *format, ...) PRINTF_LIKE(2, 3);
 
 /* identity.c */
 /*
@@ -168,15 +176,12 @@ struct router_host host_hooks(struct host *host);
 bool reconcile_init(struct host *host);
 /* False, with the cause, if any part failed. It then tries again by itself. */
 bool reconcile(struct host *host, struct host_failure *failure);
-/* The same, but a failure is logged. */
+/* Like reconcile(), but logs a failure. */
 void reconcile_now(struct host *host);
 /* The part that makes no call to the router, and so is safe in a hook. */
 void reconcile_kernel(struct host *host);
 int reconcile_ruleset(struct host *host);
-void reconcile_in(struct host *host, usec delay);
-/* Something has changed, and more may follow. */
-void reconcile_soon(struct host *host);
-/* Looks at the sysctls now if that is nearly due, which spares a wake-up. */
+/* Polls the sysctls now if that is nearly due, which spares a wake-up. */
 void reconcile_poll_early(struct host *host);
 /* The configuration as the router is to have it at present. */
 struct router_config host_router_config(struct host *host);
@@ -184,16 +189,19 @@ struct router_config host_router_config(struct host *host);
 /* ifaces.c */
 /* Gives each of the settings' interfaces a slot, which it keeps. */
 void ifaces_configure(struct host *host);
-/* Finds out which are fit for use, and takes the others from the router. */
+/* Finds out which interfaces are fit for use, and takes the others from the router. */
 int ifaces_scan(struct host *host);
-/* Gives the router those that are ready. */
+/* Gives the router the interfaces that are ready. */
 void ifaces_offer(struct host *host);
 /* Acts at once on a notification that an interface is down. */
 void ifaces_device_changed(void *arg, const struct netdev *dev);
-/* IFACES_MAX unless the router has this interface. */
+/* The slot that has this device, or IFACES_MAX. */
+unsigned ifaces_find(const struct host *host, uint32_t ifindex);
+/* The same, but only if the router has the interface. */
 unsigned ifaces_slot(const struct host *host, uint32_t ifindex);
 /* The device that the settings name first. */
 const struct netdev *ifaces_first(const struct host *host);
+struct kernel_object iface_link_local(const struct iface *iface);
 /* A usable IPv4 address of the interface's own; of length zero if there is none. */
 struct ip_prefix iface_own_address(struct host *host, const struct netdev *dev);
 
@@ -201,32 +209,37 @@ struct ip_prefix iface_own_address(struct host *host, const struct netdev *dev);
 void forwarding_enable(struct host *host);
 void forwarding_enable_on(struct host *host, const struct netdev *dev);
 
-/* fib.c */
-void fib_set(struct host *host, const struct kernel_route *route);
-void fib_clear(struct host *host, const struct ip_prefix *destination);
+/* fib.c. Here and below, a function that takes the host as `ctx` is a hook of the router's. */
+void fib_set(void *ctx, const struct kernel_route *route);
+void fib_clear(void *ctx, const struct ip_prefix *destination);
 /* Adds the routes to the TUN device, those to announced prefixes, and the rules to a plan. */
 void fib_plan(struct host *host);
 void fib_free(struct host *host);
 
 /* pins.c */
-void pins_set(struct host *host, const struct kernel_pin *wanted);
-void pins_clear(struct host *host, const struct pin_key *key);
-uint64_t pins_bytes(struct host *host, const struct pin_key *key);
+void pins_set(void *ctx, const struct kernel_pin *wanted);
+void pins_clear(void *ctx, const struct pin_key *key);
+uint64_t pins_bytes(void *ctx, const struct pin_key *key);
 int pins_reconcile(struct host *host);
-/* Frees them, and leaves the kernel as it is. */
 void pins_forget(struct host *host);
 
 /* shaper.c */
-void shaper_set(struct host *host, unsigned slot, const struct shaping *shaping);
-bool shaper_usage(struct host *host, unsigned slot, struct usage *usage);
-/* Returns how many queues it has repaired, and if any, names the first one's interface. */
-unsigned shapers_reconcile(struct host *host, const char **first);
+void shaper_set(void *ctx, unsigned slot, const struct shaping *shaping);
+bool shaper_usage(void *ctx, unsigned slot, struct usage *usage);
+void shapers_reconcile(struct host *host);
 void shapers_withdraw(struct host *host);
+
+/* Of length zero if the mesh has no such prefix, or none yet. */
+static inline const struct ip_prefix *
+host_mesh(const struct host *host, bool v6)
+{
+	return v6 ? &host->settings.router.ipv6_prefix : &host->mesh;
+}
 
 static inline bool
 host_has_ipv6(const struct host *host)
 {
-	return host->settings.router.ipv6_prefix.len != 0;
+	return host_mesh(host, true)->len != 0;
 }
 
 #endif

@@ -18,7 +18,7 @@
 #define TABLE_OWN 87240U     /* multipath routes for this node's own traffic */
 #define TABLE_HOP 87240U     /* plus n: each route's next hop number n, from 1 */
 #define TABLE_TRANSIT 87249U /* the mesh's default route, where the node has another */
-#define TABLE_EGRESS 87300U  /* plus n: the way to one neighbor, for pinned packets */
+#define TABLE_EGRESS 87300U  /* plus n: the route to one neighbor, for pinned flows */
 #define EGRESSES_MAX 256
 
 #define MARK_TAG 0x87240000U
@@ -27,9 +27,9 @@
 #define MARK_EGRESS(n) (MARK_TAG | 0x400U | (n))
 #define MARK_RELEASED_OWN (MARK_TAG | 0x100U)
 #define MARK_RELEASED_TRANSIT (MARK_TAG | 0x300U)
-#define MARK_RELEASED_MASK (MARK_TAG_MASK | 0x100U) /* makes both of them MARK_RELEASED_OWN */
+#define MARK_RELEASED_MASK (MARK_TAG_MASK | 0x100U) /* under it, both equal MARK_RELEASED_OWN */
 
-/* Rule priorities, just before the main table's. The first two have a rule for each interface. */
+/* Rule priorities, just before the main table's. The first two add an interface's slot. */
 #define RULE_TRANSIT_SPECIFIC 32700U
 #define RULE_TRANSIT_DEFAULT 32720U
 #define RULE_HOP 32750U /* minus n */

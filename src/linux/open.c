@@ -19,7 +19,7 @@ enlarge_buffer(int fd)
 {
 	const int size = RECEIVE_BUFFER;
 
-	/* In a user namespace only the second is allowed, up to the machine's limit. */
+	/* A user namespace allows only SO_RCVBUF, up to the machine's limit. */
 	if (setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &size, sizeof(size)) < 0)
 		setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &size, sizeof(size));
 }
@@ -84,7 +84,7 @@ open_rtnetlink(struct host *host, struct host_failure *failure)
 	return true;
 }
 
-/* Nobody can take the table from its owner, so it also bars a second daemon for certain. */
+/* Only one process can own the table, so this also keeps a second daemon from starting. */
 static bool
 open_ruleset(struct host *host, struct host_failure *failure)
 {

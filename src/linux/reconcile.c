@@ -7,22 +7,14 @@
 
 #include "linux/internal.h"
 
-#define HOLDOFF_MIN MSEC(150)
+#define HOLDOFF_MIN MSEC(150) /* between two passes */
 #define HOLDOFF_MAX MSEC(600)
 #define HOLDOFF_PER_WORK 10 /* on a machine with huge tables a pass is long, and must be rarer */
 #define BACKOFF_MIN MSEC(100)
 #define BACKOFF_MAX SEC(8)
-#define POLL_PERIOD MSEC(800) /* most sysctls change without notice */
+#define POLL_PERIOD MSEC(800) /* most sysctls change with no notification */
 #define ADOPTION_TIME SEC(3)  /* for the router to learn which old routes it still needs */
 #define TUN_MTU_PRESET 1500
-
-static void
-count_repairs(struct host *host, unsigned count, const char *first)
-{
-	if (count > 0 && host->repairs.count == 0)
-		snprintf(host->repairs.first, sizeof(host->repairs.first), "%s", first);
-	host->repairs.count += count;
-}
 
 static void
 report_repairs(struct host *host)
@@ -45,23 +37,8 @@ enforce_sysctls(struct host *host)
 {
 	struct sysctl_name name = { "" };
 	unsigned count = sysctls_enforce(&host->sysctls, &name);
-	char what[sizeof(host->repairs.first)];
 
-	if (count == 0)
-		return;
-	snprintf(what, sizeof(what), "the sysctl net/%s", name.s);
-	count_repairs(host, count, what);
-}
-
-static void
-keep_queues(struct host *host)
-{
-	const char *iface = "";
-	unsigned count = shapers_reconcile(host, &iface);
-	char what[sizeof(host->repairs.first)];
-
-	snprintf(what, sizeof(what), "the queue on %s", iface);
-	count_repairs(host, count, what);
+	host_repaired(host, count, "the sysctl net/", name.s);
 }
 
 static bool
@@ -100,7 +77,7 @@ remake_tun(struct host *host)
 	input_watch(host, INPUT_TUN, -1);
 	if (host->tun_fd >= 0) {
 		close(host->tun_fd);
-		count_repairs(host, 1, "the device " TUN_NAME);
+		host_repaired(host, 1, "the device ", TUN_NAME);
 	}
 	if (host->tun.ifindex != 0)
 		sysctls_release(&host->sysctls, host->tun.ifindex);
@@ -163,7 +140,7 @@ reconcile_ruleset(struct host *host)
 	return error;
 }
 
-/* Routes need it to be somewhere, so the TUN device has it while no interface can. */
+/* Routes need their source address, so the TUN device has it while no interface is ready. */
 static void
 plan_address(struct host *host, const struct ip_addr *addr)
 {
@@ -195,19 +172,6 @@ plan_addresses(struct host *host)
 	}
 }
 
-static void
-plan_link_locals(struct host *host)
-{
-	for (size_t i = 0; i < IFACES_MAX; i++) {
-		const struct iface *iface = &host->iface[i];
-		const struct ip_prefix address = { iface->link_local, 64 };
-
-		if (iface->gave_link_local)
-			desired_plan_add(&host->desired,
-			                 object_address(iface->dev.ifindex, &address));
-	}
-}
-
 /* Returns whether all is in place. */
 static bool
 audit_kernel(struct host *host)
@@ -215,14 +179,17 @@ audit_kernel(struct host *host)
 	struct audit audit;
 
 	desired_plan_begin(&host->desired);
-	plan_link_locals(host);
+	for (const struct iface *iface = host->iface; iface < host->iface + IFACES_MAX; iface++) {
+		if (iface->gave_link_local)
+			desired_plan_add(&host->desired, iface_link_local(iface));
+	}
 	if (host->address != NODE_NONE) {
 		plan_addresses(host);
 		fib_plan(host);
 	}
 	audit = desired_audit(&host->desired);
 	if (!host->losses_expected)
-		count_repairs(host, audit.restored, audit.first_restored.s);
+		host_repaired(host, audit.restored, "", audit.first_restored.s);
 	host->losses_expected = false;
 	return !audit.unfinished;
 }
@@ -287,7 +254,7 @@ update_router(struct host *host)
 		router_reconfigure(host->router, &config, host_now());
 }
 
-/* What the host had no memory even to note, only the router still knows. */
+/* After a failed allocation the desired state may lack a route, which only the router still has. */
 static bool
 may_have_forgotten(const struct host *host)
 {
@@ -318,13 +285,13 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 	} else if (ok && error == 0) {
 		ok = host_start_router(host, failure);
 	}
-	keep_queues(host);
+	shapers_reconcile(host);
 	error = reconcile_ruleset(host);
 	if (error == 0)
 		error = pins_reconcile(host);
 	if (error != 0)
 		ok = host_fail(failure, "cannot change the nftables table: %s", strerror(-error));
-	/* Without the interfaces it would plan no address, and an earlier run's routes need one. */
+	/* An audit after a failed scan would remove the address that adopted routes need. */
 	*complete = *complete && audit_kernel(host);
 	if (may_have_forgotten(host)) {
 		host->restated_failures = host->counter[HOST_ALLOCATION_FAILURES];
@@ -409,7 +376,7 @@ static void
 on_refusal(void *ctx, const struct kernel_object *object, int error, bool news)
 {
 	struct host *host = ctx;
-	/* Its interface has just gone, and the next pass will find that out. */
+	/* The object's interface has just gone, and the next pass will find that out. */
 	bool expected = error == -ENODEV || error == -ENETDOWN;
 
 	host->counter[error == -ENOMEM ? HOST_ALLOCATION_FAILURES : HOST_KERNEL_REFUSALS]++;

@@ -1,4 +1,4 @@
-/* Keeps each interface's queue as the router has asked, and as it was once it no longer asks. */
+/* Gives an interface traild's queue while the router asks for it, and then its own again. */
 #include <errno.h>
 #include <string.h>
 
@@ -33,8 +33,7 @@ install(struct host *host, struct shaper *shaper, const struct netdev *dev)
 		         dev->name, strerror(-error));
 }
 
-/* Returns whether it has undone another program's change. */
-static bool
+static void
 keep(struct host *host, unsigned slot)
 {
 	struct shaper *shaper = &host->shaper[slot];
@@ -44,21 +43,20 @@ keep(struct host *host, unsigned slot)
 	if (shaper->ifindex != dev->ifindex || !shaper->wanted.on)
 		withdraw(host, shaper);
 	if (!shaper->wanted.on || dev->ifindex == 0 || !dev->up || shaper->lacking)
-		return false;
+		return;
 	had_it = shaper->ifindex != 0;
 	if (had_it && !qdisc_damaged(&host->requests, dev->ifindex, &shaper->wanted))
-		return false;
+		return;
 	install(host, shaper, dev);
 	if (shaper->ifindex == 0)
-		return false;
+		return;
+	host_repaired(host, had_it, "the queue on ", dev->name);
 	reconcile_soon(host); /* to see the device with its new queue */
-	return had_it;
 }
 
-unsigned
-shapers_reconcile(struct host *host, const char **first)
+void
+shapers_reconcile(struct host *host)
 {
-	unsigned repaired = 0;
 
 	/* A killed run may have left its queue, also on an interface that this one does not use. */
 	if (!host->queues_swept) {
@@ -66,14 +64,13 @@ shapers_reconcile(struct host *host, const char **first)
 		host->queues_swept = qdisc_restore_all(&host->requests) == 0;
 	}
 	for (unsigned slot = 0; slot < IFACES_MAX; slot++)
-		if (keep(host, slot) && repaired++ == 0)
-			*first = host->iface[slot].dev.name;
-	return repaired;
+		keep(host, slot);
 }
 
 void
-shaper_set(struct host *host, unsigned slot, const struct shaping *shaping)
+shaper_set(void *ctx, unsigned slot, const struct shaping *shaping)
 {
+	struct host *host = ctx;
 	struct shaper *shaper = &host->shaper[slot];
 	bool only_rate =
 	    shaper->ifindex != 0 && shaping->on && shaping->dscp == shaper->wanted.dscp;
@@ -88,8 +85,9 @@ shaper_set(struct host *host, unsigned slot, const struct shaping *shaping)
 }
 
 bool
-shaper_usage(struct host *host, unsigned slot, struct usage *usage)
+shaper_usage(void *ctx, unsigned slot, struct usage *usage)
 {
+	struct host *host = ctx;
 	uint32_t shaped = host->shaper[slot].ifindex;
 	struct netdev dev;
 

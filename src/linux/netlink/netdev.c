@@ -45,8 +45,7 @@ take_link(void *arg, void *link, struct nlmsghdr *message)
 	snprintf(dev.name, sizeof(dev.name), "%s", rtnl_link_get_name(link));
 	dev.has_permanent_mac = dev.ethernet && !dev.software &&
 	                        attr_copy(permanent, &dev.permanent_mac, sizeof(dev.permanent_mac));
-	/* AF_BRIDGE marks news of a bridge's port. libnl gives that family to a bridge itself too.
-	 */
+	/* Skip messages about bridge ports, by the header: libnl calls a bridge AF_BRIDGE too. */
 	if (header->ifi_family == AF_UNSPEC)
 		visitor->visit(visitor->arg, &dev);
 }

@@ -248,8 +248,7 @@ int qdisc_limit(struct netlink *nl, uint32_t ifindex, uint32_t rate);
 /* Fills in the priority and best-effort bytes. */
 int qdisc_usage(struct netlink *nl, uint32_t ifindex, struct usage *usage);
 
-/* wifi.c: what Wi-Fi drivers report over nl80211. A slot is the router's number for an interface.
- */
+/* wifi.c: Wi-Fi drivers, over nl80211. A slot is the router's number for an interface. */
 
 struct wifi_listener {
 	void *ctx;

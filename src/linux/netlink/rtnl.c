@@ -218,8 +218,7 @@ route_read(void *route, struct nlmsghdr *message, struct notification *n)
 	n->protocol = rtnl_route_get_protocol(route);
 	if (rtnl_route_get_type(route) != RTN_THROW) {
 		rtnl_route_foreach_nexthop(route, hop_read, n);
-		/* A route that lists no next hop, such as a blackhole, must not pass for a throw.
-		 */
+		/* A blackhole has no next hop either, but must not pass for a throw route. */
 		if (attrs->count == 0) {
 			route_add_hop(attrs, 0, NULL);
 			n->usable = !(rtnl_route_get_flags(route) & HOP_LIFELESS);

@@ -1,6 +1,7 @@
 /*
  * libnl builds and parses the messages, but this file sends and receives them: libnl 3.7 folds the
- * kernel's errno into a few codes of its own, and drops the text of an extended acknowledgement.
+ * kernel's errno into a few codes of its own, drops the text of an extended acknowledgement, and
+ * allocates for each message that it receives.
  */
 #include <errno.h>
 #include <stdalign.h>

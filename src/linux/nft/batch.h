@@ -1,19 +1,21 @@
-/* Writes one nftables transaction for traild's table, a statement at a time. */
+/* Writes one nftables transaction for one table, a statement at a time. */
 #ifndef TRAILD_LINUX_NFT_BATCH_H
 #define TRAILD_LINUX_NFT_BATCH_H
 
-#include <netinet/in.h>
+#include "linux/nft/nft.h"
 
 #include <linux/netfilter.h>
 #include <linux/netfilter/nf_tables.h>
+#include <linux/netfilter/nfnetlink.h>
 
-#include "linux/nft/nft.h"
+#define PRIORITY_MANGLE (-150)
+#define MAC_WORDS 2 /* that a MAC address takes in a key */
 
 /* The first failure sticks, later calls do nothing, and nft_commit() reports it. */
 struct nft {
-	const char *table; /* NFT_TABLE, unless it is changed after nft_begin() */
+	const char *table;
 	char *buffer;
-	size_t used;
+	size_t last;             /* the offset of the latest message */
 	struct nftnl_rule *rule; /* being written */
 	int error;
 };
@@ -28,57 +30,64 @@ enum nft_type {
 };
 #define NFT_TYPE_PAIR(first, second) ((first) << 6 | (second))
 
-void nft_begin(struct nft *n);
+struct nft_family {
+	uint8_t nfproto;
+	unsigned source_at, size; /* of the source address, which the destination follows */
+	enum nft_type type;
+	const char *heard, *sent, *own, *relayed; /* the names of its sets and maps */
+};
+
+/* IPv4, and then IPv6. */
+extern const struct nft_family nft_families[2];
+
+struct nft nft_begin(const char *table);
 int nft_commit(struct nft *n, struct netlink *nl);
 
 /* The table belongs to the socket: nobody else can change it, and it goes when that closes. */
-void nft_new_table(struct nft *n);
-void nft_delete_table(struct nft *n);
-void nft_flush_rules(struct nft *n);
-void nft_flush_chain(struct nft *n, const char *name);
-void nft_delete_chain(struct nft *n, const char *name);
+void nft_table(struct nft *n, bool add);
 void nft_chain(struct nft *n, const char *name);
 void nft_base_chain(struct nft *n, const char *name, const char *type, unsigned hook, int priority);
-/* Rules fill it, and it forgets each key after the timeout. */
-void nft_timed_set(struct nft *n, const char *name, uint32_t type, size_t key_len, usec timeout);
-void nft_verdict_map(struct nft *n, const char *name, uint32_t type, size_t key_len);
-/* Has a key lead to a chain, or with none removes it. */
+/* Removes the chain's rules, or with NULL those of the whole table. */
+void nft_flush(struct nft *n, const char *chain);
+void nft_delete_chain(struct nft *n, const char *name);
+/* With a timeout, a set that rules fill and whose keys expire. With zero, a map to chains. */
+void nft_set(struct nft *n, const char *name, uint32_t type, size_t key_len, usec timeout);
+/* Has a key lead to a chain, or with NULL removes the key. */
 void nft_map_entry(struct nft *n, const char *map, const void *key, size_t len, const char *chain);
 
-/* Starts a rule. What follows is added to it. */
-void nft_rule(struct nft *n, const char *chain);
+/* Starts a rule for one family, or with NULL for both. The calls below add to it. */
+void nft_rule(struct nft *n, const char *chain, const struct nft_family *f);
 
-/* Each of these loads a value; `word` is its place in a set's key, and zero otherwise. */
+/* Each of these loads a value. `word` is its place in a set's key, and zero otherwise. */
 void nft_meta(struct nft *n, enum nft_meta_keys key, unsigned word);
 void nft_payload(struct nft *n, enum nft_payload_bases base, unsigned offset, size_t len,
                  unsigned word);
-void nft_random(struct nft *n, uint32_t modulus);
-/* Counts round from zero, a step for each packet. */
-void nft_turn(struct nft *n, uint32_t modulus);
-void nft_dscp(struct nft *n, uint8_t nfproto);
+void nft_source_mac(struct nft *n, unsigned word);
+void nft_source(struct nft *n, const struct nft_family *f, unsigned word);
+void nft_destination(struct nft *n, const struct nft_family *f, unsigned word);
+void nft_dscp(struct nft *n, const struct nft_family *f);
 /* value = (value & keep) ^ flip */
 void nft_bitwise(struct nft *n, const void *keep, const void *flip, size_t len);
 
 /* Unless these hold, the rule ends. */
 void nft_compare(struct nft *n, enum nft_cmp_ops op, const void *value, size_t len);
 void nft_meta_is(struct nft *n, enum nft_meta_keys key, const void *value, size_t len);
-void nft_dscp_is(struct nft *n, uint8_t nfproto, uint8_t dscp);
+void nft_dscp_is(struct nft *n, const struct nft_family *f, uint8_t dscp);
+/* Draws a number below the modulus, at random or in turn. */
+void nft_draw_is(struct nft *n, enum nft_ng_types type, uint32_t modulus, uint32_t value);
 void nft_not_in(struct nft *n, const char *set);
 void nft_limit(struct nft *n, unsigned per_second, unsigned burst);
 
+/* A statement without arguments, such as "counter". */
+void nft_statement(struct nft *n, const char *name);
 void nft_add_to(struct nft *n, const char *set);
 void nft_store_mark(struct nft *n);
 void nft_set_mark(struct nft *n, uint32_t mark);
-void nft_clear_dscp(struct nft *n, uint8_t nfproto);
-void nft_counter(struct nft *n);
+void nft_clear_dscp(struct nft *n, const struct nft_family *f);
 void nft_log(struct nft *n, uint16_t group, unsigned bytes);
-void nft_notrack(struct nft *n);
 void nft_drop(struct nft *n);
 void nft_jump(struct nft *n, const char *chain);
-/* Jumps to where a verdict map has the loaded key lead. */
+/* Jumps to the chain that the map has for the loaded key. */
 void nft_follow(struct nft *n, const char *map);
-
-/* The sum of a chain's counters. Zero if it cannot be read. */
-uint64_t nft_chain_bytes(struct netlink *nl, const char *table, const char *chain);
 
 #endif

@@ -1,17 +1,17 @@
-/* traild's nftables tables. */
+/* traild's two nftables tables, and the packets that they log. Failures are negated errnos. */
 #ifndef TRAILD_LINUX_NFT_H
 #define TRAILD_LINUX_NFT_H
 
 #include "linux/netlink/netlink.h"
 
-/* traild's nftables table: it samples data, guards released packets, and deals packets to paths. */
+/* ruleset.c: the table that samples data, guards released packets and sprays packets over paths. */
 
 /* Compared as bytes, so unused parts are zero. */
 struct ruleset_plan {
 	char iface[IFACES_MAX][IFACE_NAME_SIZE];
 	struct ip_prefix mesh, mesh6;  /* the latter of length zero for IPv4 only */
-	bool spray_own, spray_transit; /* mark each packet for a random hop */
-	bool by_flow; /* sample what leaves for each source and DSCP; it never changes */
+	bool spray_own, spray_transit; /* mark each packet for a random next hop */
+	bool by_flow; /* sample outgoing data by source and DSCP too; fixed for a run */
 };
 
 /* Statements that are kernel modules of their own, and that traild can do without. */
@@ -22,16 +22,35 @@ enum {
 };
 
 struct ruleset {
-	struct netlink nl; /* owns the table */
-	bool made;
+	struct netlink nl; /* owns both tables */
+	bool made, pin_table_made;
 	unsigned lacks;
+	bool pins_lack_numgen;
 	struct ruleset_plan plan;
 };
 
 /* Makes the table, or changes it in one step. -EPERM if another process owns one by its name. */
 int ruleset_apply(struct ruleset *ruleset, const struct ruleset_plan *plan);
 
-/* The packets that the ruleset logs. */
+/* pin_table.c: the table that marks pinned flows. It can be used once the other is made. */
+
+#define PIN_MARKS (1 + PIN_PATHS)
+
+struct pin_chain {
+	char name[16];
+	struct kernel_pin pin;
+	uint32_t mark[PIN_MARKS]; /* of best effort, and then of each priority path; or zero */
+};
+
+/* Makes the table, or makes it anew, with no pins. */
+int pin_table_reset(struct ruleset *ruleset);
+/* In one transaction. Either may be NULL. */
+int pin_table_replace(struct ruleset *ruleset, const struct pin_chain *old,
+                      const struct pin_chain *new);
+/* The priority bytes since the chain was last replaced. Zero if they cannot be read. */
+uint64_t pin_table_bytes(struct ruleset *ruleset, const struct pin_chain *chain);
+
+/* samples.c: the packets that the ruleset logs. */
 
 struct sample {
 	bool arriving;

@@ -1,3 +1,4 @@
+/* A packet is sampled if its key is not in a set, where the key then stays for SAMPLE_PERIOD. */
 #include <errno.h>
 #include <net/if_arp.h>
 #include <netinet/icmp6.h>
@@ -7,91 +8,64 @@
 #include "linux/nft/batch.h"
 
 #define PRIORITY_RAW (-300)
-#define PRIORITY_MANGLE (-150)
 #define PRIORITY_LAST 300 /* after any filter and NAT: only what does leave is sampled */
 
 #define SAMPLES_PER_SECOND 2500
 #define SAMPLES_BURST 250
 #define HEADER_BYTES_MAX 60
-#define MAC_SOURCE_AT 6
-#define HEARD_KEY_WORDS 3 /* an interface index and a MAC address, before the destination */
+#define HEARD_KEY_WORDS (1 + MAC_WORDS) /* an interface and a sender, before the destination */
 
-struct family {
-	uint8_t nfproto;
-	unsigned destination_at;
-	size_t size;
-	enum nft_type type;
-	/* From here up lie multicast, broadcast and link-local IPv6, and so all control packets. */
-	uint8_t not_data[16];
-	const char *heard, *sent;
-};
+typedef void key_loader(struct nft *, const struct nft_family *);
 
-typedef void key_loader(struct nft *, const struct family *);
-
-static const struct family ipv4 = { NFPROTO_IPV4, 16, 4, NFT_TYPE_IPV4, { 224 }, "heard", "sent" };
-static const struct family ipv6 = {
-	NFPROTO_IPV6, 24, 16, NFT_TYPE_IPV6, { 0xfe, 0x80 }, "heard6", "sent6",
-};
-
+static const struct nft_family *const ipv4 = &nft_families[0], *const ipv6 = &nft_families[1];
 static const uint8_t zeros[16];
 
+/* Leaves out multicast, broadcast and link-local IPv6, and with them all control packets. */
 static void
-load_destination(struct nft *n, const struct family *f, unsigned word)
+data_rule(struct nft *n, const char *chain, const struct nft_family *f)
 {
-	nft_payload(n, NFT_PAYLOAD_NETWORK_HEADER, f->destination_at, f->size, word);
+	static const uint8_t multicast4[4] = { 224 }, link_local6[16] = { 0xfe, 0x80 };
+
+	nft_rule(n, chain, f);
+	nft_destination(n, f, 0);
+	nft_compare(n, NFT_CMP_LT, f == ipv4 ? multicast4 : link_local6, f->size);
 }
 
 static void
-family_rule(struct nft *n, const char *chain, const struct family *f)
-{
-	nft_rule(n, chain);
-	nft_meta_is(n, NFT_META_NFPROTO, &f->nfproto, sizeof(f->nfproto));
-}
-
-static void
-data_rule(struct nft *n, const char *chain, const struct family *f)
-{
-	family_rule(n, chain, f);
-	load_destination(n, f, 0);
-	nft_compare(n, NFT_CMP_LT, f->not_data, f->size);
-}
-
-static void
-load_heard_key(struct nft *n, const struct family *f)
+load_heard_key(struct nft *n, const struct nft_family *f)
 {
 	nft_meta(n, NFT_META_IIF, 0);
-	nft_payload(n, NFT_PAYLOAD_LL_HEADER, MAC_SOURCE_AT, sizeof(struct mac_addr), 1);
-	load_destination(n, f, HEARD_KEY_WORDS);
+	nft_source_mac(n, 1);
+	nft_destination(n, f, HEARD_KEY_WORDS);
 }
 
 static void
-load_sent_key(struct nft *n, const struct family *f)
+load_sent_key(struct nft *n, const struct nft_family *f)
 {
-	load_destination(n, f, 0);
+	nft_destination(n, f, 0);
 }
 
 static void
-load_flow_key(struct nft *n, const struct family *f)
+load_flow_key(struct nft *n, const struct nft_family *f)
 {
-	nft_dscp(n, f->nfproto);
-	nft_payload(n, NFT_PAYLOAD_NETWORK_HEADER, f->destination_at - (unsigned)f->size, f->size,
-	            1);
-	load_destination(n, f, 1 + (unsigned)f->size / 4);
+	nft_dscp(n, f);
+	nft_source(n, f, 1);
+	nft_destination(n, f, 1 + f->size / 4);
 }
 
-/* Every packet meets this rule and most meet no other, so all further tests come after it. */
+/* Most packets have a key that was sampled lately, so this rule is the only one they cost. */
 static void
-divert_unseen(struct nft *n, const char *hook, const struct family *f, key_loader *load_key,
+divert_unseen(struct nft *n, const char *hook, const struct nft_family *f, key_loader *load_key,
               const char *set, const char *chain)
 {
-	family_rule(n, hook, f);
+	nft_rule(n, hook, f);
 	load_key(n, f);
 	nft_not_in(n, set);
 	nft_jump(n, chain);
 }
 
 static void
-take_sample(struct nft *n, const struct family *f, key_loader *load_key, const char *set,
+take_sample(struct nft *n, const struct nft_family *f, key_loader *load_key, const char *set,
             unsigned bytes, unsigned lacks)
 {
 	if (!(lacks & RULESET_LIMIT))
@@ -102,21 +76,19 @@ take_sample(struct nft *n, const struct family *f, key_loader *load_key, const c
 }
 
 static void
-write_sets(struct nft *n, const struct family *f, bool by_flow)
+write_sets(struct nft *n, const struct nft_family *f, bool by_flow)
 {
-	nft_timed_set(n, f->heard,
-	              NFT_TYPE_PAIR(NFT_TYPE_PAIR(NFT_TYPE_IFINDEX, NFT_TYPE_MAC), f->type),
-	              HEARD_KEY_WORDS * sizeof(uint32_t) + f->size, SAMPLE_PERIOD);
+	nft_set(n, f->heard, NFT_TYPE_PAIR(NFT_TYPE_PAIR(NFT_TYPE_IFINDEX, NFT_TYPE_MAC), f->type),
+	        HEARD_KEY_WORDS * sizeof(uint32_t) + f->size, SAMPLE_PERIOD);
 	if (by_flow)
-		nft_timed_set(n, f->sent,
-		              NFT_TYPE_PAIR(NFT_TYPE_PAIR(NFT_TYPE_DSCP, f->type), f->type),
-		              sizeof(uint32_t) + 2 * f->size, SAMPLE_PERIOD);
+		nft_set(n, f->sent, NFT_TYPE_PAIR(NFT_TYPE_PAIR(NFT_TYPE_DSCP, f->type), f->type),
+		        sizeof(uint32_t) + 2 * f->size, SAMPLE_PERIOD);
 	else
-		nft_timed_set(n, f->sent, f->type, f->size, SAMPLE_PERIOD);
+		nft_set(n, f->sent, f->type, f->size, SAMPLE_PERIOD);
 }
 
 static void
-write_sampling(struct nft *n, const struct family *f, bool by_flow, unsigned lacks)
+write_sampling(struct nft *n, const struct nft_family *f, bool by_flow, unsigned lacks)
 {
 	const uint16_t ethernet = ARPHRD_ETHER;
 	const uint8_t to_us = PACKET_HOST;
@@ -139,7 +111,7 @@ write_redirect_ban(struct nft *n, const char name[IFACE_NAME_SIZE])
 {
 	const uint8_t icmp = IPPROTO_ICMPV6, redirect = ND_REDIRECT;
 
-	family_rule(n, "output", &ipv6);
+	nft_rule(n, "output", ipv6);
 	nft_meta_is(n, NFT_META_L4PROTO, &icmp, sizeof(icmp));
 	nft_payload(n, NFT_PAYLOAD_TRANSPORT_HEADER, 0, sizeof(redirect), 0);
 	nft_compare(n, NFT_CMP_EQ, &redirect, sizeof(redirect));
@@ -147,6 +119,7 @@ write_redirect_ban(struct nft *n, const char name[IFACE_NAME_SIZE])
 	nft_drop(n);
 }
 
+/* A packet that the daemon held and now sends on must not come back to the TUN device. */
 static void
 write_release_guards(struct nft *n, unsigned lacks)
 {
@@ -154,25 +127,25 @@ write_release_guards(struct nft *n, unsigned lacks)
 	const char tun[IFACE_NAME_SIZE] = TUN_NAME;
 
 	nft_chain(n, "released");
-	nft_rule(n, "output");
+	nft_rule(n, "output", NULL);
 	nft_meta(n, NFT_META_MARK, 0);
 	nft_bitwise(n, &mask, zeros, sizeof(mask));
 	nft_compare(n, NFT_CMP_EQ, &released, sizeof(released));
 	nft_jump(n, "released");
 
-	nft_rule(n, "released");
+	nft_rule(n, "released", NULL);
 	nft_meta_is(n, NFT_META_OIFNAME, tun, sizeof(tun));
 	nft_drop(n);
 	if (lacks & RULESET_NOTRACK)
 		return;
-	/* It was tracked on its way to the TUN device, and NAT would take it for a clash. */
-	nft_rule(n, "released");
-	nft_notrack(n);
+	/* The packet was tracked on its way to the TUN device, so NAT would see a port clash. */
+	nft_rule(n, "released", NULL);
+	nft_statement(n, "notrack");
 }
 
 /*
- * Lane k holds the next hop k of each route that has one, and lanes are tried from the highest
- * down. So marking for hop k one time in k + 1 is fair whatever the number of next hops.
+ * The table for next hop k holds only the routes that have one, and the highest marked k is tried
+ * first. So marking for k one time in k + 1 is fair whatever the number of next hops.
  */
 static void
 write_hop_marks(struct nft *n)
@@ -181,9 +154,8 @@ write_hop_marks(struct nft *n)
 	for (unsigned hop = 1; hop < NEXT_HOPS_MAX; hop++) {
 		const uint32_t mark = MARK_HOP(hop), others = ~mark;
 
-		nft_rule(n, "deal");
-		nft_random(n, hop + 1);
-		nft_compare(n, NFT_CMP_EQ, zeros, sizeof(uint32_t));
+		nft_rule(n, "deal", NULL);
+		nft_draw_is(n, NFT_NG_RANDOM, hop + 1, 0);
 		nft_meta(n, NFT_META_MARK, 0);
 		nft_bitwise(n, &others, &mark, sizeof(mark));
 		nft_store_mark(n);
@@ -193,18 +165,18 @@ write_hop_marks(struct nft *n)
 static void
 spray_mesh_packets(struct nft *n, const char *chain, const struct ip_prefix *mesh)
 {
-	const struct family *f = ip_is_v4(&mesh->addr) ? &ipv4 : &ipv6;
+	const struct nft_family *f = ip_is_v4(&mesh->addr) ? ipv4 : ipv6;
 	struct ip_prefix mask = { .len = mesh->len };
 
 	if (mesh->len == 0)
 		return;
 	memset(mask.addr.bytes, 0xff, sizeof(mask.addr.bytes));
 	mask = prefix_network(&mask);
-	family_rule(n, chain, f);
-	load_destination(n, f, 0);
+	nft_rule(n, chain, f);
+	nft_destination(n, f, 0);
 	nft_bitwise(n, mask.addr.bytes, zeros, f->size);
 	nft_compare(n, NFT_CMP_EQ, ip_wire(&mesh->addr), f->size);
-	nft_meta_is(n, NFT_META_MARK, zeros, sizeof(uint32_t)); /* others' marks stay */
+	nft_meta_is(n, NFT_META_MARK, zeros, sizeof(uint32_t)); /* another program's mark stays */
 	nft_jump(n, "deal");
 }
 
@@ -224,10 +196,10 @@ write_spraying(struct nft *n, const struct ruleset_plan *plan)
 static void
 write_iface(struct nft *n, const char name[IFACE_NAME_SIZE], bool has_ipv6)
 {
-	nft_rule(n, "unheard");
+	nft_rule(n, "unheard", NULL);
 	nft_meta_is(n, NFT_META_IIFNAME, name, IFACE_NAME_SIZE);
 	nft_jump(n, "arriving");
-	nft_rule(n, "unsent");
+	nft_rule(n, "unsent", NULL);
 	nft_meta_is(n, NFT_META_OIFNAME, name, IFACE_NAME_SIZE);
 	nft_jump(n, "leaving");
 	if (has_ipv6)
@@ -238,16 +210,15 @@ static int
 write_table(struct ruleset *ruleset, const struct ruleset_plan *plan, unsigned lacks)
 {
 	bool has_ipv6 = plan->mesh6.len != 0;
-	struct nft n;
+	struct nft n = nft_begin(NFT_TABLE);
 
-	nft_begin(&n);
 	if (ruleset->made) {
-		nft_flush_rules(&n);
+		nft_flush(&n, NULL);
 	} else {
-		nft_new_table(&n);
-		write_sets(&n, &ipv4, plan->by_flow);
+		nft_table(&n, true);
+		write_sets(&n, ipv4, plan->by_flow);
 		if (has_ipv6)
-			write_sets(&n, &ipv6, plan->by_flow);
+			write_sets(&n, ipv6, plan->by_flow);
 	}
 	nft_base_chain(&n, "prerouting", "filter", NF_INET_PRE_ROUTING, PRIORITY_RAW);
 	nft_base_chain(&n, "postrouting", "filter", NF_INET_POST_ROUTING, PRIORITY_LAST);
@@ -256,9 +227,9 @@ write_table(struct ruleset *ruleset, const struct ruleset_plan *plan, unsigned l
 	nft_chain(&n, "unsent");
 	nft_chain(&n, "arriving");
 	nft_chain(&n, "leaving");
-	write_sampling(&n, &ipv4, plan->by_flow, lacks);
+	write_sampling(&n, ipv4, plan->by_flow, lacks);
 	if (has_ipv6)
-		write_sampling(&n, &ipv6, plan->by_flow, lacks);
+		write_sampling(&n, ipv6, plan->by_flow, lacks);
 	write_release_guards(&n, lacks);
 	for (size_t i = 0; i < IFACES_MAX; i++) {
 		if (plan->iface[i][0] != '\0')

@@ -1,11 +1,8 @@
-#include <netinet/in.h>
 #include <string.h>
 
-#include <linux/netfilter.h>
-#include <linux/netfilter/nfnetlink.h>
-#include <linux/netfilter/nfnetlink_log.h>
+#include "linux/nft/batch.h"
 
-#include "linux/nft/nft.h"
+#include <linux/netfilter/nfnetlink_log.h>
 
 #define LOG_MESSAGE(type) (NFNL_SUBSYS_ULOG << 8 | (type))
 

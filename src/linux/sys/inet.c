@@ -1,9 +1,8 @@
-#include <string.h>
-
 #include "linux/sys/sys.h"
+#include "traild/bytes.h"
 
-#define IPV6_HEADER_SIZE 40
-#define UDP_CHECKSUM_AT 6
+#define UDP_HEADER_SIZE 8
+#define IPV6_SOURCE_AT 8
 
 int
 ip_family(const struct ip_addr *addr)
@@ -67,14 +66,7 @@ ip_from_mac(const struct mac_addr *mac)
 		                   m[5] } };
 }
 
-static void
-store16(uint8_t *at, size_t value)
-{
-	at[0] = (uint8_t)(value >> 8);
-	at[1] = (uint8_t)value;
-}
-
-/* RFC 1071. */
+/* The ones' complement sum of RFC 1071. */
 static uint16_t
 sum(size_t total, const uint8_t *bytes, size_t len)
 {
@@ -85,31 +77,25 @@ sum(size_t total, const uint8_t *bytes, size_t len)
 	return (uint16_t)total;
 }
 
-/* To UDP a zero means no checksum, so that value takes its other form. */
-static uint16_t
-checksum(uint16_t total)
-{
-	return total == UINT16_MAX ? total : (uint16_t)~total;
-}
-
 void
 udp6_headers(uint8_t headers[UDP6_HEADERS_SIZE], const struct udp6_flow *flow,
              const uint8_t *payload, size_t len)
 {
-	size_t udp_len = UDP6_HEADERS_SIZE - IPV6_HEADER_SIZE + len;
-	uint8_t *udp = headers + IPV6_HEADER_SIZE;
+	struct writer out = writer_of(headers, UDP6_HEADERS_SIZE);
+	unsigned udp_len = UDP_HEADER_SIZE + (unsigned)len;
 	uint16_t total;
 
-	memset(headers, 0, UDP6_HEADERS_SIZE);
-	store16(headers, 6U << 12 | (unsigned)flow->traffic_class << 4);
-	store16(headers + 4, udp_len);
-	headers[6] = IPPROTO_UDP;
-	headers[7] = 1;
-	memcpy(headers + 8, flow->from.bytes, sizeof(flow->from.bytes));
-	memcpy(headers + 24, flow->to.bytes, sizeof(flow->to.bytes));
-	store16(udp, flow->port);
-	store16(udp + 2, flow->port);
-	store16(udp + 4, udp_len);
-	total = sum(udp_len + IPPROTO_UDP, headers + 8, UDP6_HEADERS_SIZE - 8);
-	store16(udp + UDP_CHECKSUM_AT, checksum(sum(total, payload, len)));
+	write_u32(&out, 6U << 28 | (unsigned)flow->traffic_class << 20);
+	write_u16(&out, udp_len);
+	write_u8(&out, IPPROTO_UDP);
+	write_u8(&out, 1); /* the hop limit */
+	write_bytes(&out, &flow->from, sizeof(flow->from));
+	write_bytes(&out, &flow->to, sizeof(flow->to));
+	write_u16(&out, flow->port);
+	write_u16(&out, flow->port);
+	write_u16(&out, udp_len);
+	total = sum(udp_len + IPPROTO_UDP, headers + IPV6_SOURCE_AT, out.len - IPV6_SOURCE_AT);
+	total = sum(total, payload, len);
+	write_u16(&out,
+	          total == UINT16_MAX ? total : (uint16_t)~total); /* zero means no checksum */
 }

@@ -1,4 +1,4 @@
-/* Sockets, devices and files that need no netlink. */
+/* Sockets, devices and files that need no netlink. An int that is an error is a negated errno. */
 #ifndef TRAILD_LINUX_SYS_H
 #define TRAILD_LINUX_SYS_H
 
@@ -8,7 +8,7 @@
 #include "linux/numbers.h"
 #include "traild/router.h"
 
-/* Addresses and packets as the kernel has them. */
+/* inet.c: addresses and packets as the kernel has them. */
 
 #define IPV6_MTU_MIN 1280
 
@@ -39,7 +39,7 @@ struct udp6_flow {
 void udp6_headers(uint8_t headers[UDP6_HEADERS_SIZE], const struct udp6_flow *flow,
                   const uint8_t *payload, size_t len);
 
-/* The control port. Functions that return int give zero or a negated errno. */
+/* udp.c: the control port. */
 
 struct udp {
 	int fd;
@@ -58,19 +58,19 @@ struct udp_arrival {
 /* udp_close() must follow, even after a failure. */
 int udp_open(struct udp *udp, uint16_t port);
 void udp_close(struct udp *udp);
-int udp_join(struct udp *udp, uint32_t ifindex);
-void udp_leave(struct udp *udp, uint32_t ifindex);
-
+/* Joins or leaves the control group on one interface. */
+bool udp_set_member(struct udp *udp, uint32_t ifindex, bool member);
+/* With `fifo`, an urgent datagram bypasses the interface's queue. */
 int udp_send(struct udp *udp, uint32_t ifindex, bool fifo, const struct ip_addr *from,
              const struct datagram *datagram);
 /* False if nothing is waiting. */
 bool udp_receive(struct udp *udp, struct udp_arrival *arrival);
 
-/* Packets without a route leave the kernel by a TUN device, and return by a raw socket. */
+/* tun.c: unrouted packets leave the kernel by a TUN device, and return by a raw socket. */
 
 #define TUN_MTU_MAX 9216
 
-/* Makes the device, which lasts as long as the descriptor returned. Or a negated errno. */
+/* Makes the device, which lasts as long as the descriptor returned. Negative on failure. */
 int tun_open(void);
 
 struct injector {
@@ -81,17 +81,15 @@ struct injector {
 /* injector_close() must follow, even after a failure. */
 int injector_open(struct injector *injector);
 void injector_close(struct injector *injector);
-/* Routes a whole IP packet as if this machine had made it. Zero or a negated errno. */
+/* Routes a whole IP packet as if this machine had made it. */
 int injector_send(struct injector *injector, const uint8_t *packet, size_t len, uint32_t mark);
 
-/* Holds network sysctls at a value, and keeps the machine's own in a file until they go back. */
+/* sysctl.c: sets network sysctls, and saves the original values in the undo file. */
 
 /* Below /proc/sys/net, such as "ipv4/conf/wlan0/rp_filter". */
 struct sysctl_name {
 	char s[64];
 };
-
-struct sysctl_entry;
 
 struct sysctls {
 	char *undo_path;
@@ -107,34 +105,34 @@ struct sysctl_name sysctl_global(const char *name);
 struct sysctl_name sysctl_conf(int family, const char *scope, const char *leaf);
 /* -1 if it cannot be read. */
 int sysctl_get(struct sysctl_name name);
-/* With no undoing. Zero or a negated errno. */
+/* Saves nothing, so the change is never undone. */
 int sysctl_set(struct sysctl_name name, int value);
 
-/* Takes over what a killed run noted, if that was in this boot and this network namespace. */
+/* Takes over the values that a killed run saved, if that was in this boot and this namespace. */
 int sysctls_open(struct sysctls *s, const char *undo_path, uint64_t namespace_cookie);
 void sysctls_close(struct sysctls *s, bool restore);
 
 /*
- * Notes the present value, to go back after all that is noted later. The index, if not zero, is
- * that of the interface in the name: a new interface under an old name starts afresh.
+ * Saves the present value, unless one is saved; NULL on failure. Values are restored newest first.
+ * The index is that of the interface in the name, or zero: a new device may reuse an old name.
  */
-void sysctls_save(struct sysctls *s, struct sysctl_name name, uint32_t ifindex);
-/* For one that belongs to no interface. */
+struct sysctl_entry *sysctls_save(struct sysctls *s, struct sysctl_name name, uint32_t ifindex);
+/* For a sysctl that belongs to no interface. */
 bool sysctls_saved(const struct sysctls *s, struct sysctl_name name);
-/* Notes it and sets it, but lets others change it. */
+/* Saves and sets the value, but lets other programs change it. */
 void sysctls_change(struct sysctls *s, struct sysctl_name name, uint32_t ifindex, int value);
-/* Notes it, sets it, and has sysctls_enforce() keep it so. */
+/* Saves and sets the value, and has sysctls_enforce() keep it so. */
 void sysctls_hold(struct sysctls *s, struct sysctl_name name, uint32_t ifindex, int value);
-/* Puts back and forgets those of one interface. */
+/* Restores and forgets the values of one interface. */
 void sysctls_release(struct sysctls *s, uint32_t ifindex);
-/* Returns how many it had to set again, and names one. */
+/* Returns how many held values it had to set again, and names one of them. */
 unsigned sysctls_enforce(struct sysctls *s, struct sysctl_name *one);
 
-/* Small files that one run leaves for the next. Each starts with lines that say whose it is. */
+/* statefile.c: files that one run leaves for the next. A heading says whom each is valid for. */
 
-/* Past the heading. NULL if the file is absent, has another heading, or is another user's. */
+/* Skips the heading. NULL if the file is absent, is another user's, or has another heading. */
 FILE *statefile_open(const char *path, const char *heading);
-/* Replaces the file in one step. Zero or a negated errno. */
+/* Replaces the file in one step. */
 int statefile_save(const char *path, const char *heading, void (*print)(FILE *, const void *),
                    const void *arg);
 /* The first line of a small file, such as one in /proc. Empty if there is none. */

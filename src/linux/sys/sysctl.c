@@ -17,7 +17,7 @@ struct sysctl_entry {
 	struct sysctl_name name;
 	uint32_t ifindex;
 	int original, wanted;
-	int fd; /* open while it is held, which makes looking at it cheap; else -1 */
+	int fd; /* open while the value is held, so that polling is cheap; else -1 */
 	struct sysctl_entry *next;
 };
 
@@ -99,7 +99,7 @@ print_entries(FILE *file, const void *arg)
 }
 
 static int
-save(struct sysctls *s)
+write_undo_file(struct sysctls *s)
 {
 	int error = statefile_save(s->undo_path, s->heading, print_entries, s->newest);
 
@@ -124,7 +124,7 @@ parse_entry(char *line, struct sysctl_entry *entry)
 }
 
 static int
-load(struct sysctls *s, FILE *file)
+read_undo_file(struct sysctls *s, FILE *file)
 {
 	char line[128];
 
@@ -157,11 +157,11 @@ sysctls_open(struct sysctls *s, const char *undo_path, uint64_t namespace_cookie
 	         boot, namespace_cookie);
 	file = statefile_open(undo_path, s->heading);
 	if (file != NULL) {
-		error = load(s, file);
+		error = read_undo_file(s, file);
 		fclose(file);
 	}
 	if (error == 0)
-		error = save(s);
+		error = write_undo_file(s);
 	if (error != 0)
 		sysctls_close(s, false);
 	return error;
@@ -225,31 +225,25 @@ sysctls_saved(const struct sysctls *s, struct sysctl_name name)
 	return find(s, &name, 0) != NULL;
 }
 
-static struct sysctl_entry *
-note(struct sysctls *s, const struct sysctl_name *name, uint32_t ifindex)
+struct sysctl_entry *
+sysctls_save(struct sysctls *s, struct sysctl_name name, uint32_t ifindex)
 {
-	struct sysctl_entry *entry = find(s, name, ifindex);
+	struct sysctl_entry *entry = find(s, &name, ifindex);
 	int value;
 
 	if (entry != NULL)
 		return entry;
-	value = sysctl_get(*name);
+	value = sysctl_get(name);
 	entry = value < 0 ? NULL : malloc(sizeof(*entry));
 	if (entry == NULL) {
 		/* An interface may go at any time. */
 		if (ifindex == 0 || errno != ENOENT)
-			fail(s, name->s, -errno);
+			fail(s, name.s, -errno);
 		return NULL;
 	}
-	*entry = (struct sysctl_entry){ *name, ifindex, .original = value, .fd = -1 };
+	*entry = (struct sysctl_entry){ name, ifindex, .original = value, .fd = -1 };
 	LL_PREPEND(s->newest, entry);
 	return entry;
-}
-
-void
-sysctls_save(struct sysctls *s, struct sysctl_name name, uint32_t ifindex)
-{
-	note(s, &name, ifindex);
 }
 
 static bool
@@ -257,7 +251,7 @@ change(struct sysctls *s, const struct sysctl_entry *entry, int value)
 {
 	int error;
 
-	save(s);
+	write_undo_file(s);
 	error = sysctl_set(entry->name, value);
 	if (error != 0 && error != -ENOENT)
 		fail(s, entry->name.s, error);
@@ -267,13 +261,13 @@ change(struct sysctls *s, const struct sysctl_entry *entry, int value)
 void
 sysctls_change(struct sysctls *s, struct sysctl_name name, uint32_t ifindex, int value)
 {
-	const struct sysctl_entry *entry = note(s, &name, ifindex);
+	const struct sysctl_entry *entry = sysctls_save(s, name, ifindex);
 
 	if (entry != NULL)
 		change(s, entry, value);
 }
 
-/* Returns whether it had to be changed, and was. */
+/* Returns whether the value was wrong, and has been corrected. */
 static bool
 enforce(struct sysctls *s, struct sysctl_entry *entry)
 {
@@ -290,7 +284,7 @@ enforce(struct sysctls *s, struct sysctl_entry *entry)
 void
 sysctls_hold(struct sysctls *s, struct sysctl_name name, uint32_t ifindex, int value)
 {
-	struct sysctl_entry *entry = note(s, &name, ifindex);
+	struct sysctl_entry *entry = sysctls_save(s, name, ifindex);
 
 	if (entry == NULL || entry->fd >= 0)
 		return;

@@ -26,7 +26,7 @@ tun_open(void)
 		close(fd);
 		return error;
 	}
-	/* With a link-local address it would solicit routers for ever. */
+	/* With a link-local address the device would solicit routers for ever. */
 	sysctl_set(sysctl_conf(AF_INET6, TUN_NAME, "addr_gen_mode"), ADDR_GEN_MODE_NONE);
 	return fd;
 }
@@ -60,7 +60,6 @@ injector_send(struct injector *injector, const uint8_t *packet, size_t len, uint
 	struct sockaddr_in6 to6 = { .sin6_family = AF_INET6 };
 	struct sockaddr_in to4 = { .sin_family = AF_INET };
 	struct ip_header ip;
-	ssize_t sent;
 	bool v6;
 
 	if (!ip_header_read(packet, len, &ip))
@@ -70,14 +69,11 @@ injector_send(struct injector *injector, const uint8_t *packet, size_t len, uint
 	    setsockopt(injector->fd[v6], SOL_SOCKET, SO_MARK, &mark, sizeof(mark)) < 0)
 		return -errno;
 	injector->mark[v6] = mark;
-	if (v6) {
-		memcpy(&to6.sin6_addr, ip_wire(&ip.destination), sizeof(to6.sin6_addr));
-		sent =
-		    sendto(injector->fd[v6], packet, len, 0, (struct sockaddr *)&to6, sizeof(to6));
-	} else {
-		memcpy(&to4.sin_addr, ip_wire(&ip.destination), sizeof(to4.sin_addr));
-		sent =
-		    sendto(injector->fd[v6], packet, len, 0, (struct sockaddr *)&to4, sizeof(to4));
-	}
-	return sent < 0 ? -errno : 0;
+	memcpy(&to6.sin6_addr, &ip.destination, sizeof(to6.sin6_addr));
+	to4.sin_addr.s_addr = htonl(ip_low32(&ip.destination));
+	if (sendto(injector->fd[v6], packet, len, 0,
+	           v6 ? (struct sockaddr *)&to6 : (struct sockaddr *)&to4,
+	           v6 ? sizeof(to6) : sizeof(to4)) < 0)
+		return -errno;
+	return 0;
 }

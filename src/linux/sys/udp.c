@@ -37,7 +37,7 @@ udp_open(struct udp *udp, uint16_t port)
 	    !set_option(udp->fd, SOL_SOCKET, SO_PRIORITY, TC_PRIO_CONTROL) ||
 	    bind(udp->fd, (const struct sockaddr *)&any, sizeof(any)) < 0)
 		return -errno;
-	/* Only a shaped queue needs it, so a kernel or a sandbox without it is no failure. */
+	/* Only a shaped queue needs the bypass, so the lack of packet sockets is no failure. */
 	udp->bypass = socket(AF_PACKET, type, 0);
 	if (udp->bypass >= 0) {
 		set_option(udp->bypass, SOL_PACKET, PACKET_QDISC_BYPASS, 1);
@@ -56,26 +56,14 @@ udp_close(struct udp *udp)
 	udp->fd = udp->bypass = -1;
 }
 
-static int
-set_membership(struct udp *udp, int option, uint32_t ifindex)
+bool
+udp_set_member(struct udp *udp, uint32_t ifindex, bool member)
 {
 	struct ipv6_mreq request = { .ipv6mr_interface = ifindex };
+	int option = member ? IPV6_JOIN_GROUP : IPV6_LEAVE_GROUP;
 
 	memcpy(&request.ipv6mr_multiaddr, CONTROL_GROUP.bytes, sizeof(request.ipv6mr_multiaddr));
-	return setsockopt(udp->fd, IPPROTO_IPV6, option, &request, sizeof(request)) < 0 ? -errno
-	                                                                                : 0;
-}
-
-int
-udp_join(struct udp *udp, uint32_t ifindex)
-{
-	return set_membership(udp, IPV6_JOIN_GROUP, ifindex);
-}
-
-void
-udp_leave(struct udp *udp, uint32_t ifindex)
-{
-	set_membership(udp, IPV6_LEAVE_GROUP, ifindex);
+	return setsockopt(udp->fd, IPPROTO_IPV6, option, &request, sizeof(request)) == 0;
 }
 
 static int
@@ -139,7 +127,7 @@ send_bypassing(struct udp *udp, uint32_t ifindex, const struct udp6_flow *flow,
 	return sendmsg(udp->bypass, &message, 0) < 0 ? -errno : 0;
 }
 
-/* What goes past the queue also hides from tcpdump and the firewall, so it is not the rule. */
+/* A packet that bypasses the queue is hidden from tcpdump and the firewall, so few packets do. */
 int
 udp_send(struct udp *udp, uint32_t ifindex, bool fifo, const struct ip_addr *from,
          const struct datagram *datagram)
