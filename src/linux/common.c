@@ -1,4 +1,4 @@
-/* The clock, the log and the reconcile timer, which every other file of the host uses. */
+/* The clock, the log and the other helpers that the host's files share. They call none of those. */
 #include <event2/event.h>
 #include <stdarg.h>
 #include <string.h>
@@ -93,4 +93,14 @@ host_repaired(struct host *host, unsigned count, const char *what, const char *n
 	if (count > 0 && host->repairs.count == 0)
 		snprintf(host->repairs.first, sizeof(host->repairs.first), "%s%s", what, name);
 	host->repairs.count += count;
+}
+
+unsigned
+host_find_slot(const struct host *host, uint32_t ifindex)
+{
+	unsigned slot = 0;
+
+	while (slot < IFACES_MAX && (ifindex == 0 || host->iface[slot].dev.ifindex != ifindex))
+		slot++;
+	return slot;
 }

@@ -35,19 +35,9 @@ slot_named(const struct host *host, const char *name)
 }
 
 unsigned
-ifaces_find(const struct host *host, uint32_t ifindex)
-{
-	unsigned slot = 0;
-
-	while (slot < IFACES_MAX && (ifindex == 0 || host->iface[slot].dev.ifindex != ifindex))
-		slot++;
-	return slot;
-}
-
-unsigned
 ifaces_slot(const struct host *host, uint32_t ifindex)
 {
-	unsigned slot = ifaces_find(host, ifindex);
+	unsigned slot = host_find_slot(host, ifindex);
 
 	return slot < IFACES_MAX && host->iface[slot].in_router ? slot : IFACES_MAX;
 }
@@ -167,7 +157,7 @@ scan_device(struct host *host, struct iface *iface)
 	if (error != 0)
 		return error;
 	/* A device can have several names, or be renamed from one slot's to another's. */
-	if (dev.ifindex != iface->dev.ifindex && ifaces_find(host, dev.ifindex) < IFACES_MAX) {
+	if (dev.ifindex != iface->dev.ifindex && host_find_slot(host, dev.ifindex) < IFACES_MAX) {
 		release_device(host, iface);
 		wait_for(host, iface, "it is in use under another name");
 		return 0;
@@ -185,7 +175,7 @@ take_link_local(void *arg, const struct notification *n)
 {
 	const struct ip_addr *addr = &n->object.key.prefix.addr;
 	struct address_scan *scan = arg;
-	unsigned slot = ifaces_find(scan->host, n->object.key.ifindex);
+	unsigned slot = host_find_slot(scan->host, n->object.key.ifindex);
 	struct link_locals *found;
 
 	if (slot == IFACES_MAX || ip_is_v4(addr) || !ip_link_scoped(addr))

@@ -140,6 +140,8 @@ void host_log(struct host *host, enum event_level level, const char *kind, const
 bool host_fail(struct host_failure *failure, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Counts changes of other programs that were undone, for the next pass to log. */
 void host_repaired(struct host *host, unsigned count, const char *what, const char *name);
+/* The slot that has this device, or IFACES_MAX. */
+unsigned host_find_slot(const struct host *host, uint32_t ifindex);
 void reconcile_in(struct host *host, usec delay);
 /* Something has changed, and more may follow. */
 void reconcile_soon(struct host *host);
@@ -195,9 +197,7 @@ int ifaces_scan(struct host *host);
 void ifaces_offer(struct host *host);
 /* Acts at once on a notification that an interface is down. */
 void ifaces_device_changed(void *arg, const struct netdev *dev);
-/* The slot that has this device, or IFACES_MAX. */
-unsigned ifaces_find(const struct host *host, uint32_t ifindex);
-/* The same, but only if the router has the interface. */
+/* Like host_find_slot(), but only if the router has the interface. */
 unsigned ifaces_slot(const struct host *host, uint32_t ifindex);
 /* The device that the settings name first. */
 const struct netdev *ifaces_first(const struct host *host);
