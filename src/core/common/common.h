@@ -62,6 +62,7 @@ struct router {
 	node_id self;
 	uint32_t boot; /* random, and new for each run */
 	bool aside; /* another node has the address and none is free, so this one does not route */
+	uint64_t event; /* counts them */
 	usec now, started;
 	usec silent_until; /* the end of the engine's boot silence */
 	struct timer_queue timers;

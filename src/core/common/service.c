@@ -29,6 +29,7 @@ service_states_free(void *state[SERVICES_MAX])
 void
 event_begin(struct router *r, usec now)
 {
+	r->event++;
 	r->now = GREATER(r->now, now);
 }
 

@@ -11,6 +11,7 @@ struct route {
 	struct destination d;
 	bool stale; /* to be looked at when the event ends */
 	struct route *next_stale;
+	uint64_t event; /* the last in which route_get() returned it */
 
 	struct search {
 		struct route *prev, *next;
@@ -59,7 +60,8 @@ route_find(const struct router *r, node_id node)
 
 /* route.c */
 extern const struct resolver node_resolver;
-/* Finds or adds. NULL if there is no room, which is counted. */
+/* Finds or adds a route, which lasts through this event. NULL if there is no room, which is
+ * counted. */
 struct route *route_get(struct router *r, node_id node);
 /* Has the route installed or removed, and its queue looked at, when the event ends. */
 void route_touch(struct route *route);

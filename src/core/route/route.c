@@ -22,27 +22,28 @@ route_free(struct route *route)
 	free(route);
 }
 
-/* A scan leaves an entry behind for each address, and those must not crowd out real ones. */
+/*
+ * A scan leaves an entry behind for each address, and those must not crowd out real ones. The
+ * engine may cause this from any hook, so the entries that its callers may hold are spared.
+ */
 static void
 make_room(struct router *r)
 {
 	struct route *route;
 
 	NODE_MAP_FOREACH (&routes_of(r)->table, route)
-		if (is_spent(route))
+		if (is_spent(route) && route->event != r->event)
 			route_free(route);
 }
 
-struct route *
-route_get(struct router *r, node_id node)
+static struct route *
+route_new(struct router *r, node_id node)
 {
-	struct route *route = route_find(r, node);
-
-	if (route != NULL)
-		return route;
 	if (routes_of(r)->table.count >= NODES_MAX)
 		make_room(r);
-	route = node_map_create(&routes_of(r)->table, node, sizeof(*route));
+
+	struct route *route = node_map_create(&routes_of(r)->table, node, sizeof(*route));
+
 	if (route == NULL) {
 		core_refused(r);
 		return NULL;
@@ -50,6 +51,16 @@ route_get(struct router *r, node_id node)
 	destination_init(&route->d, r, &node_resolver, node);
 	search_init(route);
 	sweep_later(r);
+	return route;
+}
+
+struct route *
+route_get(struct router *r, node_id node)
+{
+	struct route *route = route_find(r, node);
+
+	if (route != NULL || (route = route_new(r, node)) != NULL)
+		route->event = r->event;
 	return route;
 }
 
