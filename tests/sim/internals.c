@@ -66,6 +66,18 @@ sim_drop_link(struct sim *sim, unsigned node, unsigned neighbor)
 	sim_event_end(sim, node);
 }
 
+void
+sim_skip_packets(struct sim *sim, unsigned node, uint32_t packets)
+{
+	struct neighbors *n = neighbors_of(sim_router(sim, node));
+
+	n->packets_sent += packets;
+	for (struct iface *iface = n->iface_store; iface < n->iface_store + IFACES_MAX; iface++) {
+		iface->multicast_counter += packets / 2;
+		iface->unicast_counter += packets / 2;
+	}
+}
+
 static bool
 has_timer(struct router *r)
 {

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "each_engine.h"
+#include "internals.h"
 
 /* Past any boot silence and the greetings; a proactive engine has its routes by then. */
 static void
@@ -266,6 +267,28 @@ the_kernel_is_told_of_a_smaller_mtu(struct sim *sim)
 	sim_check(sim, sim_route(sim, 0, &to)->mtu == 0, "the route keeps its MTU");
 }
 
+/* A node takes a new boot number after 2^31 packets. */
+static void
+a_link_survives_a_flap_after_the_counters_are_renewed(struct sim *sim)
+{
+	sim_chain(sim, 2);
+	boot(sim);
+
+	struct sim_flow *flow = running_flow(sim, 0, 1, 10);
+
+	for (unsigned step = 0; step < 3; step++) {
+		sim_skip_packets(sim, 0, 750000000);
+		sim_greet(sim, 0);
+		sim_run(sim, SEC(5));
+		sim_check(sim, sim_await(sim, flow, SEC(1)), "the flow stopped in step %u", step);
+	}
+	sim_iface_down(sim, 0, 0);
+	sim_iface_up(sim, 0, 0);
+	sim_run(sim, SEC(10));
+	sim_check(sim, sim_await(sim, flow, SEC(1)), "the link has not come back");
+	sim_check(sim, sim_counter(sim, 1, "replayed") == 0, "fresh packets passed for replays");
+}
+
 int
 main(void)
 {
@@ -280,6 +303,7 @@ main(void)
 		SIM_CASE(a_slow_flow_is_salvaged, 10),
 		SIM_CASE(a_route_moves_to_the_other_interface, 2),
 		SIM_CASE(the_kernel_is_told_of_a_smaller_mtu, 1),
+		SIM_CASE(a_link_survives_a_flap_after_the_counters_are_renewed, 2),
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases));

@@ -59,7 +59,7 @@ struct neighbors {
 	struct bucket rejection_warnings;
 
 	struct outgoing *output;
-	uint32_t packets_sent; /* under this boot number */
+	uint32_t packets_sent; /* since the counters were renewed; none of them is higher */
 	uint8_t fragment_serial;
 };
 

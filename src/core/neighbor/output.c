@@ -154,6 +154,18 @@ transmit(struct router *r, struct outgoing *packet)
 	r->host.send(r->host.ctx, &datagram);
 }
 
+/* A counter must not come round to where old packets are fresh again. */
+static void
+renew_counters(struct router *r)
+{
+	struct neighbors *n = neighbors_of(r);
+
+	r->boot = r->host.random(r->host.ctx);
+	n->packets_sent = 0;
+	for (struct iface *iface = n->iface_store; iface < n->iface_store + IFACES_MAX; iface++)
+		iface->multicast_counter = iface->unicast_counter = 0;
+}
+
 void
 output_flush(struct router *r)
 {
@@ -170,11 +182,8 @@ output_flush(struct router *r)
 		free(packet);
 	}
 	n->output = NULL;
-	/* A counter must not come round to where old packets are fresh again. */
-	if (n->packets_sent >= BOOT_PACKETS_MAX) {
-		n->packets_sent = 0;
-		r->boot = r->host.random(r->host.ctx);
-	}
+	if (n->packets_sent >= BOOT_PACKETS_MAX)
+		renew_counters(r);
 }
 
 void
