@@ -346,7 +346,9 @@ do -- Announced prefixes
 		1, "shared_address", "Another node has this address",
 		2, "shared_identity", "Another node has this identity")
 	local lost = node("heading.lost", "Lost owner")
-	local dissent = hex(4, "heading.dissent", "Dissent")
+	local marks = hex(4, "heading.dissent", "Loop marks")
+	local unnamed = hex(4, "heading.unnamed", "Unnamed loop marks")
+	local marker = node("heading.marker", "Marked by")
 
 	local function read_prefix(c)
 		local mark = c:peek(1):uint()
@@ -383,8 +385,15 @@ do -- Announced prefixes
 	core[21] = { "DIGEST",
 		plain(hex(4, "digest.value", "Digest"), flags("digest.", 1, "asks", "Asks for one back")) }
 	core[22] = { "HEADING", function(c)
-		c:fields(owner, lost, dissent)
-		return read_prefix(c)
+		c:fields(owner, lost, marks)
+
+		local prefix = read_prefix(c)
+
+		if c:left() > 0 then
+			c:read(unnamed)
+			c:times(c:read(count), marker)
+		end
+		return prefix
 	end }
 	core[23] = { "DOUBT", plain(node("doubt.node", "Node")) }
 end

@@ -119,20 +119,92 @@ digest_write(struct writer *out, const struct digest *digest)
 	write_u8(out, digest->flags);
 }
 
+static uint32_t
+mark_bit(node_id node)
+{
+	return (uint32_t)1 << node % 32;
+}
+
+static uint32_t
+all_mark_bits(const struct loop_marks *marks)
+{
+	uint32_t bits = marks->unnamed;
+
+	for (size_t i = 0; i < NAMED_MARKS_MAX && marks->named[i] != NODE_NONE; i++)
+		bits |= mark_bit(marks->named[i]);
+	return bits;
+}
+
+void
+loop_marks_add(struct loop_marks *marks, node_id node)
+{
+	for (size_t i = 0; i < NAMED_MARKS_MAX && node != NODE_NONE; i++) {
+		node_id displaced = marks->named[i];
+
+		if (displaced == node)
+			return;
+		if (displaced == NODE_NONE || displaced > node) {
+			marks->named[i] = node;
+			node = displaced;
+		}
+	}
+	if (node != NODE_NONE)
+		marks->unnamed |= mark_bit(node);
+}
+
+bool
+loop_marks_have(const struct loop_marks *marks, node_id node)
+{
+	for (size_t i = 0; i < NAMED_MARKS_MAX; i++)
+		if (marks->named[i] == node)
+			return true;
+	return (marks->unnamed & mark_bit(node)) != 0;
+}
+
+/* The names are optional, and count only if they account for the bits. */
+static struct loop_marks
+read_marks(struct reader in, uint32_t bits)
+{
+	struct loop_marks marks = { .unnamed = read_u32(&in) };
+	size_t count = read_u8(&in);
+	bool good = count > 0 && count <= NAMED_MARKS_MAX;
+
+	for (size_t i = 0; good && i < count; i++) {
+		marks.named[i] = read_u32(&in);
+		good = marks.named[i] > (i > 0 ? marks.named[i - 1] : NODE_NONE);
+	}
+	return good && all_mark_bits(&marks) == bits ? marks
+	                                             : (struct loop_marks){ .unnamed = bits };
+}
+
 bool
 gateway_hint_read(struct reader in, struct gateway_hint *hint)
 {
 	hint->gateway = read_u32(&in);
 	hint->lost = read_u32(&in);
-	hint->loop_marks = read_u32(&in);
-	return prefix_next(&in, &hint->prefix);
+
+	uint32_t bits = read_u32(&in);
+	bool good = prefix_next(&in, &hint->prefix);
+
+	hint->marks = read_marks(in, bits);
+	return good;
 }
 
 void
 gateway_hint_write(struct writer *out, const struct gateway_hint *hint)
 {
+	unsigned count = 0;
+
 	write_u32(out, hint->gateway);
 	write_u32(out, hint->lost);
-	write_u32(out, hint->loop_marks);
+	write_u32(out, all_mark_bits(&hint->marks));
 	prefix_write(out, &hint->prefix);
+	while (count < NAMED_MARKS_MAX && hint->marks.named[count] != NODE_NONE)
+		count++;
+	if (count == 0)
+		return;
+	write_u32(out, hint->marks.unnamed);
+	write_u8(out, count);
+	for (size_t i = 0; i < count; i++)
+		write_u32(out, hint->marks.named[i]);
 }

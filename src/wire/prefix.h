@@ -7,7 +7,8 @@
 #define PREFIX_SIZE_MAX 17
 #define PREFIX_LIST_SIZE_MAX (PREFIXES_MAX * PREFIX_SIZE_MAX)
 #define ANNOUNCEMENT_HEAD_SIZE 20
-#define GATEWAY_HINT_SIZE_MAX (12 + PREFIX_SIZE_MAX)
+#define NAMED_MARKS_MAX 8
+#define GATEWAY_HINT_SIZE_MAX (17 + PREFIX_SIZE_MAX + 4 * NAMED_MARKS_MAX)
 #define LAST_VERSION UINT32_MAX /* only a withdrawal may have it */
 
 enum announcement_flag {
@@ -34,10 +35,16 @@ struct digest {
 	uint8_t flags;
 };
 
+/* The nodes that have marked a hint. Equal sets have equal bytes. */
+struct loop_marks {
+	node_id named[NAMED_MARKS_MAX]; /* rising, and then zeroes */
+	uint32_t unnamed; /* a bit for each of the others, which one node in 32 shares */
+};
+
 struct gateway_hint {
 	node_id gateway;
 	node_id lost; /* a gateway that was just given up, or NODE_NONE */
-	uint32_t loop_marks;
+	struct loop_marks marks;
 	struct ip_prefix prefix;
 };
 
@@ -54,6 +61,9 @@ uint32_t announcement_hash(const struct announcement *a);
 
 bool digest_read(struct reader in, struct digest *digest);
 void digest_write(struct writer *out, const struct digest *digest);
+void loop_marks_add(struct loop_marks *marks, node_id node);
+/* Whether the node has, or may have, marked it. */
+bool loop_marks_have(const struct loop_marks *marks, node_id node);
 bool gateway_hint_read(struct reader in, struct gateway_hint *hint);
 void gateway_hint_write(struct writer *out, const struct gateway_hint *hint);
 

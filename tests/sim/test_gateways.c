@@ -2,6 +2,7 @@
 #include "announcing.h"
 #include "churn.h"
 #include "each_engine.h"
+#include "wire/prefix.h"
 
 #define FAILOVER_MAX SEC(2)
 
@@ -396,6 +397,29 @@ traffic_never_loops_once_settled(struct sim *sim)
 	expect_rest(sim);
 }
 
+/* Nodes 2 and 34 have the same bit among the loop marks. */
+static void
+the_loop_mark_of_another_node_moves_no_gateway(struct sim *sim)
+{
+	sim_graph(sim, "1-2 2-34 34-0 34-3");
+	announce(sim, 3, DEFAULT_ROUTE);
+	start_and_settle(sim);
+
+	const struct sim_flow *flow = sim_flow_to(sim, 34, SERVER, 10);
+	struct gateway_hint hint = { .gateway = sim_address(sim, 3), .prefix.addr = ip_from_v4(0) };
+	struct writer out = STACK_WRITER(GATEWAY_HINT_SIZE_MAX);
+
+	sim_run(sim, SEC(2));
+	announce(sim, 0, DEFAULT_ROUTE);
+	sim_run(sim, SEC(2));
+	sim_flow_to(sim, 2, SERVER, 10); /* for node 0, which wins the tie */
+	sim_run(sim, SEC(3));
+	gateway_hint_write(&out, &hint);
+	sim_forge(sim, 1, 2, &(struct sim_tlv){ TLV_GATEWAY_HINT, out.bytes, out.len }, 1);
+	sim_run(sim, SEC(5));
+	expect_exit(sim, flow, 0, 3);
+}
+
 int
 main(void)
 {
@@ -414,6 +438,7 @@ main(void)
 		SIM_CASE(dead_gateways_get_an_error, 1),
 		SIM_CASE(a_live_gateway_is_found_among_many_dead, 1),
 		SIM_CASE(traffic_never_loops_once_settled, 8),
+		SIM_CASE(the_loop_mark_of_another_node_moves_no_gateway, 1),
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases));

@@ -328,7 +328,9 @@ prefix_messages_are_as_specified(void **state)
 	const struct reader whole =
 	    READER(3, 9, 10, 77, 0, 5, 1, 2, 3, 4, 5, 6, 7, 8, 0, 0, 0, 7, 1, 4, 0, 64, 24, 192,
 	           168, 5, 97, 0x20, 1, 0x0d, 0xb8, 0x80);
-	struct gateway_hint hint = { NODE(0, 5), NODE(0, 6), 0x80000001, { { { 0 } }, 0 } };
+	struct gateway_hint hint = {
+		NODE(0, 5), NODE(0, 6), { .unnamed = 0x80000001 }, { { { 0 } }, 0 }
+	};
 	struct reader in = whole;
 	struct announcement a;
 	struct ip_prefix prefix;
@@ -356,6 +358,35 @@ prefix_messages_are_as_specified(void **state)
 	assert_written(&out, READER(10, 77, 0, 5, 10, 77, 0, 6, 0x80, 0, 0, 1, 64));
 }
 
+static void
+loop_marks_name_their_nodes_after_the_prefix(void **state)
+{
+	const struct reader whole = READER(10, 77, 0, 5, 0, 0, 0, 0, 0, 0, 0, 0x0d, 64, 0, 0, 0, 1,
+	                                   2, 10, 77, 0, 2, 10, 77, 0, 3);
+	struct gateway_hint hint = { .gateway = NODE(0, 5), .marks.unnamed = 1 };
+	struct writer out = STACK_WRITER(GATEWAY_HINT_SIZE_MAX);
+
+	(void)state;
+	loop_marks_add(&hint.marks, NODE(0, 3));
+	loop_marks_add(&hint.marks, NODE(0, 2));
+	loop_marks_add(&hint.marks, NODE(0, 3));
+	gateway_hint_write(&out, &hint);
+	assert_written(&out, whole);
+	/* Without all of the names, as from the first release, each mark stands for many nodes. */
+	for (size_t len = 13; len <= whole.left; len++) {
+		assert_true(gateway_hint_read(reader_of(whole.at, len), &hint));
+		assert_true(loop_marks_have(&hint.marks, NODE(0, 2)));
+		assert_true(loop_marks_have(&hint.marks, NODE(0, 32)));
+		assert_false(loop_marks_have(&hint.marks, NODE(0, 4)));
+		assert_int_equal(loop_marks_have(&hint.marks, NODE(0, 34)), len < whole.left);
+	}
+	/* A mark for which there is no room is not lost. */
+	for (unsigned i = 20; i > 5; i--)
+		loop_marks_add(&hint.marks, NODE(0, i));
+	for (unsigned i = 6; i <= 20; i++)
+		assert_true(loop_marks_have(&hint.marks, NODE(0, i)));
+}
+
 int
 main(void)
 {
@@ -374,6 +405,7 @@ main(void)
 		cmocka_unit_test(a_tree_shares_the_beginnings_of_paths),
 		cmocka_unit_test(invalid_trees_are_malformed),
 		cmocka_unit_test(tracing_messages_are_as_specified),
+		cmocka_unit_test(loop_marks_name_their_nodes_after_the_prefix),
 	};
 
 	return sodium_init() < 0 || cmocka_run_group_tests(tests, NULL, NULL);

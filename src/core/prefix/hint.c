@@ -18,27 +18,26 @@
 
 static const struct rate hint_rate = { SAMPLE_PERIOD, 8 };
 
-static uint32_t
-own_mark(const struct router *r)
-{
-	return (uint32_t)1 << r->self % 32;
-}
-
 static bool
 is_current(const struct prefix *p, const struct upstream *upstream)
 {
 	return p->d.router->now - upstream->heard < HINT_LIFETIME;
 }
 
-static uint32_t
+static struct loop_marks
 loop_marks(const struct prefix *p)
 {
-	uint32_t marks = 0;
+	struct loop_marks marks = { 0 };
 
-	for (const struct upstream *u = p->upstream; u < p->upstream + UPSTREAMS_MAX; u++)
-		if (is_current(p, u))
-			marks |=
-			    u->loop_marks | (u->gateway != p->d.node ? own_mark(p->d.router) : 0);
+	for (const struct upstream *u = p->upstream; u < p->upstream + UPSTREAMS_MAX; u++) {
+		if (!is_current(p, u))
+			continue;
+		marks.unnamed |= u->marks.unnamed;
+		for (size_t i = 0; i < NAMED_MARKS_MAX; i++)
+			loop_marks_add(&marks, u->marks.named[i]);
+		if (u->gateway != p->d.node)
+			loop_marks_add(&marks, p->d.router->self);
+	}
 	return marks;
 }
 
@@ -56,7 +55,7 @@ hint_send(struct prefix *p)
 
 	struct gateway_hint hint = { p->d.node, gateway_lost(p), loop_marks(p), p->network };
 	bool same = last->to == links[0]->node && last->hint.gateway == hint.gateway &&
-	            last->hint.loop_marks == hint.loop_marks &&
+	            memcmp(&last->hint.marks, &hint.marks, sizeof(hint.marks)) == 0 &&
 	            (last->hint.lost == hint.lost || hint.lost == NODE_NONE) &&
 	            r->now - last->when < HINT_LIFETIME;
 	usec gap = last->times < HINT_COPIES ? SAMPLE_PERIOD / 2 : HINT_PERIOD;
@@ -91,7 +90,7 @@ remember(struct prefix *p, node_id neighbor, const struct gateway_hint *hint)
 	for (struct upstream *u = slot; u < p->upstream + UPSTREAMS_MAX; u++)
 		if (slot->node != neighbor && (u->node == neighbor || u->heard < slot->heard))
 			slot = u;
-	*slot = (struct upstream){ neighbor, hint->gateway, hint->loop_marks, p->d.router->now };
+	*slot = (struct upstream){ neighbor, hint->gateway, hint->marks, p->d.router->now };
 }
 
 static bool
@@ -120,7 +119,7 @@ hint_receive(struct link *link, struct reader body)
 	if (prefix_has_originator(p, hint.lost))
 		gateway_note_lost(p, hint.lost);
 
-	bool loops = (hint.loop_marks & own_mark(r)) && hint.gateway < p->d.node;
+	bool loops = loop_marks_have(&hint.marks, r->self) && hint.gateway < p->d.node;
 	bool stranded = p->d.node == hint.lost && p->d.installed == NULL;
 
 	if (loops)

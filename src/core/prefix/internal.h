@@ -57,7 +57,7 @@ struct prefix {
 
 	struct upstream {
 		node_id node, gateway;
-		uint32_t loop_marks;
+		struct loop_marks marks;
 		usec heard;
 	} upstream[UPSTREAMS_MAX];
 	struct hint_sent {
