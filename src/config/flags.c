@@ -1,7 +1,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "config/flags.h"
+#include "config/settings.h"
 
 #define FLAG_NO_AUTH 256
 
@@ -27,7 +27,7 @@ flags_refuse(int result, char **argv, const struct option *options, struct line 
 	const char *program = program_invocation_short_name;
 	const char *typed = argv[optind - 1];
 	struct line name = line_clean(typed + strspn(typed, "-"));
-	struct hint hint = { .word = name.s };
+	struct spelling spelling = { .word = name.s };
 
 	if (result == ':')
 		return refuse(problem, "%s needs a value; see %s --help", typed, program);
@@ -36,66 +36,40 @@ flags_refuse(int result, char **argv, const struct option *options, struct line 
 		if (optopt == options->val)
 			return refuse(problem, "--%s takes no value; remove the \"=\"",
 			              options->name);
-		hint_offer(&hint, options->name);
+		spelling_offer(&spelling, options->name);
 	}
 	if (optopt != 0)
 		return refuse(problem, "unknown option -%c; see %s --help", optopt, program);
-	return refuse(problem, "unknown option --%s; %s", name.s, hint_text(&hint).s);
+	return refuse(problem, "unknown option --%s; %s", name.s, spelling_advice(&spelling).s);
 }
 
 bool
 flags_parse(struct flags *flags, int argc, char **argv, struct line *problem)
 {
+	const char **texts[FLAG_NO_AUTH + 1] = {
+		['c'] = &flags->config,      ['e'] = &flags->engine,   ['a'] = &flags->address,
+		['6'] = &flags->ipv6_prefix, ['k'] = &flags->key_file, ['s'] = &flags->socket,
+	};
+	bool *switches[FLAG_NO_AUTH + 1] = {
+		['t'] = &flags->check,   ['v'] = &flags->verbose,          ['h'] = &flags->help,
+		['V'] = &flags->version, [FLAG_NO_AUTH] = &flags->no_auth,
+	};
 	int flag;
 
 	*flags = (struct flags){ 0 };
 	optind = 0;
-	while ((flag = getopt_long(argc, argv, ":c:e:a:6:A:k:s:tvhV", traild_options, NULL)) !=
-	       -1) {
-		switch (flag) {
-		case 'c':
-			flags->config = optarg;
-			break;
-		case 'e':
-			flags->engine = optarg;
-			break;
-		case 'a':
-			flags->address = optarg;
-			break;
-		case '6':
-			flags->ipv6_prefix = optarg;
-			break;
-		case 'A':
-			if (flags->announce_count == PREFIXES_MAX)
-				return refuse(problem,
-				              "--announce: more than %d prefixes; merge some",
-				              PREFIXES_MAX);
-			flags->announce[flags->announce_count++] = optarg;
-			break;
-		case 'k':
-			flags->key_file = optarg;
-			break;
-		case FLAG_NO_AUTH:
-			flags->no_auth = true;
-			break;
-		case 's':
-			flags->socket = optarg;
-			break;
-		case 't':
-			flags->check = true;
-			break;
-		case 'v':
-			flags->verbose = true;
-			break;
-		case 'h':
-			flags->help = true;
-			break;
-		case 'V':
-			flags->version = true;
-			break;
-		default:
+	while ((flag = getopt_long(argc, argv, ":c:e:a:6:A:k:s:tvhV", traild_options, NULL)) >= 0) {
+		if (texts[flag] != NULL)
+			*texts[flag] = optarg;
+		else if (switches[flag] != NULL)
+			*switches[flag] = true;
+		else if (flag != 'A')
 			return flags_refuse(flag, argv, traild_options, problem);
-		}
+		else if (flags->announce_count < PREFIXES_MAX)
+			flags->announce[flags->announce_count++] = optarg;
+		else
+			return refuse(problem, "--announce: more than %d prefixes; merge some",
+			              PREFIXES_MAX);
 	}
 	if (flags->no_auth && flags->key_file != NULL)
 		return refuse(problem, "--no-auth and --key-file contradict each other; give one");

@@ -4,7 +4,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "config/keyfile.h"
+#include "config/internal.h"
 
 #define KEY_DIGITS (2 * KEY_SIZE)
 

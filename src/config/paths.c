@@ -2,7 +2,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "config/paths.h"
+#include "config/settings.h"
 
 void
 path_make_parents(const char *path)

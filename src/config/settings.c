@@ -1,8 +1,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "config/keyfile.h"
-#include "config/values.h"
+#include "config/internal.h"
 
 _Static_assert(sizeof(DEFAULT_SOCKET) <= SOCKET_PATH_SIZE, "configure a shorter --runstatedir");
 
@@ -48,27 +47,6 @@ apply(struct settings *settings, const char *flag, const char *text, value_sette
 	       refuse(problem, "%s: %s", flag, problem->s);
 }
 
-/* An interface that the file names too keeps its cost. */
-static bool
-apply_ifaces(struct settings *settings, const struct flags *flags, struct line *problem)
-{
-	struct host_settings *host = &settings->host;
-	struct host_iface in_file[IFACES_MAX];
-	size_t count = host->iface_count;
-
-	memcpy(in_file, host->iface, sizeof(in_file));
-	if (flags->iface_count > 0)
-		host->iface_count = 0;
-	for (size_t i = 0; i < flags->iface_count; i++) {
-		if (!add_iface(settings, flags->ifaces[i], problem))
-			return false;
-		for (size_t j = 0; j < count; j++)
-			if (strcmp(in_file[j].name, host->iface[i].name) == 0)
-				host->iface[i].cost = in_file[j].cost;
-	}
-	return true;
-}
-
 static bool
 apply_flags(struct settings *settings, const struct flags *flags, struct line *problem)
 {
@@ -85,7 +63,7 @@ apply_flags(struct settings *settings, const struct flags *flags, struct line *p
 	       apply(settings, "--ipv6-prefix", flags->ipv6_prefix, set_ipv6_prefix, problem) &&
 	       apply(settings, "--key-file", flags->key_file, set_key_file, problem) &&
 	       apply(settings, "--socket", flags->socket, set_socket, problem) &&
-	       apply_ifaces(settings, flags, problem);
+	       set_ifaces(settings, flags->ifaces, flags->iface_count, problem);
 }
 
 static bool

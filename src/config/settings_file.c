@@ -3,31 +3,33 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "config/syntax.h"
-#include "config/values.h"
+#include "config/internal.h"
 
 struct source {
 	struct settings *settings;
 	const char *path;
 	struct line *problem;
+	value_setter *set; /* takes the texts of the setting that is being read, if it has any */
 };
 
-struct key {
-	const char *name;
-	bool (*read)(struct source *src, const config_setting_t *item, value_setter *set);
-	value_setter *set;
-};
+typedef bool setting_reader(struct source *src, const config_setting_t *item);
 
-/* Adds the item's place to the problem. */
+/* Returns false, with a problem that names the item's file, line and setting. */
+PRINTF_LIKE(3, 4)
 static bool
-blame(struct source *src, const config_setting_t *item)
+refuse_at(struct source *src, const config_setting_t *item, const char *format, ...)
 {
 	const config_setting_t *named = item;
+	struct line cause;
+	va_list args;
 
+	va_start(args, format);
+	cause = line_vformat(format, args);
+	va_end(args);
 	while (config_setting_name(named) == NULL)
 		named = config_setting_parent(named);
 	return refuse(src->problem, "%s:%u: %s: %s", src->path, config_setting_source_line(item),
-	              config_setting_name(named), src->problem->s);
+	              config_setting_name(named), cause.s);
 }
 
 static bool
@@ -40,34 +42,30 @@ expected(struct source *src, const config_setting_t *item, const char *what)
 		[CONFIG_TYPE_ARRAY] = "a list",   [CONFIG_TYPE_LIST] = "a list",
 	};
 
-	refuse(src->problem, "expected %s, not %s", what, types[config_setting_type(item)]);
-	return blame(src, item);
+	return refuse_at(src, item, "expected %s, not %s", what, types[config_setting_type(item)]);
 }
 
 static bool
-unknown(struct source *src, const config_setting_t *item, const struct hint *hint)
+unknown(struct source *src, const config_setting_t *item, const struct spelling *spelling)
 {
-	refuse(src->problem, "unknown setting; %s", hint_text(hint).s);
-	return blame(src, item);
+	return refuse_at(src, item, "unknown setting; %s", spelling_advice(spelling).s);
 }
 
-/* NULL past the last. */
-static const config_setting_t *
-member(const config_setting_t *group, unsigned index)
+/* A lone value counts as a list of one. */
+static bool
+read_list(struct source *src, const config_setting_t *list, setting_reader *read)
 {
-	return config_setting_get_elem(group, index);
+	const config_setting_t *item;
+
+	if (!config_setting_is_array(list) && !config_setting_is_list(list))
+		return read(src, list);
+	for (unsigned i = 0; (item = config_setting_get_elem(list, i)) != NULL; i++)
+		if (!read(src, item))
+			return false;
+	return true;
 }
 
-/* Takes a lone value for a list of one. */
-static const config_setting_t *
-element(const config_setting_t *list, unsigned index)
-{
-	if (config_setting_is_array(list) || config_setting_is_list(list))
-		return member(list, index);
-	return index == 0 ? list : NULL;
-}
-
-/* Without the blanks around it. */
+/* Copies a string without the blanks around it. */
 static bool
 get_text(struct source *src, const config_setting_t *item, char text[PATH_SIZE])
 {
@@ -87,15 +85,13 @@ get_text(struct source *src, const config_setting_t *item, char text[PATH_SIZE])
 		if (blank == 0 || (blank == 1 && (uint8_t)raw[at - 1] == 0xa0))
 			len = at;
 	}
-	if (len >= PATH_SIZE) {
-		refuse(src->problem, "longer than %d bytes; shorten it", PATH_SIZE - 1);
-		return blame(src, item);
-	}
+	if (len >= PATH_SIZE)
+		return refuse_at(src, item, "longer than %d bytes; shorten it", PATH_SIZE - 1);
 	snprintf(text, PATH_SIZE, "%.*s", (int)len, raw);
 	return true;
 }
 
-/* A number is held as a whole count of steps, of which `scale` make one. */
+/* The value is the number times scale, which must be whole and within min and max. */
 static bool
 get_number(struct source *src, const config_setting_t *item, int64_t scale, int64_t min,
            int64_t max, int64_t *value)
@@ -106,17 +102,13 @@ get_number(struct source *src, const config_setting_t *item, int64_t scale, int6
 		return expected(src, item, "a number without quotes");
 	number = config_setting_get_float(item);
 	steps = number * (double)scale;
-	if (!(steps > (double)min - 0.001 && steps < (double)max + 0.001)) {
-		refuse(src->problem, "%.10g is out of range; use %.10g to %.10g", number,
-		       (double)min / (double)scale, (double)max / (double)scale);
-		return blame(src, item);
-	}
+	if (!(steps > (double)min - 0.001 && steps < (double)max + 0.001))
+		return refuse_at(src, item, "%.10g is out of range; use %.10g to %.10g", number,
+		                 (double)min / (double)scale, (double)max / (double)scale);
 	*value = (int64_t)(steps + (steps < 0 ? -0.5 : 0.5));
-	if (steps < (double)*value - 0.001 || steps > (double)*value + 0.001) {
-		refuse(src->problem, "%.10g is not a multiple of %g; did you mean %.10g?", number,
-		       1 / (double)scale, (double)*value / (double)scale);
-		return blame(src, item);
-	}
+	if (steps < (double)*value - 0.001 || steps > (double)*value + 0.001)
+		return refuse_at(src, item, "%.10g is not a multiple of %g; did you mean %.10g?",
+		                 number, 1 / (double)scale, (double)*value / (double)scale);
 	return true;
 }
 
@@ -134,31 +126,37 @@ get_choice(struct source *src, const config_setting_t *item, const char *const *
            int64_t *value)
 {
 	char text[PATH_SIZE];
-	struct hint hint = { .word = text };
+	struct spelling spelling = { .word = text };
 
 	if (!get_text(src, item, text))
 		return false;
 	for (*value = 0; choices[*value] != NULL; ++*value) {
 		if (strcasecmp(text, choices[*value]) == 0)
 			return true;
-		hint_offer(&hint, choices[*value]);
+		spelling_offer(&spelling, choices[*value]);
 	}
-	refuse(src->problem, "unknown choice \"%s\"; %s", text, hint_text(&hint).s);
-	return blame(src, item);
+	return refuse_at(src, item, "unknown choice \"%s\"; %s", text,
+	                 spelling_advice(&spelling).s);
 }
 
 static bool
-read_text(struct source *src, const config_setting_t *item, value_setter *set)
+set_text(struct source *src, const config_setting_t *item, const char *text)
+{
+	return src->set(src->settings, text, src->problem) ||
+	       refuse_at(src, item, "%s", src->problem->s);
+}
+
+static bool
+read_text(struct source *src, const config_setting_t *item)
 {
 	char text[PATH_SIZE];
 
-	return get_text(src, item, text) &&
-	       (set(src->settings, text, src->problem) || blame(src, item));
+	return get_text(src, item, text) && set_text(src, item, text);
 }
 
-/* A relative path starts at the file's own directory. */
+/* A relative path starts at the configuration file's directory. */
 static bool
-read_path(struct source *src, const config_setting_t *item, value_setter *set)
+read_path(struct source *src, const config_setting_t *item)
 {
 	const char *slash = strrchr(src->path, '/');
 	char text[PATH_SIZE], path[2 * PATH_SIZE];
@@ -169,34 +167,26 @@ read_path(struct source *src, const config_setting_t *item, value_setter *set)
 	if (slash != NULL && text[0] != '/' && text[0] != '\0')
 		directory = (int)(slash + 1 - src->path);
 	snprintf(path, sizeof(path), "%.*s%s", directory, src->path, text);
-	return set(src->settings, path, src->problem) || blame(src, item);
+	return set_text(src, item, path);
 }
 
 static bool
-read_list(struct source *src, const config_setting_t *list, value_setter *add)
-{
-	for (unsigned i = 0; element(list, i) != NULL; i++)
-		if (!read_text(src, element(list, i), add))
-			return false;
-	return true;
-}
-
-static bool
-read_announce(struct source *src, const config_setting_t *list, value_setter *add)
+read_announce(struct source *src, const config_setting_t *list)
 {
 	src->settings->announce_line = config_setting_source_line(list);
-	return read_list(src, list, add);
+	return read_list(src, list, read_text);
 }
 
 static bool
-read_accept(struct source *src, const config_setting_t *list, value_setter *add)
+read_accept(struct source *src, const config_setting_t *list)
 {
 	src->settings->host.router.filter_prefixes = true;
-	return read_list(src, list, add);
+	return read_list(src, list, read_text);
 }
 
+/* An interface is a name, or a group of a name and a cost. */
 static bool
-read_iface_group(struct source *src, const config_setting_t *group, value_setter *add)
+read_iface(struct source *src, const config_setting_t *group)
 {
 	const config_setting_t *name = config_setting_get_member(group, "name");
 	const config_setting_t *cost = config_setting_get_member(group, "cost");
@@ -204,20 +194,20 @@ read_iface_group(struct source *src, const config_setting_t *group, value_setter
 	const config_setting_t *item;
 	int64_t value = COST_UNIT;
 
-	for (unsigned i = 0; (item = member(group, i)) != NULL; i++) {
-		struct hint hint = { .word = config_setting_name(item) };
+	if (!config_setting_is_group(group))
+		return read_text(src, group);
+	for (unsigned i = 0; (item = config_setting_get_elem(group, i)) != NULL; i++) {
+		struct spelling spelling = { .word = config_setting_name(item) };
 
-		hint_offer(&hint, "name");
-		hint_offer(&hint, "cost");
+		spelling_offer(&spelling, "name");
+		spelling_offer(&spelling, "cost");
 		if (item != name && item != cost)
-			return unknown(src, item, &hint);
+			return unknown(src, item, &spelling);
 	}
-	if (name == NULL) {
-		refuse(src->problem,
-		       "an interface has no name; write { name = \"eth0\"; cost = 0.5; }");
-		return blame(src, group);
-	}
-	if (!read_text(src, name, add) ||
+	if (name == NULL)
+		return refuse_at(
+		    src, group, "an interface has no name; write { name = \"eth0\"; cost = 0.5; }");
+	if (!read_text(src, name) ||
 	    (cost != NULL && !get_number(src, cost, COST_UNIT, 1, COST_LINK_MAX, &value)))
 		return false;
 	host->iface[host->iface_count - 1].cost = (unsigned)value;
@@ -225,22 +215,16 @@ read_iface_group(struct source *src, const config_setting_t *group, value_setter
 }
 
 static bool
-read_ifaces(struct source *src, const config_setting_t *list, value_setter *add)
+read_ifaces(struct source *src, const config_setting_t *list)
 {
-	const config_setting_t *item;
-
-	for (unsigned i = 0; (item = element(list, i)) != NULL; i++)
-		if (!(config_setting_is_group(item) ? read_iface_group : read_text)(src, item, add))
-			return false;
-	return true;
+	return read_list(src, list, read_iface);
 }
 
 static bool
-read_port(struct source *src, const config_setting_t *item, value_setter *unused)
+read_port(struct source *src, const config_setting_t *item)
 {
 	int64_t port = 0;
 
-	(void)unused;
 	if (!get_number(src, item, 1, 1, UINT16_MAX, &port))
 		return false;
 	src->settings->host.port = (uint16_t)port;
@@ -248,23 +232,19 @@ read_port(struct source *src, const config_setting_t *item, value_setter *unused
 }
 
 static bool
-read_no_auth(struct source *src, const config_setting_t *item, value_setter *unused)
+read_no_auth(struct source *src, const config_setting_t *item)
 {
-	(void)unused;
 	if (!get_switch(src, item, &src->settings->no_auth))
 		return false;
 	if (src->settings->no_auth &&
-	    config_setting_get_member(config_setting_parent(item), "key_file") != NULL) {
-		refuse(src->problem, "contradicts key_file; remove one of the two");
-		return blame(src, item);
-	}
+	    config_setting_get_member(config_setting_parent(item), "key_file") != NULL)
+		return refuse_at(src, item, "contradicts key_file; remove one of the two");
 	return true;
 }
 
 static bool
-read_needs_uplink(struct source *src, const config_setting_t *item, value_setter *unused)
+read_needs_uplink(struct source *src, const config_setting_t *item)
 {
-	(void)unused;
 	return get_switch(src, item, &src->settings->host.gateway_needs_uplink);
 }
 
@@ -298,14 +278,14 @@ read_tuning(struct source *src, const config_setting_t *group, const struct tuna
 
 	if (!config_setting_is_group(group))
 		return expected(src, group, "a group in { }");
-	for (unsigned i = 0; (item = member(group, i)) != NULL; i++) {
-		struct hint hint = { .word = config_setting_name(item) };
+	for (unsigned i = 0; (item = config_setting_get_elem(group, i)) != NULL; i++) {
+		struct spelling spelling = { .word = config_setting_name(item) };
 		size_t t = 0;
 
-		while (t < tunables->count && strcmp(hint.word, tunables->items[t].name) != 0)
-			hint_offer(&hint, tunables->items[t++].name);
+		while (t < tunables->count && strcmp(spelling.word, tunables->items[t].name) != 0)
+			spelling_offer(&spelling, tunables->items[t++].name);
 		if (t == tunables->count)
-			return unknown(src, item, &hint);
+			return unknown(src, item, &spelling);
 		if (!read_tunable(src, item, &tunables->items[t], &tuning->value[t]))
 			return false;
 	}
@@ -313,13 +293,16 @@ read_tuning(struct source *src, const config_setting_t *group, const struct tuna
 }
 
 static bool
-read_core(struct source *src, const config_setting_t *group, value_setter *unused)
+read_core(struct source *src, const config_setting_t *group)
 {
-	(void)unused;
 	return read_tuning(src, group, &core_tunables, &src->settings->host.router.core_tuning);
 }
 
-static const struct key keys[] = {
+static const struct {
+	const char *name;
+	setting_reader *read;
+	value_setter *set;
+} top_level[] = {
 	{ "interfaces", read_ifaces, add_iface },
 	{ "engine", read_text, set_engine },
 	{ "address", read_text, set_address },
@@ -346,30 +329,31 @@ has_tunable(const struct tunable_group *tunables, const char *name)
 static bool
 read_top_level(struct source *src, const config_setting_t *item)
 {
-	struct hint hint = { .word = config_setting_name(item) };
-	const char *group = has_tunable(&core_tunables, hint.word) ? "core" : NULL;
+	struct spelling spelling = { .word = config_setting_name(item) };
+	const char *group = has_tunable(&core_tunables, spelling.word) ? "core" : NULL;
 	const struct engine_ops *engine;
 
-	for (size_t i = 0; i < COUNT_OF(keys); i++) {
-		if (strcmp(hint.word, keys[i].name) == 0)
-			return keys[i].read(src, item, keys[i].set);
-		hint_offer(&hint, keys[i].name);
+	for (size_t i = 0; i < COUNT_OF(top_level); i++) {
+		src->set = top_level[i].set;
+		if (strcmp(spelling.word, top_level[i].name) == 0)
+			return top_level[i].read(src, item);
+		spelling_offer(&spelling, top_level[i].name);
 	}
 	for (size_t i = 0; (engine = engine_at(i)) != NULL; i++) {
 		const struct engine_info *info = engine_info(engine);
 		struct tuning checked_only;
 
-		if (strcmp(hint.word, info->name) == 0)
+		if (strcmp(spelling.word, info->name) == 0)
 			return read_tuning(src, item, &info->tunables, &checked_only);
-		hint_offer(&hint, info->name);
-		if (has_tunable(&info->tunables, hint.word) &&
+		spelling_offer(&spelling, info->name);
+		if (has_tunable(&info->tunables, spelling.word) &&
 		    (group == NULL || engine == src->settings->host.router.engine))
 			group = info->name;
 	}
 	if (group == NULL)
-		return unknown(src, item, &hint);
-	refuse(src->problem, "belongs in a group: %s = { %s = ...; };", group, hint.word);
-	return blame(src, item);
+		return unknown(src, item, &spelling);
+	return refuse_at(src, item, "belongs in a group: %s = { %s = ...; };", group,
+	                 spelling.word);
 }
 
 static bool
@@ -379,7 +363,7 @@ read_root(struct source *src, const config_setting_t *root, const struct engine_
 	const struct engine_info *info;
 	const config_setting_t *item;
 
-	for (unsigned i = 0; (item = member(root, i)) != NULL; i++)
+	for (unsigned i = 0; (item = config_setting_get_elem(root, i)) != NULL; i++)
 		if (!read_top_level(src, item))
 			return false;
 
@@ -408,7 +392,7 @@ bool
 settings_parse(struct settings *settings, struct textfile *file, const struct engine_ops *engine,
                struct line *problem)
 {
-	struct source src = { settings, file->path, problem };
+	struct source src = { settings, file->path, problem, NULL };
 	config_t config;
 	bool ok;
 

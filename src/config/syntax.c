@@ -2,9 +2,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "config/syntax.h"
+#include "config/internal.h"
 
 #define DEPTH_MAX 8
+#define CURLY_QUOTE "a curly quote; type a straight one (\") instead"
 
 struct scanner {
 	char *at;
@@ -36,12 +37,6 @@ is_curly_quote(const char *at)
 }
 
 static bool
-refuse_curly_quote(struct scanner *s)
-{
-	return refuse(s->problem, "a curly quote; type a straight one (\") instead");
-}
-
-static bool
 blank_out(struct scanner *s, size_t len)
 {
 	for (; len > 0; len--, s->at++)
@@ -65,14 +60,14 @@ scan_string(struct scanner *s)
 {
 	bool curly = false;
 
-	/* libconfig would join the two. */
+	/* libconfig would join two strings in a row into one. */
 	if (s->last != NULL && *s->last == '"')
 		return refuse(s->problem, "two strings in a row; write a list as [\"a\", \"b\"]");
 	for (s->at++; *s->at != '"'; s->at++) {
 		if (*s->at == '\n')
-			return curly
-			           ? refuse_curly_quote(s)
-			           : refuse(s->problem, "this string never ends; close it with \"");
+			return refuse(s->problem, curly
+			                              ? CURLY_QUOTE
+			                              : "this string never ends; close it with \"");
 		if (starts_with(s->at, "\\x00") || starts_with(s->at, "\\X00"))
 			return refuse(s->problem,
 			              "a string cannot hold a NUL byte; remove the \\x00");
@@ -164,7 +159,7 @@ scan_token(struct scanner *s)
 	if (is_word_character(*s->at))
 		return scan_word(s);
 	if (is_curly_quote(s->at))
-		return refuse_curly_quote(s);
+		return refuse(s->problem, CURLY_QUOTE);
 	if (*s->at == '\'')
 		return refuse(s->problem, "a single quote; put text in double quotes (\")");
 	if (starts_with(s->at, "@include"))

@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "config/text.h"
+#include "config/settings.h"
 
 #define HEX_DIGITS "0123456789abcdefABCDEF"
 #define SECRET_DIGITS 48 /* most of a key, and more than a SHA-1 in a path */
@@ -105,7 +105,7 @@ refuse(struct line *problem, const char *format, ...)
 	return false;
 }
 
-/* Levenshtein's, blind to case. */
+/* The Levenshtein distance, ignoring case. */
 static size_t
 edit_distance(const char *a, const char *b)
 {
@@ -129,28 +129,30 @@ edit_distance(const char *a, const char *b)
 }
 
 void
-hint_offer(struct hint *hint, const char *valid)
+spelling_offer(struct spelling *spelling, const char *valid)
 {
-	size_t distance = edit_distance(hint->word, valid);
-	size_t used = strlen(hint->valid.s);
+	size_t distance = edit_distance(spelling->word, valid);
+	size_t used = strlen(spelling->valid.s);
 
-	/* A part of a longer name, as "socket" is of "control_socket", is as good as a slip. */
-	if (distance > 2 && strlen(hint->word) >= 3 && strcasestr(valid, hint->word) != NULL)
+	/* A part of a longer name, as "socket" is of "control_socket", counts as one typo. */
+	if (distance > 2 && strlen(spelling->word) >= 3 &&
+	    strcasestr(valid, spelling->word) != NULL)
 		distance = 1;
-	snprintf(hint->valid.s + used, sizeof(hint->valid.s) - used, "%s%s", used > 0 ? ", " : "",
-	         valid);
-	if (hint->nearest == NULL || distance < hint->distance) {
-		hint->nearest = valid;
-		hint->distance = distance;
+	snprintf(spelling->valid.s + used, sizeof(spelling->valid.s) - used, "%s%s",
+	         used > 0 ? ", " : "", valid);
+	if (used == 0 || distance < spelling->distance) {
+		spelling->nearest = line_clean(valid);
+		spelling->distance = distance;
 	}
 }
 
 struct line
-hint_text(const struct hint *hint)
+spelling_advice(const struct spelling *spelling)
 {
-	if (hint->nearest == NULL)
+	if (spelling->valid.s[0] == '\0')
 		return line_clean("remove it");
-	if (hint->distance <= (strlen(hint->word) + 3) / 3 && hint->distance < strlen(hint->word))
-		return line_format("did you mean \"%s\"?", hint->nearest);
-	return line_format("use one of: %s", hint->valid.s);
+	if (spelling->distance <= (strlen(spelling->word) + 3) / 3 &&
+	    spelling->distance < strlen(spelling->word))
+		return line_format("did you mean \"%s\"?", spelling->nearest.s);
+	return line_format("use one of: %s", spelling->valid.s);
 }

@@ -1,112 +1,82 @@
 #include <errno.h>
 #include <fcntl.h>
+#include <iconv.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "config/textfile.h"
+#include "config/internal.h"
 
-#define BYTE_ORDER_MARK 0xfeff
+#define BYTE_ORDER_MARK "\xef\xbb\xbf"
 #define DOS_END_OF_FILE 0x1a
 
-struct decoder {
-	const uint8_t *at, *end;
-	size_t width; /* of a code unit */
-	bool big_endian;
-};
-
-/* Our files start with a byte-order mark or with ASCII, so the zero bytes tell the encoding. */
-static struct decoder
-decoder_for(const uint8_t *bytes, size_t len)
+/*
+ * NULL for UTF-8 or an 8-bit code page. A file starts with a byte-order mark or with ASCII, so its
+ * zero bytes tell the encoding.
+ */
+static const char *
+wide_encoding(const uint8_t *bytes, size_t len)
 {
-	struct decoder d = { bytes, bytes + len, 1, false };
-
 	if (len >= 4 && ((bytes[0] | bytes[1]) == 0) != ((bytes[2] | bytes[3]) == 0))
-		d.width = 4;
-	else if (len >= 2 && ((bytes[0] == 0) != (bytes[1] == 0) || bytes[0] + bytes[1] == 0x1fd))
-		d.width = 2;
-	if (d.width > 1)
-		d.big_endian = bytes[0] == 0 || bytes[0] == 0xfe;
-	else if (len >= 3 && memcmp(bytes, "\xef\xbb\xbf", 3) == 0)
-		d.at += 3;
-	return d;
+		return bytes[0] == 0 ? "UTF-32BE" : "UTF-32LE";
+	if (len >= 2 && ((bytes[0] == 0) != (bytes[1] == 0) || bytes[0] + bytes[1] == 0xfe + 0xff))
+		return bytes[0] == 0 || bytes[0] == 0xfe ? "UTF-16BE" : "UTF-16LE";
+	return NULL;
 }
 
-/* Zero if the text ends within the unit. */
-static uint32_t
-next_unit(struct decoder *d)
-{
-	uint32_t unit = 0;
-
-	if ((size_t)(d->end - d->at) < d->width)
-		return 0;
-	for (size_t i = 0; i < d->width; i++)
-		unit = unit << 8 | d->at[d->big_endian ? i : d->width - 1 - i];
-	d->at += d->width;
-	return unit;
-}
-
-static uint32_t
-next_code(struct decoder *d)
-{
-	uint32_t code = next_unit(d);
-
-	if (d->width == 2 && (code & 0xfc00) == 0xd800) {
-		uint32_t low = next_unit(d);
-
-		return (low & 0xfc00) == 0xdc00 ? 0x10000 + ((code & 0x3ff) << 10 | (low & 0x3ff))
-		                                : 0;
-	}
-	return code <= 0x10ffff ? code : 0;
-}
-
+/* Gives the end of what it wrote, or NULL. A broken character ends the text with a NUL. */
 static char *
-put_utf8(char *out, uint32_t code)
+to_utf8(const char *encoding, const uint8_t *bytes, size_t len, char *out, size_t room)
 {
-	int more = code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
+	iconv_t converter = iconv_open("UTF-8", encoding);
+	char *in = (char *)bytes;
 
-	*out++ = (char)(0xff80U >> more | code >> 6 * more);
-	while (more-- > 0)
-		*out++ = (char)(0x80 | (code >> 6 * more & 0x3f));
+	if ((intptr_t)converter == -1)
+		return NULL;
+	if (iconv(converter, &in, &len, &out, &room) == (size_t)-1)
+		*out++ = '\0';
+	iconv_close(converter);
 	return out;
 }
 
 bool
 textfile_decode(struct textfile *file, const uint8_t *bytes, size_t len, struct line *problem)
 {
-	struct decoder d = decoder_for(bytes, len);
-	char *out = calloc(len + len / 2 + 2, 1);
-	uint32_t previous = 0;
+	const char *encoding = wide_encoding(bytes, len);
+	size_t room = len + len / 2;
+	char *at = calloc(room + 2, 1), *out = at, *end;
 	unsigned line = 1;
 
-	file->text = out;
-	if (out == NULL)
+	file->text = at;
+	if (at == NULL)
 		return refuse(problem, "cannot read %s: out of memory", file->path);
-	while (d.at < d.end) {
-		uint32_t code = next_code(&d);
-
-		if (code == 0) {
-			textfile_free(file);
-			return refuse(
-			    problem,
-			    "%s:%u: a NUL byte or a broken character: the file is damaged, "
-			    "or is not text; save it as UTF-8",
-			    file->path, line);
-		}
-		if (code == '\r' || (code == '\n' && previous != '\r')) {
-			*out++ = '\n';
-			line++;
-		} else if (code >= 0x80 && d.width > 1) {
-			out = code == BYTE_ORDER_MARK ? out : put_utf8(out, code);
-		} else if (code != '\n' && (code != DOS_END_OF_FILE || d.at < d.end)) {
-			*out++ = (char)code;
-		}
-		previous = code;
+	end = encoding != NULL ? to_utf8(encoding, bytes, len, at, room) : mempcpy(at, bytes, len);
+	if (end == NULL) {
+		textfile_free(file);
+		return refuse(problem,
+		              "%s is %s, which this system cannot convert; save it as UTF-8",
+		              file->path, encoding);
 	}
+	if (strncmp(at, BYTE_ORDER_MARK, strlen(BYTE_ORDER_MARK)) == 0)
+		at += strlen(BYTE_ORDER_MARK);
+	if (end > at && end[-1] == DOS_END_OF_FILE)
+		end--;
+	for (; at < end && *at != '\0'; at++) {
+		at += at[0] == '\r' && at[1] == '\n';
+		*out = *at == '\r' ? '\n' : *at;
+		line += *out++ == '\n';
+	}
+	memset(out, 0, (size_t)(file->text + room - out));
 	if (out > file->text && out[-1] != '\n')
 		*out = '\n';
-	return true;
+	if (at == end)
+		return true;
+	textfile_free(file);
+	return refuse(problem,
+	              "%s:%u: a NUL byte or a broken character: the file is damaged, or is not "
+	              "text; save it as UTF-8",
+	              file->path, line);
 }
 
 static bool
@@ -149,7 +119,7 @@ textfile_read(struct textfile *file, const char *path, struct line *problem)
 	bool ok;
 
 	*file = (struct textfile){ .path = path };
-	/* Look first: merely opening a device can set it off. */
+	/* stat() comes first, since merely opening a device can have effects. */
 	if (stat(path, &st) == 0) {
 		if (!S_ISREG(st.st_mode) && !is_null_device(&st))
 			return refuse(problem, "%s is %s; name a regular file", path,

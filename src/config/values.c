@@ -1,7 +1,7 @@
 #include <ctype.h>
 #include <string.h>
 
-#include "config/values.h"
+#include "config/settings.h"
 
 #define MESH_LEN_MIN 8
 #define MESH_LEN_MAX 30
@@ -11,7 +11,7 @@
 bool
 set_engine(struct settings *settings, const char *text, struct line *problem)
 {
-	struct hint hint = { .word = text };
+	struct spelling spelling = { .word = text };
 	const struct engine_ops *engine;
 
 	for (size_t i = 0; (engine = engine_at(i)) != NULL; i++) {
@@ -19,19 +19,9 @@ set_engine(struct settings *settings, const char *text, struct line *problem)
 			settings->host.router.engine = engine;
 			return true;
 		}
-		hint_offer(&hint, engine_info(engine)->name);
+		spelling_offer(&spelling, engine_info(engine)->name);
 	}
-	return refuse(problem, "unknown engine \"%s\"; %s", text, hint_text(&hint).s);
-}
-
-static bool
-prefix_is_routable(const struct ip_prefix *prefix, struct line *problem)
-{
-	const char *use = prefix_special_use(prefix);
-
-	return use == NULL ||
-	       refuse(problem, "%s is a %s range, which is never routed; choose another",
-	              prefix_text(prefix).s, use);
+	return refuse(problem, "unknown engine \"%s\"; %s", text, spelling_advice(&spelling).s);
 }
 
 static bool
@@ -45,7 +35,9 @@ parse_prefix(const char *text, const char *example, struct ip_prefix *prefix, st
 	if (!prefix_parse(text, prefix))
 		return refuse(problem, "\"%s\" is not ADDRESS/LENGTH; write it like %s", text,
 		              example);
-	return prefix_is_routable(prefix, problem);
+	return prefix_special_use(prefix) == NULL ||
+	       refuse(problem, "%s is a %s range, which is never routed; choose another",
+	              prefix_text(prefix).s, prefix_special_use(prefix));
 }
 
 static bool
@@ -151,6 +143,23 @@ add_iface(struct settings *settings, const char *text, struct line *problem)
 		return refuse(problem, "more than %d interfaces; remove some", IFACES_MAX);
 	host->iface[host->iface_count] = (struct host_iface){ .cost = COST_UNIT };
 	memcpy(host->iface[host->iface_count++].name, text, strlen(text));
+	return true;
+}
+
+bool
+set_ifaces(struct settings *settings, char *const *names, size_t count, struct line *problem)
+{
+	struct host_settings *host = &settings->host, before = *host;
+
+	if (count > 0)
+		host->iface_count = 0;
+	for (size_t i = 0; i < count; i++) {
+		if (!add_iface(settings, names[i], problem))
+			return false;
+		for (size_t j = 0; j < before.iface_count; j++)
+			if (strcmp(before.iface[j].name, names[i]) == 0)
+				host->iface[i].cost = before.iface[j].cost;
+	}
 	return true;
 }
 

@@ -128,7 +128,7 @@ command_parse(struct invocation *call, char *const *words, size_t count, struct 
 {
 	const struct command *best = commands;
 	const char *next[COUNT_OF(commands) + 1];
-	struct hint hint = { .word = "" };
+	struct spelling spelling = { .word = "" };
 	size_t depth;
 
 	for (const struct command *c = commands; c < commands + COUNT_OF(commands); c++)
@@ -153,14 +153,14 @@ command_parse(struct invocation *call, char *const *words, size_t count, struct 
 			return refuse(problem, "unknown command \"%s\"; did you mean \"%s\"?",
 			              words[0], command_name(c, 2).s);
 	if (depth < count)
-		hint.word = words[depth];
+		spelling.word = words[depth];
 	for (size_t i = 0; next[i] != NULL; i++)
-		hint_offer(&hint, next[i]);
+		spelling_offer(&spelling, next[i]);
 	if (depth == count)
 		return refuse(problem, "a %s is missing; %s", depth == 0 ? "command" : "word",
-		              hint_text(&hint).s);
-	return refuse(problem, "unknown %s \"%s\"; %s", depth == 0 ? "command" : "word", hint.word,
-	              hint_text(&hint).s);
+		              spelling_advice(&spelling).s);
+	return refuse(problem, "unknown %s \"%s\"; %s", depth == 0 ? "command" : "word",
+	              spelling.word, spelling_advice(&spelling).s);
 }
 
 void

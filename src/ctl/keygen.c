@@ -9,7 +9,7 @@
 
 #include "ctl/command.h"
 #include "ctl/value.h"
-#include "config/keyfile.h"
+#include "config/settings.h"
 
 /* Lets the service read the file, where there is a service. */
 static bool

@@ -4,7 +4,7 @@
 
 #include <jansson.h>
 
-#include "config/text.h"
+#include "config/settings.h"
 
 const char *text_at(const json_t *object, const char *key);
 double number_at(const json_t *object, const char *key);

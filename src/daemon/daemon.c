@@ -141,7 +141,7 @@ start_loop(struct daemon *d)
 	static const int signals[DAEMON_SIGNALS] = { SIGTERM, SIGINT, SIGHUP, SIGUSR2 };
 	usec period = notify_watchdog_period();
 
-	/* Its coarse clock will do: the host times the router with a descriptor of its own. */
+	/* libevent's coarse clock will do, since the host has a precise timer for the router. */
 	d->loop = event_base_new();
 	d->loader = (struct loader){ .flags = &d->flags, .done = on_loaded, .owner = d };
 	if (d->loop == NULL || !loader_open(&d->loader, d->loop))
@@ -159,7 +159,7 @@ start_loop(struct daemon *d)
 	return d->watchdog != NULL && timer_start(d->watchdog, period);
 }
 
-/* Daemons that share a file system have sockets of their own, so their files go by that name. */
+/* Two daemons on one machine have different sockets, so state files are named after the socket. */
 static void
 choose_paths(struct daemon *d)
 {
@@ -243,7 +243,7 @@ daemon_stop(struct daemon *d)
 	if (d->control != NULL)
 		control_free(d->control);
 	loader_close(&d->loader);
-	/* Only now may a successor start. */
+	/* This lets the next daemon start, so it comes after the host has been put back. */
 	socket_file_close(&d->socket);
 	for (size_t i = 0; i < DAEMON_SIGNALS; i++)
 		event_free_if_any(d->signals[i]);

@@ -33,7 +33,7 @@ struct daemon {
 	struct event *signals[DAEMON_SIGNALS];
 	struct event *watchdog;
 	char undo_path[PATH_SIZE], address_path[PATH_SIZE];
-	bool keep_routes; /* a successor is about to start */
+	bool keep_routes; /* on exit, for the next daemon to adopt */
 	uint64_t reloads, reloads_refused;
 };
 

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "daemon/log.h"
-#include "config/text.h"
+#include "config/settings.h"
 
 /* JOURNAL_STREAM may have been inherited, so it must name this very file; see systemd.exec(5). */
 static bool

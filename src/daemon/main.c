@@ -69,7 +69,7 @@ run(struct daemon *d, struct line *problem)
 	return status;
 }
 
-/* Or a socket would take the place of a closed standard error, and get the log. */
+/* If standard error were closed, a socket would take its number and get the log. */
 static void
 fill_standard_descriptors(void)
 {

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "daemon/reply.h"
-#include "config/text.h"
+#include "config/settings.h"
 
 #define MILLION 1000000
 
@@ -31,11 +31,13 @@ start_value(struct reply *reply, const char *key, const char *start)
 	reply->needs_comma = true;
 }
 
-/* The text is printable, so only two characters need an escape. */
+/* The text is NULL or printable, so only two characters need an escape. */
 static void
 put_string(struct reply *reply, const char *key, const char *text)
 {
-	start_value(reply, key, "\"");
+	start_value(reply, key, text != NULL ? "\"" : "null");
+	if (text == NULL)
+		return;
 	for (size_t len; text[len = strcspn(text, "\"\\")] != '\0'; text += len + 1) {
 		append(reply, text, len);
 		append(reply, text[len] == '"' ? "\\\"" : "\\\\", 2);
@@ -117,28 +119,19 @@ reply_millionths(struct reply *reply, const char *key, int64_t millionths)
 void
 reply_text(struct reply *reply, const char *key, const char *text)
 {
-	if (text != NULL)
-		put_string(reply, key, line_clean(text).s);
-	else
-		reply_null(reply, key);
+	put_string(reply, key, text != NULL ? line_clean(text).s : NULL);
 }
 
 void
 reply_prefix(struct reply *reply, const char *key, const struct ip_prefix *prefix)
 {
-	if (prefix != NULL)
-		put_string(reply, key, prefix_text(prefix).s);
-	else
-		reply_null(reply, key);
+	put_string(reply, key, prefix != NULL ? prefix_text(prefix).s : NULL);
 }
 
 void
 reply_node(struct reply *reply, const char *key, node_id node)
 {
-	if (node != NODE_NONE)
-		put_string(reply, key, node_text(node).s);
-	else
-		reply_null(reply, key);
+	put_string(reply, key, node != NODE_NONE ? node_text(node).s : NULL);
 }
 
 void

@@ -6,9 +6,12 @@
 #include "daemon/control.h"
 #include "daemon/show.h"
 
+/* The argument of a visitor that needs more than the reply. */
 struct visit {
 	struct reply *reply;
 	const struct daemon *daemon;
+	const struct ip_prefix *only; /* if not NULL, other routes are left out */
+	bool found;
 };
 
 static void
@@ -72,12 +75,12 @@ show_status(struct reply *reply, const struct daemon *d)
 	reply_integer(reply, "held_packets", status.held_packets);
 	reply_integer(reply, "held_bytes", status.held_bytes);
 	reply_open(reply, "interfaces", '[');
-	host_ifaces(d->host, put_iface, &(struct visit){ reply, d });
+	host_ifaces(d->host, put_iface, &(struct visit){ reply, .daemon = d });
 	reply_close(reply, ']');
 }
 
 static void
-write_path(struct reply *reply, const char *key, const struct path *path)
+put_path(struct reply *reply, const char *key, const struct path *path)
 {
 	reply_open(reply, key, '[');
 	for (size_t i = 0; i < path->len; i++)
@@ -86,20 +89,25 @@ write_path(struct reply *reply, const char *key, const struct path *path)
 }
 
 static void
-write_priority(struct reply *reply, const struct priority_view *priority)
+put_priority(struct reply *reply, const struct priority_view *priority)
 {
 	reply_text(reply, "priority_class", priority->kind);
 	reply_open(reply, "priority_paths", '[');
 	for (size_t i = 0; i < priority->count; i++)
-		write_path(reply, NULL, &priority->path[i]);
+		put_path(reply, NULL, &priority->path[i]);
 	reply_close(reply, ']');
 }
 
 static void
-write_route(struct reply *reply, const char *key, const struct daemon *d,
-            const struct route_view *route)
+put_route(void *arg, const struct route_view *route)
 {
-	reply_open(reply, key, '{');
+	struct visit *v = arg;
+	struct reply *reply = v->reply;
+
+	if (v->only != NULL && (route->count == 0 || !prefix_equal(&route->destination, v->only)))
+		return;
+	v->found = true;
+	reply_open(reply, v->only != NULL ? "route" : NULL, '{');
 	reply_prefix(reply, "destination", &route->destination);
 	reply_node(reply, "node", route->node);
 	if (route->owners != NULL) {
@@ -116,24 +124,17 @@ write_route(struct reply *reply, const char *key, const struct daemon *d,
 		reply_open(reply, NULL, '{');
 		reply_node(reply, "node", hop->node);
 		reply_text(reply, "interface", hop->iface);
-		write_path(reply, "path", &hop->path);
+		put_path(reply, "path", &hop->path);
 		reply_close(reply, '}');
 	}
 	reply_close(reply, ']');
 	if (route->priority.kind != NULL)
-		write_priority(reply, &route->priority);
+		put_priority(reply, &route->priority);
 	reply_seconds(reply, "age", route->age);
 	reply_seconds(reply, "idle", route->idle);
-	reply_text(reply, "kernel_trouble", host_route_trouble(d->host, &route->destination));
+	reply_text(reply, "kernel_trouble",
+	           host_route_trouble(v->daemon->host, &route->destination));
 	reply_close(reply, '}');
-}
-
-static void
-put_route(void *arg, const struct route_view *route)
-{
-	struct visit *v = arg;
-
-	write_route(v->reply, NULL, v->daemon, route);
 }
 
 void
@@ -143,35 +144,19 @@ show_routes(struct reply *reply, const struct daemon *d)
 
 	reply_open(reply, "routes", '[');
 	if (router != NULL)
-		router_routes(router, host_now(), put_route, &(struct visit){ reply, d });
+		router_routes(router, host_now(), put_route, &(struct visit){ reply, .daemon = d });
 	reply_close(reply, ']');
-}
-
-struct route_search {
-	struct visit visit;
-	struct ip_prefix destination;
-	bool found;
-};
-
-static void
-put_route_if_sought(void *arg, const struct route_view *route)
-{
-	struct route_search *search = arg;
-
-	if (route->count == 0 || !prefix_equal(&route->destination, &search->destination))
-		return;
-	write_route(search->visit.reply, "route", search->visit.daemon, route);
-	search->found = true;
 }
 
 bool
 show_route_to(struct reply *reply, const struct daemon *d, const struct ip_addr *addr)
 {
 	const struct router *router = host_router(d->host);
-	struct route_search search = { { reply, d }, router_prefix_of(router, addr), false };
+	struct ip_prefix destination = router_prefix_of(router, addr);
+	struct visit visit = { reply, d, &destination, false };
 
-	router_routes(router, host_now(), put_route_if_sought, &search);
-	return search.found;
+	router_routes(router, host_now(), put_route, &visit);
+	return visit.found;
 }
 
 static void
@@ -199,17 +184,17 @@ put_neighbor(void *arg, const struct neighbor_view *n)
 }
 
 static void
-put_stranger(void *arg, const struct stranger_view *stranger)
+put_rejected(void *arg, const struct stranger_view *rejected)
 {
 	struct reply *reply = arg;
 
 	reply_open(reply, NULL, '{');
-	reply_node(reply, "node", stranger->node);
-	reply_text(reply, "interface", stranger->iface);
-	reply_text(reply, "link_local", ip_text(&stranger->link_local).s);
-	reply_text(reply, "cause", stranger->cause);
-	reply_text(reply, "detail", stranger->detail);
-	reply_seconds(reply, "last_heard", stranger->silent);
+	reply_node(reply, "node", rejected->node);
+	reply_text(reply, "interface", rejected->iface);
+	reply_text(reply, "link_local", ip_text(&rejected->link_local).s);
+	reply_text(reply, "cause", rejected->cause);
+	reply_text(reply, "detail", rejected->detail);
+	reply_seconds(reply, "last_heard", rejected->silent);
 	reply_close(reply, '}');
 }
 
@@ -224,7 +209,7 @@ show_neighbors(struct reply *reply, const struct daemon *d)
 	reply_close(reply, ']');
 	reply_open(reply, "strangers", '[');
 	if (router != NULL)
-		router_strangers(router, host_now(), put_stranger, reply);
+		router_strangers(router, host_now(), put_rejected, reply);
 	reply_close(reply, ']');
 }
 

@@ -1,4 +1,4 @@
-/* The daemon's state as the JSON that trailctl(8) describes. Its field names are promises. */
+/* The daemon's state as the JSON that trailctl(8) describes. Released names never change. */
 #ifndef TRAILD_DAEMON_SHOW_H
 #define TRAILD_DAEMON_SHOW_H
 
@@ -12,7 +12,7 @@ show_function show_status, show_routes, show_neighbors, show_counters, show_metr
 show_function show_config; /* never a key */
 /* These need a router. */
 show_function show_nodes, show_topology;
-/* Writes the member "route", if a route leads to this address of that node. */
+/* Writes the member "route", if a route leads to the address. */
 bool show_route_to(struct reply *reply, const struct daemon *d, const struct ip_addr *addr);
 
 #endif

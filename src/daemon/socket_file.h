@@ -4,8 +4,7 @@
 
 #include <sys/un.h>
 
-#include "config/paths.h"
-#include "config/text.h"
+#include "config/settings.h"
 
 struct socket_file {
 	int fd, lock_fd;

@@ -3,7 +3,7 @@
 #include <sys/stat.h>
 
 #include "ctl/command.h"
-#include "config/keyfile.h"
+#include "config/internal.h"
 #include "support.h"
 
 static struct invocation call;

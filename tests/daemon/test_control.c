@@ -9,6 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "config/internal.h"
 #include "ctl/print.h"
 #include "ctl/value.h"
 #include "daemon/control.h"

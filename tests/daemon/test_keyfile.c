@@ -1,7 +1,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "config/keyfile.h"
+#include "config/internal.h"
 #include "support.h"
 
 static struct keyring keys;

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "config/settings.h"
+#include "config/internal.h"
 #include "support.h"
 
 static struct textfile

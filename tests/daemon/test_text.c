@@ -38,7 +38,7 @@ a_long_line_is_cut_between_characters(void **state)
 }
 
 static void
-a_hint_names_the_nearest_word_or_all(void **state)
+the_advice_names_the_nearest_word_or_all(void **state)
 {
 	static const char *const cases[][2] = {
 		{ "enigne", "did you mean \"engine\"?" },
@@ -50,12 +50,12 @@ a_hint_names_the_nearest_word_or_all(void **state)
 
 	(void)state;
 	for (size_t i = 0; i < COUNT_OF(cases); i++) {
-		struct hint hint = { .word = cases[i][0] };
+		struct spelling spelling = { .word = cases[i][0] };
 
-		hint_offer(&hint, "port");
-		hint_offer(&hint, "engine");
-		hint_offer(&hint, "control_socket");
-		assert_string_equal(hint_text(&hint).s, cases[i][1]);
+		spelling_offer(&spelling, "port");
+		spelling_offer(&spelling, "engine");
+		spelling_offer(&spelling, "control_socket");
+		assert_string_equal(spelling_advice(&spelling).s, cases[i][1]);
 	}
 }
 
@@ -65,7 +65,7 @@ main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(text_stays_text),
 		cmocka_unit_test(a_long_line_is_cut_between_characters),
-		cmocka_unit_test(a_hint_names_the_nearest_word_or_all),
+		cmocka_unit_test(the_advice_names_the_nearest_word_or_all),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -3,8 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "config/keyfile.h"
-#include "config/settings.h"
+#include "config/internal.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t len);
 

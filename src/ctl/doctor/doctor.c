@@ -7,7 +7,7 @@
 #include "ctl/client.h"
 #include "ctl/command.h"
 #include "ctl/doctor/check.h"
-#include "config/values.h"
+#include "config/settings.h"
 
 #define GREETINGS 3 /* a radio loses some */
 #define GREETING_GAP_USEC 600000

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "ctl/doctor/system.h"
-#include "config/text.h"
+#include "config/settings.h"
 
 static enum radio_mode
 mode_of(uint32_t iftype)
