@@ -4,12 +4,14 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include "config/internal.h"
 
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 #define DOS_END_OF_FILE 0x1a
+#define DEV_NULL makedev(1, 3)
 
 /*
  * NULL for UTF-8 or an 8-bit code page. A file starts with a byte-order mark or with ASCII, so its
@@ -103,14 +105,6 @@ read_and_decode(struct textfile *file, int fd, struct line *problem)
 	return ok;
 }
 
-static bool
-is_null_device(const struct stat *st)
-{
-	struct stat null;
-
-	return S_ISCHR(st->st_mode) && stat("/dev/null", &null) == 0 && null.st_rdev == st->st_rdev;
-}
-
 bool
 textfile_read(struct textfile *file, const char *path, struct line *problem)
 {
@@ -121,7 +115,7 @@ textfile_read(struct textfile *file, const char *path, struct line *problem)
 	*file = (struct textfile){ .path = path };
 	/* stat() comes first, since merely opening a device can have effects. */
 	if (stat(path, &st) == 0) {
-		if (!S_ISREG(st.st_mode) && !is_null_device(&st))
+		if (!S_ISREG(st.st_mode) && !(S_ISCHR(st.st_mode) && st.st_rdev == DEV_NULL))
 			return refuse(problem, "%s is %s; name a regular file", path,
 			              S_ISDIR(st.st_mode) ? "a directory"
 			                                  : "a pipe, socket or device");

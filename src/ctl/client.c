@@ -7,8 +7,22 @@
 
 #include "ctl/client.h"
 
-#define ANSWER_SECONDS 15 /* the daemon's longest wait for the mesh is 12 */
+#define ANSWER_SECONDS 15 /* longer than the daemon's REQUEST_WAIT_MAX */
 #define TRIES 5
+
+void
+client_init(struct client *client, const char *socket, const char *config)
+{
+	static char *const any_iface[] = { "lo" };
+	struct flags flags = { config, .no_auth = true, .ifaces = any_iface, .iface_count = 1 };
+	struct settings settings;
+	struct line problem;
+
+	*client = (struct client){ 0 };
+	if (socket == NULL && !settings_load(&settings, &flags, &problem))
+		client->config_problem = problem;
+	snprintf(client->socket, PATH_SIZE, "%s", socket != NULL ? socket : settings.socket);
+}
 
 static void
 set_timeout(int fd, time_t seconds)

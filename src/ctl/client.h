@@ -1,4 +1,4 @@
-/* The near end of the control socket. */
+/* trailctl's end of the control socket. */
 #ifndef TRAILD_CTL_CLIENT_H
 #define TRAILD_CTL_CLIENT_H
 
@@ -7,7 +7,8 @@
 #include "ctl/value.h"
 
 struct client {
-	const char *socket;
+	char socket[PATH_SIZE];
+	struct line config_problem; /* why the socket is only a guess, or empty */
 	FILE *stream;
 	/* After a failure: */
 	struct line problem;
@@ -15,6 +16,11 @@ struct client {
 	bool absent; /* no daemon listens */
 };
 
+/*
+ * Takes the socket if it is not NULL, or else the configuration file's, or else the default. A
+ * problem in the file is no failure, because a daemon may be running on an earlier file.
+ */
+void client_init(struct client *client, const char *socket, const char *config);
 /* Sends a request, and gives the first reply or NULL. The connection stays open for more. */
 json_t *client_ask(struct client *client, const char *request);
 /* Waits for the next reply, however long it takes. */

@@ -1,11 +1,8 @@
-/* trailctl's grammar is one table, which also gives the help, the hints and the completion. */
+/* trailctl's grammar is one table, which also gives the help, the advice and the completion. */
 #ifndef TRAILD_CTL_COMMAND_H
 #define TRAILD_CTL_COMMAND_H
 
 #include "ctl/print.h"
-#include "config/settings.h"
-
-#define COMMAND_WORDS_MAX 3
 
 struct invocation {
 	const char *socket, *config; /* NULL unless given */
@@ -19,13 +16,14 @@ struct invocation {
 typedef int runner(const struct invocation *call, struct line *problem);
 
 struct command {
-	const char *words[COMMAND_WORDS_MAX + 1];
-	const char *help;
-	const char *arguments; /* as the help shows them */
-	size_t arguments_min, arguments_max;
-	runner *run;
-	const char *request;         /* if it is not the command's own words */
+	const char *name, *help;
 	printer *print, *print_json; /* the second is NULL if the reply is printed as it is */
+	const char *request;         /* NULL if it is the name */
+	runner *run;                 /* NULL to send the request and print its reply */
+	struct {
+		const char *usage;
+		size_t min, max;
+	} arguments;
 };
 
 bool command_parse(struct invocation *call, char *const *words, size_t count, struct line *problem);
@@ -33,12 +31,6 @@ void command_list(FILE *out);
 /* Prints the words that can follow these. */
 void command_complete(FILE *out, char *const *words, size_t count);
 
-/*
- * The one that -s names, or else the configuration file's, or else the default. If the file has a
- * problem it fails, but still gives its best guess: a daemon may be running on an earlier file.
- */
-bool command_socket(const struct invocation *call, char socket[PATH_SIZE], struct line *problem);
-
-runner run_doctor, run_keygen;
+runner command_run, run_keygen;
 
 #endif

@@ -8,10 +8,8 @@
 #include <unistd.h>
 
 #include "ctl/command.h"
-#include "ctl/value.h"
-#include "config/settings.h"
 
-/* Lets the service read the file, where there is a service. */
+/* Lets the service's group read the file, if this machine has that group. */
 static bool
 share_with_service(int fd)
 {

@@ -4,13 +4,13 @@ CTL_LIBS = libctl.a libhost.a $(SETTINGS_LIBS) $(TRAIL_LIBS) $(JANSSON_LIBS) $(N
 libctl_a_SOURCES = \
 	src/ctl/client.c src/ctl/client.h \
 	src/ctl/command.c src/ctl/command.h \
-	src/ctl/doctor/check.h \
 	src/ctl/doctor/check_mesh.c \
 	src/ctl/doctor/check_system.c \
-	src/ctl/doctor/doctor.c \
-	src/ctl/doctor/firewall.c src/ctl/doctor/firewall.h \
+	src/ctl/doctor/doctor.c src/ctl/doctor/doctor.h \
+	src/ctl/doctor/firewall.c \
+	src/ctl/doctor/internal.h \
 	src/ctl/doctor/radio.c \
-	src/ctl/doctor/system.c src/ctl/doctor/system.h \
+	src/ctl/doctor/system.c \
 	src/ctl/keygen.c \
 	src/ctl/metrics.c \
 	src/ctl/print.c src/ctl/print.h \

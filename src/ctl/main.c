@@ -7,7 +7,6 @@
 #include <unistd.h>
 
 #include "ctl/command.h"
-#include "ctl/value.h"
 
 #define FLAG_COMPLETE 256
 
@@ -72,12 +71,12 @@ run(int argc, char **argv, struct line *problem)
 	}
 	if (!command_parse(&call, argv + optind, (size_t)(argc - optind), problem))
 		return EXIT_USAGE;
-	/* Or a slip in the name would send the command to the daemon on the default socket. */
+	/* Otherwise a mistyped name would send the command to the daemon on the default socket. */
 	if (call.config != NULL && access(call.config, R_OK) != 0) {
 		refuse(problem, "cannot read %s: %s", call.config, strerror(errno));
 		return EXIT_USAGE;
 	}
-	return call.command->run(&call, problem);
+	return command_run(&call, problem);
 }
 
 int

@@ -1,8 +1,5 @@
-/* Prometheus's text format. The names are promises. */
-#include <string.h>
-
+/* Prometheus's text format. Released names never change. */
 #include "ctl/print.h"
-#include "ctl/value.h"
 
 /* A gauge that is one member of an object in the reply. */
 struct gauge {
@@ -51,20 +48,20 @@ print_header(FILE *out, const char *name, const char *type, const char *help)
 	fprintf(out, "\n# TYPE traild_%s %s\n", name, type);
 }
 
+/* The value and the labels are members of the object. With the key "", the value is 1. */
 static void
-print_sample(FILE *out, const char *name, const json_t *object, const struct label *labels,
-             const json_t *value)
+print_sample(FILE *out, const char *name, const json_t *object, const char *key,
+             const struct label *labels)
 {
 	fprintf(out, "traild_%s", name);
-	for (const struct label *label = labels; label != NULL && label->name != NULL; label++) {
-		fprintf(out, "%c%s=\"", label == labels ? '{' : ',', label->name);
-		print_escaped(out, text_at(object, label->key));
-		fputs(label[1].name == NULL ? "\"}" : "\"", out);
-	}
-	if (json_is_number(value))
-		fprintf(out, " %s\n", value_text(value).s);
+	for (const struct label *label = labels; label != NULL && label->name != NULL; label++)
+		fprintf(out, "%c%s=\"%s\"%s", label == labels ? '{' : ',', label->name,
+		        escape(text_at(object, label->key)).s, label[1].name == NULL ? "}" : "");
+	if (json_is_number(json_object_get(object, key)))
+		fprintf(out, " %s\n", value_at(object, key).s);
 	else
-		fprintf(out, " %d\n", json_is_true(value) || text_is(value, "up"));
+		fprintf(out, " %d\n",
+		        key[0] == '\0' || true_at(object, key) || text_is(object, key, "up"));
 }
 
 static void
@@ -78,8 +75,7 @@ print_gauges(FILE *out, const struct gauge *gauges, const json_t *objects,
 		print_header(out, gauge->name, "gauge", gauge->help);
 		json_array_foreach (objects, i, object)
 			if (has(object, gauge->key))
-				print_sample(out, gauge->name, object, labels,
-				             json_object_get(object, gauge->key));
+				print_sample(out, gauge->name, object, gauge->key, labels);
 	}
 }
 
@@ -106,7 +102,7 @@ print_metrics(FILE *out, json_t *reply)
 	const char *key;
 
 	print_header(out, "info", "gauge", "The running daemon.");
-	print_sample(out, "info", status, info_labels, json_true());
+	print_sample(out, "info", status, "", info_labels);
 	print_gauges(out, status_gauges, only_status, NULL);
 	print_gauges(out, iface_gauges, json_object_get(status, "interfaces"), iface_labels);
 	print_gauges(out, neighbor_gauges, json_object_get(reply, "neighbors"), neighbor_labels);
@@ -114,7 +110,7 @@ print_metrics(FILE *out, json_t *reply)
 		struct line name = line_format("%s_total", key);
 
 		print_header(out, name.s, "counter", text_at(json_object_get(reply, "help"), key));
-		print_sample(out, name.s, NULL, NULL, value);
+		print_sample(out, name.s, json_object_get(reply, "counters"), key, NULL);
 	}
 	json_decref(only_status);
 }

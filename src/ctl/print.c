@@ -1,10 +1,7 @@
-#include <stdlib.h>
-#include <string.h>
 #include <time.h>
 
 #include "ctl/print.h"
 #include "ctl/table.h"
-#include "traild/addr.h"
 
 void
 print_json(FILE *out, json_t *reply)
@@ -13,111 +10,92 @@ print_json(FILE *out, json_t *reply)
 	fputc('\n', out);
 }
 
-void
-print_escaped(FILE *out, const char *text)
+struct escaped
+escape(const char *text)
 {
 	struct line clean = line_clean(text);
+	struct escaped escaped = { "" };
+	char *out = escaped.s;
 
-	for (const char *at = clean.s; *at != '\0'; at++) {
+	for (const char *at = clean.s; *at != '\0'; *out++ = *at++)
 		if (*at == '"' || *at == '\\')
-			fputc('\\', out);
-		fputc(*at, out);
-	}
+			*out++ = '\\';
+	return escaped;
 }
 
-static void
-add_pair(struct table *table, const char *name, const char *text)
+static struct line
+cost_of(const json_t *object)
 {
-	table_add(table, name);
-	table_add(table, line_clean(text).s);
-}
-
-static void
-add_cost(struct table *table, const json_t *object)
-{
-	table_add(table,
-	          has(object, "cost") ? line_format("%.1f", number_at(object, "cost")).s : "-");
+	return has(object, "cost") ? line_format("%.1f", number_at(object, "cost"))
+	                           : line_clean("-");
 }
 
 void
 print_status(FILE *out, json_t *reply)
 {
-	struct table table = table_new(2, NULL);
+	struct table t;
 	const json_t *iface;
 	size_t i;
 
-	add_pair(&table, "version", text_at(reply, "version"));
-	add_pair(&table, "engine", text_at(reply, "engine"));
-	add_pair(&table, "address",
-	         line_format("%s%s", has(reply, "address") ? text_at(reply, "address") : "none yet",
-	                     true_at(reply, "address_clash") ? " (another node has it too)" : "")
-	             .s);
+	table_open(&t, "");
+	fprintf(t.cells, "version\t%s\nengine\t%s\naddress\t%s%s\n", value_at(reply, "version").s,
+	        value_at(reply, "engine").s,
+	        has(reply, "address") ? value_at(reply, "address").s : "none yet",
+	        true_at(reply, "address_clash") ? " (another node has it too)" : "");
 	if (true_at(reply, "prefix_full"))
-		add_pair(&table, "routing", "stopped, since the prefix has no address left");
+		fputs("routing\tstopped, since the prefix has no address left\n", t.cells);
 	if (has(reply, "ipv6_address"))
-		add_pair(&table, "IPv6 address", text_at(reply, "ipv6_address"));
-	add_pair(&table, "packets", true_at(reply, "authenticated") ? "signed" : "not signed");
-	add_pair(&table, "uptime", span_text(json_object_get(reply, "uptime")).s);
-	add_pair(&table, "neighbors", value_text(json_object_get(reply, "neighbors")).s);
-	add_pair(&table, "routes", value_text(json_object_get(reply, "routes")).s);
-	add_pair(&table, "searches", value_text(json_object_get(reply, "searches")).s);
-	add_pair(&table, "held packets",
-	         line_format("%.0f (%.0f bytes)", number_at(reply, "held_packets"),
-	                     number_at(reply, "held_bytes"))
-	             .s);
-	table_finish(&table, out);
+		fprintf(t.cells, "IPv6 address\t%s\n", value_at(reply, "ipv6_address").s);
+	fprintf(t.cells, "packets\t%s\nuptime\t%s\n",
+	        true_at(reply, "authenticated") ? "signed" : "not signed",
+	        duration_at(reply, "uptime").s);
+	fprintf(t.cells, "neighbors\t%s\nroutes\t%s\nsearches\t%s\n",
+	        value_at(reply, "neighbors").s, value_at(reply, "routes").s,
+	        value_at(reply, "searches").s);
+	fprintf(t.cells, "held packets\t%.0f (%.0f bytes)\n", number_at(reply, "held_packets"),
+	        number_at(reply, "held_bytes"));
+	table_finish(&t, out);
 
-	fputc('\n', out);
-	table = table_new(4, "INTERFACE\tMTU\tFEEDBACK\tSTATE");
-	json_array_foreach (json_object_get(reply, "interfaces"), i, iface) {
-		table_add_members(&table, iface, "name", "mtu", "driver_feedback", NULL);
-		table_add(&table,
-		          line_format("%s%s%s", text_at(iface, "state"),
-		                      has(iface, "reason") ? ": " : "", text_at(iface, "reason"))
-		              .s);
-	}
-	table_finish(&table, out);
+	table_open(&t, "\nINTERFACE\tMTU\tFEEDBACK\tSTATE\n");
+	json_array_foreach (json_object_get(reply, "interfaces"), i, iface)
+		fprintf(t.cells, "%s\t%s\t%s\t%s%s%s\n", value_at(iface, "name").s,
+		        value_at(iface, "mtu").s, value_at(iface, "driver_feedback").s,
+		        value_at(iface, "state").s, has(iface, "reason") ? ": " : "",
+		        line_clean(text_at(iface, "reason")).s);
+	table_finish(&t, out);
 }
 
 static void
-add_path(struct table *table, const json_t *path)
+end_row_with_path(FILE *cells, const json_t *path)
 {
-	char text[HOPS_MAX * sizeof("255.255.255.255 > ")] = "-";
-	size_t used = 0;
-
-	for (size_t i = 0; i < LESSER(json_array_size(path), HOPS_MAX); i++)
-		used += (size_t)snprintf(text + used, sizeof(text) - used, "%s%.15s",
-		                         i > 0 ? " > " : "", value_text(json_array_get(path, i)).s);
-	table_add(table, text);
+	for (size_t i = 0; i < GREATER(json_array_size(path), 1); i++)
+		fprintf(cells, "%s%s", i > 0 ? " > " : "\t", value_text(json_array_get(path, i)).s);
+	fputc('\n', cells);
 }
 
-/* A row for each next hop. */
+/* Writes a row for each next hop. */
 static void
-add_route(struct table *table, const json_t *route)
+add_route(FILE *cells, const json_t *route)
 {
 	const json_t *next_hops = json_object_get(route, "next_hops");
 
+	fprintf(cells, "%s\t%s\t%s\t%s", value_at(route, "destination").s,
+	        value_at(route, "hops").s, cost_of(route).s, duration_at(route, "idle").s);
 	for (size_t i = 0; i < GREATER(json_array_size(next_hops), 1); i++) {
 		const json_t *hop = json_array_get(next_hops, i);
 
-		if (i == 0) {
-			table_add_members(table, route, "destination", "hops", NULL);
-			add_cost(table, route);
-			table_add(table, span_text(json_object_get(route, "idle")).s);
-		}
-		while (i > 0 && json_array_size(table->cells) % table->columns < 4)
-			table_add(table, "");
-		table_add_members(table, hop, "node", "interface", NULL);
-		add_path(table, json_object_get(hop, "path"));
+		fprintf(cells, "%s\t%s\t%s", i > 0 ? "\t\t\t" : "", value_at(hop, "node").s,
+		        value_at(hop, "interface").s);
+		end_row_with_path(cells, json_object_get(hop, "path"));
 	}
 }
 
-/* A row for each path, if the engine gives priority traffic paths of its own. */
+/* Prints nothing unless the engine gives priority traffic paths of its own. */
 static void
 print_priority_table(FILE *out, const json_t *routes)
 {
 	const json_t *route, *path;
-	struct table table;
+	struct table t;
 	size_t i, k;
 
 	json_array_foreach (routes, i, route)
@@ -125,34 +103,29 @@ print_priority_table(FILE *out, const json_t *routes)
 			break;
 	if (i == json_array_size(routes))
 		return;
-	table = table_new(3, "DESTINATION\tCLASS\tPRIORITY PATH");
+	table_open(&t, "\nDESTINATION\tCLASS\tPRIORITY PATH\n");
 	json_array_foreach (routes, i, route) {
 		json_array_foreach (json_object_get(route, "priority_paths"), k, path) {
-			table_add(&table, k == 0
-			                      ? value_text(json_object_get(route, "destination")).s
-			                      : "");
-			table_add(&table,
-			          k == 0 ? value_text(json_object_get(route, "priority_class")).s
-			                 : "");
-			add_path(&table, path);
+			fprintf(t.cells, "%s\t%s", k > 0 ? "" : value_at(route, "destination").s,
+			        k > 0 ? "" : value_at(route, "priority_class").s);
+			end_row_with_path(t.cells, path);
 		}
 	}
-	fputc('\n', out);
-	table_finish(&table, out);
+	table_finish(&t, out);
 }
 
 static void
-print_owners(FILE *out, const json_t *route)
+print_originators(FILE *out, const json_t *route)
 {
-	const json_t *owner;
+	const json_t *originator;
 	size_t i;
 
-	fprintf(out, "%s is announced by", value_text(json_object_get(route, "destination")).s);
-	json_array_foreach (json_object_get(route, "owners"), i, owner) {
-		bool in_use = json_equal(owner, json_object_get(route, "node")) &&
+	fprintf(out, "%s is announced by", value_at(route, "destination").s);
+	json_array_foreach (json_object_get(route, "owners"), i, originator) {
+		bool in_use = json_equal(originator, json_object_get(route, "node")) &&
 		              json_array_size(json_object_get(route, "next_hops")) > 0;
 
-		fprintf(out, "%s %s%s", i > 0 ? "," : "", value_text(owner).s,
+		fprintf(out, "%s %s%s", i > 0 ? "," : "", value_text(originator).s,
 		        in_use ? " (in use)" : "");
 	}
 	fputc('\n', out);
@@ -161,24 +134,22 @@ print_owners(FILE *out, const json_t *route)
 static void
 print_route_table(FILE *out, const json_t *routes)
 {
-	struct table table =
-	    table_new(7, "DESTINATION\tHOPS\tCOST\tIDLE\tNEXT HOP\tINTERFACE\tPATH");
+	struct table t;
 	const json_t *route;
 	size_t i;
 
+	table_open(&t, "DESTINATION\tHOPS\tCOST\tIDLE\tNEXT HOP\tINTERFACE\tPATH\n");
 	json_array_foreach (routes, i, route)
-		add_route(&table, route);
-	table_finish(&table, out);
+		add_route(t.cells, route);
+	table_finish(&t, out);
 	print_priority_table(out, routes);
 	json_array_foreach (routes, i, route)
 		if (has(route, "owners"))
-			print_owners(out, route);
+			print_originators(out, route);
 	json_array_foreach (routes, i, route)
 		if (has(route, "kernel_trouble"))
-			fprintf(out, "%s\n",
-			        line_format("%s is not in force: %s", text_at(route, "destination"),
-			                    text_at(route, "kernel_trouble"))
-			            .s);
+			fprintf(out, "%s is not in force: %s\n", value_at(route, "destination").s,
+			        value_at(route, "kernel_trouble").s);
 }
 
 void
@@ -193,106 +164,92 @@ print_routes(FILE *out, json_t *reply)
 void
 print_discovery(FILE *out, json_t *reply)
 {
-	struct line address = value_text(json_object_get(reply, "address"));
+	struct line address = value_at(reply, "address");
 	json_t *routes;
 
 	if (!has(reply, "route")) {
 		fprintf(out, "%s is this node, or behind it\n", address.s);
 		return;
 	}
-	fprintf(out, "found %s in %s\n", address.s, span_text(json_object_get(reply, "time")).s);
+	fprintf(out, "found %s in %s\n", address.s, duration_at(reply, "time").s);
 	routes = json_pack("[O]", json_object_get(reply, "route"));
 	print_route_table(out, routes);
 	json_decref(routes);
 }
 
-static void
-print_strangers(FILE *out, const json_t *strangers)
-{
-	struct table table = table_new(5, "STRANGER\tINTERFACE\tHEARD\tCAUSE\tDETAIL");
-	const json_t *stranger;
-	size_t i;
-
-	json_array_foreach (strangers, i, stranger) {
-		table_add_members(&table, stranger, has(stranger, "node") ? "node" : "link_local",
-		                  "interface", NULL);
-		table_add(&table, span_text(json_object_get(stranger, "last_heard")).s);
-		table_add_members(&table, stranger, "cause", "detail", NULL);
-	}
-	fputc('\n', out);
-	table_finish(&table, out);
-}
-
 void
 print_neighbors(FILE *out, json_t *reply)
 {
-	struct table table = table_new(
-	    11,
-	    "NEIGHBOR\tINTERFACE\tSTATE\tUSED\tSENSING\tFEEDBACK\tCOST\tLOSS\tSIGNAL\tRTT\tHEARD");
 	json_t *neighbors = json_object_get(reply, "neighbors");
-	const json_t *n;
+	const json_t *rejected = json_object_get(reply, "strangers"), *n;
+	struct table t;
 	size_t i;
 
 	sort_by(neighbors, "node");
+	table_open(&t, "NEIGHBOR\tINTERFACE\tSTATE\tUSED\tSENSING\tFEEDBACK\tCOST\tLOSS\tSIGNAL\tRT"
+	               "T\tHEARD\n");
 	json_array_foreach (neighbors, i, n) {
-		table_add_members(&table, n, "node", "interface", "state", "in_use", "sensing",
-		                  "driver_feedback", NULL);
-		add_cost(&table, n);
-		table_add(&table, line_format("%.0f%%", 100 * number_at(n, "loss")).s);
-		table_add(&table, has(n, "signal")
-		                      ? line_format("%.0fdBm", number_at(n, "signal")).s
-		                      : "-");
-		table_add(&table, span_text(json_object_get(n, "rtt")).s);
-		table_add(&table, span_text(json_object_get(n, "last_heard")).s);
+		fprintf(t.cells, "%s\t%s\t%s\t%s\t%s\t%s\t", value_at(n, "node").s,
+		        value_at(n, "interface").s, value_at(n, "state").s, value_at(n, "in_use").s,
+		        value_at(n, "sensing").s, value_at(n, "driver_feedback").s);
+		fprintf(t.cells, "%s\t%.0f%%\t%s%s\t%s\t%s\n", cost_of(n).s,
+		        100 * number_at(n, "loss"), value_at(n, "signal").s,
+		        has(n, "signal") ? "dBm" : "", duration_at(n, "rtt").s,
+		        duration_at(n, "last_heard").s);
 	}
-	table_finish(&table, out);
-	if (json_array_size(json_object_get(reply, "strangers")) > 0)
-		print_strangers(out, json_object_get(reply, "strangers"));
+	table_finish(&t, out);
+	if (json_array_size(rejected) == 0)
+		return;
+
+	table_open(&t, "\nSTRANGER\tINTERFACE\tHEARD\tCAUSE\tDETAIL\n");
+	json_array_foreach (rejected, i, n)
+		fprintf(t.cells, "%s\t%s\t%s\t%s\t%s\n",
+		        value_at(n, has(n, "node") ? "node" : "link_local").s,
+		        value_at(n, "interface").s, duration_at(n, "last_heard").s,
+		        value_at(n, "cause").s, value_at(n, "detail").s);
+	table_finish(&t, out);
 }
 
 void
 print_nodes(FILE *out, json_t *reply)
 {
-	struct table table = table_new(6, "NODE\tHOST NAME\tIDENTITY\tVERSION\tHOPS\t");
-	json_t *nodes = json_object_get(reply, "nodes");
-	const json_t *node;
+	json_t *nodes = json_object_get(reply, "nodes"), *n;
+	struct table t;
 	size_t i;
 
 	sort_by(nodes, "node");
-	json_array_foreach (nodes, i, node) {
-		table_add_members(&table, node, "node", "host_name", "identity", "version", "hops",
-		                  NULL);
-		table_add(&table, true_at(node, "address_clash") ? "address clash" : "");
-	}
-	table_finish(&table, out);
+	table_open(&t, "NODE\tHOST NAME\tIDENTITY\tVERSION\tHOPS\n");
+	json_array_foreach (nodes, i, n)
+		fprintf(t.cells, "%s\t%s\t%s\t%s\t%s\t%s\n", value_at(n, "node").s,
+		        value_at(n, "host_name").s, value_at(n, "identity").s,
+		        value_at(n, "version").s, value_at(n, "hops").s,
+		        true_at(n, "address_clash") ? "address clash" : "");
+	table_finish(&t, out);
 }
 
 void
 print_counters(FILE *out, json_t *reply)
 {
-	struct table table = table_new(3, "COUNTER\tVALUE\tMEANING");
 	const json_t *value;
 	const char *name;
+	struct table t;
 
-	json_object_foreach (json_object_get(reply, "counters"), name, value) {
-		add_pair(&table, line_clean(name).s, value_text(value).s);
-		table_add_members(&table, json_object_get(reply, "help"), name, NULL);
-	}
-	table_finish(&table, out);
+	table_open(&t, "COUNTER\tVALUE\tMEANING\n");
+	json_object_foreach (json_object_get(reply, "counters"), name, value)
+		fprintf(t.cells, "%s\t%s\t%s\n", line_clean(name).s, value_text(value).s,
+		        value_at(json_object_get(reply, "help"), name).s);
+	table_finish(&t, out);
 }
 
 static void
 print_scalar(FILE *out, const json_t *value)
 {
-	if (json_is_string(value)) {
-		fputc('"', out);
-		print_escaped(out, json_string_value(value));
-		fputc('"', out);
-	} else if (json_is_boolean(value)) {
+	if (json_is_string(value))
+		fprintf(out, "\"%s\"", escape(json_string_value(value)).s);
+	else if (json_is_boolean(value))
 		fputs(json_is_true(value) ? "true" : "false", out);
-	} else {
+	else
 		fputs(value_text(value).s, out);
-	}
 }
 
 static void
@@ -328,7 +285,7 @@ print_list(FILE *out, const json_t *list)
 	fputc(of_groups ? ')' : ']', out);
 }
 
-/* As a file that gives the same settings. */
+/* Prints a configuration file that would give the same settings. */
 void
 print_config(FILE *out, json_t *reply)
 {

@@ -2,8 +2,9 @@
 #ifndef TRAILD_CTL_PRINT_H
 #define TRAILD_CTL_PRINT_H
 
-#include <jansson.h>
 #include <stdio.h>
+
+#include "ctl/value.h"
 
 typedef void printer(FILE *out, json_t *reply);
 
@@ -11,7 +12,11 @@ printer print_json, print_status, print_routes, print_neighbors, print_nodes, pr
 printer print_config, print_discovery, print_reloaded, print_event, print_metrics;
 printer print_tree, print_dot, print_netjson;
 
-/* Between double quotes, in the way that libconfig, Graphviz and Prometheus share. */
-void print_escaped(FILE *out, const char *text);
+struct escaped {
+	char s[2 * sizeof(struct line)];
+};
+
+/* The cleaned text, to go between double quotes for libconfig, Graphviz or Prometheus. */
+struct escaped escape(const char *text);
 
 #endif

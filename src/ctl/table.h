@@ -4,20 +4,14 @@
 
 #include <stdio.h>
 
-#include "ctl/value.h"
-
-#define TABLE_COLUMNS_MAX 12
-
 struct table {
-	size_t columns;
-	json_t *cells; /* row after row */
+	FILE *cells; /* write to it, with a tab between cells and a newline after each row */
+	char *text;
+	size_t size;
 };
 
-/* A NULL heading is left out; else its columns are separated by tabs. */
-struct table table_new(size_t columns, const char *heading);
-void table_add(struct table *table, const char *text);
-/* Adds the members that the keys name. They end with NULL. */
-void table_add_members(struct table *table, const json_t *object, ...) __attribute__((sentinel));
+/* The heading is a row, or "". */
+void table_open(struct table *table, const char *heading);
 /* Prints the table, and frees it. */
 void table_finish(struct table *table, FILE *out);
 

@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "ctl/print.h"
-#include "ctl/value.h"
 
 /* Gives the node's entry, which it makes if need be. */
 static json_t *
@@ -23,8 +22,7 @@ graph_link(json_t *graph, const char *from, const char *to, double cost)
 	json_object_set_new(links, to, json_real(GREATER(cost, number_at(links, to))));
 }
 
-/* Nodes by address, each with "links": its neighbors' addresses, and costs that are 0 if unknown.
- */
+/* Gives the nodes by address. Each has "links": the cost to each neighbor, or 0 if unknown. */
 static json_t *
 graph_of(json_t *reply)
 {
@@ -51,7 +49,7 @@ graph_of(json_t *reply)
 
 /* Gives each node that the root reaches a "parent" and "children", by the fewest hops. */
 static void
-span_tree(json_t *graph, json_t *root)
+build_tree(json_t *graph, json_t *root)
 {
 	json_t *queue = json_pack("[O]", root), *node, *cost;
 	const char *id;
@@ -89,9 +87,8 @@ print_tree_label(FILE *out, const json_t *graph, const json_t *node)
 	if (true_at(node, "address_clash"))
 		fputs("  address clash", out);
 	json_object_foreach (links, id, cost) {
-		const json_t *its_parent = json_object_get(json_object_get(graph, id), "parent");
-
-		if (strcmp(id, parent) == 0 || text_is(its_parent, text_at(node, "node")))
+		if (strcmp(id, parent) == 0 ||
+		    text_is(json_object_get(graph, id), "parent", text_at(node, "node")))
 			continue;
 		fprintf(out, "%s%s", lead, line_clean(id).s);
 		lead = ", ";
@@ -99,37 +96,27 @@ print_tree_label(FILE *out, const json_t *graph, const json_t *node)
 	fputc('\n', out);
 }
 
+/* Prints the node and all below it. The lines below it start with the indent. */
 static void
-print_branches(FILE *out, const json_t *graph, json_t *root)
+print_subtree(FILE *out, const json_t *graph, const json_t *node, const char *indent)
 {
 	static const char *const strokes[2][4] = {
-		{ "    ", "|   ", "`-- ", "|-- " },
-		{ "    ", "│   ", "└── ", "├── " },
+		{ "`-- ", "|-- ", "    ", "|   " },
+		{ "└── ", "├── ", "    ", "│   " },
 	};
 	const char *const *stroke = strokes[strcmp(nl_langinfo(CODESET), "UTF-8") == 0];
-	/* For each depth, the children that are still to be drawn. */
-	json_t *stack = json_pack("[O]", json_object_get(root, "children"));
-	size_t depth;
+	const json_t *children = json_object_get(node, "children"), *child;
+	size_t i;
 
-	print_tree_label(out, graph, root);
-	while ((depth = json_array_size(stack)) > 0) {
-		json_t *siblings = json_array_get(stack, depth - 1);
-		const json_t *node = json_array_get(siblings, 0);
+	print_tree_label(out, graph, node);
+	json_array_foreach (children, i, child) {
+		bool more = i + 1 < json_array_size(children);
+		json_t *deeper = json_sprintf("%s%s", indent, stroke[2 + more]);
 
-		if (node == NULL) {
-			json_array_remove(stack, depth - 1);
-			continue;
-		}
-		json_array_remove(siblings, 0); /* the graph still holds it */
-		for (size_t i = 0; i < depth; i++) {
-			bool more = json_array_size(json_array_get(stack, i)) > 0;
-
-			fputs(stroke[(i + 1 == depth ? 2 : 0) + more], out);
-		}
-		print_tree_label(out, graph, node);
-		json_array_append(stack, json_object_get(node, "children"));
+		fprintf(out, "%s%s", indent, stroke[more]);
+		print_subtree(out, graph, child, json_string_value(deeper));
+		json_decref(deeper);
 	}
-	json_decref(stack);
 }
 
 void
@@ -139,14 +126,14 @@ print_tree(FILE *out, json_t *reply)
 	json_t *node = json_object_get(graph, text_at(reply, "node"));
 	const char *id;
 
-	span_tree(graph, node);
-	print_branches(out, graph, node);
+	build_tree(graph, node);
+	print_subtree(out, graph, node, "");
 	json_object_foreach (graph, id, node) {
 		if (has(node, "parent"))
 			continue;
 		fputs("\nby links that were not reported:\n", out);
-		span_tree(graph, node);
-		print_branches(out, graph, node);
+		build_tree(graph, node);
+		print_subtree(out, graph, node, "");
 	}
 	json_decref(graph);
 }
@@ -154,18 +141,13 @@ print_tree(FILE *out, json_t *reply)
 static void
 print_dot_node(FILE *out, const json_t *node, bool is_self)
 {
-	struct line name = line_clean(text_at(node, "host_name"));
+	struct escaped name = escape(text_at(node, "host_name"));
 
-	fputs("\t\"", out);
-	print_escaped(out, text_at(node, "node"));
-	fputs(name.s[0] != '\0' ? "\" [label=\"\\N\\n" : "\" [label=\"\\N", out);
-	for (const char *at = name.s; *at != '\0'; at++) {
-		/* Graphviz reads HTML entities in any label. */
-		if (*at == '&')
-			fputs("&amp;", out);
-		else
-			fprintf(out, *at == '"' || *at == '\\' ? "\\%c" : "%c", *at);
-	}
+	fprintf(out, "\t\"%s\" [label=\"\\N%s", escape(text_at(node, "node")).s,
+	        name.s[0] != '\0' ? "\\n" : "");
+	/* Graphviz reads HTML entities in any label. */
+	for (const char *at = name.s; *at != '\0'; at++)
+		fprintf(out, *at == '&' ? "%camp;" : "%c", *at);
 	fprintf(out, "\"%s];\n", is_self ? ", style=bold" : "");
 }
 
@@ -182,14 +164,10 @@ print_dot(FILE *out, json_t *reply)
 		json_object_foreach (json_object_get(node, "links"), to, cost) {
 			if (strcmp(from, to) > 0)
 				continue;
-			fputs("\t\"", out);
-			print_escaped(out, from);
-			fputs("\" -- \"", out);
-			print_escaped(out, to);
+			fprintf(out, "\t\"%s\" -- \"%s\"", escape(from).s, escape(to).s);
 			if (json_real_value(cost) > 0)
-				fprintf(out, "\" [label=\"%.1f\"];\n", json_real_value(cost));
-			else
-				fputs("\";\n", out);
+				fprintf(out, " [label=\"%.1f\"]", json_real_value(cost));
+			fputs(";\n", out);
 		}
 	}
 	fputs("}\n", out);

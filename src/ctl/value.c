@@ -34,9 +34,9 @@ has(const json_t *object, const char *key)
 }
 
 bool
-text_is(const json_t *value, const char *text)
+text_is(const json_t *object, const char *key, const char *text)
 {
-	return json_is_string(value) && strcmp(json_string_value(value), text) == 0;
+	return strcmp(text_at(object, key), text) == 0;
 }
 
 struct line
@@ -54,12 +54,18 @@ value_text(const json_t *value)
 }
 
 struct line
-span_text(const json_t *seconds)
+value_at(const json_t *object, const char *key)
 {
-	double exact = json_number_value(seconds);
+	return value_text(json_object_get(object, key));
+}
+
+struct line
+duration_at(const json_t *object, const char *key)
+{
+	double exact = number_at(object, key);
 	long whole = (long)CLAMP(exact, 0, INT32_MAX);
 
-	if (!json_is_number(seconds))
+	if (!json_is_number(json_object_get(object, key)))
 		return line_clean("-");
 	if (whole < 1)
 		return line_format("%.*fms", exact < 0.01 ? 1 : 0, exact * 1000);

@@ -10,12 +10,13 @@ const char *text_at(const json_t *object, const char *key);
 double number_at(const json_t *object, const char *key);
 bool true_at(const json_t *object, const char *key);
 bool has(const json_t *object, const char *key); /* and it is not null */
-bool text_is(const json_t *value, const char *text);
+bool text_is(const json_t *object, const char *key, const char *text);
 
 /* Any scalar, safe for a terminal. "-" if there is none. */
 struct line value_text(const json_t *value);
-/* A span, as roughly as a person wants it: 1.2ms, 4s, 3m20s, 5h02m, 12d03h. */
-struct line span_text(const json_t *seconds);
+struct line value_at(const json_t *object, const char *key);
+/* Seconds, as roughly as a person wants them: 1.2ms, 4s, 3m20s, 5h02m, 12d03h. */
+struct line duration_at(const json_t *object, const char *key);
 
 /* Sorts objects by a member: addresses and prefixes by value, other texts by name. */
 void sort_by(json_t *array, const char *key);

@@ -64,8 +64,6 @@ remove_stale_socket(const struct socket_file *file, struct line *problem)
 {
 	const char *path = file->address.sun_path;
 	struct stat st;
-	bool stale;
-	int fd;
 
 	if (lstat(path, &st) != 0)
 		return true;
@@ -73,13 +71,9 @@ remove_stale_socket(const struct socket_file *file, struct line *problem)
 		return refuse(problem,
 		              "%s exists and is not a socket; choose another path with --socket",
 		              path);
-	fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-	if (fd < 0)
-		return cannot_make(file, errno, problem);
-	stale = connect(fd, (const struct sockaddr *)&file->address, sizeof(file->address)) != 0 &&
-	        errno == ECONNREFUSED;
-	close(fd);
-	if (!stale)
+	/* A socket whose connect() was refused can still be bound. */
+	if (connect(file->fd, (struct sockaddr *)&file->address, sizeof(file->address)) == 0 ||
+	    errno != ECONNREFUSED)
 		return already_running(file, problem);
 	return unlink(path) == 0 || cannot_make(file, errno, problem);
 }
@@ -87,30 +81,22 @@ remove_stale_socket(const struct socket_file *file, struct line *problem)
 static bool
 bind_socket(struct socket_file *file, struct line *problem)
 {
-	int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-	mode_t mask;
-	bool bound;
+	mode_t mask = umask(0117);
 
-	if (fd < 0)
-		return cannot_make(file, errno, problem);
-	mask = umask(0117);
-	bound = bind(fd, (const struct sockaddr *)&file->address, sizeof(file->address)) == 0;
+	file->bound = bind(file->fd, (struct sockaddr *)&file->address, sizeof(file->address)) == 0;
 	umask(mask);
-	if (!bound) {
-		cannot_make(file, errno, problem);
-		close(fd);
-		return false;
-	}
-	file->fd = fd;
-	return listen(fd, BACKLOG) == 0 || cannot_make(file, errno, problem);
+	return (file->bound && listen(file->fd, BACKLOG) == 0) || cannot_make(file, errno, problem);
 }
 
 bool
 socket_file_open(struct socket_file *file, const char *path, struct line *problem)
 {
-	*file = (struct socket_file){ .fd = -1, .lock_fd = -1, .address.sun_family = AF_UNIX };
+	*file = (struct socket_file){ .lock_fd = -1, .address.sun_family = AF_UNIX };
 	snprintf(file->address.sun_path, sizeof(file->address.sun_path), "%s", path);
 	snprintf(file->lock_path, sizeof(file->lock_path), "%s.lock", file->address.sun_path);
+	file->fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+	if (file->fd < 0)
+		return cannot_make(file, errno, problem);
 	if (take_lock(file, problem) && remove_stale_socket(file, problem) &&
 	    bind_socket(file, problem))
 		return true;
@@ -121,13 +107,13 @@ socket_file_open(struct socket_file *file, const char *path, struct line *proble
 void
 socket_file_close(struct socket_file *file)
 {
-	if (file->fd >= 0) {
+	if (file->bound)
 		unlink(file->address.sun_path);
+	if (file->fd >= 0)
 		close(file->fd);
-	}
 	if (file->lock_fd >= 0) {
 		unlink(file->lock_path);
 		close(file->lock_fd);
 	}
-	file->fd = file->lock_fd = -1;
+	*file = (struct socket_file){ .fd = -1, .lock_fd = -1 };
 }

@@ -8,6 +8,7 @@
 
 struct socket_file {
 	int fd, lock_fd;
+	bool bound;
 	struct sockaddr_un address;
 	char lock_path[SOCKET_PATH_SIZE + sizeof(".lock")];
 };

@@ -2,8 +2,9 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "ctl/command.h"
 #include "config/internal.h"
+#include "ctl/client.h"
+#include "ctl/command.h"
 #include "support.h"
 
 static struct invocation call;
@@ -78,18 +79,20 @@ keygen_makes_a_private_key_and_replaces_none(void **state)
 static void
 the_socket_comes_from_the_flag_or_the_file(void **state)
 {
-	char socket[PATH_SIZE];
+	struct client client;
 
 	(void)state;
 	write_text_to("c", "control_socket = \"/run/from-file\";");
-	assert_true(command_socket(&(struct invocation){ .config = "c" }, socket, &problem));
-	assert_string_equal(socket, "/run/from-file");
-	assert_true(command_socket(&(struct invocation){ .config = "c", .socket = "given" }, socket,
-	                           &problem));
-	assert_string_equal(socket, "given");
+	client_init(&client, NULL, "c");
+	assert_string_equal(client.socket, "/run/from-file");
+	assert_string_equal(client.config_problem.s, "");
 	write_text_to("c", "broken");
-	assert_false(command_socket(&(struct invocation){ .config = "c" }, socket, &problem));
-	assert_string_equal(socket, DEFAULT_SOCKET);
+	client_init(&client, "given", "c");
+	assert_string_equal(client.socket, "given");
+	assert_string_equal(client.config_problem.s, "");
+	client_init(&client, NULL, "c");
+	assert_string_equal(client.socket, DEFAULT_SOCKET);
+	assert_contains(client.config_problem.s, "c:");
 }
 
 int

@@ -1,11 +1,13 @@
 #include <string.h>
 
-#include "ctl/doctor/check.h"
+#include "ctl/doctor/internal.h"
 #include "support.h"
 
-#define UP .name = "wlan0", .index = 1, .up = true, .mtu = 1500
-#define IBSS UP, .carrier = true, .mode = RADIO_IBSS
-#define MESH UP, .carrier = true, .mode = RADIO_MESH
+#define PRESENT .name = "wlan0", .dev.ifindex = 1
+#define UP PRESENT, .dev.up = true, .dev.mtu = 1500
+#define WIRED PRESENT, .dev.up = true, .dev.carrier = true, .dev.ethernet = true
+#define IBSS UP, .dev.carrier = true, .mode = NL80211_IFTYPE_ADHOC
+#define MESH UP, .dev.carrier = true, .mode = NL80211_IFTYPE_MESH_POINT
 #define STATUS                                                                                     \
 	"{'address': '10.0.0.1/8', 'authenticated': true, 'interfaces': [{'name': 'wlan0', "       \
 	"'state': 'up', 'mtu': 1500}]}"
@@ -37,21 +39,23 @@ interfaces_are_judged(void **state)
 	} cases[] = {
 		{ { IBSS }, "ok:interface" },
 		{ { MESH }, "ok:interface" },
-		{ { UP, .carrier = true }, "ok:interface" },
-		{ { UP }, "fault:no_carrier" },
-		{ { UP, .carrier = true, .not_ethernet = true }, "fault:interface_type" },
-		{ { IBSS, .dormant = true }, "fault:interface_dormant" },
-		{ { IBSS, .enslaved = true }, "fault:interface_enslaved" },
+		{ { WIRED, .dev.mtu = 1500 }, "ok:interface" },
+		{ { UP, .dev.ethernet = true }, "fault:no_carrier" },
+		{ { UP, .dev.carrier = true }, "fault:interface_type" },
+		{ { IBSS, .dev.dormant = true }, "fault:interface_dormant" },
+		{ { IBSS, .dev.enslaved = true }, "fault:interface_enslaved" },
 		{ { .name = "wlan0" }, "fault:interface_absent" },
-		{ { "wlan0", 1, .mtu = 1500, .mode = RADIO_IBSS }, "fault:interface_down" },
-		{ { "wlan0", 1, .mtu = 1500, .mode = RADIO_IBSS, .soft_blocked = true },
+		{ { PRESENT, .dev.mtu = 1500, .mode = NL80211_IFTYPE_ADHOC },
+		  "fault:interface_down" },
+		{ { PRESENT, .dev.mtu = 1500, .mode = NL80211_IFTYPE_ADHOC, .soft_blocked = true },
 		  "fault:radio_blocked fault:interface_down" },
-		{ { "wlan0", 1, true, true, .mtu = 1279 }, "fault:interface_mtu" },
-		{ { "wlan0", 1, true, true, .mtu = 1280 }, "ok:interface" },
+		{ { WIRED, .dev.mtu = 1279 }, "fault:interface_mtu" },
+		{ { WIRED, .dev.mtu = 1280 }, "ok:interface" },
 		{ { IBSS, .hard_blocked = true }, "fault:radio_blocked" },
-		{ { UP, .mode = RADIO_IBSS }, "fault:radio_not_joined" },
-		{ { UP, .mode = RADIO_MESH, .mesh_forwards = true }, "fault:radio_not_joined" },
-		{ { UP, .mode = RADIO_OTHER }, "fault:radio_mode" },
+		{ { UP, .mode = NL80211_IFTYPE_ADHOC }, "fault:radio_not_joined" },
+		{ { UP, .mode = NL80211_IFTYPE_MESH_POINT, .mesh_forwards = true },
+		  "fault:radio_not_joined" },
+		{ { UP, .mode = NL80211_IFTYPE_AP }, "fault:radio_mode" },
 		{ { MESH, .mesh_forwards = true }, "fault:mesh_forwarding" },
 		{ { MESH, .mesh_learns = true }, "fault:mesh_forwarding" },
 		{ { IBSS, .power_save = true }, "warning:power_save" },
@@ -59,10 +63,10 @@ interfaces_are_judged(void **state)
 		{ { IBSS, .network_manager = true, .network_manager_connected = true,
 		    .wpa_supplicant = true },
 		  "ok:interface" },
-		{ { UP, .mode = RADIO_STATION, .network_manager = true,
+		{ { UP, .mode = NL80211_IFTYPE_STATION, .network_manager = true,
 		    .network_manager_connected = true },
 		  "fault:radio_mode warning:network_manager" },
-		{ { UP, .mode = RADIO_STATION, .wpa_supplicant = true },
+		{ { UP, .mode = NL80211_IFTYPE_STATION, .wpa_supplicant = true },
 		  "fault:radio_mode warning:wpa_supplicant" },
 		{ { MESH, .wpa_supplicant = true }, "ok:interface" },
 	};
@@ -105,7 +109,7 @@ static void
 neighbors_are_judged(void **state)
 {
 #define NEIGHBOR(members) "{'neighbors': [{'interface': 'wlan0', " members "}]}"
-#define STRANGER(cause, silent)                                                                    \
+#define REJECTED(cause, silent)                                                                    \
 	"{'strangers': [{'interface': 'wlan0', 'cause': '" cause "', 'last_heard': " #silent "}]}"
 	static const char *const cases[][2] = {
 		{ "{}", "fault:no_neighbors" },
@@ -115,14 +119,14 @@ neighbors_are_judged(void **state)
 		{ NEIGHBOR("'state': 'up', 'last_heard': 1, 'mtu': 1400"),
 		  "warning:neighbor_mtu ok:neighbors" },
 		{ "{'neighbors': [{'interface': 'eth0', 'state': 'up'}]}", "fault:no_neighbors" },
-		{ STRANGER("key", 1), "fault:neighbor_key" },
-		{ STRANGER("engine", 1), "fault:neighbor_engine" },
-		{ STRANGER("prefix", 1), "fault:neighbor_prefix" },
-		{ STRANGER("version", 1), "fault:neighbor_version" },
-		{ STRANGER("address", 1), "fault:address_clash" },
-		{ STRANGER("novel", 1), "fault:neighbor_refused" },
-		{ STRANGER("key", 30), "warning:neighbor_key fault:no_neighbors" },
-		{ STRANGER("key", 3000), "fault:no_neighbors" },
+		{ REJECTED("key", 1), "fault:neighbor_key" },
+		{ REJECTED("engine", 1), "fault:neighbor_engine" },
+		{ REJECTED("prefix", 1), "fault:neighbor_prefix" },
+		{ REJECTED("version", 1), "fault:neighbor_version" },
+		{ REJECTED("address", 1), "fault:address_clash" },
+		{ REJECTED("novel", 1), "fault:neighbor_refused" },
+		{ REJECTED("key", 30), "warning:neighbor_key fault:no_neighbors" },
+		{ REJECTED("key", 3000), "fault:no_neighbors" },
 	};
 	json_t *status = json_of(STATUS);
 
@@ -172,7 +176,8 @@ a_firewall_that_was_not_read_is_not_called_open(void **state)
 	json_t *findings = json_array();
 
 	(void)state;
-	check_firewall(findings, &(struct firewall_info){ .legacy = true }, &(struct traffic){ 0 });
+	check_firewall(findings, &(struct firewall_info){ .legacy = true },
+	               &(struct host_settings){ 0 });
 	assert_findings(findings, "unknown:firewall_unread unknown:firewall_unread");
 }
 

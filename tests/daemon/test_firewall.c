@@ -1,7 +1,7 @@
 /* tests/mesh/test_ctl_doctor.py checks the same judge against nft and the kernel. */
 #include <stdio.h>
 
-#include "ctl/doctor/firewall.h"
+#include "ctl/doctor/internal.h"
 #include "support.h"
 
 #define HERE "'family': 'inet', 'table': 't'"
@@ -17,7 +17,7 @@
 #define JUMP(how) "{'" how "': {'target': 'sub'}}"
 
 static void
-a_packet_meets_its_fate(void **state)
+a_packet_meets_its_verdict(void **state)
 {
 	static const char *const cases[][3] = {
 		{ "accept", "", "passes" },
@@ -61,13 +61,14 @@ a_packet_meets_its_fate(void **state)
 		       "{'vmap': {'key': " IFACE ", 'data': {'set': [['wlan0', " ACCEPT "]]}}}"),
 		  "passes" },
 	};
-	const struct trial_packet packet = {
-		WAY_IN, "wlan0", "", { { 0xfe, 0x80, [15] = 1 } }, { { 0xff, 0x12 } }, "udp", 8724,
+	const struct test_packet packet = {
+		DIRECTION_IN,       "wlan0", "",   { { 0xfe, 0x80, [15] = 1 } },
+		{ { 0xff, 0x12 } }, "udp",   8724,
 	};
 
 	(void)state;
 	for (size_t i = 0; i < COUNT_OF(cases); i++) {
-		struct packet_fate fate;
+		struct verdict verdict;
 		char text[2048];
 		json_t *ruleset;
 
@@ -78,11 +79,11 @@ a_packet_meets_its_fate(void **state)
 		    "{'chain': {" HERE ", 'name': 'in', 'hook': 'input', 'policy': '%s'}}%s]}",
 		    cases[i][0], cases[i][1]);
 		ruleset = json_of(text);
-		fate = firewall_try(ruleset, &packet);
+		verdict = firewall_try(ruleset, &packet);
 		assert_string_equal(line_format("%zu %s", i,
-		                                !fate.dropped   ? "passes"
-		                                : fate.doubtful ? "doubtful"
-		                                                : "dropped")
+		                                !verdict.dropped   ? "passes"
+		                                : verdict.doubtful ? "doubtful"
+		                                                   : "dropped")
 		                        .s,
 		                    line_format("%zu %s", i, cases[i][2]).s);
 		json_decref(ruleset);
@@ -92,7 +93,7 @@ a_packet_meets_its_fate(void **state)
 int
 main(void)
 {
-	const struct CMUnitTest tests[] = { cmocka_unit_test(a_packet_meets_its_fate) };
+	const struct CMUnitTest tests[] = { cmocka_unit_test(a_packet_meets_its_verdict) };
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
 }

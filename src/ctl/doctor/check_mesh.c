@@ -1,9 +1,9 @@
 /* What the running daemon's replies say of it and of its neighbors. */
 #include <string.h>
 
-#include "ctl/doctor/check.h"
+#include "ctl/doctor/internal.h"
 
-#define STRANGER_FORGOTTEN 60 /* seconds */
+#define REJECTED_AGE_MAX 60 /* seconds for which a silent rejected neighbor is still reported */
 
 void
 check_daemon(json_t *findings, const json_t *status, const json_t *routes)
@@ -55,7 +55,7 @@ check_daemon(json_t *findings, const json_t *status, const json_t *routes)
 }
 
 static void
-check_stranger(json_t *findings, const json_t *stranger, bool answered)
+check_rejected(json_t *findings, const json_t *peer, bool answered)
 {
 	static const struct {
 		const char *cause, *name, *trouble, *cure;
@@ -75,19 +75,13 @@ check_stranger(json_t *findings, const json_t *stranger, bool answered)
 	};
 	size_t i = 0;
 
-	while (causes[i].cause != NULL && strcmp(causes[i].cause, text_at(stranger, "cause")) != 0)
+	while (causes[i].cause != NULL && strcmp(causes[i].cause, text_at(peer, "cause")) != 0)
 		i++;
 	finding(findings, answered ? SEVERITY_FAULT : SEVERITY_WARNING, causes[i].name,
 	        causes[i].cure, "%s on %s %s (%s; heard %s ago)",
-	        text_at(stranger, has(stranger, "node") ? "node" : "link_local"),
-	        text_at(stranger, "interface"), causes[i].trouble, text_at(stranger, "detail"),
-	        span_text(json_object_get(stranger, "last_heard")).s);
-}
-
-static bool
-is_on(const json_t *peer, const json_t *iface)
-{
-	return strcmp(text_at(peer, "interface"), text_at(iface, "name")) == 0;
+	        text_at(peer, has(peer, "node") ? "node" : "link_local"),
+	        text_at(peer, "interface"), causes[i].trouble, text_at(peer, "detail"),
+	        duration_at(peer, "last_heard").s);
 }
 
 static void
@@ -105,35 +99,34 @@ check_mtu(json_t *findings, const json_t *neighbor, const json_t *iface)
 }
 
 static void
-check_range(json_t *findings, const json_t *iface, const json_t *neighbors, double since)
+check_neighbors_on(json_t *findings, const json_t *iface, const json_t *neighbors, double since)
 {
-	size_t answered = 0, strangers = 0, i;
+	const char *name = text_at(iface, "name");
+	size_t answered = 0, rejected = 0, i;
 	const json_t *peer;
 
 	json_array_foreach (json_object_get(neighbors, "neighbors"), i, peer) {
-		const json_t *state = json_object_get(peer, "state");
-
-		if (!is_on(peer, iface) || number_at(peer, "last_heard") > since ||
-		    !(text_is(state, "up") || text_is(state, "suspect")))
+		if (!text_is(peer, "interface", name) || number_at(peer, "last_heard") > since ||
+		    !(text_is(peer, "state", "up") || text_is(peer, "state", "suspect")))
 			continue;
 		answered++;
 		check_mtu(findings, peer, iface);
 	}
 	json_array_foreach (json_object_get(neighbors, "strangers"), i, peer) {
-		if (!is_on(peer, iface) || number_at(peer, "last_heard") > STRANGER_FORGOTTEN)
+		if (!text_is(peer, "interface", name) ||
+		    number_at(peer, "last_heard") > REJECTED_AGE_MAX)
 			continue;
-		strangers += number_at(peer, "last_heard") <= since;
-		check_stranger(findings, peer, number_at(peer, "last_heard") <= since);
+		rejected += number_at(peer, "last_heard") <= since;
+		check_rejected(findings, peer, number_at(peer, "last_heard") <= since);
 	}
 	if (answered > 0)
 		finding(findings, SEVERITY_OK, "neighbors", NULL, "%zu neighbor%s on %s", answered,
-		        answered == 1 ? " answers" : "s answer", text_at(iface, "name"));
-	else if (strangers == 0)
+		        answered == 1 ? " answers" : "s answer", name);
+	else if (rejected == 0)
 		finding(findings, SEVERITY_FAULT, "no_neighbors",
 		        "check that another node is in range and runs traild, with the same cell, "
-		        "channel "
-		        "and port; run the doctor there too",
-		        "no neighbor answers on %s", text_at(iface, "name"));
+		        "channel and port; run the doctor there too",
+		        "no neighbor answers on %s", name);
 }
 
 void
@@ -143,6 +136,6 @@ check_neighbors(json_t *findings, const json_t *status, const json_t *neighbors,
 	size_t i;
 
 	json_array_foreach (json_object_get(status, "interfaces"), i, iface)
-		if (strcmp(text_at(iface, "state"), "up") == 0)
-			check_range(findings, iface, neighbors, since);
+		if (text_is(iface, "state", "up"))
+			check_neighbors_on(findings, iface, neighbors, since);
 }

@@ -1,12 +1,15 @@
 #include <string.h>
 
-#include "ctl/doctor/check.h"
-#include "ctl/doctor/firewall.h"
+#include "ctl/doctor/internal.h"
 #include "linux/numbers.h"
 
 #define KERNEL_MAJOR 5
 #define KERNEL_MINOR 13 /* nftables tables with an owner */
 #define IPV6_MTU_MIN 1280
+#define JOIN_CURE                                                                                  \
+	"run \"systemctl enable traild-radio@%1$s; systemctl restart traild-radio@%1$s\", or "     \
+	"\"traild-radio join %1$s\" for this boot only; either ends a connection to an access "    \
+	"point"
 
 static const char *const severities[] = {
 	[SEVERITY_OK] = "ok",
@@ -37,7 +40,7 @@ findings_have_fault(const json_t *findings)
 	size_t i;
 
 	json_array_foreach (findings, i, item)
-		if (strcmp(text_at(item, "severity"), severities[SEVERITY_FAULT]) == 0)
+		if (text_is(item, "severity", severities[SEVERITY_FAULT]))
 			return true;
 	return false;
 }
@@ -79,116 +82,89 @@ check_kernel(json_t *findings, const struct kernel_info *info)
 		        info->major, info->minor);
 }
 
-static bool
-is_joined(const struct iface_info *f)
-{
-	return (f->mode == RADIO_IBSS || f->mode == RADIO_MESH) && f->up && f->carrier;
-}
+/* A finding about an interface. In the text and the cure, %1$s is the interface's name. */
+struct iface_check {
+	bool found;
+	enum severity severity;
+	const char *name, *text, *cure;
+};
 
-static struct line
-join_cure(const char *name)
-{
-	return line_format("run \"systemctl enable traild-radio@%s; systemctl restart "
-	                   "traild-radio@%s\", or \"traild-radio join %s\" for this boot only; "
-	                   "either ends a connection to an access point",
-	                   name, name, name);
-}
-
-/* Either program may be what joined the radio to the mesh, and then it is welcome. */
 static void
-check_holder(json_t *findings, const struct iface_info *f)
+add_findings(json_t *findings, const char *iface, const struct iface_check *checks, size_t count)
 {
-	if (f->network_manager && !(f->network_manager_connected && is_joined(f)))
-		finding(
-		    findings, SEVERITY_WARNING, "network_manager",
-		    line_format(
-		        "run \"traild-radio join %s\", which takes it over; or let NetworkManager "
-		        "join the mesh, with the profile that traild-radio(8) names",
-		        f->name)
-		        .s,
-		    "NetworkManager holds %s, and may change its mode or scan at any time",
-		    f->name);
-	else if (f->wpa_supplicant && !f->network_manager && !is_joined(f))
-		finding(findings, SEVERITY_WARNING, "wpa_supplicant",
-		        line_format(
-		            "stop the wpa_supplicant that serves %s, as with \"systemctl disable "
-		            "--now wpa_supplicant@%s\"; or let it join the mesh",
-		            f->name, f->name)
-		            .s,
-		        "wpa_supplicant holds %s, and has not joined it to a mesh", f->name);
+	for (const struct iface_check *c = checks; c < checks + count; c++)
+		if (c->found)
+			finding(findings, c->severity, c->name, line_format(c->cure, iface).s,
+			        c->text, iface);
 }
 
 static void
 check_radio(json_t *findings, const struct iface_info *f)
 {
-	const char *name = f->name;
+	bool mesh = f->mode == NL80211_IFTYPE_MESH_POINT,
+	     peer_to_peer = mesh || f->mode == NL80211_IFTYPE_ADHOC;
+	bool joined = peer_to_peer && f->dev.up && f->dev.carrier;
+	const struct iface_check checks[] = {
+		{ f->hard_blocked, SEVERITY_FAULT, "radio_blocked", "%1$s is blocked by hardware",
+		  "turn on the radio's switch, or enable it in the firmware's settings" },
+		{ f->soft_blocked && !f->hard_blocked, SEVERITY_FAULT, "radio_blocked",
+		  "%1$s is blocked by rfkill",
+		  "run \"rfkill unblock wifi\"; on a Raspberry Pi, set the Wi-Fi country with "
+		  "raspi-config" },
+		{ f->mode == NL80211_IFTYPE_STATION, SEVERITY_FAULT, "radio_mode",
+		  "%1$s is a client of access points, and not in IBSS or mesh mode", JOIN_CURE },
+		{ !peer_to_peer && f->mode != NL80211_IFTYPE_STATION, SEVERITY_FAULT, "radio_mode",
+		  "%1$s is an access point or a monitor, and not in IBSS or mesh mode", JOIN_CURE },
+		{ peer_to_peer && f->dev.up && !joined, SEVERITY_FAULT, "radio_not_joined",
+		  mesh ? "%1$s has not joined a mesh" : "%1$s has not joined a cell", JOIN_CURE },
+		{ mesh && joined && (f->mesh_forwards || f->mesh_learns), SEVERITY_FAULT,
+		  "mesh_forwarding",
+		  f->mesh_forwards ? "802.11s on %1$s forwards frames underneath traild"
+		                   : "802.11s on %1$s chooses paths of its own underneath traild",
+		  "run \"iw dev %1$s set mesh_param mesh_fwding=0 mesh_nolearn=1\"" },
+		{ f->power_save, SEVERITY_WARNING, "power_save",
+		  "power save is on for %1$s, which delays and loses frames",
+		  "run \"iw dev %1$s set power_save off\"" },
+		/* Either of these programs is welcome if it has joined the radio to the mesh. */
+		{ f->network_manager && !(f->network_manager_connected && joined), SEVERITY_WARNING,
+		  "network_manager",
+		  "NetworkManager holds %1$s, and may change its mode or scan at any time",
+		  "run \"traild-radio join %1$s\", which takes it over; or let NetworkManager join "
+		  "the mesh, with the profile that traild-radio(8) names" },
+		{ f->wpa_supplicant && !f->network_manager && !joined, SEVERITY_WARNING,
+		  "wpa_supplicant", "wpa_supplicant holds %1$s, and has not joined it to a mesh",
+		  "stop the wpa_supplicant that serves %1$s, as with \"systemctl disable --now "
+		  "wpa_supplicant@%1$s\"; or let it join the mesh" },
+	};
 
-	if (f->hard_blocked)
-		finding(findings, SEVERITY_FAULT, "radio_blocked",
-		        "turn on the radio's switch, or enable it in the firmware's settings",
-		        "%s is blocked by hardware", name);
-	else if (f->soft_blocked)
-		finding(findings, SEVERITY_FAULT, "radio_blocked",
-		        "run \"rfkill unblock wifi\"; on a Raspberry Pi, set the Wi-Fi country "
-		        "with raspi-config",
-		        "%s is blocked by rfkill", name);
-	if (f->mode != RADIO_IBSS && f->mode != RADIO_MESH)
-		finding(findings, SEVERITY_FAULT, "radio_mode", join_cure(name).s,
-		        "%s is %s, and not in IBSS or mesh mode", name,
-		        f->mode == RADIO_STATION ? "a client of access points"
-		                                 : "an access point or a monitor");
-	else if (f->up && !f->carrier)
-		finding(findings, SEVERITY_FAULT, "radio_not_joined", join_cure(name).s,
-		        "%s has not joined a %s", name, f->mode == RADIO_IBSS ? "cell" : "mesh");
-	if (f->mode == RADIO_MESH && is_joined(f) && (f->mesh_forwards || f->mesh_learns))
-		finding(findings, SEVERITY_FAULT, "mesh_forwarding",
-		        line_format("run \"iw dev %s set mesh_param mesh_fwding=0 mesh_nolearn=1\"",
-		                    name)
-		            .s,
-		        "802.11s on %s %s underneath traild", name,
-		        f->mesh_forwards ? "forwards frames" : "chooses paths of its own");
-	if (f->power_save)
-		finding(findings, SEVERITY_WARNING, "power_save",
-		        line_format("run \"iw dev %s set power_save off\"", name).s,
-		        "power save is on for %s, which delays and loses frames", name);
-	check_holder(findings, f);
+	add_findings(findings, f->name, checks, COUNT_OF(checks));
 }
 
 static void
-check_link(json_t *findings, const struct iface_info *f)
+check_link(json_t *findings, const char *name, const struct netdev *dev, bool radio)
 {
-	const char *name = f->name;
+	const struct iface_check checks[] = {
+		{ !dev->up, SEVERITY_FAULT, "interface_down", "%1$s is down",
+		  radio ? JOIN_CURE : "run \"ip link set %1$s up\"" },
+		{ dev->up && !dev->carrier && !radio, SEVERITY_FAULT, "no_carrier",
+		  "%1$s has no carrier", "check the cable, and its other end" },
+		{ dev->up && dev->carrier && dev->dormant, SEVERITY_FAULT, "interface_dormant",
+		  "%1$s is dormant",
+		  "if no supplicant is meant to authenticate it, run \"ip link set %1$s mode "
+		  "default state up\"" },
+		{ dev->enslaved, SEVERITY_FAULT, "interface_enslaved",
+		  "%1$s is a port of a bridge or a bond",
+		  "run \"ip link set %1$s nomaster\", or give traild the bridge or bond instead" },
+		{ !dev->ethernet && !radio, SEVERITY_FAULT, "interface_type",
+		  "%1$s is neither Wi-Fi nor Ethernet",
+		  "name another; a tunnel must carry Ethernet, as VXLAN and GRETAP do" },
+	};
 
-	if (!f->up)
-		finding(findings, SEVERITY_FAULT, "interface_down",
-		        f->mode != RADIO_NONE ? join_cure(name).s
-		                              : line_format("run \"ip link set %s up\"", name).s,
-		        "%s is down", name);
-	else if (!f->carrier && f->mode == RADIO_NONE)
-		finding(findings, SEVERITY_FAULT, "no_carrier",
-		        "check the cable, and its other end", "%s has no carrier", name);
-	else if (f->carrier && f->dormant)
-		finding(findings, SEVERITY_FAULT, "interface_dormant",
-		        line_format("if no supplicant is meant to authenticate it, run \"ip link "
-		                    "set %s mode default state up\"",
-		                    name)
-		            .s,
-		        "%s is dormant", name);
-	if (f->enslaved)
-		finding(findings, SEVERITY_FAULT, "interface_enslaved",
-		        line_format("run \"ip link set %s nomaster\", or give traild the bridge or "
-		                    "bond instead",
-		                    name)
-		            .s,
-		        "%s is a port of a bridge or a bond", name);
-	if (f->not_ethernet && f->mode == RADIO_NONE)
-		finding(findings, SEVERITY_FAULT, "interface_type",
-		        "name another; a tunnel must carry Ethernet, as VXLAN and GRETAP do",
-		        "%s is neither Wi-Fi nor Ethernet", name);
-	if (f->mtu < IPV6_MTU_MIN)
+	add_findings(findings, name, checks, COUNT_OF(checks));
+	if (dev->mtu < IPV6_MTU_MIN)
 		finding(findings, SEVERITY_FAULT, "interface_mtu",
 		        line_format("run \"ip link set %s mtu 1500\"", name).s,
-		        "%s has an MTU of %u, and the control packets need %d", name, f->mtu,
+		        "%s has an MTU of %u, and the control packets need %d", name, dev->mtu,
 		        IPV6_MTU_MIN);
 }
 
@@ -197,56 +173,54 @@ check_iface(json_t *findings, const struct iface_info *f)
 {
 	size_t before = json_array_size(findings);
 
-	if (f->index == 0) {
+	if (f->dev.ifindex == 0) {
 		finding(findings, SEVERITY_FAULT, "interface_absent",
 		        "plug it in, or correct its name; \"ip link\" lists the interfaces",
 		        "there is no interface %s", f->name);
 		return;
 	}
-	if (f->mode != RADIO_NONE)
+	if (f->mode != NOT_A_RADIO)
 		check_radio(findings, f);
-	check_link(findings, f);
+	check_link(findings, f->name, &f->dev, f->mode != NOT_A_RADIO);
 	if (json_array_size(findings) == before)
 		finding(findings, SEVERITY_OK, "interface", NULL, "%s is up%s", f->name,
-		        f->mode == RADIO_IBSS   ? ", in an IBSS cell"
-		        : f->mode == RADIO_MESH ? ", in an 802.11s mesh"
-		                                : "");
+		        f->mode == NL80211_IFTYPE_ADHOC        ? ", in an IBSS cell"
+		        : f->mode == NL80211_IFTYPE_MESH_POINT ? ", in an 802.11s mesh"
+		                                               : "");
 }
 
 /* Reports the packet if it is dropped. The rule is one that would let it pass. */
 static bool
-check_packet(json_t *findings, const json_t *ruleset, const struct trial_packet *packet,
+check_packet(json_t *findings, const json_t *ruleset, const struct test_packet *packet,
              const char *what, const char *rule)
 {
-	struct packet_fate fate = firewall_try(ruleset, packet);
+	struct verdict verdict = firewall_try(ruleset, packet);
+	const char *family = text_at(verdict.chain, "family"),
+	           *table = text_at(verdict.chain, "table");
+	const char *chain = text_at(verdict.chain, "name");
 
-	if (fate.dropped)
-		finding(findings, fate.doubtful ? SEVERITY_WARNING : SEVERITY_FAULT,
-		        packet->way == WAY_THROUGH ? "firewall_forward" : "firewall_port",
+	if (verdict.dropped)
+		finding(findings, verdict.doubtful ? SEVERITY_WARNING : SEVERITY_FAULT,
+		        packet->direction == DIRECTION_FORWARD ? "firewall_forward"
+		                                               : "firewall_port",
 		        line_format("allow it in the firewall's own settings; to try it, run: nft "
 		                    "'insert rule %s %s %s %s accept'",
-		                    fate.family, fate.table, fate.chain, rule)
+		                    family, table, chain, rule)
 		            .s,
 		        "the firewall %s %s, in chain %s of table %s %s",
-		        fate.doubtful ? "may drop" : "drops", what, fate.chain, fate.family,
-		        fate.table);
-	return fate.dropped;
+		        verdict.doubtful ? "may drop" : "drops", what, chain, family, table);
+	return verdict.dropped;
 }
 
 static void
 check_control_packets(json_t *findings, const json_t *ruleset, const char *iface, unsigned port,
-                      enum way way)
+                      enum direction direction)
 {
-	bool in = way == WAY_IN;
-	struct trial_packet packet = {
-		way,
-		in ? iface : "",
-		in ? "" : iface,
-		{ { 0xfe, 0x80, [15] = 1 } },
-		CONTROL_GROUP,
-		"udp",
-		port,
-	};
+	bool in = direction == DIRECTION_IN;
+	struct ip_addr link_local = { { 0xfe, 0x80, [15] = 1 } };
+	struct test_packet packet = { direction,  in ? iface : "", in ? "" : iface,
+		                      link_local, CONTROL_GROUP,   "udp",
+		                      port };
 	struct line what =
 	    line_format("UDP port %u %s %s", port, in ? "coming in on" : "going out on", iface);
 	struct line rule =
@@ -254,24 +228,23 @@ check_control_packets(json_t *findings, const json_t *ruleset, const char *iface
 
 	if (check_packet(findings, ruleset, &packet, what.s, rule.s))
 		return;
-	packet.destination = packet.source;
+	packet.destination = link_local;
 	check_packet(findings, ruleset, &packet, what.s, rule.s);
 }
 
 /* A relayed packet that has no route yet is forwarded to the TUN device. */
 static void
-check_forwarding(json_t *findings, const json_t *ruleset, const struct traffic *traffic,
+check_forwarding(json_t *findings, const json_t *ruleset, const struct host_settings *host,
                  const char *in, const struct ip_prefix *mesh)
 {
-	struct trial_packet packet = {
-		WAY_THROUGH, in, NULL, mesh->addr, mesh->addr, "tcp", 49152
-	};
+	struct test_packet packet = { DIRECTION_FORWARD, in,    NULL, mesh->addr,
+		                      mesh->addr,        "tcp", 49152 };
 	struct line outs = line_clean("\"" TUN_NAME "\"");
 
-	for (size_t i = 0; i < traffic->iface_count; i++)
-		outs = line_format("\"%s\", %s", traffic->ifaces[i], outs.s);
-	for (size_t i = 0; i <= traffic->iface_count; i++) {
-		packet.out = i < traffic->iface_count ? traffic->ifaces[i] : TUN_NAME;
+	for (size_t i = 0; i < host->iface_count; i++)
+		outs = line_format("\"%s\", %s", host->iface[i].name, outs.s);
+	for (size_t i = 0; i <= host->iface_count; i++) {
+		packet.out = i < host->iface_count ? host->iface[i].name : TUN_NAME;
 		if (check_packet(findings, ruleset, &packet,
 		                 line_format("IPv%d forwarded from %s to %s",
 		                             ip_is_v4(&mesh->addr) ? 4 : 6, in, packet.out)
@@ -282,14 +255,14 @@ check_forwarding(json_t *findings, const json_t *ruleset, const struct traffic *
 }
 
 void
-check_firewall(json_t *findings, const struct firewall_info *info, const struct traffic *traffic)
+check_firewall(json_t *findings, const struct firewall_info *info, const struct host_settings *host)
 {
 	size_t before = json_array_size(findings);
 
 	if (info->legacy)
 		finding(findings, SEVERITY_UNKNOWN, "firewall_unread",
 		        line_format("check that they allow forwarding, and UDP port %u over IPv6",
-		                    traffic->port)
+		                    host->port)
 		            .s,
 		        "the rules of iptables-legacy were not checked");
 	if (info->ruleset == NULL) {
@@ -297,17 +270,17 @@ check_firewall(json_t *findings, const struct firewall_info *info, const struct 
 		        "install nftables, for its nft command", "the firewall was not checked");
 		return;
 	}
-	for (size_t i = 0; i < traffic->iface_count; i++) {
-		const char *iface = traffic->ifaces[i];
+	for (size_t i = 0; i < host->iface_count; i++) {
+		const char *iface = host->iface[i].name;
 
-		check_control_packets(findings, info->ruleset, iface, traffic->port, WAY_IN);
-		check_control_packets(findings, info->ruleset, iface, traffic->port, WAY_OUT);
-		check_forwarding(findings, info->ruleset, traffic, iface, &traffic->mesh);
-		if (traffic->ipv6_mesh.len > 0)
-			check_forwarding(findings, info->ruleset, traffic, iface,
-			                 &traffic->ipv6_mesh);
+		check_control_packets(findings, info->ruleset, iface, host->port, DIRECTION_IN);
+		check_control_packets(findings, info->ruleset, iface, host->port, DIRECTION_OUT);
+		check_forwarding(findings, info->ruleset, host, iface, &host->router.address);
+		if (host->router.ipv6_prefix.len > 0)
+			check_forwarding(findings, info->ruleset, host, iface,
+			                 &host->router.ipv6_prefix);
 	}
 	if (json_array_size(findings) == before)
 		finding(findings, SEVERITY_OK, "firewall", NULL,
-		        "the firewall lets UDP port %u and forwarded traffic pass", traffic->port);
+		        "the firewall lets UDP port %u and forwarded traffic pass", host->port);
 }

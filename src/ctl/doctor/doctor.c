@@ -1,27 +1,16 @@
-/* Gathers the info, from the daemon if there is one, and has them judged. */
+/* Asks the daemon, if there is one, inspects the machine, and passes both to the checks. */
 #include <stdlib.h>
-#include <string.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "ctl/client.h"
-#include "ctl/command.h"
-#include "ctl/doctor/check.h"
-#include "config/settings.h"
+#include "ctl/doctor/doctor.h"
+#include "ctl/doctor/internal.h"
 
 #define GREETINGS 3 /* a radio loses some */
 #define GREETING_GAP_USEC 600000
 
-static double
-seconds_now(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
-}
-
-/* A failure is a finding. */
+/* Gives the reply, or else NULL and a finding that says why. */
 static json_t *
 ask(json_t *findings, struct client *client, const char *request)
 {
@@ -32,8 +21,7 @@ ask(json_t *findings, struct client *client, const char *request)
 	if (client->absent)
 		finding(findings, SEVERITY_FAULT, "daemon_absent",
 		        "run \"systemctl start traild\", and \"journalctl -u traild\" if it stops; "
-		        "or name "
-		        "its socket with -s",
+		        "or name its socket with -s",
 		        "traild is not running on %s, so no neighbor was asked", client->socket);
 	else
 		finding(findings, SEVERITY_FAULT, "daemon_unreachable", client->problem.s,
@@ -45,9 +33,10 @@ static void
 examine_mesh(json_t *findings, struct client *client, const json_t *status)
 {
 	json_t *reply = ask(findings, client, "show routes");
-	double start = seconds_now();
+	struct timespec start, end;
 
 	check_daemon(findings, status, reply);
+	clock_gettime(CLOCK_MONOTONIC, &start);
 	for (int i = 0; i < GREETINGS && reply != NULL && has(status, "address"); i++) {
 		json_decref(reply);
 		reply = ask(findings, client, "greet");
@@ -57,12 +46,15 @@ examine_mesh(json_t *findings, struct client *client, const json_t *status)
 		json_decref(reply);
 		reply = ask(findings, client, "show neighbors");
 	}
+	clock_gettime(CLOCK_MONOTONIC, &end);
 	if (reply != NULL)
-		check_neighbors(findings, status, reply, seconds_now() - start);
+		check_neighbors(findings, status, reply,
+		                (double)(end.tv_sec - start.tv_sec) +
+		                    (double)(end.tv_nsec - start.tv_nsec) / 1e9);
 	json_decref(reply);
 }
 
-/* The settings that matter here, as the daemon has them. */
+/* Takes the settings that the checks need from the running daemon's replies. */
 static void
 adopt_settings(struct settings *settings, const json_t *config, const json_t *status)
 {
@@ -78,7 +70,7 @@ adopt_settings(struct settings *settings, const json_t *config, const json_t *st
 	settings->host.port = (uint16_t)number_at(config, "port");
 }
 
-/* The daemon reads them, since it knows its flags, and may lack a permission that we have. */
+/* The daemon reads the files itself, since its flags and permissions differ from trailctl's. */
 static void
 examine_files_in_use(json_t *findings, struct client *client)
 {
@@ -108,14 +100,8 @@ examine_files(json_t *findings, struct settings *settings, const struct invocati
 }
 
 static void
-examine_machine(json_t *findings, const struct host_settings *settings)
+examine_machine(json_t *findings, struct host_settings *settings)
 {
-	struct traffic traffic = {
-		.iface_count = settings->iface_count,
-		.port = settings->port,
-		.mesh = settings->router.address,
-		.ipv6_mesh = settings->router.ipv6_prefix,
-	};
 	struct kernel_info kernel = kernel_inspect();
 	struct firewall_info firewall;
 
@@ -124,14 +110,13 @@ examine_machine(json_t *findings, const struct host_settings *settings)
 		struct iface_info info = iface_inspect(settings->iface[i].name);
 
 		check_iface(findings, &info);
-		traffic.ifaces[i] = settings->iface[i].name;
 	}
-	if (!kernel.privileged || kernel.no_nftables || traffic.iface_count == 0)
+	if (!kernel.privileged || kernel.no_nftables || settings->iface_count == 0)
 		return;
 	if (settings->address_from_iface)
-		prefix_parse("10.77.0.0/16", &traffic.mesh);
+		prefix_parse("10.77.0.0/16", &settings->router.address); /* any will do */
 	firewall = firewall_inspect();
-	check_firewall(findings, &firewall, &traffic);
+	check_firewall(findings, &firewall, settings);
 	json_decref(firewall.ruleset);
 }
 
@@ -148,31 +133,18 @@ print_findings(FILE *out, const json_t *findings)
 	}
 }
 
-static bool
-name_ifaces(struct settings *settings, const struct invocation *call, struct line *problem)
-{
-	if (call->argument_count > 0)
-		settings->host.iface_count = 0;
-	for (size_t i = 0; i < call->argument_count; i++)
-		if (!add_iface(settings, call->arguments[i], problem))
-			return false;
-	return true;
-}
-
 int
 run_doctor(const struct invocation *call, struct line *problem)
 {
-	char socket[PATH_SIZE];
-	struct client client = { .socket = socket };
+	struct client client;
 	json_t *findings, *status, *config = NULL, *report;
 	struct settings settings;
-	struct line reported_later;
 	bool healthy;
 
 	settings_init(&settings);
-	if (!name_ifaces(&settings, call, problem))
+	if (!set_ifaces(&settings, call->arguments, call->argument_count, problem))
 		return EXIT_USAGE;
-	command_socket(call, socket, &reported_later);
+	client_init(&client, call->socket, call->config);
 	findings = json_array();
 	status = ask(findings, &client, "show status");
 	if (status != NULL)
@@ -183,7 +155,7 @@ run_doctor(const struct invocation *call, struct line *problem)
 	} else {
 		examine_files(findings, &settings, call);
 	}
-	name_ifaces(&settings, call, problem);
+	set_ifaces(&settings, call->arguments, call->argument_count, problem);
 	examine_machine(findings, &settings.host);
 	if (config != NULL)
 		examine_mesh(findings, &client, status);

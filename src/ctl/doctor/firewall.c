@@ -5,7 +5,7 @@
  */
 #include <string.h>
 
-#include "ctl/doctor/firewall.h"
+#include "ctl/doctor/internal.h"
 #include "linux/numbers.h"
 
 #define JUMPS_MAX 16 /* as in the kernel */
@@ -27,17 +27,11 @@ enum action {
 
 struct walk {
 	const json_t *objects;
-	const struct trial_packet *packet;
+	const struct test_packet *packet;
 	const json_t *base; /* the chain at whose hook the walk began */
 	const char *target; /* of the last jump or goto */
 	bool doubtful;
 };
-
-static bool
-same_text(const json_t *a, const json_t *b, const char *key)
-{
-	return strcmp(text_at(a, key), text_at(b, key)) == 0;
-}
 
 /* The ruleset's object at the index, if it is of the kind, in this table, and has that name. */
 static const json_t *
@@ -45,14 +39,14 @@ object_at(const struct walk *w, size_t index, const char *kind, const char *key,
 {
 	const json_t *object = json_object_get(json_array_get(w->objects, index), kind);
 
-	if (same_text(object, w->base, "family") && same_text(object, w->base, "table") &&
-	    strcmp(text_at(object, key), name) == 0)
+	if (text_is(object, "family", text_at(w->base, "family")) &&
+	    text_is(object, "table", text_at(w->base, "table")) && text_is(object, key, name))
 		return object;
 	return NULL;
 }
 
 static json_t *
-meta_value(const struct trial_packet *p, const char *key)
+meta_value(const struct test_packet *p, const char *key)
 {
 	if (strcmp(key, "iifname") == 0 || strcmp(key, "iif") == 0)
 		return json_string(p->in);
@@ -66,7 +60,7 @@ meta_value(const struct trial_packet *p, const char *key)
 }
 
 static json_t *
-payload_value(const struct trial_packet *p, const char *header, const char *field)
+payload_value(const struct test_packet *p, const char *header, const char *field)
 {
 	bool is_network = strcmp(header, ip_is_v4(&p->source) ? "ip" : "ip6") == 0;
 	bool is_transport = strcmp(header, p->protocol) == 0 || strcmp(header, "th") == 0;
@@ -86,20 +80,21 @@ payload_value(const struct trial_packet *p, const char *header, const char *fiel
 	return NULL;
 }
 
-/* NULL if it is unknown, and JSON's null if the packet has no such header. */
+/* What the expression gives for the packet: NULL if that is unknown, and JSON's null if the packet
+ * has no such header. */
 static json_t *
-value_of(const struct trial_packet *p, const json_t *expression)
+value_of(const struct test_packet *p, const json_t *expression)
 {
 	const json_t *payload = json_object_get(expression, "payload");
 
 	if (payload != NULL)
 		return payload_value(p, text_at(payload, "protocol"), text_at(payload, "field"));
-	if (strcmp(text_at(json_object_get(expression, "ct"), "key"), "state") == 0)
+	if (text_is(json_object_get(expression, "ct"), "key", "state"))
 		return json_string("new");
 	return meta_value(p, text_at(json_object_get(expression, "meta"), "key"));
 }
 
-/* Of two numbers, or two addresses. */
+/* Orders two numbers, or two addresses. */
 static int
 compare(const json_t *a, const json_t *b)
 {
@@ -113,7 +108,7 @@ compare(const json_t *a, const json_t *b)
 }
 
 static bool
-fits(const json_t *value, const json_t *pattern)
+matches(const json_t *value, const json_t *pattern)
 {
 	const json_t *range, *prefix;
 	const char *text = json_string_value(value);
@@ -166,9 +161,9 @@ try_match(const struct walk *w, const json_t *match)
 
 	if (value == NULL || json_is_null(value))
 		return value == NULL ? MAYBE : NO;
-	found = fits(value, members);
+	found = matches(value, members);
 	json_array_foreach (members, i, member)
-		found = found || fits(value, member);
+		found = found || matches(value, member);
 	if (op[0] == '<' || op[0] == '>')
 		found = (found && op[1] == '=') ||
 		        compare(value, members) * (op[0] == '<' ? -1 : 1) > 0;
@@ -189,7 +184,7 @@ look_up(struct walk *w, const json_t *vmap)
 		return NULL;
 	}
 	json_array_foreach (members_of(w, json_object_get(vmap, "data"), "map"), i, pair)
-		if (fits(value, json_array_get(pair, 0)))
+		if (matches(value, json_array_get(pair, 0)))
 			verdict = json_array_get(pair, 1);
 	json_decref(value);
 	return verdict;
@@ -208,7 +203,7 @@ action_of(struct walk *w, const json_t *statement)
 
 	if (has(statement, "vmap"))
 		statement = look_up(w, json_object_get(statement, "vmap"));
-	if (strcmp(text_at(json_object_get(statement, "xt"), "name"), "REJECT") == 0)
+	if (text_is(json_object_get(statement, "xt"), "name", "REJECT"))
 		return ACTION_DROP;
 	for (size_t i = 0; i < COUNT_OF(verdicts); i++) {
 		const json_t *verdict = json_object_get(statement, verdicts[i].name);
@@ -229,10 +224,8 @@ try_statement(const struct walk *w, const json_t *statement)
 	if (has(statement, "match"))
 		return try_match(w, json_object_get(statement, "match"));
 	if (xt != NULL)
-		return strcmp(text_at(xt, "type"), "target") == 0 ||
-		               strcmp(text_at(xt, "name"), "comment") == 0
-		           ? YES
-		           : MAYBE;
+		return text_is(xt, "type", "target") || text_is(xt, "name", "comment") ? YES
+		                                                                       : MAYBE;
 	/* One packet is within any limit, and so not "over" it. */
 	if (true_at(json_object_get(statement, "limit"), "inv") ||
 	    true_at(json_object_get(statement, "quota"), "inv"))
@@ -290,43 +283,41 @@ base_chain_drops(struct walk *w)
 		else if (action == ACTION_JUMP && depth < COUNT_OF(stack))
 			stack[depth++] = (struct frame){ w->target, 0 };
 	}
-	return strcmp(text_at(w->base, "policy"), "drop") == 0;
+	return text_is(w->base, "policy", "drop");
 }
 
 static bool
-is_on_the_way(const json_t *chain, const struct trial_packet *packet)
+sees_packet(const json_t *chain, const struct test_packet *packet)
 {
 	static const char *const hooks[][4] = {
-		[WAY_IN] = { "prerouting", "input" },
-		[WAY_OUT] = { "output", "postrouting" },
-		[WAY_THROUGH] = { "prerouting", "forward", "postrouting" },
+		[DIRECTION_IN] = { "prerouting", "input" },
+		[DIRECTION_OUT] = { "output", "postrouting" },
+		[DIRECTION_FORWARD] = { "prerouting", "forward", "postrouting" },
 	};
-	const json_t *family = json_object_get(chain, "family");
 
-	if (!text_is(family, "inet") && !text_is(family, ip_is_v4(&packet->source) ? "ip" : "ip6"))
+	if (!text_is(chain, "family", "inet") &&
+	    !text_is(chain, "family", ip_is_v4(&packet->source) ? "ip" : "ip6"))
 		return false;
-	for (const char *const *hook = hooks[packet->way]; *hook != NULL; hook++)
-		if (strcmp(text_at(chain, "hook"), *hook) == 0)
-			return strcmp(text_at(chain, "table"), NFT_TABLE) != 0;
+	for (const char *const *hook = hooks[packet->direction]; *hook != NULL; hook++)
+		if (text_is(chain, "hook", *hook))
+			return !text_is(chain, "table", NFT_TABLE);
 	return false;
 }
 
-struct packet_fate
-firewall_try(const json_t *ruleset, const struct trial_packet *packet)
+struct verdict
+firewall_try(const json_t *ruleset, const struct test_packet *packet)
 {
 	const json_t *objects = json_object_get(ruleset, "nftables"), *object;
-	struct packet_fate fate = { 0 };
+	struct verdict verdict = { 0 };
 	size_t i;
 
 	json_array_foreach (objects, i, object) {
 		struct walk w = { objects, packet, json_object_get(object, "chain"), "", false };
 
-		if (!is_on_the_way(w.base, packet) || !base_chain_drops(&w))
+		if (!sees_packet(w.base, packet) || !base_chain_drops(&w))
 			continue;
-		if (!fate.dropped || fate.doubtful)
-			fate = (struct packet_fate){ true, w.doubtful, text_at(w.base, "family"),
-				                     text_at(w.base, "table"),
-				                     text_at(w.base, "name") };
+		if (!verdict.dropped || verdict.doubtful)
+			verdict = (struct verdict){ true, w.doubtful, w.base };
 	}
-	return fate;
+	return verdict;
 }

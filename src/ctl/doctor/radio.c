@@ -1,87 +1,52 @@
 #include <glob.h>
-#include <linux/nl80211.h>
 #include <netlink/genl/ctrl.h>
 #include <netlink/genl/genl.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "ctl/doctor/system.h"
-#include "config/settings.h"
-
-static enum radio_mode
-mode_of(uint32_t iftype)
-{
-	switch (iftype) {
-	case NL80211_IFTYPE_ADHOC:
-		return RADIO_IBSS;
-	case NL80211_IFTYPE_MESH_POINT:
-		return RADIO_MESH;
-	case NL80211_IFTYPE_STATION:
-		return RADIO_STATION;
-	default:
-		return RADIO_OTHER;
-	}
-}
+#include "ctl/doctor/internal.h"
 
 static void
-read_mesh_config(struct iface_info *info, const struct nlattr *config)
+on_answer(void *arg, struct nlmsghdr *message)
 {
-	const struct nlattr *forwarding =
-	    nla_find(nla_data(config), nla_len(config), NL80211_MESHCONF_FORWARDING);
-	const struct nlattr *nolearn =
-	    nla_find(nla_data(config), nla_len(config), NL80211_MESHCONF_NOLEARN);
-
-	info->mesh_forwards = forwarding != NULL && nla_get_u8(forwarding) != 0;
-	info->mesh_learns = nolearn != NULL && nla_get_u8(nolearn) == 0;
-}
-
-static int
-on_answer(struct nl_msg *message, void *arg)
-{
-	struct nlattr *attrs[NL80211_ATTR_MAX + 1];
+	struct nlattr *attrs[NL80211_ATTR_MAX + 1], *mesh[NL80211_MESHCONF_ATTR_MAX + 1];
 	struct iface_info *info = arg;
 
-	if (genlmsg_parse(nlmsg_hdr(message), 0, attrs, NL80211_ATTR_MAX, NULL) < 0)
-		return NL_SKIP;
+	if (genlmsg_parse(message, 0, attrs, NL80211_ATTR_MAX, NULL) < 0)
+		return;
 	if (attrs[NL80211_ATTR_IFTYPE] != NULL)
-		info->mode = mode_of(nla_get_u32(attrs[NL80211_ATTR_IFTYPE]));
-	if (attrs[NL80211_ATTR_PS_STATE] != NULL)
-		info->power_save = nla_get_u32(attrs[NL80211_ATTR_PS_STATE]) == NL80211_PS_ENABLED;
-	if (attrs[NL80211_ATTR_MESH_CONFIG] != NULL)
-		read_mesh_config(info, attrs[NL80211_ATTR_MESH_CONFIG]);
-	return NL_OK;
-}
-
-static void
-ask(struct nl_sock *sock, int family, uint8_t command, unsigned index)
-{
-	struct nl_msg *message = nlmsg_alloc();
-
-	if (message != NULL &&
-	    genlmsg_put(message, NL_AUTO_PORT, NL_AUTO_SEQ, family, 0, 0, command, 0) != NULL &&
-	    nla_put_u32(message, NL80211_ATTR_IFINDEX, index) == 0 &&
-	    nl_send_auto(sock, message) >= 0)
-		nl_recvmsgs_default(sock);
-	nlmsg_free(message);
+		info->mode = attr_u32(attrs[NL80211_ATTR_IFTYPE]);
+	if (attr_u32(attrs[NL80211_ATTR_PS_STATE]) == NL80211_PS_ENABLED)
+		info->power_save = true;
+	if (attrs[NL80211_ATTR_MESH_CONFIG] == NULL ||
+	    nla_parse_nested(mesh, NL80211_MESHCONF_ATTR_MAX, attrs[NL80211_ATTR_MESH_CONFIG],
+	                     NULL) < 0)
+		return;
+	info->mesh_forwards = attr_u8(mesh[NL80211_MESHCONF_FORWARDING]) != 0;
+	info->mesh_learns =
+	    mesh[NL80211_MESHCONF_NOLEARN] != NULL && attr_u8(mesh[NL80211_MESHCONF_NOLEARN]) == 0;
 }
 
 static void
 ask_nl80211(struct iface_info *info)
 {
-	struct nl_sock *sock = nl_socket_alloc();
+	static const struct genlmsghdr requests[] = {
+		{ .cmd = NL80211_CMD_GET_INTERFACE },
+		{ .cmd = NL80211_CMD_GET_POWER_SAVE },
+		{ .cmd = NL80211_CMD_GET_MESH_CONFIG },
+	};
+	struct netlink nl;
 	int family = -1;
 
-	if (sock != NULL && genl_connect(sock) == 0)
-		family = genl_ctrl_resolve(sock, NL80211_GENL_NAME);
-	if (family >= 0) {
-		/* So that each request gets one message: its answer, or an error. */
-		nl_socket_disable_auto_ack(sock);
-		nl_socket_modify_cb(sock, NL_CB_VALID, NL_CB_CUSTOM, on_answer, info);
-		ask(sock, family, NL80211_CMD_GET_INTERFACE, info->index);
-		ask(sock, family, NL80211_CMD_GET_POWER_SAVE, info->index);
-		ask(sock, family, NL80211_CMD_GET_MESH_CONFIG, info->index);
+	if (netlink_open(&nl, NETLINK_GENERIC) == 0)
+		family = genl_ctrl_resolve(nl.sock, NL80211_GENL_NAME);
+	for (size_t i = 0; family > 0 && i < COUNT_OF(requests); i++) {
+		struct nl_msg *msg = netlink_message(family, 0, &requests[i], sizeof(requests[i]));
+
+		msg = netlink_put(msg, NL80211_ATTR_IFINDEX, &info->dev.ifindex, sizeof(uint32_t));
+		netlink_ask(&nl, msg, on_answer, info);
 	}
-	nl_socket_free(sock);
+	netlink_close(&nl);
 }
 
 /* Whether the start of any file that the pattern names passes the test. */
@@ -139,7 +104,7 @@ radio_inspect(struct iface_info *info)
 	char state[1024];
 
 	ask_nl80211(info);
-	if (info->mode == RADIO_NONE)
+	if (info->mode == NOT_A_RADIO)
 		return;
 	info->soft_blocked = any_file(line_format("%s/soft", rfkill.s).s, is_one, name);
 	info->hard_blocked = any_file(line_format("%s/hard", rfkill.s).s, is_one, name);
@@ -147,7 +112,7 @@ radio_inspect(struct iface_info *info)
 	                       any_file("/proc/[0-9]*/cmdline", is_supplicant_on, name);
 
 	/* The state file outlives NetworkManager, so it counts only while that runs. */
-	read_start(line_format("/run/NetworkManager/devices/%u", info->index).s, state,
+	read_start(line_format("/run/NetworkManager/devices/%u", info->dev.ifindex).s, state,
 	           sizeof(state));
 	info->network_manager = strstr(state, "\nmanaged=true") != NULL &&
 	                        any_file("/proc/[0-9]*/cmdline", is_program, "NetworkManager");
