@@ -99,45 +99,48 @@ add_findings(json_t *findings, const char *iface, const struct iface_check *chec
 }
 
 static void
-check_radio(json_t *findings, const struct iface_info *f)
+check_radio(json_t *findings, const struct iface_info *info)
 {
-	bool mesh = f->mode == NL80211_IFTYPE_MESH_POINT,
-	     peer_to_peer = mesh || f->mode == NL80211_IFTYPE_ADHOC;
-	bool joined = peer_to_peer && f->dev.up && f->dev.carrier;
+	bool mesh = info->mode == NL80211_IFTYPE_MESH_POINT,
+	     peer_to_peer = mesh || info->mode == NL80211_IFTYPE_ADHOC;
+	bool joined = peer_to_peer && info->dev.up && info->dev.carrier;
 	const struct iface_check checks[] = {
-		{ f->hard_blocked, SEVERITY_FAULT, "radio_blocked", "%1$s is blocked by hardware",
+		{ info->hard_blocked, SEVERITY_FAULT, "radio_blocked",
+		  "%1$s is blocked by hardware",
 		  "turn on the radio's switch, or enable it in the firmware's settings" },
-		{ f->soft_blocked && !f->hard_blocked, SEVERITY_FAULT, "radio_blocked",
+		{ info->soft_blocked && !info->hard_blocked, SEVERITY_FAULT, "radio_blocked",
 		  "%1$s is blocked by rfkill",
 		  "run \"rfkill unblock wifi\"; on a Raspberry Pi, set the Wi-Fi country with "
 		  "raspi-config" },
-		{ f->mode == NL80211_IFTYPE_STATION, SEVERITY_FAULT, "radio_mode",
+		{ info->mode == NL80211_IFTYPE_STATION, SEVERITY_FAULT, "radio_mode",
 		  "%1$s is a client of access points, and not in IBSS or mesh mode", JOIN_CURE },
-		{ !peer_to_peer && f->mode != NL80211_IFTYPE_STATION, SEVERITY_FAULT, "radio_mode",
+		{ !peer_to_peer && info->mode != NL80211_IFTYPE_STATION, SEVERITY_FAULT,
+		  "radio_mode",
 		  "%1$s is an access point or a monitor, and not in IBSS or mesh mode", JOIN_CURE },
-		{ peer_to_peer && f->dev.up && !joined, SEVERITY_FAULT, "radio_not_joined",
+		{ peer_to_peer && info->dev.up && !joined, SEVERITY_FAULT, "radio_not_joined",
 		  mesh ? "%1$s has not joined a mesh" : "%1$s has not joined a cell", JOIN_CURE },
-		{ mesh && joined && (f->mesh_forwards || f->mesh_learns), SEVERITY_FAULT,
+		{ mesh && joined && (info->mesh_forwards || info->mesh_learns), SEVERITY_FAULT,
 		  "mesh_forwarding",
-		  f->mesh_forwards ? "802.11s on %1$s forwards frames underneath traild"
-		                   : "802.11s on %1$s chooses paths of its own underneath traild",
+		  info->mesh_forwards
+		      ? "802.11s on %1$s forwards frames underneath traild"
+		      : "802.11s on %1$s chooses paths of its own underneath traild",
 		  "run \"iw dev %1$s set mesh_param mesh_fwding=0 mesh_nolearn=1\"" },
-		{ f->power_save, SEVERITY_WARNING, "power_save",
+		{ info->power_save, SEVERITY_WARNING, "power_save",
 		  "power save is on for %1$s, which delays and loses frames",
 		  "run \"iw dev %1$s set power_save off\"" },
 		/* Either of these programs is welcome if it has joined the radio to the mesh. */
-		{ f->network_manager && !(f->network_manager_connected && joined), SEVERITY_WARNING,
-		  "network_manager",
+		{ info->network_manager && !(info->network_manager_connected && joined),
+		  SEVERITY_WARNING, "network_manager",
 		  "NetworkManager holds %1$s, and may change its mode or scan at any time",
 		  "run \"traild-radio join %1$s\", which takes it over; or let NetworkManager join "
 		  "the mesh, with the profile that traild-radio(8) names" },
-		{ f->wpa_supplicant && !f->network_manager && !joined, SEVERITY_WARNING,
+		{ info->wpa_supplicant && !info->network_manager && !joined, SEVERITY_WARNING,
 		  "wpa_supplicant", "wpa_supplicant holds %1$s, and has not joined it to a mesh",
 		  "stop the wpa_supplicant that serves %1$s, as with \"systemctl disable --now "
 		  "wpa_supplicant@%1$s\"; or let it join the mesh" },
 	};
 
-	add_findings(findings, f->name, checks, COUNT_OF(checks));
+	add_findings(findings, info->name, checks, COUNT_OF(checks));
 }
 
 static void
@@ -169,24 +172,24 @@ check_link(json_t *findings, const char *name, const struct netdev *dev, bool ra
 }
 
 void
-check_iface(json_t *findings, const struct iface_info *f)
+check_iface(json_t *findings, const struct iface_info *info)
 {
 	size_t before = json_array_size(findings);
 
-	if (f->dev.ifindex == 0) {
+	if (info->dev.ifindex == 0) {
 		finding(findings, SEVERITY_FAULT, "interface_absent",
 		        "plug it in, or correct its name; \"ip link\" lists the interfaces",
-		        "there is no interface %s", f->name);
+		        "there is no interface %s", info->name);
 		return;
 	}
-	if (f->mode != NOT_A_RADIO)
-		check_radio(findings, f);
-	check_link(findings, f->name, &f->dev, f->mode != NOT_A_RADIO);
+	if (info->mode != NOT_A_RADIO)
+		check_radio(findings, info);
+	check_link(findings, info->name, &info->dev, info->mode != NOT_A_RADIO);
 	if (json_array_size(findings) == before)
-		finding(findings, SEVERITY_OK, "interface", NULL, "%s is up%s", f->name,
-		        f->mode == NL80211_IFTYPE_ADHOC        ? ", in an IBSS cell"
-		        : f->mode == NL80211_IFTYPE_MESH_POINT ? ", in an 802.11s mesh"
-		                                               : "");
+		finding(findings, SEVERITY_OK, "interface", NULL, "%s is up%s", info->name,
+		        info->mode == NL80211_IFTYPE_ADHOC        ? ", in an IBSS cell"
+		        : info->mode == NL80211_IFTYPE_MESH_POINT ? ", in an 802.11s mesh"
+		                                                  : "");
 }
 
 /* Reports the packet if it is dropped. The rule is one that would let it pass. */
