@@ -68,20 +68,42 @@ check_neighbors(struct sim *sim, const struct roam *roam)
 		                         COST_INFINITE);
 }
 
+static bool
+has_just_run(const struct sim *sim, unsigned node)
+{
+	const struct router *r = sim_router(sim, node);
+
+	return r != NULL && core_now(r) == sim_now(sim);
+}
+
+/* A router's tables change only when it runs, but its upstreams' routes depend on them too. */
+static void
+check_node(struct sim *sim, unsigned node)
+{
+	node_id self = sim_address(sim, node);
+
+	check_neighbors(sim, sim_engine_state(sim, node));
+	for (unsigned target = 0; target < DESTINATIONS; target++) {
+		const struct roam_entry *e = entry(sim, node, target);
+
+		if (e != NULL)
+			check_entry(sim, e);
+		check_route(sim, node, target);
+		for (unsigned upstream = 0; upstream < sim_size(sim); upstream++) {
+			e = entry(sim, upstream, target);
+			if (e != NULL && e->next_hop == self)
+				check_route(sim, upstream, target);
+		}
+	}
+}
+
 static void
 check_invariants(struct sim *sim, void *arg)
 {
 	(void)arg;
-	for (unsigned node = 0; node < sim_size(sim); node++) {
-		check_neighbors(sim, sim_engine_state(sim, node));
-		for (unsigned target = 0; target < DESTINATIONS; target++) {
-			const struct roam_entry *e = entry(sim, node, target);
-
-			check_route(sim, node, target);
-			if (e != NULL)
-				check_entry(sim, e);
-		}
-	}
+	for (unsigned node = 0; node < sim_size(sim); node++)
+		if (has_just_run(sim, node))
+			check_node(sim, node);
 }
 
 static void
