@@ -248,7 +248,7 @@ a_search_displaces_an_idle_route(void **engine)
 
 /* s takes a shortcut to b from a's old path, after it has confirmed b's new one. */
 static void
-a_shortcut_is_confirmed_by_its_next_hop(void **engine)
+a_shortcut_yields_to_its_next_hop(void **engine)
 {
 	struct story *s = story_new(*engine, "sa ab bc cd e f g");
 	const struct sim_flow *flow;
@@ -306,6 +306,29 @@ an_upstream_that_shows_a_wrong_path_is_corrected(void **engine)
 	forge_update(s, 1000, &(struct writer){ .bytes = by_no_node, .len = sizeof(by_no_node) });
 	sim_run(s->sim, SEC(1));
 	assert_true(story_count(s, "su") > 0);
+	story_free(s);
+}
+
+/* s takes the shortcut only once b's own offer has expired. b sees no reason to speak again. */
+static void
+a_shortcut_is_confirmed_by_its_next_hop(void **engine)
+{
+	uint8_t outdated[] = { 1, 0, 10, 2, 0x80 | 1, 10, 5 }; /* b, and then straight to d */
+	struct story *s = story_new(*engine, "sa sb ab be ef fd");
+	const struct sim_flow *flow;
+
+	sim_tune(s->sim, "dst.improve_interval=0");
+	story_begin(s);
+	flow = story_flow(s, "sd", 10);
+	sim_run(s->sim, SEC(2));
+	assert_route(s, "sd", "befd");
+	for (uint16_t seq = 1000; seq < 1012; seq++) {
+		forge_update(s, seq,
+		             &(struct writer){ .bytes = outdated, .len = sizeof(outdated) });
+		sim_run(s->sim, SEC(1));
+	}
+	sim_run(s->sim, SEC(10));
+	assert_flows_by(s, flow, story_route(s, "sd").s);
 	story_free(s);
 }
 
@@ -406,6 +429,7 @@ main(void)
 		STORY_TEST("dst", an_old_overheard_path_is_not_taken),
 		STORY_TEST("dst", a_search_displaces_an_idle_route),
 		STORY_TEST("dst", an_upstream_that_shows_a_wrong_path_is_corrected),
+		STORY_TEST("dst", a_shortcut_yields_to_its_next_hop),
 		STORY_TEST("dst", a_shortcut_is_confirmed_by_its_next_hop),
 		FOR_BOTH(a_late_update_undoes_no_later_one),
 		FOR_BOTH(faulty_trees_are_refused_whole),
