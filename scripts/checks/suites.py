@@ -86,7 +86,7 @@ def hwsim(builds: Builds, pattern: str) -> Results:
     if sys.implementation._multiarch != "x86_64-linux-gnu":
         yield Result("hwsim", Outcome.SKIPPED, "the guest borrows this system's amd64 programs")
         return
-    run("tests/hwsim/make-image")
+    run("tests/guest/make-image", "bare")
     yield from _pytest("tests/hwsim", builds.built("plain"), pattern, urgent=False)
 
 
