@@ -154,8 +154,8 @@ TrailRouting::Hooks()
 	host.route_clear = [](void *ctx, const ip_prefix *destination) {
 		owner(ctx).routes.erase(ip_low32(&destination->addr));
 	};
-	host.peer_set = [](void *ctx, const link_peer *peer) { owner(ctx).Pin(*peer); };
-	host.peer_clear = [](void *, const link_peer *) {}; /* an alias is never wrong */
+	host.static_neighbor_set = [](void *ctx, const link_peer *peer) { owner(ctx).Pin(*peer); };
+	host.static_neighbor_clear = [](void *, const link_peer *) {}; /* an alias is never wrong */
 	host.release = [](void *ctx, const uint8_t *packet, size_t len, bool own) {
 		owner(ctx).Inject(packet, len, own);
 	};

@@ -112,7 +112,7 @@ usec core_backoff(struct router *r, unsigned failures);
 node_id core_neighbor_after(const struct router *r, node_id previous);
 size_t core_neighbor_count(const struct router *r);
 
-struct link_facts {
+struct link_info {
 	uint32_t cost; /* 1 to COST_LINK_MAX; COST_INFINITE if the neighbor is not up */
 	usec heard;    /* when its last control packet came */
 	usec rtt;
@@ -121,7 +121,7 @@ struct link_facts {
 	unsigned unicast_tries; /* fewer than that on a radio, which repeats each by itself */
 };
 
-struct link_facts core_link(const struct router *r, node_id neighbor);
+struct link_info core_link(const struct router *r, node_id neighbor);
 uint32_t core_link_cost(const struct router *r, node_id neighbor);
 usec core_link_heard(const struct router *r, node_id neighbor);
 /* Probes the link now. Then link_alive or link_down follows. */

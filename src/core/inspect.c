@@ -14,7 +14,7 @@ router_status(const struct router *r, usec now, struct status_view *status)
 		.address = { ip_from_v4(r->self), r->config.address.len },
 		.has_ipv6 = has_ipv6(r),
 		.authenticated = r->config.keys.count > 0,
-		.address_clash = address_in_conflict(r),
+		.address_conflict = address_in_conflict(r),
 		.prefix_full = r->aside,
 		.uptime = now - r->started,
 	};

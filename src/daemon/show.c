@@ -65,7 +65,7 @@ show_status(struct reply *reply, const struct daemon *d)
 	reply_text(reply, "engine", engine_info(d->settings.host.router.engine)->name);
 	reply_prefix(reply, "address", router != NULL ? &status.address : NULL);
 	reply_prefix(reply, "ipv6_address", status.has_ipv6 ? &status.ipv6_address : NULL);
-	reply_bool(reply, "address_clash", status.address_clash);
+	reply_bool(reply, "address_clash", status.address_conflict);
 	reply_bool(reply, "prefix_full", status.prefix_full);
 	reply_bool(reply, "authenticated", status.authenticated);
 	reply_seconds(reply, "uptime", status.uptime);
@@ -110,10 +110,10 @@ put_route(void *arg, const struct route_view *route)
 	reply_open(reply, v->only != NULL ? "route" : NULL, '{');
 	reply_prefix(reply, "destination", &route->destination);
 	reply_node(reply, "node", route->node);
-	if (route->owners != NULL) {
+	if (route->originators != NULL) {
 		reply_open(reply, "owners", '[');
-		for (size_t i = 0; i < route->owner_count; i++)
-			reply_node(reply, NULL, route->owners[i]);
+		for (size_t i = 0; i < route->originator_count; i++)
+			reply_node(reply, NULL, route->originators[i]);
 		reply_close(reply, ']');
 	}
 	reply_integer_if(reply, "hops", route->hops != 0, route->hops);
@@ -184,7 +184,7 @@ put_neighbor(void *arg, const struct neighbor_view *n)
 }
 
 static void
-put_rejected(void *arg, const struct stranger_view *rejected)
+put_rejected(void *arg, const struct rejected_view *rejected)
 {
 	struct reply *reply = arg;
 
@@ -209,7 +209,7 @@ show_neighbors(struct reply *reply, const struct daemon *d)
 	reply_close(reply, ']');
 	reply_open(reply, "strangers", '[');
 	if (router != NULL)
-		router_strangers(router, host_now(), put_rejected, reply);
+		router_rejected(router, host_now(), put_rejected, reply);
 	reply_close(reply, ']');
 }
 
@@ -276,7 +276,7 @@ put_node(void *arg, const struct node_view *node)
 	put_identity(reply, node->identity);
 	reply_text(reply, "version", node->version);
 	reply_integer(reply, "hops", node->hops);
-	reply_bool(reply, "address_clash", node->clash);
+	reply_bool(reply, "address_clash", node->conflict);
 	reply_close(reply, '}');
 }
 

@@ -132,7 +132,7 @@ start(void **state)
 	for (size_t n = 0; n < NEXT_HOPS_MAX; n++) {
 		struct link_peer p = peer(n);
 
-		box.hooks.peer_set(box.host, &p);
+		box.hooks.static_neighbor_set(box.host, &p);
 	}
 }
 

@@ -51,10 +51,10 @@ note_originators(void *arg, const struct route_view *route)
 {
 	struct originator_search *search = arg;
 
-	for (size_t i = 0; i < route->owner_count; i++)
+	for (size_t i = 0; i < route->originator_count; i++)
 		if (prefix_equal(&route->destination, &search->prefix))
 			search->originators |=
-			    BIT(LESSER(sim_node_of(search->sim, route->owners[i]), 63));
+			    BIT(LESSER(sim_node_of(search->sim, route->originators[i]), 63));
 }
 
 uint64_t

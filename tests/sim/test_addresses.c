@@ -66,7 +66,7 @@ expect_distinct(struct sim *sim)
 	for (unsigned a = 0; a < sim_size(sim); a++) {
 		if (!routes(sim, a))
 			continue;
-		sim_check(sim, !status_of(sim, a).address_clash, "node %u reports a clash", a);
+		sim_check(sim, !status_of(sim, a).address_conflict, "node %u reports a clash", a);
 		for (unsigned b = 0; b < a; b++)
 			sim_check(sim,
 			          sim_address(sim, a) != sim_address(sim, b) || !routes(sim, b) ||
@@ -293,7 +293,7 @@ expect_clash_at(struct sim *sim, unsigned a, unsigned b)
 {
 	for (unsigned n = 0; n < sim_size(sim); n++)
 		if (sim_router(sim, n) != NULL)
-			sim_check(sim, status_of(sim, n).address_clash == (n == a || n == b),
+			sim_check(sim, status_of(sim, n).address_conflict == (n == a || n == b),
 			          "node %u is wrong about the clash", n);
 }
 
@@ -589,7 +589,7 @@ look_at_neighbor(void *arg, const struct neighbor_view *neighbor)
 }
 
 static void
-look_at_rejected(void *arg, const struct stranger_view *rejected)
+look_at_rejected(void *arg, const struct rejected_view *rejected)
 {
 	(void)rejected;
 	((struct address_search *)arg)->found = true;
@@ -621,7 +621,7 @@ knows_of(struct sim *sim, unsigned node, node_id address)
 	memcpy(v6.bytes + 12, v4.bytes + 12, 4);
 	router_routes(r, sim_now(sim), look_at_route, &search);
 	router_neighbors(r, sim_now(sim), look_at_neighbor, &search);
-	router_strangers(r, sim_now(sim), look_at_rejected, &search);
+	router_rejected(r, sim_now(sim), look_at_rejected, &search);
 	router_nodes(r, look_at_node, &search);
 	router_edges(r, look_at_edge, &search);
 	for (const struct ip_addr *to = &v4; to != NULL; to = to == &v4 ? &v6 : NULL) {

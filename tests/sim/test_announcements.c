@@ -407,7 +407,7 @@ forge_junk(struct sim *sim, unsigned from, unsigned originators, uint8_t prefixe
 static void
 count_prefix(void *arg, const struct route_view *route)
 {
-	*(size_t *)arg += route->owner_count;
+	*(size_t *)arg += route->originator_count;
 }
 
 static void

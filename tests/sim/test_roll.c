@@ -49,7 +49,7 @@ check_node(void *arg, const struct node_view *view)
 	sim_check(sim, !list->exact_hops || view->hops == sim_distance(sim, list->caller, node, 1),
 	          "node %u is not %u hops away", node, view->hops);
 	list->nodes++;
-	list->clashes += view->clash;
+	list->clashes += view->conflict;
 }
 
 static void

@@ -315,7 +315,7 @@ a_replay_of_an_earlier_run_does_not_disturb_the_present(void **state)
 }
 
 static void
-note_cause(void *arg, const struct stranger_view *view)
+note_cause(void *arg, const struct rejected_view *view)
 {
 	*(const char **)arg = view->cause;
 }
@@ -339,7 +339,7 @@ rejected_neighbors_are_named_by_their_cause(void **state)
 		sim_link(sim, 0, 1);
 		router_greet(sim_router(sim, 0), sim_now(sim));
 		sim_run(sim, SEC(1));
-		router_strangers(sim_router(sim, 0), sim_now(sim), note_cause, &cause);
+		router_rejected(sim_router(sim, 0), sim_now(sim), note_cause, &cause);
 		assert_string_equal(cause, causes[i]);
 		assert_int_equal(status(sim, 0).neighbors, 0);
 		sim_free(sim);

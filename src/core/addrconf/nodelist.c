@@ -204,7 +204,7 @@ router_nodes(const struct router *r, void (*visit)(void *, const struct node_vie
 				                  .host_name = entry.host_name,
 				                  .version = entry.version,
 				                  .hops = answer->hops,
-				                  .clash = first->next != NULL };
+				                  .conflict = first->next != NULL };
 
 			memcpy(view.identity, entry.identity, IDENTITY_SIZE);
 			visit(arg, &view);

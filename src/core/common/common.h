@@ -80,12 +80,13 @@ struct router {
 };
 
 #define SERVICE_FOREACH(r, s)                                                                      \
-	for (const struct service *const *next_##s = (r)->service, *s;                             \
-	     next_##s < (r)->service + SERVICES_MAX && (s = *next_##s) != NULL; next_##s++)
+	for (size_t at_##s = 0; at_##s < SERVICES_MAX && ((s) = (r)->service[at_##s]) != NULL;     \
+	     at_##s++)
 
 /* Calls one hook of every service that has it. */
 #define SERVICES_CALL(r, hook)                                                                     \
 	do {                                                                                       \
+		const struct service *called;                                                      \
 		SERVICE_FOREACH (r, called)                                                        \
 			if (called->hook != NULL)                                                  \
 				called->hook(r);                                                   \
@@ -94,6 +95,7 @@ struct router {
 /* The same for a hook in one of their tables: link_listener, tlv_provider or resolver. */
 #define NOTIFY(r, table, hook, ...)                                                                \
 	do {                                                                                       \
+		const struct service *told;                                                        \
 		SERVICE_FOREACH (r, told)                                                          \
 			if (told->table != NULL && told->table->hook != NULL)                      \
 				told->table->hook(__VA_ARGS__);                                    \

@@ -54,6 +54,7 @@ sweep(void *owner)
 {
 	struct router *r = owner;
 	bool more = false;
+	const struct service *service;
 
 	SERVICE_FOREACH (r, service)
 		more |= service->sweep != NULL && service->sweep(r);

@@ -74,14 +74,14 @@ link_install(struct link *link, const struct mac_addr *mac)
 		return;
 	link->peer.mac = *mac;
 	link->installed = true;
-	r->host.peer_set(r->host.ctx, &link->peer);
+	r->host.static_neighbor_set(r->host.ctx, &link->peer);
 }
 
 static void
 uninstall(struct link *link)
 {
 	if (link->installed)
-		link->router->host.peer_clear(link->router->host.ctx, &link->peer);
+		link->router->host.static_neighbor_clear(link->router->host.ctx, &link->peer);
 	link->installed = false;
 }
 

@@ -439,14 +439,14 @@ core_link_watch(struct router *r, node_id neighbor, usec period)
 	await_proof(link);
 }
 
-struct link_facts
+struct link_info
 core_link(const struct router *r, node_id neighbor)
 {
 	const struct link *link = link_to(r, neighbor);
 
 	if (link == NULL)
-		return (struct link_facts){ .cost = COST_INFINITE, .heard = LONG_AGO };
-	return (struct link_facts){
+		return (struct link_info){ .cost = COST_INFINITE, .heard = LONG_AGO };
+	return (struct link_info){
 		.cost = link->cost,
 		.heard = link->heard,
 		.rtt = link->metric->rtt.mean,

@@ -94,13 +94,13 @@ rejected_forget(struct iface *iface, const struct ip_addr *from)
 }
 
 void
-router_strangers(const struct router *r, usec now,
-                 void (*visit)(void *, const struct stranger_view *), void *arg)
+router_rejected(const struct router *r, usec now,
+                void (*visit)(void *, const struct rejected_view *), void *arg)
 {
 	const struct rejected *entry;
 
 	LL_FOREACH (neighbors_of(r)->rejected, entry) {
-		struct stranger_view view = {
+		struct rejected_view view = {
 			.iface = entry->iface->config.name,
 			.link_local = entry->link_local,
 			.node = entry->node,

@@ -37,6 +37,7 @@ static void
 start(struct router *r)
 {
 	struct neighbors *n = neighbors_of(r);
+	const struct service *service;
 
 	n->last_break = LONG_AGO;
 	SERVICE_FOREACH (r, service) {
@@ -63,7 +64,7 @@ restate(struct router *r)
 
 	DL_FOREACH (links_of(r), link)
 		if (link->installed)
-			r->host.peer_set(r->host.ctx, &link->peer);
+			r->host.static_neighbor_set(r->host.ctx, &link->peer);
 }
 
 static void

@@ -108,8 +108,8 @@ prefixes_view(const struct router *r, usec now, void (*visit)(void *, const stru
 			continue;
 		destination_view(&p->d, now, &view);
 		view.destination = p->network;
-		view.owners = p->originators;
-		view.owner_count = p->originator_count;
+		view.originators = p->originators;
+		view.originator_count = p->originator_count;
 		/* The engine's path may be a pinned one, which a prefix's packets don't take. */
 		for (struct next_hop_view *hop = view.next_hop; hop < view.next_hop + view.count;
 		     hop++)

@@ -13,6 +13,7 @@ static enum locality
 resolve(struct router *r, const struct ip_addr *addr, struct destination **found)
 {
 	enum locality locality = ADDRESS_UNKNOWN;
+	const struct service *service;
 
 	*found = NULL;
 	SERVICE_FOREACH (r, service)
@@ -26,6 +27,7 @@ static bool
 is_own(const struct router *r, const struct destination *d, const struct ip_addr *source)
 {
 	enum locality locality = ADDRESS_UNKNOWN;
+	const struct service *service;
 
 	SERVICE_FOREACH (r, service)
 		if (service->resolver != NULL && locality == ADDRESS_UNKNOWN)
@@ -76,6 +78,7 @@ hold(struct router *r, enum locality locality, struct destination *d,
      const struct data_packet *packet)
 {
 	struct queue *queue = d != NULL && d->resolver->want(d, packet->own) ? &d->queue : NULL;
+	const struct service *service;
 
 	SERVICE_FOREACH (r, service)
 		if (locality == ADDRESS_UNKNOWN && queue == NULL && service->resolver != NULL &&

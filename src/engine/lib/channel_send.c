@@ -186,7 +186,7 @@ static void
 retry_start(struct adjacency *adj)
 {
 	struct router *r = adj->channel->router;
-	struct link_facts link = core_link(r, adj->node);
+	struct link_info link = core_link(r, adj->node);
 	usec wait = link.timeout + LAZY_DELAY + PROMPT_JITTER;
 	struct retry_policy policy = { .timeout = wait,
 		                       .backoff = BACKOFF_DOUBLING,

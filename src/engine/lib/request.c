@@ -17,7 +17,7 @@ static const struct rate one_hop_rate = { MSEC(100), 48 };
 static struct retry_policy
 reply_policy(const struct request *request, node_id neighbor)
 {
-	struct link_facts link = core_link(request->table->router, neighbor);
+	struct link_info link = core_link(request->table->router, neighbor);
 
 	return (struct retry_policy){ .timeout = link.timeout,
 		                      .tries = CLAMP(link.unicast_tries, 1, REPLY_TRIES_MAX) };

@@ -92,7 +92,7 @@ leap_hear_of(struct pdmr *p, struct stamp stamp)
 static struct retry_policy
 offer_policy(const struct pdmr *p, size_t parts)
 {
-	struct link_facts link = core_link(p->router, p->leap.target);
+	struct link_info link = core_link(p->router, p->leap.target);
 
 	return (struct retry_policy){ .timeout = link.timeout + (usec)parts * PART_TIME,
 		                      .tries = CLAMP(link.tries, TRIES_MIN, TRIES_MAX),
