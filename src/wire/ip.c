@@ -36,6 +36,7 @@ header4_read(struct reader in, struct ip_header *ip)
 	ip->later_fragment = fragment & 0x1fff;
 	read_u8(&in); /* time to live */
 	ip->protocol = read_u8(&in);
+	ip->udp = ip->protocol == PROTO_UDP;
 	read_u16(&in); /* checksum */
 	ip->source = ip_from_v4(read_u32(&in));
 	ip->destination = ip_from_v4(read_u32(&in));
@@ -55,7 +56,9 @@ header6_read(struct reader in, struct ip_header *ip)
 	if (in.failed || ip_is_v4(&ip->source) || ip_is_v4(&ip->destination))
 		return false;
 	ip->fragment = ip->protocol == PROTO_FRAGMENT6;
-	ip->later_fragment = ip->fragment && (read_u32(&in) & 0xfff8);
+	ip->udp = (ip->fragment ? read_u8(&in) : ip->protocol) == PROTO_UDP;
+	read_u8(&in); /* reserved, in a fragment header */
+	ip->later_fragment = ip->fragment && (read_u16(&in) & 0xfff8);
 	return true;
 }
 

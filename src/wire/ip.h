@@ -12,6 +12,7 @@ struct ip_header {
 	size_t header_len;
 	size_t total_len; /* as the header says; a sample may be shorter */
 	bool fragment, later_fragment;
+	bool udp; /* or a fragment of it */
 };
 
 bool ip_header_read(const uint8_t *packet, size_t len, struct ip_header *ip);

@@ -156,6 +156,8 @@ a_cold_start_is_not_delayed(struct sim *sim)
 	sim_chain(sim, 10);
 	all_pick_in(sim, 16);
 	sim_use_key(sim);
+	if (engine->boot_silence > 0)
+		sim_tune(sim, "core.max_udp_age=9");
 	sim_start_all(sim);
 	sim_check(
 	    sim, sim_ping(sim, 0, 9, engine->proactive ? SEC(5) : engine->boot_silence + MSEC(500)),

@@ -319,6 +319,7 @@ a_live_gateway_is_found_among_many_dead(struct sim *sim)
 		if (n > 3)
 			sim_link(sim, 1, n);
 	}
+	sim_tune(sim, "core.max_udp_age=9");
 	start_and_settle(sim);
 	for (unsigned n = 4; n < 24; n++)
 		sim_stop(sim, n, SIM_POWER_OFF);

@@ -226,6 +226,29 @@ a_slow_flow_is_salvaged(struct sim *sim)
 		          "it salvaged");
 }
 
+/* Commands are salvaged at the relay and held at the source, while the robot is out of range. */
+static void
+no_old_datagram_arrives(struct sim *sim)
+{
+	sim_chain(sim, 3);
+	sim_use_ipv6(sim);
+	boot(sim);
+
+	struct sim_flow *flow = running_flow(sim, 0, 2, sim_chance(sim, 0.5) ? 20 : 4);
+	size_t first = flow->sent;
+
+	flow->ipv6 = sim_chance(sim, 0.5);
+	sim_cut(sim, 1, 2);
+	sim_run(sim, SEC(1) + sim_below(sim, SEC(5)));
+	sim_link(sim, 1, 2);
+	sim_greet(sim, 2);
+	sim_check(sim, sim_await(sim, flow, SEC(30)), "the flow did not resume");
+	sim_run(sim, SEC(10));
+	for (const struct sim_packet *p = flow->packet + first; p < flow->packet + flow->sent; p++)
+		sim_check(sim, p->fate != SIM_DELIVERED || p->arrived - p->sent <= SEC(1),
+		          "a packet arrived after %" PRId64 " us", p->arrived - p->sent);
+}
+
 static void
 a_route_moves_to_the_other_interface(struct sim *sim)
 {
@@ -301,6 +324,7 @@ main(void)
 		SIM_CASE(a_lossy_link_that_is_alone_is_kept, 6),
 		SIM_CASE(a_route_shuns_a_one_way_link, 4),
 		SIM_CASE(a_slow_flow_is_salvaged, 10),
+		SIM_CASE(no_old_datagram_arrives, 8),
 		SIM_CASE(a_route_moves_to_the_other_interface, 2),
 		SIM_CASE(the_kernel_is_told_of_a_smaller_mtu, 1),
 		SIM_CASE(a_link_survives_a_flap_after_the_counters_are_renewed, 2),

@@ -7,6 +7,8 @@ static const struct tunable settings[SETTING_COUNT] = {
 	[SETTING_ROUTE_LIFETIME] = { "route_lifetime", TUNABLE_SECONDS, SEC(30), 0, SEC(86400),
 	                             NULL },
 	[SETTING_HOLD_TIME] = { "hold_time", TUNABLE_SECONDS, SEC(8), MSEC(100), SEC(9), NULL },
+	[SETTING_MAX_UDP_AGE] = { "max_udp_age", TUNABLE_SECONDS, SEC(1), MSEC(100), SEC(60),
+	                          NULL },
 	[SETTING_HOLD_PACKETS] = { "hold_packets", TUNABLE_NUMBER, 256, 1, 4096, NULL },
 	[SETTING_HOLD_BYTES] = { "hold_bytes", TUNABLE_NUMBER, 262144, 2048, 16777216, NULL },
 	[SETTING_MIN_PROBE_INTERVAL] = { "min_probe_interval", TUNABLE_SECONDS, MSEC(50), MSEC(40),

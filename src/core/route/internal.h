@@ -83,6 +83,7 @@ void searches_hasten(struct router *r);
 
 /* queue.c */
 void queue_add(struct router *r, struct queue *queue, const struct data_packet *packet);
+bool packet_is_too_old(const struct router *r, const struct data_packet *packet);
 /* Drops a packet that can have no route, and tells its sender. */
 void packet_reject(struct router *r, const struct data_packet *packet);
 

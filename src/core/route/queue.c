@@ -8,6 +8,7 @@ static const struct rate icmp_rate = { MSEC(5), 256 };
 struct queued_packet {
 	struct queued_packet *prev, *next;
 	bool own;
+	usec first_seen;
 	size_t len;
 	uint8_t bytes[];
 };
@@ -36,13 +37,21 @@ take_oldest(struct routes *routes, struct queue *queue)
 }
 
 static struct data_packet
-packet_of(const struct queued_packet *queued)
+packet_of(const struct router *r, const struct queued_packet *queued)
 {
 	struct data_packet packet;
 
 	data_packet_read(&packet, queued->bytes, queued->len);
 	packet.own = queued->own;
+	packet.age = r->now - queued->first_seen;
 	return packet;
+}
+
+/* A late command can do harm, and UDP can't tell. A tenth of the limit is left for the trip. */
+bool
+packet_is_too_old(const struct router *r, const struct data_packet *packet)
+{
+	return packet->ip.udp && packet->age > setting(r, SETTING_MAX_UDP_AGE) * 9 / 10;
 }
 
 /* The longest queue gives way, so that a busy flow does not cost others their first packets. */
@@ -78,10 +87,23 @@ queue_add(struct router *r, struct queue *queue, const struct data_packet *packe
 		return;
 	}
 	queued->own = packet->own;
+	queued->first_seen = r->now - packet->age;
 	queued->len = packet->len;
 	memcpy(queued->bytes, packet->bytes, packet->len);
 	append(routes_of(r), queue, queued);
 	count(r, COUNTER_DATA_HELD);
+}
+
+static void
+release(struct destination *d, const struct data_packet *packet)
+{
+	struct router *r = d->router;
+
+	r->host.release(r->host.ctx, packet->bytes, packet->len, packet->own);
+	count(r, COUNTER_DATA_RELEASED);
+	/* A new route is the likeliest to be wrong, and a burst is sampled only once. */
+	salvage_keep(d, packet);
+	d->last_release = r->now;
 }
 
 void
@@ -91,13 +113,14 @@ queue_release(struct destination *d)
 
 	while (d->queue.count > 0) {
 		struct queued_packet *queued = take_oldest(routes_of(r), &d->queue);
-		struct data_packet packet = packet_of(queued);
+		struct data_packet packet = packet_of(r, queued);
 
-		r->host.release(r->host.ctx, packet.bytes, packet.len, packet.own);
-		count(r, COUNTER_DATA_RELEASED);
-		/* A new route is the likeliest to be wrong, and a burst is sampled only once. */
-		salvage_keep(d, &packet);
-		d->last_release = r->now;
+		/* It has stayed until now so that a failed search would be reported to its sender.
+		 */
+		if (packet_is_too_old(r, &packet))
+			count(r, COUNTER_DATA_DROPPED);
+		else
+			release(d, &packet);
 		free(queued);
 	}
 }
@@ -124,7 +147,7 @@ queue_sort(struct router *r, struct queue *queue,
 {
 	for (size_t left = queue->count; left > 0; left--) {
 		struct queued_packet *queued = take_oldest(routes_of(r), queue);
-		struct data_packet packet = packet_of(queued);
+		struct data_packet packet = packet_of(r, queued);
 		struct queue *chosen = choose != NULL ? choose(r, &packet) : NULL;
 
 		if (chosen != NULL) {

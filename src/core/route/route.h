@@ -20,6 +20,7 @@ struct data_packet {
 	size_t len;
 	struct ip_header ip;
 	bool own; /* from this node, or a network behind it */
+	usec age; /* for how long this node has had it */
 };
 
 static inline bool

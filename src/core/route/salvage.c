@@ -18,7 +18,7 @@ struct copy {
 	struct link *unproved[NEXT_HOPS_MAX];
 	size_t unproved_count;
 	bool own;
-	usec sent;
+	usec first_seen, sent;
 	size_t len;
 	uint8_t bytes[];
 };
@@ -50,7 +50,10 @@ salvage_keep(const struct destination *d, const struct data_packet *packet)
 		core_refused(r);
 		return;
 	}
-	*copy = (struct copy){ .own = packet->own, .sent = r->now, .len = packet->len };
+	*copy = (struct copy){ .own = packet->own,
+		               .first_seen = r->now - packet->age,
+		               .sent = r->now,
+		               .len = packet->len };
 	copy->unproved_count = packet_links(d, packet, copy->unproved);
 	memcpy(copy->bytes, packet->bytes, packet->len);
 	DL_APPEND(routes->copies, copy);
@@ -89,9 +92,11 @@ resend(struct router *r, struct copy *copy)
 
 	if (r->now - copy->sent >= COPY_LIFETIME || !ip_prepare_resend(copy->bytes, copy->len))
 		return;
-	count(r, COUNTER_DATA_SALVAGED);
 	data_packet_read(&packet, copy->bytes, copy->len);
 	packet.own = copy->own;
+	packet.age = r->now - copy->first_seen;
+	if (!packet_is_too_old(r, &packet))
+		count(r, COUNTER_DATA_SALVAGED);
 	data_resend(r, &packet);
 }
 
