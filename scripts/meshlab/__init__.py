@@ -8,11 +8,11 @@ from .mesh import Mesh
 from .node import Node
 from .releases import RELEASES, Release
 from .topology import Topology, chain, clique, grid, ring
-from .traffic import Flow, Transfer
+from .traffic import Crowd, Flow, Tally, Transfer
 from .wait import holds, wait_for
 
 __all__ = [
-    "CONTROL_PORT", "RELEASES", "Capture", "Daemon", "Flow", "Frame", "Medium", "Mesh", "Node",
-    "Release", "Topology", "Traild", "Transfer", "chain", "clique", "engines", "ensure_privileges",
-    "grid", "holds", "isolate", "program", "ring", "wait_for",
+    "CONTROL_PORT", "RELEASES", "Capture", "Crowd", "Daemon", "Flow", "Frame", "Medium", "Mesh",
+    "Node", "Release", "Tally", "Topology", "Traild", "Transfer", "chain", "clique", "engines",
+    "ensure_privileges", "grid", "holds", "isolate", "program", "ring", "wait_for",
 ]

@@ -15,7 +15,7 @@ from .frames import Capture
 from .medium import Medium
 from .node import Node
 from .topology import Pair, Topology
-from .traffic import Flow, Transfer
+from .traffic import Crowd, Flow, Transfer
 from .wait import wait_for
 
 
@@ -102,6 +102,9 @@ class Mesh:
         """Start UDP packets, to the target's IPv4 address unless another of its own is given."""
         return Flow(self._background, self[source], self[target], to or self[target].address,
                     next(self._ports), rate, size, dscp)
+
+    def crowd(self) -> Crowd:
+        return Crowd(self._background, self.nodes, next(self._ports))
 
     def transfer(self, source: int, target: int, size: int | None = None,
                  to: str | None = None) -> Transfer:

@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from .daemon import Traild
 
 
+def nth_address(index: int) -> str:
+    return f"10.77.{index // 250}.{index % 250 + 1}"
+
+
 class Node(Namespace):
     """Node 0 is 10.77.0.1, and so on. It has no address until a daemon or a test gives it one."""
 
@@ -21,7 +25,7 @@ class Node(Namespace):
     def __init__(self, index: int, parent: Path) -> None:
         super().__init__(f"n{index}")
         self.index = index
-        self.address = f"10.77.{index // 250}.{index % 250 + 1}"
+        self.address = nth_address(index)
         self.address6 = f"fd77::a4d:{index // 250 << 8 | index % 250 + 1:x}"
         self.directory = parent / self.name
         self.directory.mkdir()
