@@ -10,49 +10,56 @@ from pathlib import Path
 from meshlab import ensure_privileges
 
 from . import report
-from .contenders import Contender
+from .catalog import SCENARIOS, find
+from .contenders import FAST_BABELD, Contender
 from .netjson import read_network
 from .report import Run
-from .scenarios import SCENARIOS
 from .trial import Figures
 
-DAEMONS = ("traild", "babeld", "babeld:0.1", "bird")
+DAEMONS = ("traild", "babeld", FAST_BABELD, "bird")
+SEEDS = (1, 2, 3)
 
 
 def parse_arguments() -> argparse.Namespace:
-    listing = "\n".join(f"  {name:12} {scenario.__doc__}" for name, scenario in SCENARIOS.items())
+    listing = "\n".join(f"  {name + '[:N]' * bool(scenario.nodes):16} {scenario.description}"
+                        for name, scenario in SCENARIOS.items())
     parser = argparse.ArgumentParser(
         prog="bench/peers", description=__doc__, epilog=f"scenarios:\n{listing}",
         formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("scenarios", nargs="*", metavar="SCENARIO",
-                        help="default: all, or with --topology only community")
+                        help="NAME, or NAME:N for N nodes "
+                             "(default: all, or with --topology only community)")
     parser.add_argument("-d", "--daemon", action="append", metavar="NAME",
-                        help="traild[:ENGINE], babeld[:HELLO_SECONDS] or bird; repeatable "
+                        help="traild[:ENGINE][,SETTING...] as in traild,core.salvage=false, "
+                             "babeld[:HELLO_SECONDS] or bird; repeatable "
                              f"(default: {', '.join(DAEMONS)})")
-    parser.add_argument("-s", "--seeds", type=int, nargs="+", default=[1, 2, 3], metavar="N",
-                        help="default: 1 2 3")
+    parser.add_argument("-s", "--seeds", type=int, nargs="+", metavar="N", help="default: 1 2 3")
     parser.add_argument("-t", "--topology", type=Path, metavar="FILE",
-                        help="a NetJSON NetworkGraph, whose costs are ETX")
+                        help="a NetJSON NetworkGraph or NetworkCollection, whose metric is ETX")
     parser.add_argument("-j", "--jobs", type=int, default=1, metavar="N", help="runs at once")
     parser.add_argument("-o", "--output", type=Path, default=Path("build/peers"), metavar="DIR",
                         help="for JSON, tables and plots (default: build/peers)")
     parser.add_argument("--resume", action="store_true",
                         help="do not repeat runs whose results are there already")
+    parser.add_argument("--report", action="store_true",
+                        help="run nothing, and print one table of the results that are there: "
+                             "of all scenarios and seeds, unless some are named")
     arguments = parser.parse_args()
-    if not arguments.scenarios:
+    if not arguments.scenarios and not arguments.report:
         arguments.scenarios = [name for name in SCENARIOS
                                if (name == "community") == bool(arguments.topology)]
-    for name in arguments.scenarios:
-        if name not in SCENARIOS:
-            parser.error(f"no scenario {name!r}: there are {', '.join(SCENARIOS)}")
-    if ("community" in arguments.scenarios) != bool(arguments.topology):
+    if ("community" in arguments.scenarios) != bool(arguments.topology) and not arguments.report:
         parser.error("the scenario community and --topology need each other")
     if arguments.jobs < 1:
         parser.error("--jobs must be at least 1")
     try:
+        for spec in arguments.scenarios:
+            find(spec)
         arguments.daemon = [Contender.named(name) for name in arguments.daemon or DAEMONS]
+        for contender in arguments.daemon:
+            contender.check_settings()
         if arguments.topology:
-            read_network(arguments.topology)
+            read_network(arguments.topology, lambda text: print(text, file=sys.stderr))
     except (OSError, ValueError) as error:
         parser.error(str(error))
     return arguments
@@ -80,15 +87,33 @@ def write_reports(output: Path, scenarios: list[str], results: dict[Run, Figures
     print(*tables, f"Means and ranges over seeds. JSON and plots are in {output}.", sep="\n")
 
 
+def report_stored(arguments: argparse.Namespace, store: Path) -> None:
+    titles = {str(contender): contender.title for contender in arguments.daemon}
+    stored = report.load(store)
+    chosen = {run: stored[run] for daemon in titles for run in stored
+              if run.daemon == daemon
+              and (not arguments.scenarios or run.scenario in arguments.scenarios)
+              and (not arguments.seeds or run.seed in arguments.seeds)
+              and (not arguments.topology or run.network in ("", arguments.topology.name))}
+    if not chosen:
+        raise ValueError(f"{store} has no results for these scenarios, daemons and seeds")
+    if headline := report.headline(chosen):
+        (arguments.output / "headline.svg").write_text(headline)
+    print(report.summary(chosen, titles), end="")
+
+
 def main() -> int:
     arguments = parse_arguments()
+    store = arguments.output / "results.json"
+    if arguments.report:
+        report_stored(arguments, store)
+        return 0
     ensure_privileges()
     arguments.output.mkdir(parents=True, exist_ok=True)
-    store = arguments.output / "results.json"
     results, failures = report.load(store), 0
     wanted = [Run(name, str(daemon), seed, arguments.topology.name if name == "community" else "")
               for name in arguments.scenarios for daemon in arguments.daemon
-              for seed in arguments.seeds]
+              for seed in arguments.seeds or SEEDS]
     pool = ThreadPoolExecutor(arguments.jobs)
     try:
         running = {pool.submit(measure, run, arguments.topology): run for run in wanted

@@ -1,13 +1,17 @@
 """The daemons that are compared. Each peer gets the host set-up that its manual asks for."""
 
+import re
 import shutil
+import subprocess
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from meshlab import Daemon, Mesh, Node, engines
+from meshlab import Daemon, Mesh, Node, engines, program
 
 UNPACKED = Path(__file__).resolve().parents[2] / "build/tools"
 PROACTIVE_ENGINES = ("best", "pdmr")
+FAST_BABELD = "babeld:0.1"
 
 BIRD_CONFIG = """
 router id {address};
@@ -31,12 +35,16 @@ def prepare_host(node: Node) -> None:
 class Contender:
     program: str
     variant: str  # traild's engine, or babeld's seconds between hellos
+    settings: tuple[str, ...] = ()  # traild's, each as GROUP.NAME=VALUE
 
     @classmethod
-    def named(cls, name: str) -> "Contender":
+    def named(cls, spec: str) -> "Contender":
+        name, *settings = spec.split(",")
         program, _, variant = name.partition(":")
         if program == "traild" and variant in ("", *engines()):
-            return cls(program, variant or engines()[0])
+            return cls(program, variant or engines()[0], tuple(sorted(settings)))
+        if settings and program != "traild":
+            raise ValueError(f"{spec}: only traild takes settings")
         if program == "babeld" and (not variant or variant.replace(".", "", 1).isdecimal()):
             return cls(program, variant)
         if name == "bird":
@@ -45,7 +53,36 @@ class Contender:
                          "babeld[:SECONDS] and bird")
 
     def __str__(self) -> str:
-        return f"{self.program}:{self.variant}" if self.variant else self.program
+        name = f"{self.program}:{self.variant}" if self.variant else self.program
+        return ",".join([name, *self.settings])
+
+    @property
+    def title(self) -> str:
+        """As the manual calls it."""
+        titles = {f"traild:{engines()[0]}": "traild", FAST_BABELD: "Fast babeld", "bird": "BIRD"}
+        name, *settings = str(self).split(",")
+        return ", ".join([titles.get(name, name), *settings])
+
+    def config(self) -> str:
+        groups: dict[str, str] = {}
+        for setting in self.settings:
+            if not (match := re.fullmatch(r"(\w+)\.(\w+=[\w.-]+)", setting)):
+                raise ValueError(f"{setting!r} is not a setting such as core.salvage=false")
+            groups[match[1]] = groups.get(match[1], "") + f"{match[2]}; "
+        return "".join(f"{group} = {{ {body}}};\n" for group, body in groups.items())
+
+    def check_settings(self) -> None:
+        """Lets traild refuse them now, and not in every run."""
+        if not self.settings:
+            return
+        with tempfile.NamedTemporaryFile("w", buffering=1) as file:
+            file.write(self.config())
+            done = subprocess.run([program("traild"), "--check", "-c", file.name, "--no-auth",
+                                   "-e", self.variant, "-a", "10.77.0.1/16", "wlan0"],
+                                  capture_output=True, text=True)
+        if done.returncode != 0:
+            cause = re.sub(rf".*{re.escape(file.name)}[:\d]* ", "", done.stderr.strip())
+            raise ValueError(f"{self}: {cause}")
 
     @property
     def proactive(self) -> bool:
@@ -57,12 +94,14 @@ class Contender:
 
     def start(self, mesh: Mesh, node: Node) -> Daemon:
         if self.program == "traild":
-            mesh.start(node.index, engine=self.variant, wait=False)
+            mesh.start(node.index, engine=self.variant, config=self.config(), wait=False)
             return node.traild
         peer = shutil.which(self.program) or UNPACKED / self.program
         if self.program == "babeld":
+            # Quick hellos would shorten the update interval too, which costs bytes for no gain.
             return mesh.spawn(node.index, peer, "-c", "/dev/null", "-I", "", "-w",
                               "-S", node.directory / "state", "-h", self.variant or 4,
+                              "-C", "default update-interval 16",
                               "-C", "redistribute local ip 10.77.0.0/16 allow",
                               "-C", "redistribute local deny", "wlan0")
         config = node.directory / "bird.conf"

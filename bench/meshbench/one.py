@@ -6,9 +6,9 @@ from pathlib import Path
 
 from meshlab import isolate
 
+from .catalog import find
 from .contenders import Contender
 from .netjson import read_network
-from .scenarios import SCENARIOS
 from .trial import Trial
 
 if __name__ == "__main__":
@@ -16,5 +16,5 @@ if __name__ == "__main__":
     network = read_network(Path(topology[0])) if topology else None
     isolate()
     with Trial(Contender.named(daemon), int(seed), network) as trial:
-        figures = SCENARIOS[scenario](trial)
+        figures = find(scenario).run(trial)
     print(json.dumps({name: round(value, 3) for name, value in figures.items()}))

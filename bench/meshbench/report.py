@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from plots import bars, beside, figure
 
-from .scenarios import SCENARIOS
+from .catalog import SCENARIOS, find
 from .trial import Figures
 
 HEADINGS = {
@@ -19,6 +19,21 @@ HEADINGS = {
     "replug_outage_s": "Outage after replug, s",
     "delivered": "Delivered, %",
     "delivered_of_ceiling": "Delivered, % of the possible",
+    "duplicates": "Duplicates, %",
+    "longest_gap_s": "Longest gap, s",
+    "relay_outage_s": "Outage at a relay, s",
+    "destination_outage_s": "Outage at the destination, s",
+    "resumed_s": "Resumes after, s",
+    "oldest_s": "Oldest command, s",
+    "answered": "Answered, %",
+    "answered_in_1_s": "Answered within 1 s, %",
+    "slowest_ms": "Slowest answer, ms",
+    "found": "Found, %",
+    "scan_s": "Scan, s",
+    "over_1_s": "Over 1 s, %",
+    "failed": "Failed, %",
+    "median_ms": "Median, ms",
+    "total_bytes": "Bytes/node in all",
     "frames": "Frames/node/s",
     "bytes": "Bytes/node/s",
     "cpu_ms": "CPU ms/node/s",
@@ -26,6 +41,8 @@ HEADINGS = {
     "megabits": "Mb/s",
     "share_of_static": "% of static routes",
 }
+MORE_IS_BETTER = ("delivered", "delivered_of_ceiling", "answered", "answered_in_1_s", "found",
+                  "megabits", "share_of_static")
 
 Samples = dict[str, dict[str, list[float]]]  # by figure, then by daemon
 
@@ -64,6 +81,8 @@ def gather(results: dict[Run, Figures], scenario: str) -> Samples:
 
 
 def _cell(values: list[float]) -> str:
+    if not values:
+        return ""
     low, high = figure(min(values)), figure(max(values))
     return low if low == high else f"{figure(fmean(values))} ({low} to {high})"
 
@@ -71,12 +90,41 @@ def _cell(values: list[float]) -> str:
 def table(scenario: str, samples: Samples) -> str:
     """In Markdown, which also reads well in a terminal."""
     rows = [["Daemon", *(HEADINGS[name] for name in samples)]]
-    rows += [[daemon, *(_cell(column[daemon]) for column in samples.values())]
+    rows += [[daemon, *(_cell(column.get(daemon, [])) for column in samples.values())]
              for daemon in next(iter(samples.values()))]
     widths = [max(map(len, column)) for column in zip(*rows)]
     rows.insert(1, ["-" * width for width in widths])
     lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows]
-    return "\n".join([f"## {scenario}", "", str(SCENARIOS[scenario].__doc__), "", *lines, ""])
+    return "\n".join([f"## {scenario}", "", find(scenario).description, "", *lines, ""])
+
+
+def _compared(name: str, columns: list[list[float]]) -> list[str]:
+    """Each column's mean. The best is bold, unless all are alike."""
+    cells = [figure(fmean(values)) if values else "not run" for values in columns]
+    means = [fmean(values) for values in columns if values]
+    best = figure(max(means) if name in MORE_IS_BETTER else min(means))
+    differ = len(set(map(figure, means))) > 1
+    return [f"**{cell}**" if differ and cell == best else cell for cell in cells]
+
+
+def summary(results: dict[Run, Figures], titles: dict[str, str]) -> str:
+    """The table of docs/performance.md, with a column for each daemon that has a title."""
+    def place(case: tuple[str, str]) -> tuple[int, int, str]:
+        spec, network = case
+        return list(SCENARIOS).index(spec.partition(":")[0]), find(spec).nodes or 0, network
+
+    rows = [["Scenario", "Figure", *titles.values()], ["---", "---", *["--:"] * len(titles)]]
+    results = {run: figures for run, figures in results.items() if run.daemon in titles}
+    for spec, network in sorted({(run.scenario, run.network) for run in results}, key=place):
+        scenario = find(spec)
+        samples = gather({run: results[run] for run in results if run.network == network}, spec)
+        label = f"`{spec}`: " + scenario.caption.format(nodes=scenario.nodes, network=network)
+        for name in filter(samples.get, scenario.shown.split()):
+            columns = [samples[name][daemon] for daemon in titles]
+            rows.append([label, HEADINGS[name], *_compared(name, columns)])
+            label = ""
+    return "".join("|" + "|".join(f" {cell} " if cell else " " for cell in row) + "|\n"
+                   for row in rows)
 
 
 def plot(scenario: str, samples: Samples) -> str:

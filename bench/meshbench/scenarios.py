@@ -1,16 +1,15 @@
-"""What is measured. A scenario's docstring is its description in reports."""
+"""Scenarios with a few flows. A scenario's docstring is its description in reports."""
 
-import random
 import time
-from collections.abc import Callable
-from itertools import combinations
 from statistics import fmean, median
 
 from meshlab import Mesh, Topology, chain, grid, ring
 from meshlab.topology import Pair
 
 from .contenders import prepare_host
-from .trial import Figures, Trial, delivered, outage, reachable, run_for
+from .netjson import usable_links
+from .swarm import Swarm
+from .trial import Figures, Trial, finish, outage, reachable, run_for
 
 
 def cold(trial: Trial) -> Figures:
@@ -30,9 +29,9 @@ def first(trial: Trial) -> Figures:
     trial.settle()
     flow = mesh.flow(0, 9, rate=10)
     run_for(3)
-    share = delivered([flow])
+    figures = finish([flow])
     earliest = min(flow.arrived.values(), default=time.monotonic())
-    return {"first_packet_ms": 1000 * (earliest - flow.sent[0]), "delivered": share}
+    return {"first_packet_ms": 1000 * (earliest - flow.sent[0]), **figures}
 
 
 def repair(trial: Trial) -> Figures:
@@ -71,7 +70,7 @@ def _carry(trial: Trial, pairs: list[Pair], seconds: float) -> Figures:
     with trial.metered() as figures:
         flows = trial.slow_flows(pairs)
         run_for(seconds)
-    return {"delivered": delivered(flows), **figures} if flows else figures
+    return finish(flows) | figures if flows else figures
 
 
 def idle(trial: Trial) -> Figures:
@@ -103,7 +102,7 @@ def community(trial: Trial) -> Figures:
     assert trial.network
     size, losses = trial.network
     trial.build(Topology(size), losses, tries=4)
-    usable = {(a, b) for a, b in losses if max(losses[a, b], losses[b, a]) < 0.6}
+    usable = usable_links(losses)
     pairs = [(a, b) for a, b in trial.random_pairs(200) if b in reachable(usable, a)]
     if not pairs:
         raise ValueError("the network has hardly any pair of nodes that could talk")
@@ -112,36 +111,9 @@ def community(trial: Trial) -> Figures:
     return _carry(trial, pairs[:20], 40)
 
 
-class Swarm:
-    """Random waypoints without pauses, in the dissertation's field."""
-
-    NODES, WIDTH, HEIGHT, RANGE, SPEED = 30, 1000, 500, 250, 20
-
-    def __init__(self, rng: random.Random) -> None:
-        self._rng = rng
-        self._places = [self._anywhere() for _ in range(self.NODES)]
-        self._goals = [self._anywhere() for _ in range(self.NODES)]
-
-    def _anywhere(self) -> complex:
-        return complex(self._rng.uniform(0, self.WIDTH), self._rng.uniform(0, self.HEIGHT))
-
-    def move(self, seconds: float) -> None:
-        stride = self.SPEED * seconds
-        for n, goal in enumerate(self._goals):
-            way = goal - self._places[n]
-            if abs(way) > stride:
-                self._places[n] += way * stride / abs(way)
-            else:
-                self._places[n], self._goals[n] = goal, self._anywhere()
-
-    def links(self) -> dict[Pair, float]:
-        return {pair: 0 for (a, here), (b, there) in combinations(enumerate(self._places), 2)
-                if abs(here - there) <= self.RANGE for pair in ((a, b), (b, a))}
-
-
 def _swarm(trial: Trial, seconds: float) -> Figures:
-    swarm, step, possible = Swarm(trial.rng), 0.5, list[bool]()
-    mesh = trial.build(Topology(swarm.NODES), swarm.links())
+    swarm, step, possible = Swarm(trial.rng, 30, speed=20), 0.5, list[bool]()
+    mesh = trial.build(Topology(30), swarm.links())
     trial.start()
     trial.settle()
     pairs = trial.random_pairs(20)
@@ -152,7 +124,7 @@ def _swarm(trial: Trial, seconds: float) -> Figures:
             mesh.air.set_links(swarm.links())
             possible += [b in reachable(mesh.air.links, a) for a, b in pairs]
             run_for(start + tick * step - time.monotonic())
-    return {"delivered_of_ceiling": delivered(flows) / fmean(possible), **figures}
+    return finish(flows, fmean(possible)) | figures
 
 
 def mobile(trial: Trial) -> Figures:
@@ -170,8 +142,8 @@ def _detour(trial: Trial) -> Figures:
     for seconds in (30, 10):  # the first round is for learning
         flows = [trial.mesh.flow(0, 1, rate=20), trial.mesh.flow(1, 0, rate=20)]
         run_for(seconds)
-        share = delivered(flows)
-    return {"delivered": share}
+        figures = finish(flows)
+    return figures
 
 
 def lossy(trial: Trial) -> Figures:
@@ -234,10 +206,3 @@ def two_paths(trial: Trial) -> Figures:
     flow = mesh.flow(0, 3, rate=5)
     flow.wait(10)
     return {"megabits": _megabits(mesh, 3, 8, 12)}
-
-
-SCENARIOS: dict[str, Callable[[Trial], Figures]] = {
-    scenario.__name__.replace("_", "-"): scenario
-    for scenario in (cold, first, repair, crash, idle, steady, mobile, mobile_long, lossy, oneway,
-                     scale, community, relay, relay_cpu, two_paths)
-}

@@ -5,7 +5,7 @@ import random
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
-from meshlab import Daemon, Flow, Mesh, Topology
+from meshlab import Daemon, Flow, Mesh, Tally, Topology
 from meshlab.topology import Pair
 
 from .contenders import Contender
@@ -20,12 +20,27 @@ def run_for(seconds: float, until: Callable[[], object] = lambda: False) -> None
         time.sleep(min(left, 0.02))
 
 
-def delivered(flows: Sequence[Flow]) -> float:
-    """Ends the flows, and gives the percentage of their packets that arrived."""
+def delivery(flows: Sequence[Tally], possible: float | None = None) -> Figures:
+    """The packets that arrived, and the further copies that did, in percent of those sent.
+
+    Given the share that could have arrived, delivery is in percent of that.
+    """
+    sent = sum(len(flow.sent) for flow in flows)
+    arrived = 100 * sum(len(flow.arrived) for flow in flows) / sent
+    duplicates = {"duplicates": 100 * sum(flow.duplicates for flow in flows) / sent}
+    if possible is None:
+        return {"delivered": arrived, **duplicates}
+    if not possible:
+        raise ValueError("no flow's ends were ever connected: try more nodes or another seed")
+    return {"delivered_of_ceiling": arrived / possible, **duplicates}
+
+
+def finish(flows: Sequence[Flow], possible: float | None = None) -> Figures:
+    """Ends the flows, and gives their delivery once the last packets have had time to arrive."""
     for flow in flows:
         flow.stop()
     run_for(1)
-    return 100 * sum(len(f.arrived) for f in flows) / sum(len(f.sent) for f in flows)
+    return delivery(flows, possible)
 
 
 def outage(flow: Flow, limit: float) -> float:
