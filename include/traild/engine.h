@@ -65,7 +65,7 @@ struct engine_ops {
 	 * route. It came from a neighbor, from core_self(), or from NODE_NONE if that is unknown.
 	 */
 	void (*data)(void *engine, node_id destination, node_id from);
-	/* Optional, with info.by_flow. A packet from one node's address to another's has left. */
+	/* Optional. A packet from one node's address to another's has left. */
 	void (*flow)(void *engine, node_id source, node_id destination, unsigned dscp);
 
 	/*

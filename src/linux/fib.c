@@ -6,6 +6,7 @@
  * TABLE_HOP + n, which the ruleset picks by a mark. Those tables hold only routes to nodes: a
  * broader route there would be found before a more specific one in the main table.
  */
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <utlist.h>
@@ -152,6 +153,13 @@ raise_needs(struct host *host, const struct kernel_route *route)
 	return memcmp(&before, needs, sizeof(before)) != 0;
 }
 
+static void
+prefixes_changed(struct host *host)
+{
+	host->prefixes_mapped = false;
+	reconcile_soon(host);
+}
+
 void
 fib_set(void *ctx, const struct kernel_route *route)
 {
@@ -173,6 +181,7 @@ fib_set(void *ctx, const struct kernel_route *route)
 			return;
 		}
 		LL_PREPEND(host->announced_routes, kept);
+		prefixes_changed(host);
 	}
 	kept->route = *route;
 	place_announced(host, route);
@@ -190,7 +199,33 @@ fib_clear(void *ctx, const struct ip_prefix *destination)
 	if (kept != NULL) {
 		LL_DELETE(host->announced_routes, kept);
 		free(kept);
+		prefixes_changed(host);
 	}
+}
+
+int
+fib_map_prefixes(struct host *host)
+{
+	const struct prefix_list *own = &host->settings.router.announce;
+	struct announced_route *kept;
+	struct ip_prefix *all;
+	size_t count;
+	int error;
+
+	if (host->prefixes_mapped)
+		return 0;
+	LL_COUNT(host->announced_routes, kept, count);
+	all = calloc(count + PREFIXES_MAX, sizeof(*all));
+	if (all == NULL)
+		return -ENOMEM;
+	for (count = 0; count < own->count; count++)
+		all[count] = prefix_network(&own->item[count]);
+	LL_FOREACH (host->announced_routes, kept)
+		all[count++] = kept->route.destination;
+	error = prefix_map_write(&host->ruleset, all, count);
+	host->prefixes_mapped = error == 0;
+	free(all);
+	return error;
 }
 
 static void

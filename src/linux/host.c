@@ -175,6 +175,7 @@ host_reconfigure(struct host *host, const struct host_settings *settings)
 	router->engine_tuning = settings->router.engine_tuning;
 	read_host_name(router->host_name);
 	host->settings_changed = true;
+	host->prefixes_mapped = false;
 	ifaces_configure(host);
 	reconcile_now(host);
 }

@@ -95,6 +95,7 @@ struct host {
 	struct netdev tun;
 	struct foreign_routes foreign;
 	struct announced_route *announced_routes;
+	bool prefixes_mapped; /* the ruleset has those, and this node's own */
 	struct policy policy;
 	struct pins pins;
 	struct shaper shaper[IFACES_MAX];
@@ -214,6 +215,8 @@ void fib_set(void *ctx, const struct kernel_route *route);
 void fib_clear(void *ctx, const struct ip_prefix *destination);
 /* Adds the routes to the TUN device, those to announced prefixes, and the rules to a plan. */
 void fib_plan(struct host *host);
+/* Tells the ruleset of the announced prefixes, if they have changed. */
+int fib_map_prefixes(struct host *host);
 void fib_free(struct host *host);
 
 /* pins.c */

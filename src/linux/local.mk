@@ -32,6 +32,7 @@ libhost_a_SOURCES = \
 	src/linux/nft/batch.h \
 	src/linux/nft/nft.h \
 	src/linux/nft/pin_table.c \
+	src/linux/nft/prefix_map.c \
 	src/linux/nft/ruleset.c \
 	src/linux/nft/samples.c \
 	src/linux/sys/inet.c \

@@ -115,7 +115,6 @@ reconcile_ruleset(struct host *host)
 		.mesh6 = host->settings.router.ipv6_prefix,
 		.spray_own = host->policy.spray_own,
 		.spray_transit = host->policy.spray_transit,
-		.by_flow = engine_info(host->settings.router.engine)->by_flow,
 	};
 	unsigned lacked = host->ruleset.lacks, news;
 	int error;
@@ -289,6 +288,8 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 	error = reconcile_ruleset(host);
 	if (error == 0)
 		error = pins_reconcile(host);
+	if (error == 0)
+		error = fib_map_prefixes(host);
 	if (error != 0)
 		ok = host_fail(failure, "cannot change the nftables table: %s", strerror(-error));
 	/* An audit after a failed scan would remove the address that adopted routes need. */

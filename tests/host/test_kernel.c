@@ -525,6 +525,175 @@ a_foreign_route_with_an_encapsulation_is_seen(void **state)
 	assert_true(foreign_has_route(&foreign, &multipath));
 }
 
+/* An empty UDP packet between any two addresses of one family. */
+static struct packet
+packet_between(const char *source, const char *destination)
+{
+	const struct udp6_flow flow = { address(source), address(destination), DATA_PORT, 0 };
+	struct packet p = { { 0x45, [3] = 28, [8] = 64, IPPROTO_UDP, [25] = 8 }, 28 };
+
+	if (ip_is_v4(&flow.to)) { /* the kernel fills in the checksum of a released packet */
+		memcpy(p.bytes + 12, ip_wire(&flow.from), 4);
+		memcpy(p.bytes + 16, ip_wire(&flow.to), 4);
+	} else {
+		udp6_headers(p.bytes, &flow, NULL, 0);
+		p.len = UDP6_HEADERS_SIZE;
+	}
+	return p;
+}
+
+static void
+route_to(const char *prefix)
+{
+	struct kernel_route route = route_of(1, SPREAD_NONE, false);
+
+	assert_true(prefix_parse(prefix, &route.destination));
+	box.hooks.route_set(box.host, &route);
+}
+
+static void
+count_message(void *count, struct nlmsghdr *message)
+{
+	(void)message;
+	++*(unsigned *)count;
+}
+
+static unsigned
+samples_waiting(void)
+{
+	unsigned count = 0;
+
+	netlink_read(&box.host->samples, UINT16_MAX, count_message, &count);
+	return count;
+}
+
+static unsigned
+samples_of(const char *source, const char *destination)
+{
+	struct packet p = packet_between(source, destination);
+
+	box.hooks.release(box.host, p.bytes, p.len, false);
+	return samples_waiting();
+}
+
+struct sampling_case {
+	const char *source, *destination;
+	unsigned samples;
+};
+
+/* A run that took too long to tell is made again, once its keys have expired. */
+static void
+assert_sampling(const struct sampling_case *cases, size_t count)
+{
+	size_t done;
+	usec start;
+
+	reconcile_now(box.host);
+	do {
+		usleep(2 * SAMPLE_PERIOD);
+		start = host_now();
+		for (done = 0; done < count; done++)
+			if (samples_of(cases[done].source, cases[done].destination) !=
+			    cases[done].samples)
+				break;
+	} while (done < count && host_now() - start > SAMPLE_PERIOD / 2);
+	assert_int_equal(done, count);
+}
+
+static void
+data_is_sampled_by_pairs_of_nodes_and_prefixes(void **state)
+{
+	static const char *const routes[] = {
+		"10.77.0.9/32",   "0.0.0.0/0",        "192.168.0.0/16",  "192.168.0.0/24",
+		"192.168.7.0/24", "192.168.255.0/24", "fd77::a4d:9/128", "::/0",
+		"2001:db8::/32",  "2001:db8:7::/48",
+	};
+	static const struct sampling_case cases[] = {
+		{ "10.77.0.5", "10.77.0.9", 1 },
+		{ "10.77.0.5", "10.77.0.9", 0 },
+		{ "10.77.0.6", "10.77.0.9", 1 },
+		{ "198.51.100.1", "10.77.0.9", 1 },
+		{ "8.0.0.1", "10.77.0.9", 0 },
+		{ "192.168.7.1", "10.77.0.9", 1 },
+		{ "10.77.0.5", "192.168.1.0", 1 },
+		{ "10.77.0.5", "192.168.6.255", 0 },
+		{ "10.77.0.5", "192.168.8.0", 0 },
+		{ "10.77.0.5", "192.168.7.0", 1 },
+		{ "10.77.0.5", "192.168.7.255", 0 },
+		{ "10.77.0.5", "192.168.0.255", 1 },
+		{ "10.77.0.5", "192.168.255.255", 1 },
+		{ "10.77.0.5", "192.169.0.0", 1 },
+		{ "10.77.0.5", "192.167.255.255", 0 },
+		{ "192.168.7.1", "192.168.1.1", 1 },
+		{ "192.168.7.2", "192.168.2.2", 0 },
+		{ "10.77.0.5", "224.0.0.9", 0 },
+		{ "fd77::a4d:5", "fd77::a4d:9", 1 },
+		{ "fd77::a4d:5", "fd77::a4d:9", 0 },
+		{ "fd77::a4d:6", "fd77::a4d:9", 1 },
+		{ "2001:db8:1::1", "fd77::a4d:9", 1 },
+		{ "2001:db8:8::1", "fd77::a4d:9", 0 },
+		{ "fd77::a4d:5", "2001:db8:7::1", 1 },
+		{ "fd77::a4d:5", "2001:db8:7:ffff::1", 0 },
+		{ "fd77::a4d:5", "2001:db8:8::", 1 },
+		{ "fd77::a4d:5", "2001:db9::", 1 },
+		{ "fd77::a4d:5", "2001:db7::", 0 },
+	};
+
+	start(state);
+	for (size_t i = 0; i < COUNT_OF(routes); i++)
+		route_to(routes[i]);
+	assert_sampling(cases, COUNT_OF(cases));
+}
+
+static void
+many_prefixes_come_and_go(void **state)
+{
+	static const struct sampling_case apart[] = {
+		{ "fd77::a4d:5", "2001:db8:0::1", 1 },
+		{ "fd77::a4d:5", "2001:db8:998::1", 1 },
+		{ "fd77::a4d:5", "2001:db8:998::2", 0 },
+		{ "fd77::a4d:5", "2001:db8:999::1", 1 },
+	}, merged[] = {
+		{ "fd77::a4d:5", "2001:db8:998::1", 1 },
+		{ "fd77::a4d:5", "2001:db8:999::1", 0 },
+	};
+	char prefix[32];
+
+	start(state);
+	route_to("::/0");
+	for (unsigned i = 0; i <= 998; i += 2) {
+		snprintf(prefix, sizeof(prefix), "2001:db8:%u::/48", i);
+		route_to(prefix);
+	}
+	assert_sampling(apart, COUNT_OF(apart));
+	box.hooks.route_clear(box.host, &(struct ip_prefix){ address("2001:db8:998::"), 48 });
+	assert_sampling(merged, COUNT_OF(merged));
+}
+
+static void
+a_crowd_of_sources_hides_no_destination(void **state)
+{
+	usec began = host_now();
+	unsigned sampled = 0;
+	char text[32];
+
+	start(state);
+	route_to("10.77.0.9/32");
+	for (unsigned node = 10; node < 30; node++) {
+		snprintf(text, sizeof(text), "10.77.0.%u/32", node);
+		route_to(text);
+	}
+	for (unsigned node = 10; node < 30; node++) {
+		for (unsigned i = 0; i < 250; i++) {
+			snprintf(text, sizeof(text), "10.77.%u.%u", node, i);
+			sampled += samples_of(text, "10.77.0.9");
+		}
+		snprintf(text, sizeof(text), "10.77.0.%u", node);
+		assert_int_equal(samples_of("10.77.0.5", text), 1);
+	}
+	assert_in_range(sampled, 250, 500 + (host_now() - began) * 2 * 2500 / SEC(1));
+}
+
 static bool
 write_text(const char *path, const char *text)
 {
@@ -547,6 +716,7 @@ become_root(void)
 		write_text("/proc/self/gid_map", gid_map);
 }
 
+#define ONCE(test) cmocka_unit_test_prestate_setup_teardown(test, NULL, stop, (void *)&ipv4)
 #define IN_BOTH_FAMILIES(test)                                                                     \
 	{ #test " (IPv4)", test, NULL, stop, (void *)&ipv4 },                                      \
 	{                                                                                          \
@@ -568,8 +738,10 @@ main(void)
 		IN_BOTH_FAMILIES(a_leftover_with_too_many_next_hops_is_removed),
 		IN_BOTH_FAMILIES(a_next_hop_too_many_is_repaired),
 		IN_BOTH_FAMILIES(a_refusal_keeps_the_errno_and_the_text_of_the_kernel),
-		cmocka_unit_test_prestate_setup_teardown(
-		    a_foreign_route_with_an_encapsulation_is_seen, NULL, stop, (void *)&ipv4),
+		ONCE(a_foreign_route_with_an_encapsulation_is_seen),
+		ONCE(data_is_sampled_by_pairs_of_nodes_and_prefixes),
+		ONCE(many_prefixes_come_and_go),
+		ONCE(a_crowd_of_sources_hides_no_destination),
 	};
 
 	become_root();

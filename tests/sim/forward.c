@@ -46,35 +46,53 @@ set_fate(struct node *node, const uint8_t *packet, size_t len, enum sim_fate fat
 	}
 }
 
+/* The node or the prefix that an address is sampled as. */
+static struct ip_prefix
+sampled_as(const struct node *node, struct ip_addr addr)
+{
+	const struct prefix_list *own = &node->config.announce;
+	struct ip_prefix longest = prefix_of_host(&addr);
+	const struct kernel_route *route;
+
+	if (mesh_prefix_len(node, &addr) >= 0)
+		return longest;
+	route = table_match(node, &addr);
+	longest.len = route != NULL ? route->destination.len : 0;
+	for (size_t i = 0; i < own->count; i++)
+		if (prefix_contains(&own->item[i], &addr))
+			longest.len = GREATER(longest.len, own->item[i].len);
+	return prefix_network(&longest);
+}
+
+/* `from` is NULL for a packet that leaves. */
 static bool
-sample_is_due(struct node *node, const struct mac_addr *from, const struct ip_addr *to,
-              uint64_t flow)
+sample_is_due(struct node *node, const struct mac_addr *from, const uint8_t *packet)
 {
 	usec now = node->sim->now;
+	struct sample key = { .destination = sampled_as(node, inet_destination(packet)),
+		              .until = now + SAMPLE_PERIOD };
 	struct sample *spare = NULL;
 
+	if (from != NULL) {
+		key.from = *from;
+	} else {
+		key.source = sampled_as(node, inet_source(packet));
+		key.dscp = inet_dscp(packet);
+	}
 	for (size_t i = 0; i < node->samples.count; i++) {
 		struct sample *sample = &node->samples.item[i];
 
 		if (sample->until <= now)
 			spare = sample;
-		else if (ip_equal(&sample->destination, to) && mac_equal(&sample->from, from) &&
-		         sample->flow == flow)
+		else if (prefix_equal(&sample->destination, &key.destination) &&
+		         prefix_equal(&sample->source, &key.source) && sample->dscp == key.dscp &&
+		         mac_equal(&sample->from, &key.from))
 			return false;
 	}
 	if (spare == NULL)
 		spare = APPEND(node->samples);
-	*spare = (struct sample){ *to, flow, *from, now + SAMPLE_PERIOD };
+	*spare = key;
 	return true;
-}
-
-static uint64_t
-sampled_flow(const struct node *node, const uint8_t *packet)
-{
-	struct ip_addr source = inet_source(packet);
-
-	return sim_engine(node->sim)->by_flow ? (uint64_t)ip_low32(&source) << 8 | inet_dscp(packet)
-	                                      : 0;
 }
 
 static void
@@ -161,7 +179,6 @@ static void
 transmit(struct node *node, const struct kernel_route *route, struct journey *journey,
          const uint8_t *packet, size_t len)
 {
-	static const struct mac_addr outgoing;
 	const struct link_peer *peer = choose_next_hop(node, route, packet, len, journey->own);
 	const struct iface_config *iface = &node->port[peer->iface].iface.config;
 	struct ip_addr to = inet_destination(packet);
@@ -182,7 +199,7 @@ transmit(struct node *node, const struct kernel_route *route, struct journey *jo
 		set_fate(node, packet, len, SIM_TOO_BIG);
 		return;
 	}
-	if (node->router != NULL && sample_is_due(node, &outgoing, &to, sampled_flow(node, packet)))
+	if (node->router != NULL && sample_is_due(node, NULL, packet))
 		post(node, sim->now, sample_out, journey, packet, LESSER(len, SAMPLE_BYTES_MAX));
 	if (!inet_is_udp(packet))
 		medium_count(node, len);
@@ -272,14 +289,13 @@ arrive(struct sim *sim, struct node *node, void *payload)
 {
 	struct parcel *parcel = payload;
 	const struct journey *journey = &parcel->journey;
-	struct ip_addr to = inet_destination(parcel->bytes);
 
 	if (!port_is_up(node, journey->iface)) {
 		set_fate(node, parcel->bytes, parcel->len, SIM_DEAD_LINK);
 		return;
 	}
 	log_hop(node, parcel);
-	if (node->router != NULL && sample_is_due(node, &journey->previous, &to, 0)) {
+	if (node->router != NULL && sample_is_due(node, &journey->previous, parcel->bytes)) {
 		router_data_in(router_enter(node), journey->iface, &journey->previous,
 		               parcel->bytes, inet_header_len(parcel->bytes), sim->now);
 		router_return(node);

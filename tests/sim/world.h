@@ -70,9 +70,10 @@ struct steering_pin {
 };
 
 struct sample {
-	struct ip_addr destination;
-	uint64_t flow;        /* its source and DSCP, if the engine asks for that */
-	struct mac_addr from; /* all zeros: outgoing */
+	struct ip_prefix destination;
+	struct ip_prefix source; /* if it leaves */
+	unsigned dscp;           /* likewise */
+	struct mac_addr from;    /* if it arrives */
 	usec until;
 };
 

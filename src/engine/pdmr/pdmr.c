@@ -294,10 +294,7 @@ pdmr_create(struct router *r, const struct tuning *tuning)
 }
 
 const struct engine_ops pdmr_engine = {
-	.info = { .name = "pdmr",
-	          .tunables = { tunables, PDMR_TUNABLES },
-	          .proactive = true,
-	          .by_flow = true },
+	.info = { .name = "pdmr", .tunables = { tunables, PDMR_TUNABLES }, .proactive = true },
 	.wire_id = 7,
 	.create = pdmr_create,
 	.destroy = pdmr_destroy,

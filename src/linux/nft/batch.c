@@ -11,7 +11,7 @@
 #include "linux/nft/batch.h"
 
 #define MESSAGE_MAX 2048
-#define BATCH_MAX (17 * MESSAGE_MAX)
+#define BATCH_MAX (32 * MESSAGE_MAX)
 #define MAC_SOURCE_AT 6
 #define IPV4_CHECKSUM_AT 10
 /* Expired copies of a key share a hash bucket, and past 16 of them the kernel refuses more. */
@@ -32,8 +32,8 @@ struct field {
 #define EXPRESSION(n, name, ...) expression(n, name, (struct field[]){ __VA_ARGS__, { 0 } })
 
 const struct nft_family nft_families[2] = {
-	{ NFPROTO_IPV4, 12, 4, NFT_TYPE_IPV4, "heard", "sent", "own", "relayed" },
-	{ NFPROTO_IPV6, 8, 16, NFT_TYPE_IPV6, "heard6", "sent6", "own6", "relayed6" },
+	{ NFPROTO_IPV4, 12, 4, NFT_TYPE_IPV4, "heard", "sent", "prefixes", "own", "relayed" },
+	{ NFPROTO_IPV6, 8, 16, NFT_TYPE_IPV6, "heard6", "sent6", "prefixes6", "own6", "relayed6" },
 };
 
 /* Whether a further message can be written, about something that was just allocated. */
@@ -166,55 +166,130 @@ nft_flush(struct nft *n, const char *chain)
 	end_rule(n, NFT_MSG_DELRULE);
 }
 
-/* Given no size, the kernel allows 65535 keys, and starts with a table that is quick to sweep. */
-void
-nft_set(struct nft *n, const char *name, uint32_t type, size_t key_len, usec timeout)
+/* NULL after a failure. Otherwise end_set() must follow. */
+static struct nftnl_set *
+begin_set(struct nft *n, const char *name)
 {
 	struct nftnl_set *set = nftnl_set_alloc();
-	uint32_t ms = (uint32_t)(timeout / MSEC(1));
 
 	if (ready(n, set)) {
 		nftnl_set_set_str(set, NFTNL_SET_TABLE, n->table);
 		nftnl_set_set_str(set, NFTNL_SET_NAME, name);
-		nftnl_set_set_u32(set, NFTNL_SET_ID, (uint32_t)n->last);
-		nftnl_set_set_u32(set, NFTNL_SET_KEY_TYPE, type);
-		nftnl_set_set_u32(set, NFTNL_SET_KEY_LEN, (uint32_t)key_len);
-		if (timeout != 0) {
-			nftnl_set_set_u32(set, NFTNL_SET_FLAGS, NFT_SET_TIMEOUT | NFT_SET_EVAL);
-			nftnl_set_set_u64(set, NFTNL_SET_TIMEOUT, ms);
-			nftnl_set_set_u32(set, NFTNL_SET_GC_INTERVAL, ms * TIMEOUTS_PER_SWEEP);
-		} else {
-			nftnl_set_set_u32(set, NFTNL_SET_FLAGS, NFT_SET_MAP);
-			nftnl_set_set_u32(set, NFTNL_SET_DATA_TYPE, NFT_DATA_VERDICT);
-		}
-		nftnl_set_nlmsg_build_payload(next_message(n, NFT_MSG_NEWSET, NLM_F_CREATE), set);
+		return set;
 	}
 	if (set != NULL)
 		nftnl_set_free(set);
+	return NULL;
+}
+
+static void
+end_set(struct nft *n, struct nftnl_set *set, uint16_t type)
+{
+	uint16_t flags = type == NFT_MSG_DELSETELEM ? 0 : NLM_F_CREATE;
+
+	if (type == NFT_MSG_NEWSET)
+		nftnl_set_nlmsg_build_payload(next_message(n, type, flags), set);
+	else
+		nftnl_set_elems_nlmsg_build_payload(next_message(n, type, flags), set);
+	nftnl_set_free(set);
+}
+
+static void
+declare_set(struct nft *n, struct nftnl_set *set, uint32_t flags, uint32_t type, size_t key_len)
+{
+	nftnl_set_set_u32(set, NFTNL_SET_ID, (uint32_t)n->last);
+	nftnl_set_set_u32(set, NFTNL_SET_FLAGS, flags);
+	nftnl_set_set_u32(set, NFTNL_SET_KEY_TYPE, type);
+	nftnl_set_set_u32(set, NFTNL_SET_KEY_LEN, (uint32_t)key_len);
+	end_set(n, set, NFT_MSG_NEWSET);
+}
+
+/* Given no size, the kernel allows 65535 keys, and starts with a table that is quick to sweep. */
+void
+nft_set(struct nft *n, const char *name, uint32_t type, size_t key_len, usec timeout)
+{
+	struct nftnl_set *set = begin_set(n, name);
+	uint32_t ms = (uint32_t)(timeout / MSEC(1));
+
+	if (set == NULL)
+		return;
+	if (timeout != 0) {
+		nftnl_set_set_u64(set, NFTNL_SET_TIMEOUT, ms);
+		nftnl_set_set_u32(set, NFTNL_SET_GC_INTERVAL, ms * TIMEOUTS_PER_SWEEP);
+	} else {
+		nftnl_set_set_u32(set, NFTNL_SET_DATA_TYPE, NFT_DATA_VERDICT);
+	}
+	declare_set(n, set, timeout != 0 ? NFT_SET_TIMEOUT | NFT_SET_EVAL : NFT_SET_MAP, type,
+	            key_len);
+}
+
+void
+nft_range_map(struct nft *n, const struct nft_family *f, const char *name)
+{
+	struct nftnl_set *set = begin_set(n, name);
+
+	if (set == NULL)
+		return;
+	nftnl_set_set_u32(set, NFTNL_SET_DATA_TYPE, NFT_TYPE_PAIR(NFT_TYPE_MARK, f->type));
+	nftnl_set_set_u32(set, NFTNL_SET_DATA_LEN, sizeof(uint32_t) + f->size);
+	declare_set(n, set, NFT_SET_MAP | NFT_SET_INTERVAL, f->type, f->size);
+}
+
+/* NULL after a failure. */
+static struct nftnl_set_elem *
+add_entry(struct nft *n, struct nftnl_set *set, const void *key, size_t len)
+{
+	struct nftnl_set_elem *entry = nftnl_set_elem_alloc();
+
+	if (entry == NULL) {
+		n->error = -ENOMEM;
+		return NULL;
+	}
+	nftnl_set_elem_add(set, entry);
+	nftnl_set_elem_set(entry, NFTNL_SET_ELEM_KEY, key, (uint32_t)len);
+	return entry;
 }
 
 void
 nft_map_entry(struct nft *n, const char *map, const void *key, size_t len, const char *chain)
 {
-	struct nftnl_set *set = nftnl_set_alloc();
-	struct nftnl_set_elem *entry = set != NULL ? nftnl_set_elem_alloc() : NULL;
-	uint16_t type = chain != NULL ? NFT_MSG_NEWSETELEM : NFT_MSG_DELSETELEM;
+	struct nftnl_set *set = begin_set(n, map);
+	struct nftnl_set_elem *entry;
 
-	if (entry != NULL)
-		nftnl_set_elem_add(set, entry);
-	if (ready(n, entry)) {
-		nftnl_set_set_str(set, NFTNL_SET_TABLE, n->table);
-		nftnl_set_set_str(set, NFTNL_SET_NAME, map);
-		nftnl_set_elem_set(entry, NFTNL_SET_ELEM_KEY, key, (uint32_t)len);
-		if (chain != NULL) {
-			nftnl_set_elem_set_u32(entry, NFTNL_SET_ELEM_VERDICT, (uint32_t)NFT_JUMP);
-			nftnl_set_elem_set_str(entry, NFTNL_SET_ELEM_CHAIN, chain);
-		}
-		nftnl_set_elems_nlmsg_build_payload(
-		    next_message(n, type, chain != NULL ? NLM_F_CREATE : 0), set);
+	if (set == NULL)
+		return;
+	if ((entry = add_entry(n, set, key, len)) != NULL && chain != NULL) {
+		nftnl_set_elem_set_u32(entry, NFTNL_SET_ELEM_VERDICT, (uint32_t)NFT_JUMP);
+		nftnl_set_elem_set_str(entry, NFTNL_SET_ELEM_CHAIN, chain);
 	}
+	end_set(n, set, chain != NULL ? NFT_MSG_NEWSETELEM : NFT_MSG_DELSETELEM);
+}
+
+void
+nft_map_range(struct nft *n, const struct nft_family *f, const char *map, const void *start,
+              const void *end, uint32_t number)
+{
+	uint8_t value[sizeof(uint32_t) + sizeof(struct ip_addr)] = { 0 };
+	struct nftnl_set *set = begin_set(n, map);
+	struct nftnl_set_elem *entry;
+
+	if (set == NULL)
+		return;
+	memcpy(value + f->size, &(uint32_t){ htonl(number) }, sizeof(number));
+	if ((entry = add_entry(n, set, start, f->size)) != NULL)
+		nftnl_set_elem_set(entry, NFTNL_SET_ELEM_DATA, value, sizeof(uint32_t) + f->size);
+	if (end != NULL && (entry = add_entry(n, set, end, f->size)) != NULL)
+		nftnl_set_elem_set_u32(entry, NFTNL_SET_ELEM_FLAGS, NFT_SET_ELEM_INTERVAL_END);
+	end_set(n, set, NFT_MSG_NEWSETELEM);
+}
+
+void
+nft_flush_map(struct nft *n, const char *map)
+{
+	struct nftnl_set *set = begin_set(n, map);
+
 	if (set != NULL)
-		nftnl_set_free(set);
+		end_set(n, set, NFT_MSG_DELSETELEM);
 }
 
 void
@@ -277,6 +352,17 @@ void
 nft_destination(struct nft *n, const struct nft_family *f, unsigned word)
 {
 	nft_payload(n, NFT_PAYLOAD_NETWORK_HEADER, f->source_at + f->size, f->size, word);
+}
+
+/*
+ * nft 1.0.6 aborts when it lists a key of which a part begins with a map's result. So the result
+ * begins a word early, with padding, and nft lists the part as it was before the translation.
+ */
+void
+nft_translate(struct nft *n, const char *map, unsigned word)
+{
+	EXPRESSION(n, "lookup", U32(LOOKUP_SREG, NFT_REG32_00 + word),
+	           U32(LOOKUP_DREG, NFT_REG32_00 + word - 1), TEXT(LOOKUP_SET, map));
 }
 
 void
@@ -351,9 +437,9 @@ nft_log(struct nft *n, uint16_t group, unsigned bytes)
 }
 
 void
-nft_drop(struct nft *n)
+nft_verdict(struct nft *n, int verdict)
 {
-	EXPRESSION(n, "immediate", U32(IMM_DREG, NFT_REG_VERDICT), U32(IMM_VERDICT, NF_DROP));
+	EXPRESSION(n, "immediate", U32(IMM_DREG, NFT_REG_VERDICT), U32(IMM_VERDICT, verdict));
 }
 
 void

@@ -25,6 +25,7 @@ enum nft_type {
 	NFT_TYPE_IPV4 = 7,
 	NFT_TYPE_IPV6 = 8,
 	NFT_TYPE_MAC = 9,
+	NFT_TYPE_MARK = 19,
 	NFT_TYPE_IFINDEX = 20,
 	NFT_TYPE_DSCP = 36,
 };
@@ -34,7 +35,7 @@ struct nft_family {
 	uint8_t nfproto;
 	unsigned source_at, size; /* of the source address, which the destination follows */
 	enum nft_type type;
-	const char *heard, *sent, *own, *relayed; /* the names of its sets and maps */
+	const char *heard, *sent, *prefixes, *own, *relayed; /* the names of its sets and maps */
 };
 
 /* IPv4, and then IPv6. */
@@ -54,6 +55,12 @@ void nft_delete_chain(struct nft *n, const char *name);
 void nft_set(struct nft *n, const char *name, uint32_t type, size_t key_len, usec timeout);
 /* Has a key lead to a chain, or with NULL removes the key. */
 void nft_map_entry(struct nft *n, const char *map, const void *key, size_t len, const char *chain);
+/* A map from ranges of addresses to numbers, which take the form of addresses. */
+void nft_range_map(struct nft *n, const struct nft_family *f, const char *name);
+/* The range stops short of `end`, or with NULL takes in the last address. */
+void nft_map_range(struct nft *n, const struct nft_family *f, const char *map, const void *start,
+                   const void *end, uint32_t number);
+void nft_flush_map(struct nft *n, const char *map);
 
 /* Starts a rule for one family, or with NULL for both. The calls below add to it. */
 void nft_rule(struct nft *n, const char *chain, const struct nft_family *f);
@@ -66,6 +73,8 @@ void nft_source_mac(struct nft *n, unsigned word);
 void nft_source(struct nft *n, const struct nft_family *f, unsigned word);
 void nft_destination(struct nft *n, const struct nft_family *f, unsigned word);
 void nft_dscp(struct nft *n, const struct nft_family *f);
+/* Replaces a loaded address with its number in a range map. It spoils the word before. */
+void nft_translate(struct nft *n, const char *map, unsigned word);
 /* value = (value & keep) ^ flip */
 void nft_bitwise(struct nft *n, const void *keep, const void *flip, size_t len);
 
@@ -85,7 +94,7 @@ void nft_store_mark(struct nft *n);
 void nft_set_mark(struct nft *n, uint32_t mark);
 void nft_clear_dscp(struct nft *n, const struct nft_family *f);
 void nft_log(struct nft *n, uint16_t group, unsigned bytes);
-void nft_drop(struct nft *n);
+void nft_verdict(struct nft *n, int verdict);
 void nft_jump(struct nft *n, const char *chain);
 /* Jumps to the chain that the map has for the loaded key. */
 void nft_follow(struct nft *n, const char *map);

@@ -11,7 +11,6 @@ struct ruleset_plan {
 	char iface[IFACES_MAX][IFACE_NAME_SIZE];
 	struct ip_prefix mesh, mesh6;  /* the latter of length zero for IPv4 only */
 	bool spray_own, spray_transit; /* mark each packet for a random next hop */
-	bool by_flow; /* sample outgoing data by source and DSCP too; fixed for a run */
 };
 
 /* Statements that are kernel modules of their own, and that traild can do without. */
@@ -31,6 +30,11 @@ struct ruleset {
 
 /* Makes the table, or changes it in one step. -EPERM if another process owns one by its name. */
 int ruleset_apply(struct ruleset *ruleset, const struct ruleset_plan *plan);
+
+/* prefix_map.c: the prefixes by which that table samples addresses outside the mesh. */
+
+/* Replaces them all. It sorts the list, in which no prefix may have host bits. */
+int prefix_map_write(struct ruleset *ruleset, struct ip_prefix *prefixes, size_t count);
 
 /* pin_table.c: the table that marks pinned flows. It can be used once the other is made. */
 

@@ -1,4 +1,7 @@
-/* A packet is sampled if its key is not in a set, where the key then stays for SAMPLE_PERIOD. */
+/*
+ * A packet is sampled if its key is not in a set, where the key then stays for SAMPLE_PERIOD. In a
+ * key, a node's address stands for itself, and any other for its prefix's number (prefix_map.c).
+ */
 #include <errno.h>
 #include <net/if_arp.h>
 #include <netinet/icmp6.h>
@@ -10,99 +13,171 @@
 #define PRIORITY_RAW (-300)
 #define PRIORITY_LAST 300 /* after any filter and NAT: only what does leave is sampled */
 
-#define SAMPLES_PER_SECOND 2500
+#define SAMPLES_PER_SECOND 2500 /* of each kind: arriving, by pair and by destination */
 #define SAMPLES_BURST 250
 #define HEADER_BYTES_MAX 60
 #define HEARD_KEY_WORDS (1 + MAC_WORDS) /* an interface and a sender, before the destination */
 
-typedef void key_loader(struct nft *, const struct nft_family *);
+/* A rule has no branches, so there is one for each form that a key can have. */
+enum key_form {
+	TO_PREFIX = 1,
+	FROM_PREFIX = 2,
+	FROM_ANY = 4, /* the destination stands in for the source */
+	ARRIVING = 8, /* the previous hop does */
+};
+
+struct sampler {
+	struct nft *n;
+	const struct nft_family *f;
+	const struct ip_prefix *mesh;
+	bool limited;
+};
 
 static const struct nft_family *const ipv4 = &nft_families[0], *const ipv6 = &nft_families[1];
 static const uint8_t zeros[16];
 
-/* Leaves out multicast, broadcast and link-local IPv6, and with them all control packets. */
+/* Of the address that is loaded. */
 static void
-data_rule(struct nft *n, const char *chain, const struct nft_family *f)
+is_within(struct nft *n, const struct nft_family *f, const struct ip_prefix *prefix, bool within)
 {
-	static const uint8_t multicast4[4] = { 224 }, link_local6[16] = { 0xfe, 0x80 };
+	struct ip_prefix mask = { .len = prefix->len }, network = prefix_network(prefix);
+
+	memset(mask.addr.bytes, 0xff, sizeof(mask.addr.bytes));
+	mask = prefix_network(&mask);
+	nft_bitwise(n, mask.addr.bytes, zeros, f->size);
+	nft_compare(n, within ? NFT_CMP_EQ : NFT_CMP_NEQ, ip_wire(&network.addr), f->size);
+}
+
+/* Starts a rule for the packets whose key has this form, and loads the key. Returns its set. */
+static const char *
+key_rule(const struct sampler *s, const char *chain, unsigned form)
+{
+	const struct nft_family *f = s->f;
+	unsigned last = form & ARRIVING ? HEARD_KEY_WORDS : 1 + f->size / 4;
+	struct nft *n = s->n;
 
 	nft_rule(n, chain, f);
 	nft_destination(n, f, 0);
-	nft_compare(n, NFT_CMP_LT, f == ipv4 ? multicast4 : link_local6, f->size);
-}
-
-static void
-load_heard_key(struct nft *n, const struct nft_family *f)
-{
-	nft_meta(n, NFT_META_IIF, 0);
-	nft_source_mac(n, 1);
-	nft_destination(n, f, HEARD_KEY_WORDS);
-}
-
-static void
-load_sent_key(struct nft *n, const struct nft_family *f)
-{
-	nft_destination(n, f, 0);
-}
-
-static void
-load_flow_key(struct nft *n, const struct nft_family *f)
-{
+	is_within(n, f, s->mesh, !(form & TO_PREFIX));
+	if (!(form & (ARRIVING | FROM_ANY))) {
+		nft_source(n, f, 0);
+		is_within(n, f, s->mesh, !(form & FROM_PREFIX));
+	}
+	/* From right to left, because of nft_translate(). */
+	nft_destination(n, f, last);
+	if (form & TO_PREFIX)
+		nft_translate(n, f->prefixes, last);
+	if (form & ARRIVING) {
+		nft_source_mac(n, 1);
+		nft_meta(n, NFT_META_IIF, 0);
+		return f->heard;
+	}
+	(form & FROM_ANY ? nft_destination : nft_source)(n, f, 1);
+	if (form & (form & FROM_ANY ? TO_PREFIX : FROM_PREFIX))
+		nft_translate(n, f->prefixes, 1);
 	nft_dscp(n, f);
-	nft_source(n, f, 1);
-	nft_destination(n, f, 1 + f->size / 4);
+	return f->sent;
 }
 
-/* Most packets have a key that was sampled lately, so this rule is the only one they cost. */
+/* Leaves out multicast, broadcast and link-local IPv6, and with them all control packets. */
 static void
-divert_unseen(struct nft *n, const char *hook, const struct nft_family *f, key_loader *load_key,
-              const char *set, const char *chain)
+data_rule(const struct sampler *s, const char *chain)
 {
-	nft_rule(n, hook, f);
-	load_key(n, f);
-	nft_not_in(n, set);
-	nft_jump(n, chain);
+	static const uint8_t multicast4[4] = { 224 }, link_local6[16] = { 0xfe, 0x80 };
+
+	nft_rule(s->n, chain, s->f);
+	nft_destination(s->n, s->f, 0);
+	nft_compare(s->n, NFT_CMP_LT, s->f == ipv4 ? multicast4 : link_local6, s->f->size);
 }
 
 static void
-take_sample(struct nft *n, const struct nft_family *f, key_loader *load_key, const char *set,
-            unsigned bytes, unsigned lacks)
+jump_within_limit(const struct sampler *s, const char *chain)
 {
-	if (!(lacks & RULESET_LIMIT))
-		nft_limit(n, SAMPLES_PER_SECOND, SAMPLES_BURST);
-	load_key(n, f);
-	nft_add_to(n, set);
-	nft_log(n, LOG_GROUP, bytes);
+	if (s->limited)
+		nft_limit(s->n, SAMPLES_PER_SECOND, SAMPLES_BURST);
+	nft_jump(s->n, chain);
+}
+
+/* Most packets have a key that was sampled lately, and meet no other rules than these. */
+static void
+divert_unseen(const struct sampler *s, const char *hook, unsigned form, const char *chain)
+{
+	nft_not_in(s->n, key_rule(s, hook, form));
+	nft_jump(s->n, chain);
 }
 
 static void
-write_sets(struct nft *n, const struct nft_family *f, bool by_flow)
+take_sample(const struct sampler *s, const char *chain, unsigned form)
+{
+	nft_add_to(s->n, key_rule(s, chain, form));
+	nft_log(s->n, LOG_GROUP, form & ARRIVING ? HEADER_BYTES_MAX : SAMPLE_BYTES_MAX);
+	if (!(form & ARRIVING))
+		nft_verdict(s->n, NF_ACCEPT);
+}
+
+static void
+write_sets(struct nft *n, const struct nft_family *f)
 {
 	nft_set(n, f->heard, NFT_TYPE_PAIR(NFT_TYPE_PAIR(NFT_TYPE_IFINDEX, NFT_TYPE_MAC), f->type),
 	        HEARD_KEY_WORDS * sizeof(uint32_t) + f->size, SAMPLE_PERIOD);
-	if (by_flow)
-		nft_set(n, f->sent, NFT_TYPE_PAIR(NFT_TYPE_PAIR(NFT_TYPE_DSCP, f->type), f->type),
-		        sizeof(uint32_t) + 2 * f->size, SAMPLE_PERIOD);
-	else
-		nft_set(n, f->sent, f->type, f->size, SAMPLE_PERIOD);
+	nft_set(n, f->sent, NFT_TYPE_PAIR(NFT_TYPE_PAIR(NFT_TYPE_DSCP, f->type), f->type),
+	        sizeof(uint32_t) + 2 * f->size, SAMPLE_PERIOD);
+	nft_range_map(n, f, f->prefixes);
 }
 
 static void
-write_sampling(struct nft *n, const struct nft_family *f, bool by_flow, unsigned lacks)
+write_arriving(const struct sampler *s)
 {
 	const uint16_t ethernet = ARPHRD_ETHER;
 	const uint8_t to_us = PACKET_HOST;
-	key_loader *load_leaving_key = by_flow ? load_flow_key : load_sent_key;
 
-	divert_unseen(n, "prerouting", f, load_heard_key, f->heard, "unheard");
-	data_rule(n, "arriving", f);
-	nft_meta_is(n, NFT_META_PKTTYPE, &to_us, sizeof(to_us));
-	nft_meta_is(n, NFT_META_IIFTYPE, &ethernet, sizeof(ethernet));
-	take_sample(n, f, load_heard_key, f->heard, HEADER_BYTES_MAX, lacks);
+	data_rule(s, "arriving");
+	nft_meta_is(s->n, NFT_META_PKTTYPE, &to_us, sizeof(to_us));
+	nft_meta_is(s->n, NFT_META_IIFTYPE, &ethernet, sizeof(ethernet));
+	jump_within_limit(s, "by_sender");
+	for (unsigned form = ARRIVING; form <= (ARRIVING | TO_PREFIX); form++) {
+		divert_unseen(s, "prerouting", form, "unheard");
+		take_sample(s, "by_sender", form);
+	}
+}
 
-	divert_unseen(n, "postrouting", f, load_leaving_key, f->sent, "unsent");
-	data_rule(n, "leaving", f);
-	take_sample(n, f, load_leaving_key, f->sent, SAMPLE_BYTES_MAX, lacks);
+/* Where so many pairs talk that their limit is reached, each destination still gets its samples. */
+static void
+write_leaving(const struct sampler *s)
+{
+	data_rule(s, "leaving");
+	jump_within_limit(s, "by_pair");
+	for (unsigned form = 0; form <= (FROM_PREFIX | TO_PREFIX); form++) {
+		divert_unseen(s, "postrouting", form, "unsent");
+		take_sample(s, "by_pair", form);
+	}
+	data_rule(s, "crowded");
+	jump_within_limit(s, "by_destination");
+	for (unsigned form = FROM_ANY; form <= (FROM_ANY | TO_PREFIX); form++) {
+		divert_unseen(s, "leaving", form, "crowded");
+		take_sample(s, "by_destination", form);
+	}
+}
+
+static void
+write_sampling(struct nft *n, const struct ruleset_plan *plan, unsigned lacks)
+{
+	static const char *const chains[] = {
+		"unheard", "arriving", "by_sender", "unsent",
+		"leaving", "by_pair",  "crowded",   "by_destination"
+	};
+	struct sampler s = { n, ipv4, &plan->mesh, !(lacks & RULESET_LIMIT) };
+
+	for (size_t i = 0; i < COUNT_OF(chains); i++)
+		nft_chain(n, chains[i]);
+	write_arriving(&s);
+	write_leaving(&s);
+	if (plan->mesh6.len == 0)
+		return;
+	s.f = ipv6;
+	s.mesh = &plan->mesh6;
+	write_arriving(&s);
+	write_leaving(&s);
 }
 
 /* A relay sends a packet out where it came in, and IPv6 has no switch for its redirects. */
@@ -116,7 +191,7 @@ write_redirect_ban(struct nft *n, const char name[IFACE_NAME_SIZE])
 	nft_payload(n, NFT_PAYLOAD_TRANSPORT_HEADER, 0, sizeof(redirect), 0);
 	nft_compare(n, NFT_CMP_EQ, &redirect, sizeof(redirect));
 	nft_meta_is(n, NFT_META_OIFNAME, name, IFACE_NAME_SIZE);
-	nft_drop(n);
+	nft_verdict(n, NF_DROP);
 }
 
 /* A packet that the daemon held and now sends on must not come back to the TUN device. */
@@ -135,7 +210,7 @@ write_release_guards(struct nft *n, unsigned lacks)
 
 	nft_rule(n, "released", NULL);
 	nft_meta_is(n, NFT_META_OIFNAME, tun, sizeof(tun));
-	nft_drop(n);
+	nft_verdict(n, NF_DROP);
 	if (lacks & RULESET_NOTRACK)
 		return;
 	/* The packet was tracked on its way to the TUN device, so NAT would see a port clash. */
@@ -166,16 +241,12 @@ static void
 spray_mesh_packets(struct nft *n, const char *chain, const struct ip_prefix *mesh)
 {
 	const struct nft_family *f = ip_is_v4(&mesh->addr) ? ipv4 : ipv6;
-	struct ip_prefix mask = { .len = mesh->len };
 
 	if (mesh->len == 0)
 		return;
-	memset(mask.addr.bytes, 0xff, sizeof(mask.addr.bytes));
-	mask = prefix_network(&mask);
 	nft_rule(n, chain, f);
 	nft_destination(n, f, 0);
-	nft_bitwise(n, mask.addr.bytes, zeros, f->size);
-	nft_compare(n, NFT_CMP_EQ, ip_wire(&mesh->addr), f->size);
+	is_within(n, f, mesh, true);
 	nft_meta_is(n, NFT_META_MARK, zeros, sizeof(uint32_t)); /* another program's mark stays */
 	nft_jump(n, "deal");
 }
@@ -216,20 +287,14 @@ write_table(struct ruleset *ruleset, const struct ruleset_plan *plan, unsigned l
 		nft_flush(&n, NULL);
 	} else {
 		nft_table(&n, true);
-		write_sets(&n, ipv4, plan->by_flow);
+		write_sets(&n, ipv4);
 		if (has_ipv6)
-			write_sets(&n, ipv6, plan->by_flow);
+			write_sets(&n, ipv6);
 	}
 	nft_base_chain(&n, "prerouting", "filter", NF_INET_PRE_ROUTING, PRIORITY_RAW);
 	nft_base_chain(&n, "postrouting", "filter", NF_INET_POST_ROUTING, PRIORITY_LAST);
 	nft_base_chain(&n, "output", "filter", NF_INET_LOCAL_OUT, PRIORITY_RAW);
-	nft_chain(&n, "unheard");
-	nft_chain(&n, "unsent");
-	nft_chain(&n, "arriving");
-	nft_chain(&n, "leaving");
-	write_sampling(&n, ipv4, plan->by_flow, lacks);
-	if (has_ipv6)
-		write_sampling(&n, ipv6, plan->by_flow, lacks);
+	write_sampling(&n, plan, lacks);
 	write_release_guards(&n, lacks);
 	for (size_t i = 0; i < IFACES_MAX; i++) {
 		if (plan->iface[i][0] != '\0')
