@@ -48,6 +48,13 @@ router_receive(struct router *r, unsigned slot, const struct ip_addr *from,
 }
 
 void
+router_echo_reply(struct router *r, unsigned slot, const struct ip_addr *from, uint32_t token,
+                  usec now)
+{
+	(void)r, (void)slot, (void)from, (void)token, (void)now; /* no service sends echoes */
+}
+
+void
 router_unrouted(struct router *r, const uint8_t *packet, size_t len, usec now)
 {
 	struct data_packet data;

@@ -11,14 +11,29 @@ hook_random(void *ctx)
 	return randombytes_random();
 }
 
+static struct outlet
+outlet_of(const struct iface *iface)
+{
+	return (struct outlet){ iface->dev.ifindex, iface->dev.fifo, iface->told.link_local };
+}
+
 static void
 hook_send(void *ctx, const struct datagram *datagram)
 {
 	struct host *host = ctx;
-	const struct iface *iface = &host->iface[datagram->iface];
+	const struct outlet outlet = outlet_of(&host->iface[datagram->iface]);
 
-	if (udp_send(&host->udp, iface->dev.ifindex, iface->dev.fifo, &iface->told.link_local,
-	             datagram) != 0)
+	if (udp_send(&host->udp, &outlet, datagram) != 0)
+		host->counter[HOST_SEND_FAILURES]++;
+}
+
+static void
+hook_echo(void *ctx, const struct link_peer *peer, uint32_t token)
+{
+	struct host *host = ctx;
+	const struct outlet outlet = outlet_of(&host->iface[peer->iface]);
+
+	if (echo_send(&host->udp, &outlet, peer, token) != 0)
 		host->counter[HOST_SEND_FAILURES]++;
 }
 
@@ -112,6 +127,7 @@ host_hooks(struct host *host)
 		.release = hook_release,
 		.send_error = hook_send_error,
 		.address_set = hook_address_set,
+		.echo = hook_echo,
 		.station = hook_station,
 		.event = hook_event,
 		.pin_set = pins_set,

@@ -29,6 +29,19 @@ read_control(struct host *host, unsigned limit)
 }
 
 static void
+read_echoes(struct host *host, unsigned limit)
+{
+	struct echo_reply reply;
+
+	while (limit-- > 0 && echo_receive(&host->udp, &reply)) {
+		unsigned slot = ifaces_slot(host, reply.ifindex);
+
+		if (slot < IFACES_MAX)
+			router_echo_reply(host->router, slot, &reply.from, reply.token, host_now());
+	}
+}
+
+static void
 take_sample(void *arg, struct nlmsghdr *message)
 {
 	struct host *host = arg;
@@ -130,6 +143,7 @@ meet_deadline(struct host *host, unsigned limit)
 {
 	read_samples(host, limit * TURNS_PER_DRAIN);
 	read_control(host, limit * TURNS_PER_DRAIN);
+	read_echoes(host, limit);
 	router_tick(host->router, host_now());
 	set_deadline(host, router_deadline(host->router));
 }
@@ -150,6 +164,7 @@ on_readable(evutil_socket_t fd, short what, void *arg)
 		[INPUT_CONTROL] = read_control, [INPUT_SAMPLES] = read_samples,
 		[INPUT_TUN] = read_tun,         [INPUT_KERNEL] = read_notifications,
 		[INPUT_WIFI] = read_wifi,       [INPUT_DEADLINE] = meet_deadline,
+		[INPUT_ECHO] = read_echoes,
 	};
 	struct host *host = arg;
 

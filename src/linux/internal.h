@@ -33,6 +33,7 @@ enum host_counter {
 
 enum host_input {
 	INPUT_CONTROL,
+	INPUT_ECHO,
 	INPUT_SAMPLES,
 	INPUT_TUN,
 	INPUT_KERNEL,

@@ -144,6 +144,7 @@ open_inputs(struct host *host, struct host_failure *failure)
 	if (host->deadline_fd >= 0 && reconcile_init(host) &&
 	    input_watch(host, INPUT_DEADLINE, host->deadline_fd) &&
 	    input_watch(host, INPUT_CONTROL, host->udp.fd) &&
+	    input_watch(host, INPUT_ECHO, host->udp.echo) &&
 	    input_watch(host, INPUT_SAMPLES, host->samples.fd) &&
 	    input_watch(host, INPUT_TUN, host->tun_fd) &&
 	    input_watch(host, INPUT_KERNEL, host->notifications.fd))
@@ -167,7 +168,7 @@ open_undo(struct host *host, const char *path, struct host_failure *failure)
 bool
 host_open(struct host *host, const char *undo_path, struct host_failure *failure)
 {
-	host->tun_fd = host->deadline_fd = host->udp.fd = host->udp.bypass = -1;
+	host->tun_fd = host->deadline_fd = host->udp.fd = host->udp.echo = host->udp.bypass = -1;
 	host->deadline = NEVER;
 	host->wifi.listener = input_wifi_listener(host);
 	return open_injector(host, failure) && open_rtnetlink(host, failure) &&

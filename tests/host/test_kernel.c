@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <net/ethernet.h>
 #include <net/if.h>
+#include <netinet/icmp6.h>
 #include <poll.h>
 #include <sched.h>
 #include <setjmp.h>
@@ -694,6 +695,80 @@ a_crowd_of_sources_hides_no_destination(void **state)
 	assert_in_range(sampled, 250, 500 + (host_now() - began) * 2 * 2500 / SEC(1));
 }
 
+struct echo_frame {
+	struct ether_header ether;
+	uint8_t ip[IPV6_HEADER_SIZE], icmp[ECHO_SIZE];
+};
+
+static struct echo_frame
+next_echo_request(void)
+{
+	struct pollfd ready = { box.tap, POLLIN, 0 };
+	struct echo_frame frame;
+
+	do
+		assert_int_equal(poll(&ready, 1, PATIENCE_MS), 1);
+	while (read(box.tap, &frame, sizeof(frame)) != sizeof(frame) ||
+	       frame.ip[6] != IPPROTO_ICMPV6 || frame.icmp[0] != ICMP6_ECHO_REQUEST);
+	return frame;
+}
+
+/* Adds to one byte of the message, and takes as much from the checksum's byte of the same weight.
+ */
+static void
+change_echo(struct echo_frame *frame, size_t at)
+{
+	unsigned sum = (uint16_t) ~(frame->icmp[2] << 8 | frame->icmp[3]) + (at % 2 ? 1U : 256U);
+
+	frame->icmp[at]++;
+	sum = ~(sum + (sum >> 16));
+	frame->icmp[2] = (uint8_t)(sum >> 8);
+	frame->icmp[3] = (uint8_t)sum;
+}
+
+static struct echo_frame
+reply_to(const struct echo_frame *request)
+{
+	struct echo_frame reply = *request;
+
+	memcpy(reply.ether.ether_dhost, request->ether.ether_shost, ETHER_ADDR_LEN);
+	memcpy(reply.ether.ether_shost, request->ether.ether_dhost, ETHER_ADDR_LEN);
+	memcpy(reply.ip + 8, request->ip + 24, 16);
+	memcpy(reply.ip + 24, request->ip + 8, 16);
+	change_echo(&reply, 0);
+	return reply;
+}
+
+static void
+only_the_reply_to_an_echo_is_heard(void **state)
+{
+	const struct link_peer neighbor = peer(1);
+	struct echo_frame request, reply, stray;
+	struct echo_reply heard;
+
+	start(state);
+	for (int bypass = 0; bypass <= 1; bypass++) {
+		box.host->iface[0].dev.fifo = bypass;
+		box.hooks.echo(box.host, &neighbor, 0x01020304);
+		request = next_echo_request();
+		assert_memory_equal(request.ether.ether_dhost, &neighbor.mac, ETHER_ADDR_LEN);
+		assert_int_equal(request.ip[0], 0x6c); /* CS6 */
+
+		stray = reply_to(&request);
+		change_echo(&stray, 5); /* another program's identifier */
+		assert_true(write(box.tap, &stray, sizeof(stray)) > 0);
+		assert_false(echo_receive(&box.host->udp, &heard));
+
+		reply = reply_to(&request);
+		assert_true(write(box.tap, &reply, sizeof(reply)) > 0);
+		assert_true(echo_receive(&box.host->udp, &heard));
+		assert_int_equal(heard.token, 0x01020304);
+		assert_int_equal(ifaces_slot(box.host, heard.ifindex), 0);
+		assert_true(ip_equal(&heard.from, &neighbor.link_local));
+		assert_int_equal(samples_waiting(), 0);
+	}
+}
+
 static bool
 write_text(const char *path, const char *text)
 {
@@ -740,6 +815,7 @@ main(void)
 		IN_BOTH_FAMILIES(a_refusal_keeps_the_errno_and_the_text_of_the_kernel),
 		ONCE(a_foreign_route_with_an_encapsulation_is_seen),
 		ONCE(data_is_sampled_by_pairs_of_nodes_and_prefixes),
+		ONCE(only_the_reply_to_an_echo_is_heard),
 		ONCE(many_prefixes_come_and_go),
 		ONCE(a_crowd_of_sources_hides_no_destination),
 	};

@@ -1,8 +1,9 @@
+#include <netinet/icmp6.h>
+
 #include "linux/sys/sys.h"
 #include "traild/bytes.h"
 
 #define UDP_HEADER_SIZE 8
-#define IPV6_SOURCE_AT 8
 
 int
 ip_family(const struct ip_addr *addr)
@@ -77,25 +78,48 @@ sum(size_t total, const uint8_t *bytes, size_t len)
 	return (uint16_t)total;
 }
 
+/* Returns the sum of the pseudo-header, with which the payload's checksum starts. */
+static uint16_t
+write_ipv6_header(struct writer *out, const struct udp6_flow *flow, uint8_t protocol, unsigned len)
+{
+	write_u32(out, 6U << 28 | (unsigned)flow->traffic_class << 20);
+	write_u16(out, len);
+	write_u8(out, protocol);
+	write_u8(out, 1); /* the hop limit */
+	write_bytes(out, &flow->from, sizeof(flow->from));
+	write_bytes(out, &flow->to, sizeof(flow->to));
+	return sum(sum(len + protocol, flow->from.bytes, sizeof(flow->from)), flow->to.bytes,
+	           sizeof(flow->to));
+}
+
 void
 udp6_headers(uint8_t headers[UDP6_HEADERS_SIZE], const struct udp6_flow *flow,
              const uint8_t *payload, size_t len)
 {
 	struct writer out = writer_of(headers, UDP6_HEADERS_SIZE);
 	unsigned udp_len = UDP_HEADER_SIZE + (unsigned)len;
-	uint16_t total;
+	uint16_t total = write_ipv6_header(&out, flow, IPPROTO_UDP, udp_len);
 
-	write_u32(&out, 6U << 28 | (unsigned)flow->traffic_class << 20);
-	write_u16(&out, udp_len);
-	write_u8(&out, IPPROTO_UDP);
-	write_u8(&out, 1); /* the hop limit */
-	write_bytes(&out, &flow->from, sizeof(flow->from));
-	write_bytes(&out, &flow->to, sizeof(flow->to));
 	write_u16(&out, flow->port);
 	write_u16(&out, flow->port);
 	write_u16(&out, udp_len);
-	total = sum(udp_len + IPPROTO_UDP, headers + IPV6_SOURCE_AT, out.len - IPV6_SOURCE_AT);
+	total = sum(total, headers + IPV6_HEADER_SIZE, out.len - IPV6_HEADER_SIZE);
 	total = sum(total, payload, len);
 	write_u16(&out,
 	          total == UINT16_MAX ? total : (uint16_t)~total); /* zero means no checksum */
+}
+
+void
+echo6_request(uint8_t packet[IPV6_HEADER_SIZE + ECHO_SIZE], const struct udp6_flow *flow,
+              uint32_t token)
+{
+	const struct icmp6_hdr header = { ICMP6_ECHO_REQUEST, .icmp6_id = htons(flow->port) };
+	struct writer out = writer_of(packet, IPV6_HEADER_SIZE + ECHO_SIZE);
+	uint16_t total = write_ipv6_header(&out, flow, IPPROTO_ICMPV6, ECHO_SIZE);
+	uint8_t *message = packet + IPV6_HEADER_SIZE;
+
+	write_bytes(&out, &header, sizeof(header));
+	write_u32(&out, token);
+	out = writer_of(message + offsetof(struct icmp6_hdr, icmp6_cksum), sizeof(total));
+	write_u16(&out, (uint16_t)~sum(total, message, ECHO_SIZE));
 }

@@ -39,10 +39,18 @@ struct udp6_flow {
 void udp6_headers(uint8_t headers[UDP6_HEADERS_SIZE], const struct udp6_flow *flow,
                   const uint8_t *payload, size_t len);
 
-/* udp.c: the control port. */
+#define IPV6_HEADER_SIZE 40
+#define ECHO_SIZE 12 /* an ICMPv6 echo message whose data is a token */
+
+/* Writes a whole echo request, for one hop. The flow's port is its identifier. */
+void echo6_request(uint8_t packet[IPV6_HEADER_SIZE + ECHO_SIZE], const struct udp6_flow *flow,
+                   uint32_t token);
+
+/* udp.c: the control port, and the echoes that go the same ways. */
 
 struct udp {
 	int fd;
+	int echo;   /* a raw socket that hears only the replies to its own requests */
 	int bypass; /* a packet socket that goes past the queue */
 	uint16_t port;
 };
@@ -55,16 +63,30 @@ struct udp_arrival {
 	uint8_t bytes[CONTROL_PACKET_MAX];
 };
 
+struct echo_reply {
+	uint32_t ifindex;
+	struct ip_addr from;
+	uint32_t token;
+};
+
+/* An interface, to send on. */
+struct outlet {
+	uint32_t ifindex;
+	bool fifo; /* urgent packets are to bypass its queue */
+	struct ip_addr link_local;
+};
+
 /* udp_close() must follow, even after a failure. */
 int udp_open(struct udp *udp, uint16_t port);
 void udp_close(struct udp *udp);
 /* Joins or leaves the control group on one interface. */
 bool udp_set_member(struct udp *udp, uint32_t ifindex, bool member);
-/* With `fifo`, an urgent datagram bypasses the interface's queue. */
-int udp_send(struct udp *udp, uint32_t ifindex, bool fifo, const struct ip_addr *from,
-             const struct datagram *datagram);
+int udp_send(struct udp *udp, const struct outlet *outlet, const struct datagram *datagram);
+int echo_send(struct udp *udp, const struct outlet *outlet, const struct link_peer *to,
+              uint32_t token);
 /* False if nothing is waiting. */
 bool udp_receive(struct udp *udp, struct udp_arrival *arrival);
+bool echo_receive(struct udp *udp, struct echo_reply *reply);
 
 /* tun.c: unrouted packets leave the kernel by a TUN device, and return by a raw socket. */
 

@@ -1,13 +1,16 @@
 #include <errno.h>
 #include <net/ethernet.h>
+#include <netinet/icmp6.h>
 #include <netinet/ip.h>
 #include <string.h>
 #include <unistd.h>
 
+#include <linux/filter.h>
 #include <linux/if_packet.h>
 #include <linux/pkt_sched.h>
 
 #include "linux/sys/sys.h"
+#include "traild/bytes.h"
 
 #define TRAFFIC_CLASS IPTOS_CLASS_CS6 /* network control, which Wi-Fi sends as voice */
 
@@ -16,10 +19,45 @@ union packet_info {
 	uint8_t space[CMSG_SPACE(sizeof(struct in6_pktinfo))];
 };
 
+/* An IPv6 packet for one hop. The kernel makes the headers anew unless the queue is bypassed. */
+struct link_packet {
+	const struct link_peer *to; /* NULL: to CONTROL_GROUP */
+	struct udp6_flow flow;
+	struct iovec headers, payload;
+	bool urgent;
+};
+
 static bool
 set_option(int fd, int level, int name, int value)
 {
 	return setsockopt(fd, level, name, &value, sizeof(value)) == 0;
+}
+
+static bool
+set_urgent(int fd)
+{
+	return set_option(fd, IPPROTO_IPV6, IPV6_UNICAST_HOPS, 1) &&
+	       set_option(fd, IPPROTO_IPV6, IPV6_TCLASS, TRAFFIC_CLASS) &&
+	       set_option(fd, SOL_SOCKET, SO_PRIORITY, TC_PRIO_CONTROL);
+}
+
+/* A raw socket gets a copy of all ICMPv6, and the replies to a ping must not wake the daemon. */
+static bool
+filter_replies(int fd, uint16_t identifier)
+{
+	struct sock_filter code[] = {
+		BPF_STMT(BPF_LD | BPF_W | BPF_LEN, 0),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ECHO_SIZE, 0, 5),
+		BPF_STMT(BPF_LD | BPF_B | BPF_ABS, offsetof(struct icmp6_hdr, icmp6_type)),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ICMP6_ECHO_REPLY, 0, 3),
+		BPF_STMT(BPF_LD | BPF_H | BPF_ABS, offsetof(struct icmp6_hdr, icmp6_id)),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, identifier, 0, 1),
+		BPF_STMT(BPF_RET | BPF_K, ECHO_SIZE),
+		BPF_STMT(BPF_RET | BPF_K, 0),
+	};
+	const struct sock_fprog program = { COUNT_OF(code), code };
+
+	return setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof(program)) == 0;
 }
 
 int
@@ -28,14 +66,15 @@ udp_open(struct udp *udp, uint16_t port)
 	const struct sockaddr_in6 any = { .sin6_family = AF_INET6, .sin6_port = htons(port) };
 	const int type = SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC;
 
-	*udp = (struct udp){ .fd = socket(AF_INET6, type, 0), .bypass = -1, .port = port };
+	*udp =
+	    (struct udp){ .fd = socket(AF_INET6, type, 0), .echo = -1, .bypass = -1, .port = port };
 	if (udp->fd < 0 || !set_option(udp->fd, IPPROTO_IPV6, IPV6_V6ONLY, 1) ||
 	    !set_option(udp->fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1) ||
-	    !set_option(udp->fd, IPPROTO_IPV6, IPV6_MULTICAST_LOOP, 0) ||
-	    !set_option(udp->fd, IPPROTO_IPV6, IPV6_UNICAST_HOPS, 1) ||
-	    !set_option(udp->fd, IPPROTO_IPV6, IPV6_TCLASS, TRAFFIC_CLASS) ||
-	    !set_option(udp->fd, SOL_SOCKET, SO_PRIORITY, TC_PRIO_CONTROL) ||
+	    !set_option(udp->fd, IPPROTO_IPV6, IPV6_MULTICAST_LOOP, 0) || !set_urgent(udp->fd) ||
 	    bind(udp->fd, (const struct sockaddr *)&any, sizeof(any)) < 0)
+		return -errno;
+	udp->echo = socket(AF_INET6, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_ICMPV6);
+	if (udp->echo < 0 || !filter_replies(udp->echo, port) || !set_urgent(udp->echo))
 		return -errno;
 	/* Only a shaped queue needs the bypass, so the lack of packet sockets is no failure. */
 	udp->bypass = socket(AF_PACKET, type, 0);
@@ -51,9 +90,11 @@ udp_close(struct udp *udp)
 {
 	if (udp->fd >= 0)
 		close(udp->fd);
+	if (udp->echo >= 0)
+		close(udp->echo);
 	if (udp->bypass >= 0)
 		close(udp->bypass);
-	udp->fd = udp->bypass = -1;
+	udp->fd = udp->echo = udp->bypass = -1;
 }
 
 bool
@@ -67,38 +108,35 @@ udp_set_member(struct udp *udp, uint32_t ifindex, bool member)
 }
 
 static int
-send_queued(struct udp *udp, uint32_t ifindex, const struct udp6_flow *flow,
-            const struct datagram *datagram)
+send_queued(int fd, uint16_t port, uint32_t ifindex, struct link_packet *packet)
 {
 	struct sockaddr_in6 to = {
 		.sin6_family = AF_INET6,
-		.sin6_port = htons(flow->port),
+		.sin6_port = htons(port),
 		.sin6_scope_id = ifindex,
 	};
 	struct in6_pktinfo source = { .ipi6_ifindex = ifindex };
-	struct iovec payload = { (void *)datagram->bytes, datagram->len };
 	union packet_info info = { .space = { 0 } };
 	const struct msghdr message = {
 		.msg_name = &to,
 		.msg_namelen = sizeof(to),
-		.msg_iov = &payload,
+		.msg_iov = &packet->payload,
 		.msg_iovlen = 1,
 		.msg_control = &info,
 		.msg_controllen = sizeof(info),
 	};
 
-	memcpy(&to.sin6_addr, &flow->to, sizeof(to.sin6_addr));
-	memcpy(&source.ipi6_addr, &flow->from, sizeof(source.ipi6_addr));
+	memcpy(&to.sin6_addr, &packet->flow.to, sizeof(to.sin6_addr));
+	memcpy(&source.ipi6_addr, &packet->flow.from, sizeof(source.ipi6_addr));
 	info.header.cmsg_len = CMSG_LEN(sizeof(source));
 	info.header.cmsg_level = IPPROTO_IPV6;
 	info.header.cmsg_type = IPV6_PKTINFO;
 	memcpy(CMSG_DATA(&info.header), &source, sizeof(source));
-	return sendmsg(udp->fd, &message, 0) < 0 ? -errno : 0;
+	return sendmsg(fd, &message, 0) < 0 ? -errno : 0;
 }
 
 static int
-send_bypassing(struct udp *udp, uint32_t ifindex, const struct udp6_flow *flow,
-               const struct datagram *datagram)
+send_bypassing(struct udp *udp, uint32_t ifindex, const struct link_packet *packet)
 {
 	struct sockaddr_ll to = {
 		.sll_family = AF_PACKET,
@@ -107,11 +145,7 @@ send_bypassing(struct udp *udp, uint32_t ifindex, const struct udp6_flow *flow,
 		.sll_halen = ETHER_ADDR_LEN,
 		.sll_addr = { 0x33, 0x33 }, /* RFC 2464: a group's last 32 bits follow */
 	};
-	uint8_t headers[UDP6_HEADERS_SIZE];
-	struct iovec parts[] = {
-		{ headers, sizeof(headers) },
-		{ (void *)datagram->bytes, datagram->len },
-	};
+	struct iovec parts[] = { packet->headers, packet->payload };
 	const struct msghdr message = {
 		.msg_name = &to,
 		.msg_namelen = sizeof(to),
@@ -119,34 +153,80 @@ send_bypassing(struct udp *udp, uint32_t ifindex, const struct udp6_flow *flow,
 		.msg_iovlen = COUNT_OF(parts),
 	};
 
-	if (datagram->to != NULL)
-		memcpy(to.sll_addr, datagram->to->mac.bytes, ETHER_ADDR_LEN);
+	if (packet->to != NULL)
+		memcpy(to.sll_addr, packet->to->mac.bytes, ETHER_ADDR_LEN);
 	else
-		memcpy(to.sll_addr + 2, flow->to.bytes + 12, 4);
-	udp6_headers(headers, flow, datagram->bytes, datagram->len);
+		memcpy(to.sll_addr + 2, packet->flow.to.bytes + 12, 4);
 	return sendmsg(udp->bypass, &message, 0) < 0 ? -errno : 0;
 }
 
 /* A packet that bypasses the queue is hidden from tcpdump and the firewall, so few packets do. */
-int
-udp_send(struct udp *udp, uint32_t ifindex, bool fifo, const struct ip_addr *from,
-         const struct datagram *datagram)
+static int
+send_packet(struct udp *udp, int fd, const struct outlet *outlet, struct link_packet *packet)
+{
+	int error;
+
+	if (packet->urgent && outlet->fifo && send_bypassing(udp, outlet->ifindex, packet) == 0)
+		return 0;
+	error = send_queued(fd, fd == udp->fd ? udp->port : 0, outlet->ifindex, packet);
+	/* Somebody has flushed the kernel's own route to the link. */
+	if (error == -ENETUNREACH)
+		error = send_bypassing(udp, outlet->ifindex, packet);
+	return error;
+}
+
+static struct link_packet
+packet_to(const struct udp *udp, const struct outlet *outlet, const struct link_peer *to,
+          bool urgent)
 {
 	const struct udp6_flow flow = {
-		.from = *from,
-		.to = datagram->to != NULL ? datagram->to->link_local : CONTROL_GROUP,
+		.from = outlet->link_local,
+		.to = to != NULL ? to->link_local : CONTROL_GROUP,
 		.port = udp->port,
 		.traffic_class = TRAFFIC_CLASS,
 	};
-	int error;
 
-	if (datagram->urgent && fifo && send_bypassing(udp, ifindex, &flow, datagram) == 0)
-		return 0;
-	error = send_queued(udp, ifindex, &flow, datagram);
-	/* Somebody has flushed the kernel's own route to the link. */
-	if (error == -ENETUNREACH)
-		error = send_bypassing(udp, ifindex, &flow, datagram);
-	return error;
+	return (struct link_packet){ to, flow, .urgent = urgent };
+}
+
+int
+udp_send(struct udp *udp, const struct outlet *outlet, const struct datagram *datagram)
+{
+	struct link_packet packet = packet_to(udp, outlet, datagram->to, datagram->urgent);
+	uint8_t headers[UDP6_HEADERS_SIZE];
+
+	udp6_headers(headers, &packet.flow, datagram->bytes, datagram->len);
+	packet.headers = (struct iovec){ headers, sizeof(headers) };
+	packet.payload = (struct iovec){ (void *)datagram->bytes, datagram->len };
+	return send_packet(udp, udp->fd, outlet, &packet);
+}
+
+int
+echo_send(struct udp *udp, const struct outlet *outlet, const struct link_peer *to, uint32_t token)
+{
+	struct link_packet packet = packet_to(udp, outlet, to, true);
+	uint8_t bytes[IPV6_HEADER_SIZE + ECHO_SIZE];
+
+	echo6_request(bytes, &packet.flow, token);
+	packet.headers = (struct iovec){ bytes, IPV6_HEADER_SIZE };
+	packet.payload = (struct iovec){ bytes + IPV6_HEADER_SIZE, ECHO_SIZE };
+	return send_packet(udp, udp->echo, outlet, &packet);
+}
+
+/* Only a link-local sender has a scope, and so an interface. */
+bool
+echo_receive(struct udp *udp, struct echo_reply *reply)
+{
+	uint8_t message[ECHO_SIZE] = { 0 };
+	struct reader data = reader_of(message + sizeof(struct icmp6_hdr), sizeof(reply->token));
+	struct sockaddr_in6 from = { 0 };
+	socklen_t len = sizeof(from);
+
+	if (recvfrom(udp->echo, message, sizeof(message), 0, (struct sockaddr *)&from, &len) < 0)
+		return false;
+	*reply = (struct echo_reply){ from.sin6_scope_id, ip_from_wire(AF_INET6, &from.sin6_addr),
+		                      read_u32(&data) };
+	return true;
 }
 
 bool
