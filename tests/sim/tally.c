@@ -33,6 +33,7 @@ static struct {
 	usec start;
 	clock_t cpu_start;
 	uint64_t bytes[TLV_TYPES], count[TLV_TYPES];
+	uint64_t sensing; /* the bytes that would be saved without link sensing */
 } window;
 
 static void
@@ -65,11 +66,19 @@ tally(const char *name, double value)
 static void
 count_tlvs(void *arg, const struct sim_frame *frame)
 {
+	size_t sensing = 0;
+	bool alone = true;
+
 	(void)arg;
 	for (struct sim_tlv tlv = { 0 }; sim_next_tlv(frame, &tlv);) {
+		if (tlv.type >= TLV_PROBE && tlv.type <= TLV_BEACON)
+			sensing += tlv_size(tlv.len);
+		else
+			alone &= tlv.type == TLV_RECEPTION;
 		window.bytes[tlv.type] += tlv_size(tlv.len);
 		window.count[tlv.type]++;
 	}
+	window.sensing += alone ? SIM_FRAME_HEADERS + frame->len : sensing;
 }
 
 static void
@@ -109,6 +118,7 @@ tally_end(struct sim *sim)
 	tally("frames_per_node_s", (double)stats->frames / node_seconds);
 	tally("broadcasts_per_node_s", (double)stats->broadcasts / node_seconds);
 	tally("bytes_per_node_s", (double)stats->bytes / node_seconds);
+	tally("sensing_bytes_per_node_s", (double)window.sensing / node_seconds);
 	tally("mean_packet", (double)stats->bytes / (double)GREATER(stats->frames, 1));
 	tally("largest_packet", (double)stats->largest);
 	tally("route_changes", (double)stats->route_changes);
