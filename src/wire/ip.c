@@ -4,6 +4,7 @@
 
 enum {
 	PROTO_ICMP = 1,
+	PROTO_TCP = 6,
 	PROTO_UDP = 17,
 	PROTO_FRAGMENT6 = 44,
 	PROTO_ICMP6 = 58,
@@ -17,6 +18,10 @@ enum {
 	ICMP_CHECKSUM_AT = 2,
 	UDP_SIZE = 8,
 	UDP_CHECKSUM_AT = 6,
+	TCP_SIZE = 20,
+	TCP_FLAGS_AT = 13,
+	TCP_CHECKSUM_AT = 16,
+	TCP_SYN = 0x02,
 
 	ERROR4_MAX = 576, /* RFC 1812, 4.3.2.3 */
 	ERROR_TTL = 64,
@@ -190,10 +195,13 @@ icmp_unreachable(const uint8_t *packet, size_t len, const struct ip_addr *from,
 }
 
 bool
-ip_is_datagram(const struct ip_header *ip, size_t len)
+ip_is_worth_resending(const struct ip_header *ip, const uint8_t *packet, size_t len)
 {
 	if (ip->fragment || ip->total_len != len || len < ip->header_len + UDP_SIZE)
 		return false;
+	if (ip->protocol == PROTO_TCP)
+		return len >= ip->header_len + TCP_SIZE &&
+		       (packet[ip->header_len + TCP_FLAGS_AT] & TCP_SYN);
 	return ip->protocol == PROTO_UDP || ip->protocol == PROTO_ICMP ||
 	       ip->protocol == PROTO_ICMP6;
 }
@@ -203,7 +211,7 @@ ip_prepare_resend(uint8_t *packet, size_t len)
 {
 	struct ip_header ip;
 
-	if (!ip_header_read(packet, len, &ip) || !ip_is_datagram(&ip, len))
+	if (!ip_header_read(packet, len, &ip) || !ip_is_worth_resending(&ip, packet, len))
 		return false;
 
 	bool v4 = ip_is_v4(&ip.source);
@@ -218,8 +226,9 @@ ip_prepare_resend(uint8_t *packet, size_t len)
 	/* An unfinished checksum is the pseudo-header's sum. Any other stays, right or wrong. */
 	uint8_t *payload = packet + ip.header_len;
 	uint16_t pseudo_sum = sum_pseudo_header(&ip);
+	size_t at = ip.udp ? UDP_CHECKSUM_AT : TCP_CHECKSUM_AT;
 
-	if (ip.protocol == PROTO_UDP && sum_bytes(0, payload + UDP_CHECKSUM_AT, 2) == pseudo_sum)
-		set_checksum(payload, len - ip.header_len, UDP_CHECKSUM_AT, pseudo_sum);
+	if ((ip.udp || ip.protocol == PROTO_TCP) && sum_bytes(0, payload + at, 2) == pseudo_sum)
+		set_checksum(payload, len - ip.header_len, at, pseudo_sum);
 	return true;
 }

@@ -21,10 +21,10 @@ bool ip_header_read(const uint8_t *packet, size_t len, struct ip_header *ip);
 size_t icmp_unreachable(const uint8_t *packet, size_t len, const struct ip_addr *from,
                         uint8_t error[ICMP_ERROR_MAX]);
 
-/* Whether it is a whole UDP or ICMP packet: one that nobody else would send again. */
-bool ip_is_datagram(const struct ip_header *ip, size_t len);
+/* Whether it is whole, and nobody else would soon send it again: UDP, ICMP, or TCP with SYN. */
+bool ip_is_worth_resending(const struct ip_header *ip, const uint8_t *packet, size_t len);
 /*
- * Makes the sampled copy of a datagram fit to be sent: finishes a checksum that was left to the
+ * Makes the sampled copy of such a packet fit to be sent: finishes a checksum that was left to the
  * hardware, and takes one off the hop limit. False if that has run out.
  */
 bool ip_prepare_resend(uint8_t *packet, size_t len);

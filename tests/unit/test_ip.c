@@ -143,6 +143,39 @@ resending_finishes_a_checksum_that_was_left_to_the_hardware(void **state)
 }
 
 static void
+a_syn_is_resent_with_its_checksum_finished(void **state)
+{
+	static const uint8_t flags[] = { 0x02, 0x12 }; /* SYN, and SYN with ACK */
+
+	(void)state;
+	for (size_t i = 0; i < COUNT_OF(flags); i++) {
+		struct packet packet = packet4(6, 60);
+		unsigned pseudo = fold(6 + 40, packet.bytes + 12, 8);
+
+		packet.bytes[33] = flags[i];
+		packet.bytes[36] = (uint8_t)(pseudo >> 8);
+		packet.bytes[37] = (uint8_t)pseudo;
+		assert_true(ip_prepare_resend(packet.bytes, packet.len));
+		assert_int_equal(fold(pseudo, packet.bytes + 20, 40), 0);
+		packet.bytes[3] = 39; /* too short for a TCP header */
+		assert_false(ip_prepare_resend(packet.bytes, 39));
+	}
+}
+
+static void
+fragments_of_udp_count_as_udp(void **state)
+{
+	struct packet packet = packet6(44, 100);
+	struct ip_header ip;
+
+	(void)state;
+	packet.bytes[40] = 17;
+	assert_true(ip_header_read(packet.bytes, packet.len, &ip) && ip.udp);
+	packet.bytes[40] = 6;
+	assert_true(ip_header_read(packet.bytes, packet.len, &ip) && !ip.udp);
+}
+
+static void
 only_whole_datagrams_with_hops_left_are_resent(void **state)
 {
 	struct packet packet = packet6(17, 100);
@@ -167,6 +200,8 @@ main(void)
 		cmocka_unit_test(an_ipv6_error_quotes_the_packet),
 		cmocka_unit_test(some_packets_get_no_error),
 		cmocka_unit_test(resending_finishes_a_checksum_that_was_left_to_the_hardware),
+		cmocka_unit_test(a_syn_is_resent_with_its_checksum_finished),
+		cmocka_unit_test(fragments_of_udp_count_as_udp),
 		cmocka_unit_test(only_whole_datagrams_with_hops_left_are_resent),
 	};
 

@@ -1,16 +1,16 @@
 /*
- * Copies of datagrams whose link has not been proved since they left, to send again if it breaks.
+ * Copies of packets whose link has not been proved since they left, to send again if it breaks.
  *
  * A slow flow loses a packet or more to every break, however soon the break is noticed, since it
  * is the loss that gives it away. But the samples show the daemon all of a slow flow, so it can
  * keep each packet until the link is next proved. Some of those did get across before the break,
- * and then arrive twice, which IP allows. TCP looks after itself.
+ * and then arrive twice, which IP allows. TCP looks after itself, except that it waits a whole
+ * second before it repeats a SYN.
  */
 #include <stdlib.h>
 
 #include "core/route/internal.h"
 
-#define COPY_BYTES_MAX 65536
 #define DRIVER_LAG MSEC(60) /* a frame is counted as sent before its fate is known */
 
 struct copy {
@@ -39,9 +39,10 @@ salvage_keep(const struct destination *d, const struct data_packet *packet)
 	size_t size = sizeof(struct copy) + packet->len;
 
 	if (!setting(r, SETTING_SALVAGE) || d->installed == NULL ||
-	    !ip_is_datagram(&packet->ip, packet->len))
+	    !ip_is_worth_resending(&packet->ip, packet->bytes, packet->len))
 		return;
-	while (routes->copies != NULL && routes->copy_bytes + size > COPY_BYTES_MAX)
+	while (routes->copies != NULL &&
+	       routes->copy_bytes + size > (size_t)setting(r, SETTING_HOLD_BYTES))
 		discard(r, routes->copies);
 
 	struct copy *copy = malloc(size);
