@@ -264,8 +264,15 @@ do -- First contact and link sensing
 	core[2] = { "CHALLENGE", plain(node("challenge.target", "Target"), nonce) }
 	core[3] = { "RESPONSE", plain(nonce, number(4, "response.counter", "Last multicast")) }
 	core[4] = { "GOODBYE", plain() }
-	core[5] = { "PROBE",
-		plain(stamp, number(2, "probe.interval", "Beacon interval, in ms"), reception) }
+	local interval = number(2, "probe.interval", "Beacon interval, in ms")
+	local two_way = number(2, "probe.two_way", "Two-way interval, in ms")
+
+	core[5] = { "PROBE", function(c)
+		c:fields(stamp, interval, reception)
+		if c:left() >= 2 then
+			c:read(two_way)
+		end
+	end }
 	core[6] = { "ANSWER", plain(stamp, reception) }
 	core[7] = { "BEACON", read_receptions }
 	core[32] = { "RECEPTION", read_receptions }

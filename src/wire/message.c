@@ -65,6 +65,7 @@ probe_read(struct reader in, struct probe *probe)
 	probe->stamp = read_u16(&in);
 	probe->beacon_ms = read_u16(&in);
 	probe->reception = read_u8(&in);
+	probe->two_way_ms = in.left >= 2 ? read_u16(&in) : 0;
 	return !in.failed;
 }
 
@@ -74,6 +75,8 @@ probe_write(struct writer *out, const struct probe *probe)
 	write_u16(out, probe->stamp);
 	write_u16(out, probe->beacon_ms);
 	write_u8(out, probe->reception);
+	if (probe->two_way_ms > 0)
+		write_u16(out, probe->two_way_ms);
 }
 
 bool

@@ -59,6 +59,8 @@ struct probe {
 	uint16_t stamp;
 	uint16_t beacon_ms; /* how often to confirm the sender's data; zero: not at all */
 	reception reception;
+	/* How often while the sender gets data in return. Zero from the first release. */
+	uint16_t two_way_ms;
 };
 
 struct answer {

@@ -226,6 +226,179 @@ a_slow_flow_is_salvaged(struct sim *sim)
 		          "it salvaged");
 }
 
+/* Node 0 relays to node 1 for the others, each of which sends at a time of its own. */
+static void
+start_slow_flows(struct sim *sim, unsigned sources)
+{
+	sim_grow(sim, 2 + sources);
+	sim_link(sim, 0, 1);
+	for (unsigned n = 2; n < sim_size(sim); n++)
+		sim_link(sim, 0, n);
+	boot(sim);
+	for (unsigned n = 2; n < sim_size(sim); n++)
+		sim_flow(sim, n, 1, 1)->next += sim_below(sim, SEC(1));
+	sim_run(sim, SEC(10));
+}
+
+struct beacon_count {
+	unsigned node, frames;
+};
+
+static void
+count_beacon(void *arg, const struct sim_frame *frame)
+{
+	struct beacon_count *count = arg;
+	struct sim_tlv first = { 0 };
+
+	count->frames +=
+	    frame->from == count->node && sim_next_tlv(frame, &first) && first.type == TLV_BEACON;
+}
+
+/* Those that ride on another multicast do not count. */
+static unsigned
+beacons_within(struct sim *sim, unsigned node, usec span)
+{
+	struct beacon_count count = { .node = node };
+
+	*sim_hooks(sim) = (struct sim_hooks){ .arg = &count, .sent = count_beacon };
+	sim_run(sim, span);
+	*sim_hooks(sim) = (struct sim_hooks){ 0 };
+	return count.frames;
+}
+
+/* Node 0 has many upstreams, and node 1 has many flows on one link. */
+static void
+many_slow_flows_cost_no_more_than_one(struct sim *sim)
+{
+	start_slow_flows(sim, 24);
+	for (unsigned n = 0; n < 2; n++) {
+		unsigned beacons = beacons_within(sim, n, SEC(10));
+
+		sim_check(sim, beacons <= 20, "node %u sent %u beacons", n, beacons);
+	}
+}
+
+static void
+slow_flows_to_one_node_are_all_salvaged(struct sim *sim)
+{
+	start_slow_flows(sim, 24);
+	sim_link(sim, 1, 2);
+	sim_greet(sim, 1);
+	sim_tune(sim, "core.max_udp_age=9");
+	for (unsigned n = 0; n < sim_size(sim); n++)
+		sim_reconfigure(sim, n);
+	sim_run(sim, SEC(1));
+
+	usec cut = sim_now(sim);
+
+	sim_cut(sim, 0, 1);
+	sim_run(sim, SEC(8));
+	for (size_t i = 0; i < sim_flow_count(sim); i++)
+		sim_check(sim, sim_delivery(sim_flow_at(sim, i), cut, cut + SEC(1)) == 1,
+		          "flow %zu lost a packet", i);
+}
+
+/* The next hop has other upstreams, whose beacons put off those of node 0. */
+static void
+breaks_are_found_sooner_after_one(struct sim *sim)
+{
+	sim_graph(sim, "0-1 0-2 1-3 1-4 1-5");
+	boot(sim);
+	running_flow(sim, 0, 2, 20);
+	for (unsigned n = 3; n < 6; n++)
+		sim_flow(sim, n, 1, 1)->next += sim_below(sim, SEC(1));
+	sim_cut(sim, 0, 2);
+
+	struct sim_flow *flow = running_flow(sim, 0, 1, 2);
+
+	sim_cut(sim, 0, 1);
+	sim_run(sim, flow->next - sim_now(sim) + MSEC(400));
+	sim_check(sim, strcmp(neighbor(sim, 0, 1).state, "down") == 0, "the link is still up");
+}
+
+static void
+a_beacon_rides_on_another_multicast(struct sim *sim)
+{
+	unsigned beacons = 0;
+
+	sim_chain(sim, 2);
+	boot(sim);
+	running_flow(sim, 0, 1, 8);
+
+	uint64_t probes = sim_counter(sim, 0, "probes_sent");
+
+	for (int i = 0; i < 50; i++) {
+		sim_forge(sim, 1, SIM_NOBODY,
+		          &(struct sim_tlv){ TLV_RECEPTION, (const uint8_t *)"", 0 }, 1);
+		beacons += beacons_within(sim, 1, MSEC(100));
+	}
+	sim_check(sim, beacons == 0, "%u beacons took frames of their own", beacons);
+	sim_check(sim, sim_counter(sim, 0, "probes_sent") == probes, "beacons were missed");
+}
+
+static void
+data_that_comes_back_spares_beacons(struct sim *sim)
+{
+	sim_chain(sim, 2);
+	boot(sim);
+	running_flow(sim, 0, 1, 100);
+	running_flow(sim, 1, 0, 200);
+
+	uint64_t probes = sim_counter(sim, 0, "probes_sent");
+
+	sim_check(sim, beacons_within(sim, 1, SEC(5)) <= 35, "too many beacons for two-way data");
+	sim_check(sim, sim_counter(sim, 0, "probes_sent") - probes <= 5, "probes took their place");
+	sim_cut_one_way(sim, 0, 1);
+	sim_run(sim, MSEC(1300));
+	sim_check(sim, strcmp(neighbor(sim, 0, 1).state, "down") == 0, "a one-way link is up");
+}
+
+struct old_upstream {
+	struct sim *sim;
+	usec named;
+};
+
+static void
+note_beacon(void *arg, const struct sim_frame *frame)
+{
+	struct old_upstream *old = arg;
+
+	for (struct sim_tlv tlv = { 0 }; frame->from == 1 && sim_next_tlv(frame, &tlv);) {
+		struct reader body = reader_of(tlv.value, tlv.len);
+		struct beacon_entry entry;
+
+		while (tlv.type == TLV_BEACON && beacon_next(&body, &entry))
+			if (entry.upstream == sim_address(old->sim, 0))
+				old->named = sim_now(old->sim);
+	}
+}
+
+/* Its probe has no two-way interval, and neither others' beacons nor data put off its own. */
+static void
+the_first_release_gets_its_beacons_in_time(struct sim *sim)
+{
+	static const uint8_t probe[] = { 0, 0, 0, 200, 0 };
+	struct old_upstream old = { sim, LONG_AGO };
+
+	sim_chain(sim, 3);
+	boot(sim);
+	running_flow(sim, 2, 1, 10);
+	running_flow(sim, 1, 0, 100);
+
+	struct sim_flow *flow = running_flow(sim, 0, 1, 1);
+
+	sim_stop_flow(flow);
+	sim_hooks(sim)->arg = &old;
+	sim_hooks(sim)->sent = note_beacon;
+	for (int i = 0; i < 10; i++) {
+		sim_forge(sim, 0, 1, &(struct sim_tlv){ TLV_PROBE, probe, sizeof(probe) }, 1);
+		sim_run(sim, MSEC(210) + sim_below(sim, MSEC(30)));
+		sim_send(sim, flow);
+		sim_run(sim, MSEC(5));
+		sim_check(sim, sim_now(sim) - old.named <= MSEC(5), "the beacon is late");
+	}
+}
+
 /* Commands are salvaged at the relay and held at the source, while the robot is out of range. */
 static void
 no_old_datagram_arrives(struct sim *sim)
@@ -324,6 +497,12 @@ main(void)
 		SIM_CASE(a_lossy_link_that_is_alone_is_kept, 6),
 		SIM_CASE(a_route_shuns_a_one_way_link, 4),
 		SIM_CASE(a_slow_flow_is_salvaged, 10),
+		SIM_CASE(many_slow_flows_cost_no_more_than_one, 2),
+		SIM_CASE(slow_flows_to_one_node_are_all_salvaged, 2),
+		SIM_CASE(breaks_are_found_sooner_after_one, 6),
+		SIM_CASE(a_beacon_rides_on_another_multicast, 2),
+		SIM_CASE(data_that_comes_back_spares_beacons, 3),
+		SIM_CASE(the_first_release_gets_its_beacons_in_time, 2),
 		SIM_CASE(no_old_datagram_arrives, 8),
 		SIM_CASE(a_route_moves_to_the_other_interface, 2),
 		SIM_CASE(the_kernel_is_told_of_a_smaller_mtu, 1),

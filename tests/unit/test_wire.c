@@ -52,7 +52,7 @@ a_packet_is_sealed_as_specified(void **state)
 	struct writer tlvs = writer_of(bytes + HEADER_SIZE, TLV_SPACE);
 
 	(void)state;
-	probe_write(&probe, &(struct probe){ 0x1234, 50, RECEPTION_FULL });
+	probe_write(&probe, &(struct probe){ 0x1234, 50, RECEPTION_FULL, 0 });
 	tlv_write(&tlvs, TLV_PROBE, body, probe.len);
 	assert_int_equal(packet_seal(bytes, tlvs.len, &header,
 	                             (struct packet_ends){ &sender, &CONTROL_GROUP }, &keys),

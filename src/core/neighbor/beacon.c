@@ -2,11 +2,12 @@
  * Link sensing at the downstream: it answers probes, and confirms its upstreams' data with beacons.
  *
  * One multicast names every upstream whose data has come since it was last named. That proves both
- * directions at the price of one frame, however many upstreams there are.
+ * directions at the price of one frame, however many upstreams there are. They all count their
+ * intervals from that frame, so that the next one serves them all again.
  */
 #include "core/neighbor/internal.h"
 
-#define METRIC_INTERVALS 4 /* beacon intervals between the empty beacons of a clean link */
+#define METRIC_INTERVALS 4 /* beacon intervals between the multicasts on a clean link */
 #define JUST_CONFIRMED MSEC(2)
 #define REPORT_PAUSE SEC(4)
 #define EARLY_REPORT_PAUSE MSEC(400) /* while the first hellos give the first measure */
@@ -14,10 +15,51 @@
 #define REPORT_ENTRIES_MAX 24
 #define REPORTED_SILENCE SEC(30)
 
-static void
-send_beacon(void *owner)
+/* An upstream of the first release heeds only the beacons that name it. */
+static usec
+interval_start(const struct link *link)
 {
-	struct iface *iface = owner;
+	const struct beacon_request *request = link->beacons;
+
+	return GREATER(request->confirmed,
+	               request->two_way_interval > 0 ? link->iface->last_beacon : LONG_AGO);
+}
+
+/* Data for the upstream shows it that this node is in range, and so stands in for some beacons. */
+static usec
+beacon_due(const struct link *link)
+{
+	const struct beacon_request *request = link->beacons;
+	usec shown = link->liveness->spare ? LONG_AGO : link->liveness->last_data;
+
+	return GREATER(
+	    interval_start(link) + request->interval,
+	    LESSER(shown + request->interval, request->confirmed + request->two_way_interval));
+}
+
+/* From then on a beacon is worth its bytes, if it needs no frame of its own. */
+static usec
+beacon_half_due(const struct link *link)
+{
+	return interval_start(link) + link->beacons->interval / 2;
+}
+
+/* Among the upstreams that are owed a beacon. NEVER if there are none. */
+static usec
+earliest(const struct iface *iface, usec (*when)(const struct link *))
+{
+	usec first = NEVER;
+	const struct link *link;
+
+	DL_FOREACH (links_of(iface->router), link)
+		if (link->iface == iface && link->beacons->owed)
+			first = LESSER(first, when(link));
+	return first;
+}
+
+static void
+send_beacon(struct iface *iface)
+{
 	struct router *r = iface->router;
 	struct writer out = STACK_WRITER(TLV_BODY_MAX / BEACON_ENTRY_SIZE * BEACON_ENTRY_SIZE);
 	struct link *link;
@@ -26,24 +68,38 @@ send_beacon(void *owner)
 		if (link->iface != iface || !link->beacons->owed)
 			continue;
 		if (out.len == out.size) {
-			timer_set(&iface->beacon_timer, r->now);
-			break;
+			output_multicast(iface, TLV_BEACON, &out);
+			out.len = 0;
 		}
 		beacon_write(&out,
 		             &(struct beacon_entry){ link->node, metric_reception(link->metric) });
 		link->beacons->owed = false;
 		link->beacons->confirmed = r->now;
 	}
-	if (out.len == 0)
-		return;
 	output_multicast(iface, TLV_BEACON, &out);
 	count(r, COUNTER_BEACONS_SENT);
+	if (out.len > 0)
+		iface->last_beacon = r->now;
+	timer_stop(&iface->beacon_timer);
+}
+
+static void
+on_timer(void *owner)
+{
+	struct iface *iface = owner;
+	usec due = earliest(iface, beacon_due);
+
+	if (due <= iface->router->now)
+		send_beacon(iface);
+	else
+		timer_set(&iface->beacon_timer, due);
 }
 
 void
 beacon_init(struct iface *iface)
 {
-	timer_init(&iface->beacon_timer, &iface->router->timers, send_beacon, iface);
+	timer_init(&iface->beacon_timer, &iface->router->timers, on_timer, iface);
+	iface->last_beacon = LONG_AGO;
 }
 
 void
@@ -55,12 +111,12 @@ link_data_arrived(struct link *link)
 	if (now - GREATER(request->last_data, request->confirmed) >= FLOW_TIMEOUT)
 		request->interval = 0;
 	request->last_data = now;
+	liveness_await_proof(link);
 	/* A first packet comes with a probe, whose answer has confirmed it already. */
 	if (request->interval == 0 || now - request->confirmed < JUST_CONFIRMED)
 		return;
 	request->owed = true;
-	timer_hasten(&link->iface->beacon_timer,
-	             GREATER(now, request->confirmed + request->interval));
+	timer_hasten(&link->iface->beacon_timer, GREATER(now, beacon_due(link)));
 }
 
 void
@@ -70,10 +126,8 @@ beacon_for_metric(struct link *link, usec interval)
 	struct router *r = iface->router;
 	bool lossy = link->cost > iface->config.cost;
 
-	if (r->now - iface->last_multicast < (lossy ? interval : METRIC_INTERVALS * interval))
-		return;
-	output_multicast(iface, TLV_BEACON, &(struct writer){ 0 });
-	count(r, COUNTER_BEACONS_SENT);
+	if (r->now - iface->last_multicast >= (lossy ? interval : METRIC_INTERVALS * interval))
+		send_beacon(iface);
 }
 
 void
@@ -86,16 +140,17 @@ probe_receive(struct link *link, struct reader body)
 	metric_reported(link->metric, probe.reception);
 	link->beacons->interval =
 	    probe.beacon_ms > 0 ? GREATER(MSEC(probe.beacon_ms), SAMPLE_PERIOD) : 0;
+	link->beacons->two_way_interval = MSEC(probe.two_way_ms);
 	link->beacons->confirmed = link->router->now;
 	link->beacons->owed = false;
 	answer_write(&out, &(struct answer){ probe.stamp, metric_reception(link->metric) });
 	output_unicast(link, TLV_ANSWER, &out);
 }
 
-void
-reception_piggyback(struct router *r, unsigned slot)
+static void
+report_reception(struct iface *iface)
 {
-	struct iface *iface = iface_at(r, slot);
+	struct router *r = iface->router;
 	struct writer out = STACK_WRITER(REPORT_ENTRIES_MAX * BEACON_ENTRY_SIZE);
 	struct link *link;
 
@@ -119,6 +174,16 @@ reception_piggyback(struct router *r, unsigned slot)
 	}
 	if (out.len > 0)
 		output_multicast(iface, TLV_RECEPTION, &out);
+}
+
+void
+beacon_piggyback(struct router *r, unsigned slot)
+{
+	struct iface *iface = iface_at(r, slot);
+
+	if (timer_running(&iface->beacon_timer) && earliest(iface, beacon_half_due) <= r->now)
+		send_beacon(iface);
+	report_reception(iface);
 }
 
 /* Whether the list names this node. */
@@ -145,9 +210,19 @@ reception_receive(struct link *link, struct reader body)
 void
 beacon_receive(struct link *link, struct reader body)
 {
+	struct liveness *l = link->liveness;
+	usec now = link->router->now;
+	bool named = read_own_entry(link, body);
+
 	/* A beacon may confirm data from before a break, so it revives no link. */
-	if (!read_own_entry(link, body) || link->state != LINK_UP)
+	if (link->state != LINK_UP)
 		return;
-	link->liveness->idle_rounds = 0;
-	liveness_event(link, ON_PROOF);
+	if (named) {
+		l->idle_rounds = 0;
+		liveness_event(link, ON_PROOF);
+	} else if (body.left > 0 && now - link_timeout(link) < l->unproved_since) {
+		/* It left before this node's data could arrive. Any later one has to name it. */
+		l->others_confirmed = now;
+		liveness_await_proof(link);
+	}
 }

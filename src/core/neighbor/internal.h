@@ -29,7 +29,7 @@ struct iface {
 
 	/* beacon.c */
 	struct timer beacon_timer;
-	usec next_report;
+	usec last_beacon, next_report;
 
 	/* txstatus.c */
 	enum feedback {
@@ -104,6 +104,7 @@ struct liveness {
 	usec data_gap, gap_seen; /* between the samples of its fastest flow, and when that was */
 	usec unproved_since;     /* the first data after the last proof, or NEVER */
 	usec beacon_interval;    /* as last asked of the neighbor */
+	usec others_confirmed;   /* by a beacon, from which the neighbor counts that interval */
 	bool spare;              /* it is one of several next hops, and may get none of the data */
 	unsigned idle_rounds;    /* in which a spare link sent no beacon; each doubles the wait */
 
@@ -115,7 +116,8 @@ struct liveness {
 
 /* This node as the downstream: what the neighbor has asked of it. */
 struct beacon_request {
-	usec interval; /* zero: the neighbor wants no beacons */
+	usec interval;         /* zero: the neighbor wants no beacons */
+	usec two_way_interval; /* zero: it is of the first release */
 	usec last_data;
 	usec confirmed;
 	bool owed;
@@ -262,6 +264,8 @@ enum liveness_event {
 
 void liveness_init(struct link *link);
 void liveness_event(struct link *link, enum liveness_event event);
+/* The neighbor has shown that it is in range, which can put off the next proof. */
+void liveness_await_proof(struct link *link);
 /* A node's routes move from one link to another. */
 void liveness_hand_over(struct link *from, struct link *to);
 void answer_receive(struct link *link, struct reader body);
@@ -270,8 +274,8 @@ void answer_receive(struct link *link, struct reader body);
 void beacon_init(struct iface *iface);
 /* A node that only sends data still multicasts now and then, for its next hops to count loss. */
 void beacon_for_metric(struct link *link, usec interval);
-/* Now and then, tells the neighbors that are heard poorly how poorly. */
-void reception_piggyback(struct router *r, unsigned slot);
+/* Adds a beacon that is nearly due, and now and then a list of the neighbors heard poorly. */
+void beacon_piggyback(struct router *r, unsigned slot);
 void reception_receive(struct link *link, struct reader body);
 void probe_receive(struct link *link, struct reader body);
 void beacon_receive(struct link *link, struct reader body);

@@ -25,6 +25,7 @@
 #define RADIO_TIMEOUT_MIN MSEC(40) /* a frame to a lost neighbor may be ahead in the queue */
 #define RADIO_PROBE_WAIT MSEC(150) /* for a probe that is not known to have failed */
 #define RECENT_BREAK SEC(30)       /* for so long after a break, the node is taken to be moving */
+#define BEACON_RATIO 4             /* packets of a slow flow to each beacon */
 #define FLAP_TIME SEC(2)
 #define IDLE_ROUNDS_MAX 5
 #define STAMP_UNIT 100 /* microseconds */
@@ -60,19 +61,39 @@ probe_is_overdue(const struct link *link)
 	return link->router->now - link->liveness->last_probe >= GREATER(least, link_timeout(link));
 }
 
-/* One beacon for every four packets of the fastest flow, or for each after a recent break. */
+static usec
+longest_interval(const struct router *r)
+{
+	return GREATER(setting(r, SETTING_MIN_PROBE_INTERVAL),
+	               setting(r, SETTING_MAX_PROBE_INTERVAL));
+}
+
+/*
+ * One beacon for every few packets of the fastest flow. Where links are breaking each packet gets
+ * one, and none waits long, so that salvaged packets are still young enough to be sent.
+ */
 static usec
 wanted_interval(const struct link *link)
 {
 	const struct router *r = link->router;
 	usec gap = link->liveness->data_gap;
 	usec least = setting(r, SETTING_MIN_PROBE_INTERVAL);
-	usec most = GREATER(least, setting(r, SETTING_MAX_PROBE_INTERVAL));
-	bool recent_break = r->now - neighbors_of(r)->last_break < RECENT_BREAK;
 
 	if (!link_in_use(link) || tx_status_trusted(link))
 		return 0;
-	return gap <= FAST_GAP ? least : CLAMP(recent_break ? gap * 3 / 4 : gap * 4, least, most);
+	if (gap <= FAST_GAP)
+		return least;
+	if (r->now - neighbors_of(r)->last_break < RECENT_BREAK)
+		return GREATER(least, LESSER(gap * 3 / 4, longest_interval(r) / BEACON_RATIO));
+	return CLAMP(gap * BEACON_RATIO, least, longest_interval(r));
+}
+
+/* While data comes back, the beacons only have to find a link that has turned one-way. */
+static usec
+two_way_interval(const struct link *link)
+{
+	return GREATER(link->liveness->beacon_interval,
+	               longest_interval(link->router) / BEACON_RATIO);
 }
 
 static void
@@ -84,16 +105,31 @@ send_probe(struct link *link)
 
 	l->beacon_interval = wanted_interval(link);
 	l->last_probe = r->now;
-	probe_write(&out, &(struct probe){ .stamp = (uint16_t)(r->now / STAMP_UNIT),
-	                                   .beacon_ms = (uint16_t)(l->beacon_interval / MSEC(1)),
-	                                   .reception = metric_reception(link->metric) });
+	probe_write(&out,
+	            &(struct probe){ .stamp = (uint16_t)(r->now / STAMP_UNIT),
+	                             .beacon_ms = (uint16_t)(l->beacon_interval / MSEC(1)),
+	                             .reception = metric_reception(link->metric),
+	                             .two_way_ms = (uint16_t)(two_way_interval(link) / MSEC(1)) });
 	output_unicast(link, TLV_PROBE, &out);
 	count(r, COUNTER_PROBES_SENT);
 }
 
+/* The neighbor goes by the same rule, in beacon_due(). */
+static usec
+beacon_expected(const struct link *link)
+{
+	const struct liveness *l = link->liveness;
+	usec most = GREATER(l->beacon_interval, longest_interval(link->router));
+	usec interval = LESSER(l->beacon_interval << l->idle_rounds, most);
+
+	return GREATER(
+	    GREATER(l->proved, l->others_confirmed) + interval,
+	    LESSER(link->beacons->last_data + interval, l->proved + two_way_interval(link)));
+}
+
 /* Sets the timer to when the next proof is overdue. */
-static void
-await_proof(struct link *link)
+void
+liveness_await_proof(struct link *link)
 {
 	struct liveness *l = link->liveness;
 	usec deadline = l->watch_period > 0 ? l->proved + l->watch_period : NEVER;
@@ -101,11 +137,9 @@ await_proof(struct link *link)
 	if (l->state != LIVENESS_WATCHING)
 		return;
 	if (l->unproved_since < NEVER) {
-		usec most =
-		    GREATER(l->beacon_interval, setting(link->router, SETTING_MAX_PROBE_INTERVAL));
-		usec interval = LESSER(l->beacon_interval << l->idle_rounds, most);
-		usec due = interval > 0 ? GREATER(l->proved + interval, l->unproved_since)
-		                        : l->unproved_since + TX_STATUS_WAIT;
+		usec due = l->beacon_interval > 0
+		               ? GREATER(beacon_expected(link), l->unproved_since)
+		               : l->unproved_since + TX_STATUS_WAIT;
 
 		deadline = LESSER(deadline, due + link_timeout(link));
 	}
@@ -236,7 +270,7 @@ expect_proof(struct link *link)
 	     link->router->now - l->last_probe >= LESSER(interval, l->beacon_interval)))
 		liveness_event(link, ON_CHECK);
 	else
-		await_proof(link);
+		liveness_await_proof(link);
 	if (interval > 0)
 		beacon_for_metric(link, interval);
 }
@@ -252,7 +286,7 @@ accept_proof(struct link *link)
 	l->tx_failed = false;
 	link->station->at_proof = link->station->last;
 	NOTIFY(link->router, link_listener, proved, link);
-	await_proof(link);
+	liveness_await_proof(link);
 }
 
 static void
@@ -311,7 +345,7 @@ static const struct transition {
 } transitions[LIVENESS_STATES][LIVENESS_EVENTS] = {
 	[LIVENESS_DOWN][ON_HEARD] = { LIVENESS_DOWN, probe_broken_link },
 	[LIVENESS_DOWN][ON_PROOF] = { LIVENESS_DOWN, revive }, /* which leads to ON_LINK_UP */
-	[LIVENESS_DOWN][ON_LINK_UP] = { LIVENESS_WATCHING, await_proof },
+	[LIVENESS_DOWN][ON_LINK_UP] = { LIVENESS_WATCHING, liveness_await_proof },
 
 	[LIVENESS_WATCHING][ON_DATA] = { LIVENESS_WATCHING, expect_proof },
 	[LIVENESS_WATCHING][ON_PROOF] = { LIVENESS_WATCHING, accept_proof },
@@ -350,7 +384,7 @@ liveness_init(struct link *link)
 
 	timer_init(&l->timer, &link->router->timers, on_timer, link);
 	l->state = LIVENESS_DOWN;
-	l->proved = l->last_probe = l->last_data = l->gap_seen = LONG_AGO;
+	l->proved = l->others_confirmed = l->last_probe = l->last_data = l->gap_seen = LONG_AGO;
 	l->unproved_since = NEVER;
 }
 
@@ -359,8 +393,8 @@ liveness_hand_over(struct link *from, struct link *to)
 {
 	to->liveness->watch_period = from->liveness->watch_period;
 	from->liveness->watch_period = 0;
-	await_proof(from);
-	await_proof(to);
+	liveness_await_proof(from);
+	liveness_await_proof(to);
 }
 
 void
@@ -436,7 +470,7 @@ core_link_watch(struct router *r, node_id neighbor, usec period)
 	if (link == NULL || link->liveness->watch_period == period)
 		return;
 	link->liveness->watch_period = period;
-	await_proof(link);
+	liveness_await_proof(link);
 }
 
 struct link_info

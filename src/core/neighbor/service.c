@@ -76,7 +76,7 @@ disconnect(struct router *r)
 static const struct tlv_provider tlv_provider = {
 	.handlers = handlers,
 	.handler_count = COUNT_OF(handlers),
-	.piggyback = reception_piggyback,
+	.piggyback = beacon_piggyback,
 };
 
 const struct service neighbor_service = {

@@ -39,6 +39,8 @@ struct routes {
 	size_t queued_packets, queued_bytes;
 	struct bucket icmp_errors;
 
+	struct node_map flows; /* that have lately left by this node, under flow_key() */
+
 	struct copy *copies;
 	size_t copy_bytes;
 
@@ -92,6 +94,8 @@ void packet_reject(struct router *r, const struct data_packet *packet);
 void usage_note_own(struct destination *d);
 /* Sends a salvaged packet on, or queues it until there is a route. */
 void data_resend(struct router *r, const struct data_packet *packet);
+/* Forgets the flows that were last sampled up to then. True if others are left. */
+bool flows_expire(struct router *r, usec sampled);
 
 /* salvage.c: the packet has just left for the destination. */
 void salvage_keep(const struct destination *d, const struct data_packet *packet);

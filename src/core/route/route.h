@@ -52,7 +52,6 @@ struct destination {
 	usec used_here;     /* by this node's own packets */
 	usec from_upstream; /* data came from a neighbor */
 	usec last_sample, last_release;
-	usec sample_gap; /* smoothed */
 };
 
 enum locality {

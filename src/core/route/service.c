@@ -43,6 +43,7 @@ sweep(struct router *r)
 {
 	bool more = routes_sweep(r);
 
+	more |= flows_expire(r, r->now - FLOW_TIMEOUT);
 	return salvage_expire(r, r->now - COPY_LIFETIME) || more;
 }
 
@@ -50,6 +51,7 @@ static void
 forget_all(struct router *r)
 {
 	salvage_expire(r, NEVER);
+	flows_expire(r, NEVER);
 	pins_free(r);
 	routes_free(r);
 }

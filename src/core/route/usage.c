@@ -2,11 +2,20 @@
  * What the core makes of data. It sees a packet whole if the kernel has no route for it, and
  * otherwise samples, which tell the engine and link sensing what is in use.
  */
+#include <stdlib.h>
+
 #include "core/route/internal.h"
 
 #define UPSTREAM_MEMORY SEC(2)
 #define FIRST_GAP MSEC(250)
 #define RELEASE_ECHO MSEC(10) /* a sample so soon is of a packet that was copied when released */
+
+/* The data from one node to another. All sources outside the mesh count as one. */
+struct flow_rate {
+	node_id key;
+	usec last_sample;
+	usec gap; /* between samples, smoothed */
+};
 
 /* *found is NULL unless the address is remote, and there is room for its destination. */
 static enum locality
@@ -135,17 +144,56 @@ data_arrived(struct router *r, struct link *link, const struct data_packet *pack
 	}
 }
 
-/* The estimate falls faster than it rises, so that a fast flow's link is soon watched closely. */
-static void
-measure_gap(struct destination *d)
+/* Unique in a mesh of up to a /16. Two flows with one key only pass for a faster one. */
+static node_id
+flow_key(node_id source, node_id destination)
 {
-	usec gap = d->router->now - d->last_sample;
+	node_id key = (source << 16 | source >> 16) ^ destination;
+
+	return key != NODE_NONE ? key : ~key;
+}
+
+/* The estimate falls faster than it rises, so that a fast flow's link is soon watched closely. */
+static usec
+measure_gap(struct router *r, node_id key)
+{
+	struct flow_rate *flow = node_map_get(&routes_of(r)->flows, key);
+
+	if (flow == NULL) {
+		flow = node_map_create(&routes_of(r)->flows, key, sizeof(*flow));
+		if (flow == NULL) {
+			core_refused(r);
+			return FIRST_GAP;
+		}
+		*flow = (struct flow_rate){ .key = key, .last_sample = LONG_AGO };
+		sweep_later(r);
+	}
+
+	usec gap = r->now - flow->last_sample;
 
 	if (gap >= FLOW_TIMEOUT)
-		d->sample_gap = FIRST_GAP;
+		flow->gap = FIRST_GAP;
 	else
-		d->sample_gap += (gap - d->sample_gap) / (gap <= FAST_GAP ? 3 : 8);
-	d->last_sample = d->router->now;
+		flow->gap += (gap - flow->gap) / (gap <= FAST_GAP ? 3 : 8);
+	flow->last_sample = r->now;
+	return flow->gap;
+}
+
+bool
+flows_expire(struct router *r, usec sampled)
+{
+	struct node_map *flows = &routes_of(r)->flows;
+	struct flow_rate *flow;
+
+	NODE_MAP_FOREACH (flows, flow) {
+		if (flow->last_sample <= sampled) {
+			node_map_remove(flows, flow->key);
+			free(flow);
+		}
+	}
+	if (flows->count == 0)
+		node_map_clear(flows);
+	return flows->count > 0;
 }
 
 void
@@ -158,12 +206,15 @@ data_sent(struct router *r, struct data_packet *packet)
 	if (d == NULL)
 		return;
 	packet->own = is_own(r, d, &packet->ip.source);
-	measure_gap(d);
+	d->last_sample = r->now;
+
+	usec gap = measure_gap(r, flow_key(node_of_address(r, &packet->ip.source), d->node));
+
 	for (size_t i = 0, count = packet_links(d, packet, links); i < count; i++)
-		link_data_sent(links[i], d->sample_gap, count == 1);
+		link_data_sent(links[i], gap, count == 1);
 	/* A fast flow is not salvaged: the samples are a small part of it, and its repair is quick.
 	 */
-	if (d->sample_gap > FAST_GAP && r->now - d->last_release > RELEASE_ECHO)
+	if (gap > FAST_GAP && r->now - d->last_release > RELEASE_ECHO)
 		salvage_keep(d, packet);
 	if (packet->own)
 		usage_note_own(d);
