@@ -695,6 +695,27 @@ a_crowd_of_sources_hides_no_destination(void **state)
 	assert_in_range(sampled, 250, 500 + (host_now() - began) * 2 * 2500 / SEC(1));
 }
 
+static void
+released_packets_wait_for_a_slow_interface(void **state)
+{
+	const unsigned count = 3000;
+
+	start(state);
+	set_route(route_of(1, SPREAD_NONE, false));
+	if (system("tc qdisc add dev wlan0 root tbf rate 8bit burst 1600 limit 1000000") != 0) {
+		print_message("skipped: no tc command, or no tbf\n");
+		skip();
+	}
+	for (unsigned i = 0; i < count; i++)
+		send_packet(RELEASED_IN_TRANSIT, (uint16_t)i);
+	assert_int_equal(box.host->counter[HOST_RELEASE_FAILURES], 0);
+	run("ip link set wlan0 txqueuelen 4000");
+	run("tc qdisc change dev wlan0 root tbf rate 1gbit burst 1000000 limit 1000000");
+	send_packet(OWN, 10000); /* the queue runs only when a packet comes */
+	for (unsigned i = 0; i <= count; i++)
+		assert_int_equal(next_hop_taken(), 0);
+}
+
 struct echo_frame {
 	struct ether_header ether;
 	uint8_t ip[IPV6_HEADER_SIZE], icmp[ECHO_SIZE];
@@ -808,6 +829,7 @@ main(void)
 		IN_BOTH_FAMILIES(only_own_packets_are_spread),
 		IN_BOTH_FAMILIES(all_packets_are_spread),
 		IN_BOTH_FAMILIES(a_released_packet_never_comes_back),
+		IN_BOTH_FAMILIES(released_packets_wait_for_a_slow_interface),
 		IN_BOTH_FAMILIES(a_route_has_its_mtu),
 		IN_BOTH_FAMILIES(a_refused_route_does_not_leave_the_old_one),
 		IN_BOTH_FAMILIES(a_leftover_with_too_many_next_hops_is_removed),

@@ -31,13 +31,19 @@ tun_open(void)
 	return fd;
 }
 
+static int
+raw_socket(bool v6)
+{
+	return socket(v6 ? AF_INET6 : AF_INET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC,
+	              IPPROTO_RAW);
+}
+
 int
 injector_open(struct injector *injector)
 {
 	*injector = (struct injector){ .fd = { -1, -1 } };
 	for (size_t i = 0; i < COUNT_OF(injector->fd); i++) {
-		injector->fd[i] = socket(i == 0 ? AF_INET : AF_INET6,
-		                         SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_RAW);
+		injector->fd[i] = raw_socket(i > 0);
 		if (injector->fd[i] < 0)
 			return -errno;
 	}
@@ -54,26 +60,47 @@ injector_close(struct injector *injector)
 	}
 }
 
-int
-injector_send(struct injector *injector, const uint8_t *packet, size_t len, uint32_t mark)
+static int
+send_raw(struct injector *injector, const struct ip_addr *to, const uint8_t *packet, size_t len,
+         uint32_t mark)
 {
 	struct sockaddr_in6 to6 = { .sin6_family = AF_INET6 };
 	struct sockaddr_in to4 = { .sin_family = AF_INET };
-	struct ip_header ip;
-	bool v6;
+	bool v6 = !ip_is_v4(to);
 
-	if (!ip_header_read(packet, len, &ip))
-		return -EINVAL;
-	v6 = !ip_is_v4(&ip.destination);
 	if (injector->mark[v6] != mark &&
 	    setsockopt(injector->fd[v6], SOL_SOCKET, SO_MARK, &mark, sizeof(mark)) < 0)
 		return -errno;
 	injector->mark[v6] = mark;
-	memcpy(&to6.sin6_addr, &ip.destination, sizeof(to6.sin6_addr));
-	to4.sin_addr.s_addr = htonl(ip_low32(&ip.destination));
+	memcpy(&to6.sin6_addr, to, sizeof(to6.sin6_addr));
+	to4.sin_addr.s_addr = htonl(ip_low32(to));
 	if (sendto(injector->fd[v6], packet, len, 0,
 	           v6 ? (struct sockaddr *)&to6 : (struct sockaddr *)&to4,
 	           v6 ? sizeof(to6) : sizeof(to4)) < 0)
 		return -errno;
 	return 0;
+}
+
+/*
+ * A socket refuses more while the packets that it has in an interface's queue fill its buffer, and
+ * in a user namespace that cannot be enlarged. Those packets outlive it, so a new socket takes
+ * over. The queue's own limit then bounds them, as it does the packets that the kernel forwards.
+ */
+int
+injector_send(struct injector *injector, const uint8_t *packet, size_t len, uint32_t mark)
+{
+	struct ip_header ip;
+	int error, fd;
+	bool v6;
+
+	if (!ip_header_read(packet, len, &ip))
+		return -EINVAL;
+	v6 = !ip_is_v4(&ip.destination);
+	error = send_raw(injector, &ip.destination, packet, len, mark);
+	if ((error != -EAGAIN && error != -ENOBUFS) || (fd = raw_socket(v6)) < 0)
+		return error;
+	close(injector->fd[v6]);
+	injector->fd[v6] = fd;
+	injector->mark[v6] = 0;
+	return send_raw(injector, &ip.destination, packet, len, mark);
 }
