@@ -6,6 +6,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
 
 #include "daemon/control.h"
 #include "daemon/daemon.h"
@@ -202,6 +204,26 @@ start_parts(struct daemon *d, struct line *problem)
 	return EXIT_SUCCESS;
 }
 
+/*
+ * A page that has to come back from a busy SD card stalls the daemon for long enough to break its
+ * links. But a limit on locked memory would fail allocations, so lock only where none applies: it
+ * is infinite, or CAP_IPC_LOCK overrides it, which alone lets a process lock under a limit of zero.
+ */
+static bool
+lock_memory(void)
+{
+	struct rlimit limit;
+
+	if (getrlimit(RLIMIT_MEMLOCK, &limit) != 0)
+		return false;
+	if (limit.rlim_cur != RLIM_INFINITY) {
+		limit.rlim_cur = limit.rlim_max == RLIM_INFINITY ? RLIM_INFINITY : 0;
+		if (setrlimit(RLIMIT_MEMLOCK, &limit) != 0)
+			return false;
+	}
+	return mlockall(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT) == 0;
+}
+
 int
 daemon_start(struct daemon *d, struct line *problem)
 {
@@ -220,6 +242,10 @@ daemon_start(struct daemon *d, struct line *problem)
 	report(d, EVENT_INFO, "started",
 	       line_format(PACKAGE_STRING " started, with engine %s", engine).s);
 	warn_if_unsigned(d);
+	if (!lock_memory())
+		report(
+		    d, EVENT_DEBUG, "memory_unlocked",
+		    "memory is not locked: that needs CAP_IPC_LOCK, or no limit on locked memory");
 	notify("READY=1");
 	return EXIT_SUCCESS;
 }

@@ -21,6 +21,11 @@ def test_service_is_confined():
         "traild", "CAP_NET_ADMIN CAP_NET_RAW", "CAP_NET_ADMIN CAP_NET_RAW"]
 
 
+def test_service_has_priority_and_may_lock_its_memory():
+    unit = (Path(program("traild")).parent / "systemd/traild.service").read_text().splitlines()
+    assert {"Nice=-10", "LimitMEMLOCK=infinity"} <= set(unit)
+
+
 def check(path):
     return subprocess.run([program("traild-radio"), "-c", path, "check", "wlan0"],
                           capture_output=True, text=True, errors="replace")

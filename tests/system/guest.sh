@@ -102,6 +102,8 @@ is_confined() {
 	process=/proc/$(unit MainPID)
 	same "$(ps -o user= -p "${process##*/}")" traild
 	same "$(grep -Ec '^Cap(Eff|Bnd):\s0*3000$|^Seccomp:\s2$' "$process/status")" 3
+	same "$(ps -o nice= -p "${process##*/}" | xargs)" -10
+	grep -E '^VmLck:\s+[1-9]' "$process/status"
 	not nsenter -t "${process##*/}" -m touch /etc/traild/key
 }
 
