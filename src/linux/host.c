@@ -204,6 +204,7 @@ host_counters(const struct host *host, void (*visit)(void *, const struct counte
 		[HOST_SAMPLES] = { "traffic_samples", "Data packets that the kernel reported", 0 },
 		[HOST_SAMPLE_OVERFLOWS] = { "sample_overflows", "Times that such reports were lost",
 		                            0 },
+		[HOST_STALLS] = { "stalls", "Times that the daemon could not run for a second", 0 },
 		[HOST_NETLINK_OVERFLOWS] = { "netlink_overflows",
 		                             "Times that the kernel's notifications were lost", 0 },
 		[HOST_KERNEL_REFUSALS] = { "kernel_refusals",

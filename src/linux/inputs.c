@@ -10,7 +10,18 @@
 /* No input is read for longer than this while others wait. */
 #define READS_PER_TURN 64
 /* So many turns empty a socket's full buffer. */
-#define TURNS_PER_DRAIN 16
+#define TURNS_PER_DRAIN 32
+#define STALL_MIN (POLL_PERIOD + MSEC(200))
+
+/* The poll timer keeps the daemon from sleeping for long, so a longer pause was a stall. */
+static usec
+input_time(struct host *host)
+{
+	usec now = host_now();
+
+	host->stalled |= now - host->awake_at > STALL_MIN && host->awake_at != 0;
+	return host->awake_at = now;
+}
 
 static void
 read_control(struct host *host, unsigned limit)
@@ -45,17 +56,17 @@ static void
 take_sample(void *arg, struct nlmsghdr *message)
 {
 	struct host *host = arg;
+	usec now = input_time(host);
 	struct sample sample;
 	unsigned slot;
 
-	if (host->router == NULL || !sample_parse(message, &sample))
+	if (host->router == NULL || host->stalled || !sample_parse(message, &sample))
 		return;
 	host->counter[HOST_SAMPLES]++;
 	if (!sample.arriving)
-		router_data_out(host->router, sample.packet, sample.len, host_now());
+		router_data_out(host->router, sample.packet, sample.len, now);
 	else if ((slot = ifaces_slot(host, sample.ifindex)) < IFACES_MAX)
-		router_data_in(host->router, slot, &sample.from, sample.packet, sample.len,
-		               host_now());
+		router_data_in(host->router, slot, &sample.from, sample.packet, sample.len, now);
 }
 
 static void
@@ -73,9 +84,12 @@ read_tun(struct host *host, unsigned limit)
 	ssize_t len = 0;
 
 	while (limit-- > 0 && (len = read(host->tun_fd, packet, sizeof(packet))) >= 0) {
+		usec now = input_time(host);
+
+		/* A command that is seconds old may do harm. TCP can tell for itself. */
 		if (host->router != NULL && ip_header_read(packet, (size_t)len, &ip) &&
-		    ip_routable(&ip.destination))
-			router_unrouted(host->router, packet, (size_t)len, host_now());
+		    ip_routable(&ip.destination) && (!host->stalled || ip.protocol == IPPROTO_TCP))
+			router_unrouted(host->router, packet, (size_t)len, now);
 	}
 	/* The device has been deleted, and its descriptor would be ready for ever. */
 	if (len < 0 && errno == EBADFD) {
@@ -137,15 +151,30 @@ set_deadline(struct host *host, usec deadline)
 	timerfd_settime(host->deadline_fd, TFD_TIMER_ABSTIME, &when, NULL);
 }
 
-/* Reads first: after a stall, the answers that the router is about to give up on may be waiting. */
+/* Reads first: the answers that the router is about to give up on may be waiting. */
 static void
-meet_deadline(struct host *host, unsigned limit)
+catch_up(struct host *host, usec now)
 {
-	read_samples(host, limit * TURNS_PER_DRAIN);
-	read_control(host, limit * TURNS_PER_DRAIN);
-	read_echoes(host, limit);
-	router_tick(host->router, host_now());
-	set_deadline(host, router_deadline(host->router));
+	const unsigned all = READS_PER_TURN * TURNS_PER_DRAIN;
+
+	read_samples(host, all);
+	read_control(host, all);
+	read_echoes(host, all);
+	if (host->stalled) {
+		read_tun(host, all);
+		host->counter[HOST_STALLS]++;
+		host->stalled = false;
+	}
+	if (host->router != NULL)
+		router_tick(host->router, now);
+}
+
+/* The timer stays readable until it is set again. */
+static void
+read_deadline(struct host *host, unsigned limit)
+{
+	(void)limit;
+	host->deadline = LONG_AGO;
 }
 
 void
@@ -157,13 +186,25 @@ host_router_called(struct host *host)
 		set_deadline(host, deadline);
 }
 
+/* Doing what is due now is cheaper than waking up again for it. */
+void
+inputs_end_turn(struct host *host)
+{
+	usec now = input_time(host);
+
+	if (host->stalled || (host->router != NULL && router_deadline(host->router) <= now))
+		catch_up(host, now);
+	reconcile_poll_early(host);
+	host_router_called(host);
+}
+
 static void
 on_readable(evutil_socket_t fd, short what, void *arg)
 {
 	static void (*const readers[HOST_INPUTS])(struct host *, unsigned limit) = {
 		[INPUT_CONTROL] = read_control, [INPUT_SAMPLES] = read_samples,
 		[INPUT_TUN] = read_tun,         [INPUT_KERNEL] = read_notifications,
-		[INPUT_WIFI] = read_wifi,       [INPUT_DEADLINE] = meet_deadline,
+		[INPUT_WIFI] = read_wifi,       [INPUT_DEADLINE] = read_deadline,
 		[INPUT_ECHO] = read_echoes,
 	};
 	struct host *host = arg;
@@ -173,11 +214,7 @@ on_readable(evutil_socket_t fd, short what, void *arg)
 		if (host->input[i] != NULL && event_get_fd(host->input[i]) == fd)
 			readers[i](host, READS_PER_TURN);
 	}
-	/* Do what is due now, which is cheaper than waking up again for it. */
-	if (host->router != NULL && router_deadline(host->router) <= host_now())
-		meet_deadline(host, READS_PER_TURN);
-	reconcile_poll_early(host);
-	host_router_called(host);
+	inputs_end_turn(host);
 }
 
 bool

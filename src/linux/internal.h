@@ -15,7 +15,8 @@
 #include "linux/nft/nft.h"
 #include "traild/rate.h"
 
-#define LOG_KINDS 16 /* further kinds of event share the last rate limit */
+#define POLL_PERIOD MSEC(800) /* most sysctls change with no notification */
+#define LOG_KINDS 16          /* further kinds of event share the last rate limit */
 
 enum host_counter {
 	HOST_SEND_FAILURES,
@@ -23,6 +24,7 @@ enum host_counter {
 	HOST_RELEASE_FAILURES,
 	HOST_SAMPLES,
 	HOST_SAMPLE_OVERFLOWS,
+	HOST_STALLS,
 	HOST_NETLINK_OVERFLOWS,
 	HOST_KERNEL_REFUSALS,
 	HOST_REPAIRS,
@@ -113,6 +115,8 @@ struct host {
 
 	struct event *input[HOST_INPUTS], *reconcile_timer, *poll_timer;
 	usec polled_at;
+	usec awake_at;      /* when an input or the poll timer last ran */
+	bool stalled;       /* the inputs may hold packets from long ago */
 	usec deadline;      /* that deadline_fd is set for */
 	usec reconcile_at;  /* NEVER if none is due */
 	usec holdoff_until; /* no reconciling before this */
@@ -171,6 +175,8 @@ int address_save(const char *path, const uint8_t id[IDENTITY_SIZE], node_id addr
 /* inputs.c */
 /* Reads the descriptor from now on, or stops if it is -1. False if memory ran out. */
 bool input_watch(struct host *host, enum host_input input, int fd);
+/* Ends a turn of the event loop: does whatever is due, and arranges the next turn. */
+void inputs_end_turn(struct host *host);
 struct wifi_listener input_wifi_listener(struct host *host);
 
 /* hooks.c */

@@ -12,8 +12,7 @@
 #define HOLDOFF_PER_WORK 10 /* on a machine with huge tables a pass is long, and must be rarer */
 #define BACKOFF_MIN MSEC(100)
 #define BACKOFF_MAX SEC(8)
-#define POLL_PERIOD MSEC(800) /* most sysctls change with no notification */
-#define ADOPTION_TIME SEC(3)  /* for the router to learn which old routes it still needs */
+#define ADOPTION_TIME SEC(3) /* for the router to learn which old routes it still needs */
 #define TUN_MTU_PRESET 1500
 
 static void
@@ -371,6 +370,7 @@ on_poll_timer(evutil_socket_t fd, short what, void *host)
 	(void)fd;
 	(void)what;
 	poll_sysctls(host);
+	inputs_end_turn(host);
 }
 
 static void

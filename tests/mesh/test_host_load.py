@@ -1,12 +1,15 @@
 """What traffic costs the daemon, counted in samples and wake-ups, and what it does when behind."""
 
+import re
+import signal
 import socket
 import time
+from pathlib import Path
 
 import pytest
 
-from meshlab import chain
-from support import wait_owners
+from meshlab import chain, holds, program
+from support import running_flow, wait_owners
 
 SAMPLES_PER_SECOND = 25  # for each key
 IP_PKTINFO = 8
@@ -44,3 +47,76 @@ def test_5000_outside_addresses_are_sampled_as_one(new_mesh, outward):
     assert 0 < samples <= 2 * (1.5 * SAMPLES_PER_SECOND * (time.monotonic() - start) + 2)
     listing = mesh[1].attempt("nft", "list", "ruleset")
     assert "172.16.0.0/16" in listing.stdout and not listing.stderr
+
+
+def test_what_waited_through_a_stall_is_not_taken_for_fresh(new_mesh):
+    mesh = new_mesh(chain(3))
+    mesh.start()
+    flow = running_flow(mesh, 0, 1)
+    daemon = mesh[0].traild
+    with mesh[0].inside():
+        sender, client = socket.socket(type=socket.SOCK_DGRAM), socket.socket()
+    with mesh[2].inside():
+        robot, server = socket.socket(type=socket.SOCK_DGRAM), socket.create_server(("", 9001))
+    with sender, client, robot, server:
+        robot.bind(("", 9001))
+        robot.settimeout(20)
+        server.settimeout(20)
+        client.setblocking(False)
+        samples = daemon.counter("traffic_samples")
+        daemon.process.send_signal(signal.SIGSTOP)
+        flow.wait(2)
+        sender.sendto(b"old", (mesh[2].address, 9001))
+        client.connect_ex((mesh[2].address, 9001))
+        flow.wait(100)
+        flow.stop()
+        daemon.process.send_signal(signal.SIGCONT)
+        server.accept()[0].close()
+        sender.sendto(b"new", (mesh[2].address, 9001))
+        assert robot.recv(10) == b"new"
+    assert daemon.counter("stalls") == 1
+    assert daemon.counter("traffic_samples") - samples < SAMPLES_PER_SECOND
+
+
+def test_stalled_sender_keeps_its_link(new_mesh):
+    mesh = new_mesh(chain(2))
+    mesh.start()
+    flow = running_flow(mesh, 0, 1)
+    for _ in range(3):
+        mesh[0].traild.process.send_signal(signal.SIGSTOP)
+        flow.wait(75)
+        mesh[0].traild.process.send_signal(signal.SIGCONT)
+        flow.wait(10)
+    assert mesh[0].traild.counter("link_breaks") == 0 and flow.lost(0, -5) == []
+
+
+def test_idle_daemon_sees_no_stall(new_mesh):
+    mesh = new_mesh(chain(1))
+    mesh.start()
+    holds(lambda: mesh[0].traild.counter("stalls") == 0, "no stall", 3)
+
+
+def memory_kib(daemon, field):
+    status = Path(f"/proc/{daemon.process.pid}/status").read_text()
+    return int(re.search(rf"{field}:\s+(\d+)", status)[1])
+
+
+@pytest.mark.parametrize("limit, capable", [("65536", True), ("unlimited", False),
+                                            ("8388608", False)])
+def test_memory_is_locked_only_where_no_limit_applies(new_mesh, limit, capable):
+    mesh = new_mesh(chain(1))
+    wrapper = ["prlimit", f"--memlock={limit}",
+               "setpriv", f"--bounding-set={'+' if capable else '-'}ipc_lock"]
+    if b"__asan_init" in Path(program("traild")).read_bytes():
+        pytest.skip("AddressSanitizer ignores mlockall")
+    if mesh[0].attempt(*wrapper, "true").returncode != 0:
+        pytest.skip("the limit cannot be raised here")
+    # In a user namespace the capability does not override the limit.
+    capable &= Path("/proc/self/uid_map").read_text().split()[2] == str(2 ** 32 - 1)
+    mesh.start(wrapper=wrapper)
+    daemon = mesh[0].traild
+    locked, size = memory_kib(daemon, "VmLck"), memory_kib(daemon, "VmSize")
+    if capable or limit == "unlimited":
+        assert memory_kib(daemon, "VmRSS") < 0.9 * size < locked, "only used pages are resident"
+    else:
+        assert locked == 0
