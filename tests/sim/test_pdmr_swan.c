@@ -121,19 +121,19 @@ swan_can_be_switched_off(struct sim *sim)
 	sim_check(sim, sim_shaping(sim, 0, 0)->on, "a reload did not switch it on");
 }
 
-/* The medium has no queue, so this test is one: 1000 kbit/s, fed at whatever the limit lets by. */
-static void
-the_limit_finds_the_capacity(struct sim *sim)
-{
-	const double capacity = 1000, offered = 4000, step = 0.02;
-	const struct shaping *shaping;
-	double backlog = 0, carried = 0, waited = 0;
-	struct sim_flow *flow;
+struct outcome {
+	double carried; /* kbit/s */
+	double waited;  /* seconds in the queue, on average */
+};
 
-	start(sim, "0-1", "pdmr.swan=true");
-	shaping = sim_shaping(sim, 0, 0);
-	sim_check(sim, shaping->on && shaping->dscp == EF && shaping->rate == 0, "limited at rest");
-	flow = sim_flow(sim, 0, 1, offered / 4);
+/* The medium has no queue, so this is one, fed at whatever the limit lets by. */
+static struct outcome
+overload(struct sim *sim, struct sim_flow *flow, double capacity)
+{
+	const double offered = 4 * capacity, step = 0.02;
+	const struct shaping *shaping = sim_shaping(sim, 0, 0);
+	double backlog = 0, carried = 0, waited = 0;
+
 	flow->size = 472;
 	for (unsigned i = 0; i < 1200; i++) {
 		double rate = shaping->rate != 0 ? LESSER(shaping->rate, offered) : offered;
@@ -149,8 +149,23 @@ the_limit_finds_the_capacity(struct sim *sim)
 			waited += backlog / capacity / 1000;
 		}
 	}
-	sim_check(sim, carried > 0.9 * capacity, "only %.0f kbit/s got through", carried);
-	sim_check(sim, waited < 0.015, "the mean delay is %.3f s", waited);
+	return (struct outcome){ carried, waited };
+}
+
+static void
+the_limit_finds_the_capacity(struct sim *sim)
+{
+	const struct shaping *shaping;
+	struct sim_flow *flow;
+	struct outcome got;
+
+	start(sim, "0-1", "pdmr.swan=true");
+	shaping = sim_shaping(sim, 0, 0);
+	sim_check(sim, shaping->on && shaping->dscp == EF && shaping->rate == 0, "limited at rest");
+	flow = sim_flow(sim, 0, 1, 1000);
+	got = overload(sim, flow, 1000);
+	sim_check(sim, got.carried > 900, "only %.0f kbit/s got through", got.carried);
+	sim_check(sim, got.waited < 0.015, "the mean delay is %.3f s", got.waited);
 	flow->period = SEC(1);
 	sim_run(sim, SEC(35));
 	sim_check(sim, shaping->rate == 0, "the limit outlives its cause");
@@ -178,6 +193,106 @@ one_late_echo_is_not_congestion(struct sim *sim)
 		sim_link(sim, 0, 1);
 	}
 	sim_check(sim, sim_counter(sim, 0, "rate_cuts") == 0, "best effort was limited");
+}
+
+/* Like a radio's retries, this is mostly short and has no upper bound. */
+static struct sim_link
+jittery_link(struct sim *sim, usec mean)
+{
+	struct sim_link link = { .delay = 0 };
+
+	while (sim_chance(sim, 10.0 / 11))
+		link.delay += mean / 10;
+	return link;
+}
+
+/* The share of a steady flow that the limit lets by, while each direction has that mean jitter. */
+static double
+share_under_jitter(struct sim *sim, struct sim_flow *flow, double kbits, usec jitter, usec span)
+{
+	const struct shaping *shaping = sim_shaping(sim, 0, 0);
+	const usec step = MSEC(4);
+	double passed = 0;
+
+	flow->size = 472;
+	for (usec spent = 0; spent < span; spent += step) {
+		double rate = shaping->rate != 0 ? LESSER(shaping->rate, kbits) : kbits;
+
+		flow->period = (usec)(SEC(4) / rate);
+		sim_link_one_way(sim, 0, 1, jittery_link(sim, jitter));
+		sim_link_one_way(sim, 1, 0, jittery_link(sim, jitter));
+		sim_run(sim, step);
+		passed += rate * (double)step;
+	}
+	return passed / kbits / (double)span;
+}
+
+static void
+expect_to_pass(struct sim *sim, double kbits, usec jitter, double least)
+{
+	double share;
+
+	start(sim, "0-1", "pdmr.swan=true");
+	share = share_under_jitter(sim, sim_flow(sim, 0, 1, kbits / 4), kbits, jitter, SEC(60));
+	sim_check(sim, share > least, "%.1f%% of %.0f kbit/s passed, with %.0f ms of jitter",
+	          100 * share, kbits, (double)jitter / MSEC(1));
+}
+
+static void
+jitter_is_not_congestion(struct sim *sim)
+{
+	expect_to_pass(sim, 640, MSEC(6), 0.99);
+}
+
+/* About one such minute in thirty has a cut, which costs up to 2%. */
+static void
+nor_is_more_or_less_of_it_at_any_rate(struct sim *sim)
+{
+	double kbits = 200 << sim_below(sim, 5);
+
+	expect_to_pass(sim, kbits, MSEC(2 + sim_below(sim, 19)), 0.98);
+}
+
+static void
+jitter_may_come_and_go(struct sim *sim)
+{
+	struct sim_flow *flow;
+	struct outcome got;
+	double share;
+
+	start(sim, "0-1", "pdmr.swan=true");
+	flow = sim_flow(sim, 0, 1, 160);
+	share_under_jitter(sim, flow, 640, 0, SEC(10));
+	share = share_under_jitter(sim, flow, 640, MSEC(6), SEC(60));
+	sim_check(sim, share > 0.97, "%.1f%% passed", 100 * share);
+	share_under_jitter(sim, flow, 640, 0, SEC(5));
+	got = overload(sim, flow, 1000);
+	sim_check(sim, got.waited < 0.015, "the mean delay is %.3f s", got.waited);
+}
+
+/* Left alone, the queue would hold 0.1 s. */
+static void
+congestion_shows_through_jitter(struct sim *sim)
+{
+	struct outcome got;
+
+	sim_medium(sim)->jitter = MSEC(12);
+	start(sim, "0-1", "pdmr.swan=true");
+	got = overload(sim, sim_flow(sim, 0, 1, 1000), 1000);
+	sim_check(sim, got.carried > 900, "only %.0f kbit/s got through", got.carried);
+	sim_check(sim, got.waited < 0.02, "the mean delay is %.3f s", got.waited);
+}
+
+static void
+a_call_does_not_wait_for_the_jitter_to_be_learned(struct sim *sim)
+{
+	start(sim, "0-1", "pdmr.swan=true");
+	priority_flow(sim, 0, 1, 80);
+	sim_run(sim, SEC(3));
+	sim_flow(sim, 0, 1, 200)->size = 1000;
+	sim_link_one_way(sim, 0, 1, (struct sim_link){ .delay = MSEC(80) });
+	sim_run(sim, MSEC(400));
+	sim_check(sim, sim_shaping(sim, 0, 0)->rate != 0, "best effort is not limited yet");
 }
 
 /* Others' traffic causes the delay, so a light flow is cut to the floor. */
@@ -234,6 +349,11 @@ main(void)
 		SIM_CASE(the_limit_finds_the_capacity, 1),
 		SIM_CASE(a_slow_link_is_not_congestion, 1),
 		SIM_CASE(one_late_echo_is_not_congestion, 1),
+		SIM_CASE(jitter_is_not_congestion, 20),
+		SIM_CASE(nor_is_more_or_less_of_it_at_any_rate, 40),
+		SIM_CASE(jitter_may_come_and_go, 10),
+		SIM_CASE(congestion_shows_through_jitter, 10),
+		SIM_CASE(a_call_does_not_wait_for_the_jitter_to_be_learned, 1),
 		SIM_CASE(a_link_that_turns_slow_is_not_congestion_for_ever, 1),
 		SIM_CASE(the_limit_recovers_from_the_floor, 1),
 	};

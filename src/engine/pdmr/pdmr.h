@@ -94,6 +94,11 @@ struct record {
 	struct echo {
 		usec sent, delay;
 	} echo; /* the last that it answered */
+	struct jitter {
+		usec trip[2]; /* the last round trip, and the one before */
+		unsigned trips;
+		usec mean;
+	} jitter;
 
 	/* paths.c */
 	struct vertex {
@@ -129,7 +134,7 @@ struct controller {
 	uint32_t rate;                /* zero: no limit */
 	uint32_t too_much;            /* the rate before the last cut */
 	uint64_t unprobed;            /* best-effort bytes since the last echo */
-	usec delay;                   /* the worst in this period; negative if none was measured */
+	bool echoed, queued;          /* in this period: an echo came back; one was not prompt */
 	usec cut;
 	usec limiting; /* when the limit last held traffic back */
 };

@@ -16,6 +16,9 @@
 #define STEP_MIN 4           /* kbit/s */
 #define LIMIT_MEMORY SEC(30) /* after the limit last held anything back */
 #define FLOOR_PATIENCE SEC(10)
+#define JITTER_SAMPLES 32
+#define JITTER_SAMPLES_MIN 12
+#define JITTER_MARGIN 12 /* jitter alone seldom delays an echo by so many times its mean */
 #define RATE_MAX 10000000
 #define QUEUE_UNKNOWN (-2)
 
@@ -39,7 +42,7 @@ swan_configure(struct pdmr *p)
 		return;
 	p->queue_dscp = dscp;
 	for (unsigned i = 0; i < IFACES_MAX; i++) {
-		p->controller[i] = (struct controller){ .delay = -1 };
+		p->controller[i] = (struct controller){ 0 };
 		shape(p, i);
 	}
 }
@@ -112,12 +115,12 @@ relax_limit(struct pdmr *p, struct controller *c)
 
 	if (c->rate != 0 && GREATER(c->offered, c->load) >= c->rate - c->rate / 4) {
 		c->limiting = now;
-		if (c->delay >= 0 && c->delay <= pdmr_setting(p, PDMR_DELAY_THRESHOLD) / 2)
+		if (c->echoed && !c->queued)
 			increase(c);
 	} else if (now - c->limiting >= LIMIT_MEMORY) {
 		c->rate = 0;
 	}
-	c->delay = -1;
+	c->echoed = c->queued = false;
 }
 
 static void
@@ -127,24 +130,60 @@ send_echo(struct pdmr *p, node_id neighbor)
 	          NULL);
 }
 
+static bool
+jitter_known(const struct record *neighbor)
+{
+	return neighbor->jitter.trips >= JITTER_SAMPLES_MIN;
+}
+
+/* The delay above which an echo is late. */
+static usec
+delay_threshold(const struct pdmr *p, const struct record *neighbor)
+{
+	return GREATER(pdmr_setting(p, PDMR_DELAY_THRESHOLD),
+	               JITTER_MARGIN * neighbor->jitter.mean);
+}
+
+/*
+ * While a queue fills, stands or drains, each round trip lies between the one before and the one
+ * after. Jitter is how far it lies outside them. A sample is capped, so that one stall does not
+ * hide the queues that follow it.
+ */
+static void
+learn_jitter(struct pdmr *p, struct record *neighbor, usec trip)
+{
+	struct jitter *j = &neighbor->jitter;
+	usec low = LESSER(trip, j->trip[1]), high = GREATER(trip, j->trip[1]);
+	usec outside = GREATER(GREATER(low - j->trip[0], j->trip[0] - high), 0);
+
+	if (j->trips >= 2)
+		j->mean +=
+		    (LESSER(outside, delay_threshold(p, neighbor)) - j->mean) / (j->trips - 1);
+	j->trips = LESSER(j->trips + 1, JITTER_SAMPLES);
+	j->trip[1] = j->trip[0];
+	j->trip[0] = trip;
+}
+
 /*
  * A cut takes two late echoes in a row, both sent since the last cut. One alone may be the work of
- * a busy CPU, and the two tell whether the queue is draining already.
+ * a busy CPU, and the two tell whether the queue is draining already. Until the link's jitter is
+ * known, a late echo only calls for another.
  */
 static void
 react_to_delay(struct pdmr *p, struct record *neighbor, unsigned iface, struct echo echo)
 {
 	struct controller *c = &p->controller[iface];
-	usec threshold = pdmr_setting(p, PDMR_DELAY_THRESHOLD);
+	usec threshold = delay_threshold(p, neighbor);
 	struct echo last = neighbor->echo;
 
-	c->delay = GREATER(c->delay, echo.delay);
+	c->echoed = true;
+	c->queued |= echo.delay > threshold / 2;
 	if (echo.delay > threshold && echo.sent < last.sent + last.delay)
 		return; /* one stall may have delayed both */
 	neighbor->echo = echo;
 	if (echo.delay <= threshold)
 		return;
-	if (last.delay <= threshold)
+	if (last.delay <= threshold || !jitter_known(neighbor))
 		send_echo(p, neighbor->node);
 	else if (last.sent >= c->cut && echo.delay > last.delay - last.delay / 8)
 		decrease(p, iface, echo.delay);
@@ -159,7 +198,7 @@ learn_least_delay(struct pdmr *p, struct record *neighbor, uint32_t rate, usec t
 	if (trip < neighbor->least_delay ||
 	    (at_floor && pdmr_now(p) - neighbor->last_uncongested >= FLOOR_PATIENCE))
 		neighbor->least_delay = trip;
-	if (!at_floor || trip - neighbor->least_delay <= pdmr_setting(p, PDMR_DELAY_THRESHOLD) / 2)
+	if (!at_floor || trip - neighbor->least_delay <= delay_threshold(p, neighbor) / 2)
 		neighbor->last_uncongested = pdmr_now(p);
 }
 
@@ -172,6 +211,7 @@ swan_receive_reply(struct pdmr *p, node_id from, struct pdmr_message *m)
 
 	if (record == NULL || iface == IFACES_MAX || trip > ECHO_LIFETIME)
 		return;
+	learn_jitter(p, record, trip);
 	learn_least_delay(p, record, p->controller[iface].rate, trip);
 	react_to_delay(p, record, iface, (struct echo){ now - trip, trip - record->least_delay });
 }
@@ -186,6 +226,26 @@ publish(struct pdmr *p, uint32_t load, uint32_t priority_load)
 	    pdmr_setting(p, PDMR_PRIORITY_LIMIT) / 8) {
 		p->advertised_load = priority_load;
 		pdmr_hello_soon(p);
+	}
+}
+
+/* Under priority traffic a link's jitter is learned early, so that the first cut need not wait. */
+static void
+probe(struct pdmr *p, unsigned iface)
+{
+	struct controller *c = &p->controller[iface];
+	bool due = c->unprobed >= BYTES_PER_ECHO || (c->rate != 0 && c->limiting == pdmr_now(p));
+
+	if (due)
+		c->unprobed = 0;
+	else if (c->priority_load == 0)
+		return;
+	NEIGHBOR_FOREACH (p->router, node) {
+		const struct record *record = topology_find(p, node);
+
+		if (core_link_data_iface(p->router, node) == iface &&
+		    (due || (record != NULL && !jitter_known(record))))
+			send_echo(p, node);
 	}
 }
 
@@ -215,12 +275,7 @@ tick(void *owner)
 		relax_limit(p, c);
 		if (c->rate != rate)
 			shape(p, i);
-		if (c->unprobed >= BYTES_PER_ECHO || (c->rate != 0 && c->limiting == now)) {
-			c->unprobed = 0;
-			NEIGHBOR_FOREACH (p->router, node)
-				if (core_link_data_iface(p->router, node) == i)
-					send_echo(p, node);
-		}
+		probe(p, i);
 	}
 	p->metered = now;
 	publish(p, load, priority_load);
