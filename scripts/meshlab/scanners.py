@@ -18,5 +18,6 @@ def run_fping(node: Node) -> set[str]:
 
 
 def run_nmap(node: Node) -> set[str]:
-    listing = node.run("nmap", "-sn", "-n", "-oG", "-", FIRST_NODES, timeout=300)
+    """As a user runs it. As root, it expects answers on traild0, or asks far nodes by ARP."""
+    listing = node.run("nmap", "--unprivileged", "-sn", "-n", "-oG", "-", FIRST_NODES, timeout=300)
     return set(re.findall(r"^Host: (\S+) .*Status: Up", listing, re.MULTILINE))
