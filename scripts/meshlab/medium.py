@@ -23,7 +23,7 @@ SIOCETHTOOL = 0x8946
 ETHTOOL_STXCSUM = 0x17
 
 DATA = ("udp dport 9000-9999", "meta l4proto tcp", "icmp type { echo-request, echo-reply }",
-        "icmpv6 type { echo-request, echo-reply }")
+        "ip6 saddr != fe80::/10 icmpv6 type { echo-request, echo-reply }")  # traild pings neighbors
 MULTICAST = "ether daddr & 01:00:00:00:00:00 == 01:00:00:00:00:00"
 RULES = f"""
 table bridge air {{

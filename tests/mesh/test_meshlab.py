@@ -63,6 +63,11 @@ def test_rate_is_limited(mesh, shared):
     assert time.monotonic() - start > 1.2
 
 
+def test_pings_between_link_local_addresses_are_overhead(mesh):
+    wait_for(lambda: mesh[0].ping(mesh.air.link_local(1) + "%wlan0"), "link-local addresses")
+    assert mesh.air.sent("data").frames == 0
+
+
 def test_control_packets_are_delayed_captured_and_injected(mesh):
     sender, receiver = control_socket(mesh[0]), control_socket(mesh[1])
     mesh.wait_reachable(0, 1)
