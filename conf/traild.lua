@@ -278,7 +278,7 @@ do -- First contact and link sensing
 	core[32] = { "RECEPTION", read_receptions }
 end
 
-do -- The roll call and the census
+do -- The roll call, duplicate address detection, and notices
 	local id = hex(4, "roll.id", "Id")
 	local caller = node("roll.caller", "Caller")
 	local hops = number(1, "roll.hops", "Hops")
@@ -302,6 +302,13 @@ do -- The roll call and the census
 	local ruled_boot = hex(4, "ruling.boot", "Boot number")
 	local address = node("ruling.address", "Address")
 	local asked = node("seal.asked", "Asked")
+	local revision = number(1, "revision", "Revision")
+	local members_flags = flags("members.", 1, "complete", "Complete")
+	local run = field("string", nil, "nodes", "Nodes")
+	local notice_kinds = { [0] = "WANTED", "HERE", "SCAN", "CHANGED" }
+	local notice_kind = number(1, "notice.kind", "Kind", notice_kinds)
+	local notice_id = number(2, "notice.id", "Id")
+	local notice_age = number(1, "notice.age", "Age, in 100 ms")
 
 	local function read_entry(c)
 		local text = c:node(member)
@@ -315,9 +322,59 @@ do -- The roll call and the census
 			c:read(link_cost)
 			return to
 		end)
+		if c:left() > 0 then
+			c:read(revision)
+		end
 		return text
 	end
 
+	-- Returns the number, and the bytes that it takes.
+	local function peek_number(c, at)
+		local value = 0
+
+		for size = 1, 5 do
+			local byte = c:peek(at + size):range(at + size - 1, 1):uint()
+
+			value = value + byte % 128 * math.floor(128 ^ (size - 1))
+			if byte < 128 then
+				return value, size
+			end
+		end
+		malformed("a number is too long")
+	end
+
+	local function read_node_set(c)
+		local last = 0
+
+		while c:left() > 0 do
+			local head, size = peek_number(c, 0)
+			local first, more, more_size = last + math.floor(head / 2), 0, 0
+
+			if head % 2 == 1 then
+				more, more_size = peek_number(c, size)
+			end
+			last = first + more
+			c.tree:add(run.proto, c:take(size + more_size),
+				dotted(first) .. (more > 0 and "-" .. dotted(last) or ""))
+		end
+	end
+
+	core[13] = { "MEMBERS", function(c)
+		c:fields(seal, revision, members_flags)
+		read_node_set(c)
+	end }
+	core[14] = { "NOTICE", function(c)
+		local kind = c:read(notice_kind)
+		local text = (notice_kinds[kind] or "unknown") .. " from " .. c:node(origin)
+
+		c:fields(notice_id, hops_left, notice_age)
+		if kind == 0 then
+			read_node_set(c)
+		elseif c:left() > 0 then
+			c:read(data, c:left())
+		end
+		return text
+	end }
 	core[9] = { "ROLL_CALL", function(c)
 		c:fields(id, caller, hops, cost, call_flags)
 		c:rest(reminded)
@@ -416,7 +473,8 @@ do
 	local ack_seq = number(2, "tracing.ack_seq", "Its sequence number")
 	local near = node("tracing.break_from", "From")
 	local far = node("tracing.break_to", "To")
-	local query_flags = flags("tracing.", 1, "refresh", "Refresh", 2, "repair", "Repair")
+	local query_flags = flags("tracing.", 1, "refresh", "Refresh", 2, "repair", "Repair",
+		4, "survey", "Survey", 8, "advert", "Advert")
 	local relay = node("tracing.relay", "Relay")
 	local is_destination = field("bool", 1, "tree.destination", "Destination", 8, nil, IS_DESTINATION)
 	local depth = number(1, "tree.depth", "Depth", nil, 0x3f)

@@ -65,6 +65,8 @@ struct engine_ops {
 	 * route. It came from a neighbor, from core_self(), or from NODE_NONE if that is unknown.
 	 */
 	void (*data)(void *engine, node_id destination, node_id from);
+	/* Optional. Data from a node's address has come for this node, or a network behind it. */
+	void (*delivered)(void *engine, node_id source);
 	/* Optional. A packet from one node's address to another's has left. */
 	void (*flow)(void *engine, node_id source, node_id destination, unsigned dscp);
 
@@ -100,11 +102,24 @@ bool core_is_node(const struct router *r, node_id node);
 unsigned core_hop_limit(const struct router *r);
 usec core_route_lifetime(const struct router *r); /* of an unused route; may be NEVER */
 
+/* The lowest among all nodes, as far as is known. */
+enum revision core_mesh_revision(const struct router *r);
+/*
+ * Whether any link of the mesh may have come up or become cheaper since then. If none is known to
+ * have, the core looks for one, but the whole mesh does so only once in the interval.
+ */
+bool core_links_changed(struct router *r, usec since, usec interval);
+
 /* Neither is reliable. Messages of one event share packets. The body is copied. */
 void core_broadcast(struct router *r, unsigned kind, const struct writer *body);
 void core_unicast(struct router *r, node_id neighbor, unsigned kind, const struct writer *body);
 /* Asks leave to start or relay a flood. Repairs have a share that other floods can't use up. */
 bool core_may_flood(struct router *r, node_id origin, bool repair);
+/* How long to wait before passing a flood on, so that neighbors don't all send at once. */
+usec core_flood_jitter(struct router *r);
+/* How many more times to send a flood, for the sake of lossy links other than the one it came by.
+ */
+unsigned core_flood_repeats(const struct router *r, node_id from);
 /* How long to wait for the answer to a flood that has failed so many times. */
 usec core_backoff(struct router *r, unsigned failures);
 
@@ -124,10 +139,7 @@ struct link_info {
 struct link_info core_link(const struct router *r, node_id neighbor);
 uint32_t core_link_cost(const struct router *r, node_id neighbor);
 usec core_link_heard(const struct router *r, node_id neighbor);
-/*
- * Probes the link now. Then link_alive or link_down follows. But unless the engine is loop_free, a
- * link stays up at COST_LINK_MAX while only the neighbor's kernel answers.
- */
+/* Probes the link now. Then link_alive or link_down follows. */
 void core_link_check(struct router *r, node_id neighbor);
 /*
  * Has the link proved both ways this often even without data, until the period is set to zero or

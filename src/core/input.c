@@ -51,11 +51,7 @@ void
 router_echo_reply(struct router *r, unsigned slot, const struct ip_addr *from, uint32_t token,
                   usec now)
 {
-	if (iface_at(r, slot) == NULL)
-		return;
-	event_begin(r, now);
-	liveness_echo_reply(iface_at(r, slot), from, token);
-	event_end(r);
+	(void)r, (void)slot, (void)from, (void)token, (void)now; /* no service sends echoes */
 }
 
 void

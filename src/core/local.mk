@@ -48,6 +48,12 @@ libtrail_a_SOURCES += \
 	src/core/prefix/solicit.c \
 	src/core/prefix/sync.c \
 	src/core/prefix/table.c \
+	src/core/presence/absence.c \
+	src/core/presence/change.c \
+	src/core/presence/internal.h \
+	src/core/presence/notice.c \
+	src/core/presence/presence.h \
+	src/core/presence/service.c \
 	src/core/route/destination.c \
 	src/core/route/internal.h \
 	src/core/route/pins.c \

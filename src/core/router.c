@@ -8,9 +8,8 @@
 
 /* From the lowest up, without gaps. */
 static const struct service *const services[SERVICES_MAX] = {
-	[NEIGHBOR_SERVICE] = &neighbor_service,
-	[ROUTE_SERVICE] = &route_service,
-	[PREFIX_SERVICE] = &prefix_service,
+	[NEIGHBOR_SERVICE] = &neighbor_service, [PRESENCE_SERVICE] = &presence_service,
+	[ROUTE_SERVICE] = &route_service,       [PREFIX_SERVICE] = &prefix_service,
 	[ADDRCONF_SERVICE] = &addrconf_service,
 };
 

@@ -48,6 +48,7 @@ libtrail_a_SOURCES += \
 	src/engine/tracing/message.h \
 	src/engine/tracing/query.c \
 	src/engine/tracing/selection.c \
+	src/engine/tracing/survey.c \
 	src/engine/tracing/table.c \
 	src/engine/tracing/tracer.c \
 	src/engine/tracing/tracer.h \

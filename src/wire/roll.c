@@ -103,6 +103,7 @@ roll_entry_next(struct reader *in, struct roll_entry *entry)
 	read_text(&body, entry->host_name);
 	read_text(&body, entry->version);
 	entry->neighbors = read_part(&body, (size_t)read_u8(&body) * ROLL_NEIGHBOR_SIZE);
+	entry->revision = body.left > 0 ? read_u8(&body) : REVISION_FIRST;
 	in->failed |= body.failed;
 	return !in->failed;
 }
@@ -123,6 +124,8 @@ roll_entry_write(struct writer *out, const struct roll_entry *entry)
 	write_text(&body, entry->version);
 	write_u8(&body, (unsigned)(entry->neighbors.left / ROLL_NEIGHBOR_SIZE));
 	write_bytes(&body, entry->neighbors.at, entry->neighbors.left);
+	if (entry->revision != REVISION_FIRST)
+		write_u8(&body, entry->revision);
 	write_u16(out, (unsigned)body.len);
 	write_bytes(out, bytes, body.len);
 	out->failed |= body.failed;

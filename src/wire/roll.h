@@ -49,6 +49,7 @@ struct roll_entry {
 	uint8_t hops;
 	char host_name[ROLL_TEXT_SIZE], version[ROLL_TEXT_SIZE];
 	struct reader neighbors;
+	uint8_t revision;
 };
 
 struct roll_neighbor {

@@ -3,6 +3,7 @@
 
 #include "wire/ip.h"
 #include "wire/message.h"
+#include "wire/notice.h"
 #include "wire/prefix.h"
 
 #define require(holds) ((holds) ? (void)0 : abort())
@@ -25,6 +26,8 @@ recode_body(struct reader body, unsigned type)
 	struct announcement announcement;
 	struct digest digest;
 	struct gateway_hint hint;
+	struct notice notice;
+	struct members members;
 
 	if (type == TLV_HELLO && hello_read(body, &hello)) {
 		hello_write(&out, &hello);
@@ -50,6 +53,11 @@ recode_body(struct reader body, unsigned type)
 		digest_write(&out, &digest);
 	if (type == TLV_GATEWAY_HINT && gateway_hint_read(body, &hint))
 		gateway_hint_write(&out, &hint);
+	if (type == TLV_NOTICE && notice_read(body, &notice))
+		notice_write(&out, &notice);
+	if (type == TLV_MEMBERS && members_read(body, &members))
+		for (struct node_set_reader set = { .in = members.set }; node_set_next(&set);)
+			require(node_set_has(members.set, set.node));
 	require(!out.failed && out.len <= body.left && memcmp(bytes, body.at, out.len) == 0);
 }
 

@@ -44,6 +44,8 @@ sim_tlv_name(uint8_t type)
 		[TLV_ROLL_BATCH] = "roll_batch",
 		[TLV_ROLL_RECEIPT] = "roll_receipt",
 		[TLV_DAD_RESULT] = "seal",
+		[TLV_MEMBERS] = "members",
+		[TLV_NOTICE] = "notice",
 		[TLV_PREFIXES] = "prefixes",
 		[TLV_DIGEST] = "digest",
 		[TLV_GATEWAY_HINT] = "heading",

@@ -67,6 +67,14 @@ sim_drop_link(struct sim *sim, unsigned node, unsigned neighbor)
 }
 
 void
+sim_lower_revision(struct sim *sim)
+{
+	for (unsigned n = 0; n < sim_size(sim); n++)
+		if (sim_router(sim, n) != NULL)
+			sim_router(sim, n)->mesh_revision = REVISION_FIRST;
+}
+
+void
 sim_skip_packets(struct sim *sim, unsigned node, uint32_t packets)
 {
 	struct neighbors *n = neighbors_of(sim_router(sim, node));

@@ -22,6 +22,8 @@ bool sim_may_speak(const struct sim *sim, unsigned node);
 bool sim_link_is_current(const struct sim *sim, unsigned node, unsigned neighbor);
 /* The node alone takes its link for broken, until it next hears the neighbor. */
 void sim_drop_link(struct sim *sim, unsigned node, unsigned neighbor);
+/* As if the mesh had a node of the first release, so that engines search for every address. */
+void sim_lower_revision(struct sim *sim);
 /* As if the node had sent so many more control packets, half of them multicasts. */
 void sim_skip_packets(struct sim *sim, unsigned node, uint32_t packets);
 /* Whether any router has a timer running, other than the one that sweeps the core's leftovers. */

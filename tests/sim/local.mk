@@ -94,6 +94,14 @@ check_PROGRAMS += tests/sim/test_sweeps
 TESTS += tests/sim/test_sweeps
 tests_sim_test_sweeps_LDADD = $(SIM_LIBS)
 
+check_PROGRAMS += tests/sim/test_absence
+TESTS += tests/sim/test_absence
+tests_sim_test_absence_LDADD = $(SIM_LIBS)
+
+check_PROGRAMS += tests/sim/test_hybrid
+TESTS += tests/sim/test_hybrid
+tests_sim_test_hybrid_LDADD = $(SIM_LIBS)
+
 check_PROGRAMS += tests/sim/test_memory
 TESTS += tests/sim/test_memory
 tests_sim_test_memory_SOURCES = tests/sim/test_memory.c

@@ -316,12 +316,140 @@ community(struct sim *sim, const struct measure_options *options)
 	measure_for(sim, SEC(40), SEC(1), 0);
 }
 
+static struct sim_flow *
+flow_to_index(struct sim *sim, unsigned source, unsigned index, double rate)
+{
+	struct sim_flow *flow =
+	    sim_flow(sim, source, index < sim_size(sim) ? index : SIM_NOBODY, rate);
+
+	flow->to = ip_from_v4(sim_address(sim, 0) + index);
+	return flow;
+}
+
+/* Every node sends once a second to the first `targets`, and to `absent` that are switched off. */
+static void
+many_flows(struct sim *sim, const struct measure_options *options, unsigned targets,
+           unsigned absent, bool moving)
+{
+	unsigned size = sim_size(sim);
+	double possible = 0, asked = 0, delivered = 0, sent = 0;
+
+	start(sim, options);
+	settle(sim, SEC(45));
+	sim_run(sim, SEC(7));
+	for (unsigned a = 0; a < size; a++)
+		for (unsigned b = 0; b < size + absent; b++)
+			if (a != b && (b < targets || b >= size))
+				flow_to_index(sim, a, b, 1)->next += sim_below(sim, SEC(1));
+	for (usec elapsed = 0; elapsed < SEC(40); elapsed += MOVE_STEP) {
+		if (elapsed == SEC(10))
+			tally_begin(sim);
+		if (moving)
+			sim_move(sim, MOVE_STEP);
+		for (unsigned a = 0; a < size; a++)
+			for (unsigned b = 0; b < targets; b++)
+				possible += a != b && (!moving || sim_connected(sim, a, b));
+		asked += targets * (size - 1);
+		sim_run(sim, MOVE_STEP);
+	}
+	tally_end(sim);
+	sim_stop_flows(sim);
+	sim_run(sim, SEC(1));
+	for (size_t i = 0; i < sim_flow_count(sim); i++) {
+		if (sim_flow_at(sim, i)->target == SIM_NOBODY)
+			continue;
+		delivered += (double)sim_flow_at(sim, i)->delivered;
+		sent += (double)sim_flow_at(sim, i)->sent;
+	}
+	tally("ceiling", possible / asked);
+	tally("share_of_ceiling", delivered / sent / (possible / asked));
+}
+
+static void
+fleet(struct sim *sim, const struct measure_options *options)
+{
+	sim_grid(sim, 6, 6);
+	many_flows(sim, options, sim_size(sim), 0, false);
+}
+
+static void
+fleet_moving(struct sim *sim, const struct measure_options *options)
+{
+	sim_scatter(sim, 25, (struct sim_field){ 1000, 500, 250, 10 });
+	many_flows(sim, options, 25, 25, true);
+}
+
+static void
+base_station(struct sim *sim, const struct measure_options *options)
+{
+	sim_scatter(sim, 40, (struct sim_field){ 1200, 600, 250, 10 });
+	many_flows(sim, options, 1, 0, true);
+}
+
+/* Node 0 sends to each address once, 10 ms apart, and whoever has it answers. */
+static void
+ask_all(struct sim *sim, const struct measure_options *options, unsigned side, unsigned addresses)
+{
+	struct sim_flow **asks = sim_alloc(sim, addresses * sizeof(struct sim_flow *));
+	struct sim_flow **answers = sim_alloc(sim, addresses * sizeof(struct sim_flow *));
+	unsigned in_time = 0;
+
+	sim_grid(sim, side, side);
+	start(sim, options);
+	settle(sim, SEC(45));
+	sim_run(sim, SEC(7));
+	for (unsigned i = 1; i < addresses; i++) {
+		unsigned other = 1 + sim_below(sim, i);
+
+		asks[i] = asks[other];
+		asks[other] = flow_to_index(sim, 0, i, 0);
+	}
+	tally_begin(sim);
+	for (unsigned tick = 1; tick <= 1200; tick++) {
+		if (tick < addresses)
+			sim_send(sim, asks[tick]);
+		sim_run(sim, MSEC(10));
+		for (unsigned i = 1; i < addresses; i++)
+			if (asks[i]->delivered > 0 && answers[i] == NULL)
+				sim_send(sim, answers[i] = sim_flow(sim, asks[i]->target, 0, 0));
+	}
+	tally_end(sim);
+	for (unsigned i = 1; i < addresses; i++)
+		in_time += answers[i] != NULL &&
+		           answers[i]->packet[0].arrived - asks[i]->packet[0].sent <= SEC(1);
+	tally("answered_in_1_s", in_time / (sim_size(sim) - 1.0));
+	tally("bytes_per_node", (double)sim_stats(sim)->bytes / sim_size(sim));
+}
+
+static void
+poll_all(struct sim *sim, const struct measure_options *options)
+{
+	ask_all(sim, options, 10, 100);
+}
+
+static void
+sweep(struct sim *sim, const struct measure_options *options)
+{
+	ask_all(sim, options, 5, 250);
+}
+
 const struct scenario scenarios[] = {
-	{ "cold", cold },     { "first", first },
-	{ "repair", repair }, { "crash", crash },
-	{ "idle", idle },     { "steady", steady },
-	{ "mobile", mobile }, { "mobile-long", mobile_long },
-	{ "lossy", lossy },   { "oneway", oneway },
-	{ "scale", scale },   { "community", community },
+	{ "cold", cold },
+	{ "first", first },
+	{ "repair", repair },
+	{ "crash", crash },
+	{ "idle", idle },
+	{ "steady", steady },
+	{ "mobile", mobile },
+	{ "mobile-long", mobile_long },
+	{ "lossy", lossy },
+	{ "oneway", oneway },
+	{ "scale", scale },
+	{ "community", community },
+	{ "fleet", fleet },
+	{ "fleet-moving", fleet_moving },
+	{ "base-station", base_station },
+	{ "poll", poll_all },
+	{ "sweep", sweep },
 	{ NULL, NULL },
 };

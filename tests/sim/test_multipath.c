@@ -4,6 +4,7 @@
 #include <stdint.h>
 
 #include "churn.h"
+#include "internals.h"
 #include "story.h"
 
 #include <cmocka.h>
@@ -188,6 +189,7 @@ a_new_relay_sends_nothing_back(void **engine)
 
 	spread_packets(s->sim);
 	story_begin(s);
+	sim_lower_revision(s->sim); /* so that the search for z is flooded */
 	flow = story_flow(s, "sd", 0);
 	sim_send(s->sim, flow);
 	sim_run(s->sim, MSEC(500));

@@ -381,6 +381,7 @@ a_search_for_an_absent_node_ends(void **state)
 		join(sim, n, (n + 2) % (ABSENT - 1) + 1, 1, MSEC(5));
 	}
 	sim_run(sim, GREETINGS_OVER);
+	sim_lower_revision(sim);
 	send_one(sim, I, ABSENT);
 	sim_run(sim, 0);
 	assert_int_equal(sim_counter_sum(sim, "busy_destinations"), 1);

@@ -4,6 +4,7 @@
 #include <stdarg.h>
 
 #include "engine/tracing/message.h"
+#include "wire/notice.h"
 #include "wire/prefix.h"
 #include "wire/roll.h"
 #include "wire/dad.h"
@@ -189,7 +190,8 @@ a_roll_call_is_as_specified(void **state)
 	                                             2,
 	                                             "pi",
 	                                             "1",
-	                                             READER(10, 77, 0, 4, 10) });
+	                                             READER(10, 77, 0, 4, 10),
+	                                             REVISION_FIRST });
 	assert_written(&out, READER(0, 0, 0, 7, 10, 77, 0, 2, 3, 1, 2, 1, 10, 77, 0, 9, 0, 30, 10,
 	                            77, 0, 3, 1, 2, 3, 4, 5, 6, 7, 8, 0, 0, 0, 9, 4, 1, 2, 2, 'p',
 	                            'i', 1, '1', 1, 10, 77, 0, 4, 10));
@@ -387,6 +389,60 @@ loop_marks_name_their_nodes_after_the_prefix(void **state)
 		assert_true(loop_marks_have(&hint.marks, NODE(0, i)));
 }
 
+static void
+a_node_set_is_as_specified(void **state)
+{
+	static const node_id nodes[] = { NODE(0, 1), NODE(0, 2), NODE(0, 3), NODE(0, 8),
+		                         UINT32_MAX };
+	struct writer out = STACK_WRITER(NODE_SET_SIZE_MAX);
+	struct node_set_writer set = { .out = &out };
+
+	(void)state;
+	for (size_t i = 0; i < COUNT_OF(nodes); i++)
+		assert_true(node_set_add(&set, nodes[i]));
+	node_set_end(&set);
+	assert_memory_equal(out.bytes, READER(0x83, 0x80, 0xe8, 0xa4, 1, 2, 10).at, 7);
+
+	struct node_set_reader in = { .in = reader_of(out.bytes, out.len) };
+
+	assert_true(node_set_check(in.in) && node_set_has(in.in, NODE(0, 2)));
+	assert_false(node_set_has(in.in, NODE(0, 4)) || node_set_has(in.in, NODE(0, 0)));
+	for (size_t i = 0; i < COUNT_OF(nodes); i++)
+		assert_true(node_set_next(&in) && in.node == nodes[i]);
+	assert_false(node_set_next(&in) || in.in.failed);
+}
+
+static void
+a_bad_node_set_is_refused(void **state)
+{
+	(void)state;
+	assert_false(node_set_check(READER(2, 0)));                            /* a repeated id */
+	assert_false(node_set_check(READER(3)));                               /* cut short */
+	assert_false(node_set_check(READER(0x82, 0x80, 0x80, 0x80, 0x80, 0))); /* a long number */
+	assert_false(
+	    node_set_check(READER(0xff, 0xff, 0xff, 0xff, 0x1f, 1))); /* past the last id */
+	assert_true(node_set_check(READER(3, 0xff, 0x1f)));
+	assert_false(node_set_check(READER(3, 0x80, 0x20))); /* more than NODES_MAX */
+}
+
+static void
+a_full_node_set_stays_well_formed(void **state)
+{
+	(void)state;
+	for (node_id step = 1; step < 1000000; step = 3 * step + 1) {
+		struct writer out = STACK_WRITER(NODE_SET_SIZE_MAX);
+		struct node_set_writer set = { .out = &out };
+		node_id node = 1;
+
+		while (node_set_add(&set, node))
+			node += set.count % 2 ? 1 : step;
+		node_set_end(&set);
+		assert_false(out.failed || node_set_has(reader_of(out.bytes, out.len), node));
+		assert_true(node_set_check(reader_of(out.bytes, out.len)));
+		assert_true(node_set_has(reader_of(out.bytes, out.len), set.last));
+	}
+}
+
 int
 main(void)
 {
@@ -406,6 +462,9 @@ main(void)
 		cmocka_unit_test(invalid_trees_are_malformed),
 		cmocka_unit_test(tracing_messages_are_as_specified),
 		cmocka_unit_test(loop_marks_name_their_nodes_after_the_prefix),
+		cmocka_unit_test(a_node_set_is_as_specified),
+		cmocka_unit_test(a_bad_node_set_is_refused),
+		cmocka_unit_test(a_full_node_set_stays_well_formed),
 	};
 
 	return sodium_init() < 0 || cmocka_run_group_tests(tests, NULL, NULL);

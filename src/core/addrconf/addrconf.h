@@ -7,7 +7,7 @@
 
 #include "core/neighbor/neighbor.h"
 
-#define ADDRCONF_SERVICE 3
+#define ADDRCONF_SERVICE 4
 extern const struct service addrconf_service;
 
 /* Whether another node has this one's address, and neither can move. */

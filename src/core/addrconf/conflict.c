@@ -11,7 +11,7 @@ struct claim {
 	uint32_t boot;
 	uint8_t identity[IDENTITY_SIZE];
 	uint16_t arrival;
-	uint8_t priority;
+	uint8_t priority, revision;
 	bool conflict; /* it believes that it has one */
 	node_id given; /* by this round, in place of its own */
 };
@@ -38,6 +38,7 @@ add_claim(struct router *r, const struct roll_entry *entry)
 		             .boot = entry->boot,
 		             .arrival = (uint16_t)claims->count,
 		             .priority = LESSER(entry->priority, ADDRESS_MANUAL),
+		             .revision = entry->revision,
 		             .conflict = entry->conflict };
 
 	memcpy(new.identity, entry->identity, IDENTITY_SIZE);
@@ -173,4 +174,23 @@ claims_settle(struct router *r, struct writer *assignments)
 			                 &(struct assignment){ c->node, c->boot, address });
 	}
 	return conflicts;
+}
+
+struct members
+claims_members(const struct router *r, struct writer *set)
+{
+	const struct claims *claims = &addrconf_of(r)->claims;
+	struct members members = { .revision = REVISION_LATEST, .complete = true };
+	struct node_set_writer writer = { .out = set };
+
+	for (size_t i = 0; i < claims->count; i++) {
+		const struct claim *claim = &claims->item[i];
+
+		members.revision = (uint8_t)LESSER(members.revision, claim->revision);
+		if (claim->node != writer.last && members.complete)
+			members.complete = node_set_add(&writer, claim->node);
+	}
+	node_set_end(&writer);
+	members.set = reader_of(set->bytes, set->len);
+	return members;
 }

@@ -137,6 +137,17 @@ ask_until(struct link *link, usec then)
 }
 
 static void
+tell_members(struct router *r)
+{
+	struct dad *dad = &addrconf_of(r)->dad;
+
+	if (dad->members.round != dad->id)
+		dad->members = (struct members){ .revision = REVISION_FIRST };
+	r->mesh_revision = LESSER(dad->members.revision, REVISION_LATEST);
+	SERVICES_CALL(r, members_known, &dad->members);
+}
+
+static void
 conclude(struct router *r, const struct dad_result *result)
 {
 	struct dad *dad = &addrconf_of(r)->dad;
@@ -155,6 +166,7 @@ conclude(struct router *r, const struct dad_result *result)
 		ask_until(link, link->heard >= dad->began ? r->now + ASK_TIME : LONG_AGO);
 	send_soon(r);
 	address_checked(r, result->assignments);
+	tell_members(r);
 	if (result->assignments.left > 0) {
 		node_list_outdated(r);
 		/* Nodes that change their address are away so long, and would miss a round. */
@@ -171,12 +183,15 @@ conclude(struct router *r, const struct dad_result *result)
 static void
 settle(struct router *r)
 {
-	uint8_t bytes[ASSIGNMENTS_MAX * ASSIGNMENT_SIZE];
-	struct writer assignments = writer_of(bytes, sizeof(bytes));
-	struct dad_result result = { .id = addrconf_of(r)->dad.running,
+	struct dad *dad = &addrconf_of(r)->dad;
+	struct writer assignments = STACK_WRITER(ASSIGNMENTS_MAX * ASSIGNMENT_SIZE);
+	struct writer set = writer_of(dad->member_set, sizeof(dad->member_set));
+	struct dad_result result = { .id = dad->running,
 		                     .conflicts = claims_settle(r, &assignments) };
 
-	result.assignments = reader_of(bytes, assignments.len);
+	result.assignments = reader_of(assignments.bytes, assignments.len);
+	dad->members = claims_members(r, &set);
+	dad->members.round = dad->running;
 	conclude(r, &result);
 	if (assignments.failed)
 		dad_plan(r);
@@ -227,8 +242,15 @@ send_result_on(struct router *r, struct iface *iface)
 	dad_result_write(&out, &(struct dad_result){ dad->id, dad->conflicts,
 	                                             reader_of(dad->assignments, assignments_len),
 	                                             reader_of(ids, dad->news ? 0 : asked.len) });
-	if (dad->owed || asked.len > 0)
-		output_multicast(iface, TLV_DAD_RESULT, &out);
+	if (!dad->owed && asked.len == 0)
+		return false;
+	if (dad->members.round == dad->id && r->now - dad->ended < ROLL_LIFETIME) {
+		struct writer members = STACK_WRITER(TLV_BODY_MAX);
+
+		members_write(&members, &dad->members);
+		output_multicast(iface, TLV_MEMBERS, &members);
+	}
+	output_multicast(iface, TLV_DAD_RESULT, &out);
 	return asked.len > 0;
 }
 
@@ -306,6 +328,24 @@ dad_link_heard(struct link *link)
 		return;
 	ask_until(link, r->now + ASK_TIME);
 	send_soon(r);
+}
+
+/* It comes just before its round's result, unless it was lost and a later copy makes up for it. */
+void
+members_receive(struct link *link, struct reader body)
+{
+	struct dad *dad = &addrconf_of(link->router)->dad;
+	struct members members;
+
+	members_read(body, &members);
+	if (members.round == dad->members.round ||
+	    members.round != (dad->running != 0 ? dad->running : dad->id))
+		return;
+	memcpy(dad->member_set, members.set.at, members.set.left);
+	members.set.at = dad->member_set;
+	dad->members = members;
+	if (dad->running == 0)
+		tell_members(link->router);
 }
 
 void

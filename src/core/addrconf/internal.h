@@ -4,6 +4,7 @@
 
 #include "core/addrconf/addrconf.h"
 #include "wire/dad.h"
+#include "wire/notice.h"
 #include "wire/roll.h"
 
 #define ROLL_LIFETIME SEC(9)
@@ -34,6 +35,8 @@ struct addrconf {
 		bool conflicts;
 		uint8_t assignments[ASSIGNMENTS_MAX * ASSIGNMENT_SIZE];
 		size_t assignments_len;
+		struct members members; /* of this round, or of the running one */
+		uint8_t member_set[NODE_SET_SIZE_MAX];
 		struct timer send_timer;
 		bool news; /* it has not been sent yet */
 		bool owed; /* it is news, or a neighbor has asked for it */
@@ -105,6 +108,7 @@ void dad_search_failed(struct router *r);
 void dad_hello_fill(const struct router *r, struct hello *hello);
 void dad_hello_heard(struct link *link, const struct hello *hello);
 void dad_link_heard(struct link *link);
+void members_receive(struct link *link, struct reader body);
 void dad_result_receive(struct link *link, struct reader body);
 
 /* conflict.c: takes a roll call's answers. False if memory ran out. */
@@ -112,6 +116,8 @@ bool claims_add(struct router *r, struct reader entries);
 /* Writes as many assignments as fit, and fails the writer if more are due. True if a conflict
  * stays. */
 bool claims_settle(struct router *r, struct writer *assignments);
+/* After claims_settle(): the addresses that were claimed. A node that moves is heard of later. */
+struct members claims_members(const struct router *r, struct writer *set);
 void claims_clear(struct router *r);
 
 /* roll.c: starts this node's own, for dad_answers() or node_list_add(). False if it could not. */

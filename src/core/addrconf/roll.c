@@ -212,7 +212,8 @@ answer(struct roll *roll)
 		                    .boot = r->boot,
 		                    .priority = (uint8_t)addrconf_of(r)->address.priority,
 		                    .conflict = addrconf_of(r)->address.conflict,
-		                    .hops = roll->call.hops };
+		                    .hops = roll->call.hops,
+		                    .revision = REVISION_LATEST };
 
 	memcpy(entry.identity, r->config.identity, IDENTITY_SIZE);
 	if (!roll->call.dad)

@@ -5,11 +5,13 @@ DEFINE_TLV_CHECK(roll_call)
 DEFINE_TLV_CHECK(roll_batch)
 DEFINE_TLV_CHECK(roll_receipt)
 DEFINE_TLV_CHECK(dad_result)
+DEFINE_TLV_CHECK(members)
 
 static const struct tlv_handler handlers[] = {
 	{ TLV_ROLL_CALL, SCOPE_TWO_WAY, roll_call_check, roll_call_receive },
 	{ TLV_ROLL_BATCH, SCOPE_TWO_WAY, roll_batch_check, roll_batch_receive },
 	{ TLV_ROLL_RECEIPT, SCOPE_TWO_WAY, roll_receipt_check, roll_receipt_receive },
+	{ TLV_MEMBERS, SCOPE_TWO_WAY, members_check, members_receive },
 	{ TLV_DAD_RESULT, SCOPE_TWO_WAY, dad_result_check, dad_result_receive },
 };
 

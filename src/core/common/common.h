@@ -17,6 +17,8 @@
 #define SERVICES_MAX 8
 #define FLOOD_BACKOFF_MAX SEC(5)
 
+struct members;
+
 /* Any member may be zero. Hooks are called from the lowest service up, unless they say otherwise.
  */
 struct service {
@@ -52,6 +54,10 @@ struct service {
 	void (*search_failed)(struct router *r);
 	/* Duplicate address detection has found no other node with this node's address. */
 	void (*address_confirmed)(struct router *r);
+	/* It has ended, and found these nodes. The set is empty if this node was not told. */
+	void (*members_known)(struct router *r, const struct members *members);
+	/* The node was absent, and is not any more. NODE_NONE: any node may have appeared. */
+	void (*node_appeared)(struct router *r, node_id node);
 };
 
 struct router {
@@ -63,6 +69,7 @@ struct router {
 	uint32_t boot; /* random, and new for each run */
 	bool aside; /* another node has the address and none is free, so this one does not route */
 	uint64_t event; /* counts them */
+	enum revision mesh_revision;
 	usec now, started;
 	usec silent_until; /* the end of the engine's boot silence */
 	struct timer_queue timers;
@@ -84,12 +91,12 @@ struct router {
 	     at_##s++)
 
 /* Calls one hook of every service that has it. */
-#define SERVICES_CALL(r, hook)                                                                     \
+#define SERVICES_CALL(r, hook, ...)                                                                \
 	do {                                                                                       \
 		const struct service *called;                                                      \
 		SERVICE_FOREACH (r, called)                                                        \
 			if (called->hook != NULL)                                                  \
-				called->hook(r);                                                   \
+				called->hook(r __VA_OPT__(, ) __VA_ARGS__);                        \
 	} while (0)
 
 /* The same for a hook in one of their tables: link_listener, tlv_provider or resolver. */
@@ -115,6 +122,16 @@ void event_end(struct router *r);
 void sweep_later(struct router *r);
 /* Leaves the mesh, and joins it as a new run would. False if memory ran out: nothing changed. */
 bool router_restart(struct router *r, node_id address);
+/* A flood of a lower class leaves some of the limit to those above it, and so can't starve them. */
+enum flood_class {
+	FLOOD_REPAIR,
+	FLOOD_FIRST_TRY,
+	FLOOD_RETRY, /* or the first try for a node that is not known to exist */
+	FLOOD_UNKNOWN_RETRY,
+};
+
+/* When the limit will let this node start a flood of the class. */
+usec flood_turn(const struct router *r, enum flood_class class);
 /* When the node may next send: now, or at the end of its boot silence. */
 usec silence_end(const struct router *r);
 

@@ -30,6 +30,12 @@ core_timers(struct router *r)
 	return &r->timers;
 }
 
+enum revision
+core_mesh_revision(const struct router *r)
+{
+	return r->mesh_revision;
+}
+
 unsigned
 core_hop_limit(const struct router *r)
 {

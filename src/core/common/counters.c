@@ -26,6 +26,8 @@ const struct counter_name counter_names[COUNTER_COUNT] = {
 	[COUNTER_SEARCHES_FAILED] = { "searches_failed", "Searches that found no route" },
 	[COUNTER_FLOODS] = { "floods", "Floods started or relayed" },
 	[COUNTER_FLOODS_LIMITED] = { "floods_limited", "Floods held back by the rate limit" },
+	[COUNTER_NOTICES] = { "notices_sent",
+	                      "Floods started about absent nodes or changed links" },
 	[COUNTER_DAD_ROUNDS] = { "censuses", "Checks of the mesh's addresses that were completed" },
 	[COUNTER_ADDRESS_CHANGES] = { "address_changes", "Addresses given up after a clash" },
 	[COUNTER_DATA_HELD] = { "data_held", "Data packets held for want of a route" },

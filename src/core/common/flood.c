@@ -10,20 +10,29 @@ static const struct rate own_rate = { MSEC(200), 48 };
 static const struct rate origin_rate = { MSEC(100), 96 };
 static const struct rate overall_rate = { MSEC(10), 256 };
 
-/* Repairs get twice the burst of the same bucket, so other floods can't use up their tokens. */
+/* All classes draw on one bucket, and each may draw it twice as low as the next. */
 static struct rate
-share(struct rate rate, bool repair)
+share(struct rate rate, enum flood_class class)
 {
-	if (repair)
-		rate.burst *= 2;
+	rate.burst = 2 * rate.burst >> class;
 	return rate;
+}
+
+usec
+flood_turn(const struct router *r, enum flood_class class)
+{
+	const struct bucket *own = node_map_get(&r->flood_origins, r->self);
+	usec turn = GREATER(r->now, bucket_ready(&r->floods, share(overall_rate, class)));
+
+	return own != NULL ? GREATER(turn, bucket_ready(own, share(own_rate, class))) : turn;
 }
 
 bool
 core_may_flood(struct router *r, node_id origin, bool repair)
 {
 	struct bucket *bucket = node_map_get(&r->flood_origins, origin);
-	struct rate rate = share(origin == r->self ? own_rate : origin_rate, repair);
+	enum flood_class class = repair ? FLOOD_REPAIR : FLOOD_FIRST_TRY;
+	struct rate rate = share(origin == r->self ? own_rate : origin_rate, class);
 
 	if (bucket == NULL)
 		bucket = node_map_create(&r->flood_origins, origin, sizeof(*bucket));
@@ -33,7 +42,7 @@ core_may_flood(struct router *r, node_id origin, bool repair)
 	}
 	sweep_later(r);
 	if (bucket_ready(bucket, rate) > r->now ||
-	    !bucket_take(&r->floods, share(overall_rate, repair), r->now)) {
+	    !bucket_take(&r->floods, share(overall_rate, class), r->now)) {
 		count(r, COUNTER_FLOODS_LIMITED);
 		return false;
 	}

@@ -258,9 +258,7 @@ links_delete(struct router *r, const struct iface *iface, const char *why)
 void
 link_review_cost(struct link *link)
 {
-	unsigned cost = link_is_stalled(link)
-	                    ? COST_LINK_MAX
-	                    : metric_cost(link->metric, link->iface->config.cost, link->cost);
+	unsigned cost = metric_cost(link->metric, link->iface->config.cost, link->cost);
 
 	if (cost == link->cost)
 		return;

@@ -1,6 +1,9 @@
 /* What the rest of the core, the engines and the user may read of interfaces and links. */
 #include "core/neighbor/internal.h"
 
+#define TRIES_A_REPEAT 12 /* a flood is repeated once for so many tries that a link needs */
+#define REPEATS_MAX 2
+
 struct iface *
 iface_at(const struct router *r, unsigned slot)
 {
@@ -62,13 +65,6 @@ link_in_use(const struct link *link)
 	return link->router->now - link->liveness->last_data < FLOW_TIMEOUT;
 }
 
-bool
-link_is_stalled(const struct link *link)
-{
-	return link->liveness->state == LIVENESS_STALLED ||
-	       link->liveness->state == LIVENESS_RETESTING;
-}
-
 usec
 link_proved_at(const struct link *link)
 {
@@ -106,6 +102,26 @@ core_neighbor_count(const struct router *r)
 	return neighbors_of(r)->best.count;
 }
 
+usec
+core_flood_jitter(struct router *r)
+{
+	return core_random(r, (uint32_t)MSEC(CLAMP(core_neighbor_count(r), 2, 32)));
+}
+
+/* A radio sends a broadcast once, and the only way on may be over a link that loses half. */
+unsigned
+core_flood_repeats(const struct router *r, node_id from)
+{
+	const struct link *link;
+	unsigned repeats = 0;
+
+	NODE_MAP_FOREACH (&neighbors_of(r)->best, link)
+		if (link->node != from &&
+		    metric_tries(link->metric, 1) > (repeats + 1) * TRIES_A_REPEAT)
+			repeats++;
+	return LESSER(repeats, REPEATS_MAX);
+}
+
 uint32_t
 core_link_cost(const struct router *r, node_id neighbor)
 {
@@ -141,8 +157,6 @@ state_name(const struct link *link)
 
 	if (link->state != LINK_UP)
 		return link->state == LINK_NEW ? "new" : "down";
-	if (link_is_stalled(link))
-		return "suspect";
 	/* The first probe is often only a request for beacons. */
 	return l->state == LIVENESS_PROBING && l->probes > 1 ? "suspect" : "up";
 }
@@ -163,7 +177,6 @@ router_neighbors(const struct router *r, usec now,
 			.iface = link->iface->config.name,
 			.peer = link->peer,
 			.state = state_name(link),
-			.stalled = link_is_stalled(link),
 			.sensing = tx_status_trusted(link) ? "driver" : "probes",
 			.driver = feedback_name(link->iface),
 			.in_use = now - link->liveness->last_data < FLOW_TIMEOUT,

@@ -19,8 +19,9 @@
 #define STABLE_TIME SEC(1)    /* a route that lasts so long gets the whole REPAIR_WAIT again */
 #define OTHERS_WAIT MSEC(100) /* after the first originator has been found */
 #define HINT_WAIT MSEC(20)    /* data may overtake the hint that says where it is to go */
-#define COMMIT_TIME MSEC(500) /* of relayed data, after which connections may depend on a gateway  \
-	                       */
+#define COMMIT_TIME                                                                                \
+	MSEC(500) /* of relayed data, after which connections may depend on a gateway              \
+	           */
 #define LOST_MEMORY SEC(3)
 #define DISCOVERY_STEP MSEC(100)
 #define SOUGHT_STEP 8 /* originators at first, and so many more after each WIDENING */

@@ -9,7 +9,7 @@
 
 #include "core/route/route.h"
 
-#define PREFIX_SERVICE 2
+#define PREFIX_SERVICE 3
 extern const struct service prefix_service;
 
 /* Of the announcement database. A node's own announcement does not wait for room. */

@@ -20,8 +20,9 @@ struct route {
 		bool repair;   /* the route was lost while in use */
 		bool for_self; /* and not just for packets in transit */
 		bool borrowed; /* only search_borrow() wants it */
+		bool absent;   /* the engine is not asked until the node appears */
 		unsigned attempt;
-		usec began, stepped, next_step;
+		usec began, first_step, stepped, next_step;
 		usec give_up;
 		usec failed;
 	} search;
@@ -34,6 +35,7 @@ struct routes {
 
 	struct route *searches; /* the oldest first */
 	size_t search_count;
+	struct bucket unknown_steps;
 
 	struct queue *queues;
 	size_t queued_packets, queued_bytes;
@@ -82,6 +84,7 @@ void search_route_found(struct route *route);
 void search_route_lost(struct route *route);
 /* A neighbor has appeared, behind which there may be what is sought. */
 void searches_hasten(struct router *r);
+void searches_node_appeared(struct router *r, node_id node);
 
 /* queue.c */
 void queue_add(struct router *r, struct queue *queue, const struct data_packet *packet);

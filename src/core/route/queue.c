@@ -54,7 +54,13 @@ packet_is_too_old(const struct router *r, const struct data_packet *packet)
 	return packet->ip.udp && packet->age > setting(r, SETTING_MAX_UDP_AGE) * 9 / 10;
 }
 
-/* The longest queue gives way, so that a busy flow does not cost others their first packets. */
+/* Neither a sweep nor a busy flow is to cost others their first packets. */
+static bool
+gives_way_before(const struct queue *a, const struct queue *b)
+{
+	return a->expendable != b->expendable ? a->expendable : a->count > b->count;
+}
+
 static bool
 make_room(struct router *r, struct queue *queue, size_t len)
 {
@@ -65,7 +71,7 @@ make_room(struct router *r, struct queue *queue, size_t len)
 		struct queue *longest = queue, *other;
 
 		DL_FOREACH (routes->queues, other)
-			if (other->count > longest->count)
+			if (gives_way_before(other, longest))
 				longest = other;
 		if (longest->count == 0)
 			return false;
@@ -90,6 +96,9 @@ queue_add(struct router *r, struct queue *queue, const struct data_packet *packe
 	queued->first_seen = r->now - packet->age;
 	queued->len = packet->len;
 	memcpy(queued->bytes, packet->bytes, packet->len);
+	queue->fresh_until =
+	    GREATER(queue->count > 0 ? queue->fresh_until : LONG_AGO,
+	            packet->ip.udp ? queued->first_seen + setting(r, SETTING_MAX_UDP_AGE) : NEVER);
 	append(routes_of(r), queue, queued);
 	count(r, COUNTER_DATA_HELD);
 }

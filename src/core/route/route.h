@@ -6,10 +6,10 @@
 #ifndef TRAILD_CORE_ROUTE_H
 #define TRAILD_CORE_ROUTE_H
 
-#include "core/neighbor/neighbor.h"
+#include "core/presence/presence.h"
 #include "wire/ip.h"
 
-#define ROUTE_SERVICE 1
+#define ROUTE_SERVICE 2
 extern const struct service route_service;
 
 #define RECENT_USE SEC(2) /* a route with data so lately is in use */
@@ -34,6 +34,8 @@ data_packet_read(struct data_packet *packet, const uint8_t *bytes, size_t len)
 struct queue {
 	struct queue *prev, *next; /* among those that are not empty */
 	struct queued_packet *packets;
+	usec fresh_until; /* then all its packets are too old to send; may be NEVER */
+	bool expendable;  /* its destination is not known to exist */
 	size_t count;
 };
 

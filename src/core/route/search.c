@@ -1,8 +1,19 @@
-/* When to ask the engine for a route, and when to give up. How to look is the engine's affair. */
+/*
+ * When to ask the engine for a route, and when to give up. How to look is the engine's affair.
+ *
+ * A search takes a step only when the flood limit would let it flood, so searches queue behind the
+ * limit instead of using up their tries. After a few tries the node counts as absent, and the
+ * search waits for it to appear.
+ */
 #include "core/route/internal.h"
 
-#define SEARCHES_MAX 128
-#define TRANSIT_HOLD SEC(3) /* a relay only tries a local repair; the source does the rest */
+#define SEARCHES_MAX 1024
+#define ABSENT_TRIES 3
+#define ABSENT_TIME MSEC(700) /* since the first of those */
+#define TRANSIT_HOLD SEC(3)   /* a relay only tries a local repair; the source does the rest */
+
+/* A step that floods nothing still takes room in the engine, which a sweep must not fill. */
+static const struct rate unknown_rate = { MSEC(50), 128 };
 
 static void
 stop(struct route *route)
@@ -36,12 +47,54 @@ arm(struct search *search)
 	timer_set(&search->timer, LESSER(search->next_step, search->give_up));
 }
 
+/* False if the engine is to go on searching. */
+static bool
+await_absent(struct route *route, enum presence presence)
+{
+	struct router *r = route->d.router;
+	struct search *search = &route->search;
+	/* A node without neighbors has learned nothing from its tries. */
+	bool tried = search->attempt >= ABSENT_TRIES &&
+	             r->now - search->first_step >= ABSENT_TIME && core_neighbor_count(r) > 0;
+	/* A flow's next datagram may come just after its last has grown too old. */
+	usec until = route->d.queue.count > 0 ? route->d.queue.fresh_until + SEC(1) : NEVER;
+
+	search->absent = (presence == PRESENCE_ABSENT || tried) &&
+	                 presence_await(r, route->d.node, LESSER(until, search->give_up));
+	return search->absent;
+}
+
+/* Returns when the next step is due. */
+static usec
+ask_engine(struct route *route, enum presence presence)
+{
+	struct router *r = route->d.router;
+	struct search *search = &route->search;
+	struct bucket *steps = &routes_of(r)->unknown_steps;
+	bool retry = search->attempt >= 2; /* an engine's first step may be only to its neighbors */
+	enum flood_class class = FLOOD_FIRST_TRY + retry + (presence != PRESENCE_KNOWN);
+	usec turn = flood_turn(r, search->repair && !retry ? FLOOD_REPAIR : class);
+
+	if (turn > r->now)
+		return turn;
+	if (presence != PRESENCE_KNOWN && !bucket_take(steps, unknown_rate, r->now))
+		return bucket_ready(steps, unknown_rate);
+	if (search->attempt == 0)
+		search->first_step = r->now;
+	search->stepped = r->now;
+
+	struct search_step next = { search->attempt++, !search->for_self, search->repair };
+
+	return r->now + GREATER(r->config.engine->seek(r->engine, route->d.node, next), MSEC(1));
+}
+
 static void
 step(void *owner)
 {
 	struct route *route = owner;
 	struct router *r = route->d.router;
 	struct search *search = &route->search;
+	enum presence presence = presence_of(r, route->d.node);
 
 	if (r->now >= search->give_up) {
 		give_up(route);
@@ -49,17 +102,14 @@ step(void *owner)
 	}
 	if (route->d.wanted.count > 0)
 		route_touch(route); /* it could not be installed */
-	if (r->now < r->silent_until) {
+	if (r->now < r->silent_until)
 		search->next_step = r->silent_until;
-	} else if (r->config.engine->seek == NULL) {
+	else if (r->config.engine->seek == NULL)
 		search->next_step = r->now + FLOOD_BACKOFF_MAX;
-	} else {
-		struct search_step next = { search->attempt++, !search->for_self, search->repair };
-		usec wait = r->config.engine->seek(r->engine, route->d.node, next);
-
-		search->stepped = r->now;
-		search->next_step = r->now + GREATER(wait, MSEC(1));
-	}
+	else
+		search->next_step =
+		    await_absent(route, presence) ? NEVER : ask_engine(route, presence);
+	route->d.queue.expendable = presence != PRESENCE_KNOWN || search->absent;
 	arm(search);
 }
 
@@ -70,18 +120,36 @@ search_init(struct route *route)
 	route->search.failed = route->search.stepped = LONG_AGO;
 }
 
-/* Under a scan the oldest search is the least likely to succeed. A repair never gives way. */
+/*
+ * The oldest search is the least likely to succeed. One for a node that is not known to exist gives
+ * way first, and never takes the place of one for a node that is. A repair never gives way.
+ */
 static bool
-make_room(struct router *r)
+make_room(struct router *r, bool for_known)
 {
+	struct route *victim = NULL;
+
 	for (struct route *route = routes_of(r)->searches; route != NULL;
 	     route = route->search.next) {
-		if (!route->search.repair) {
-			give_up(route);
-			return true;
+		if (route->d.queue.expendable) {
+			victim = route;
+			break;
 		}
+		if (victim == NULL && for_known && !route->search.repair)
+			victim = route;
 	}
-	return false;
+	if (victim != NULL)
+		give_up(victim);
+	return victim != NULL;
+}
+
+static void
+start_over(struct search *search, usec now)
+{
+	search->absent = false;
+	search->attempt = 0;
+	search->next_step = now;
+	search->stepped = LONG_AGO;
 }
 
 usec
@@ -99,16 +167,20 @@ search_start(struct route *route, bool for_self)
 	struct search *search = &route->search;
 
 	search->borrowed = false;
-	if (search->running && (search->for_self || !for_self))
+	if (search->running && (search->for_self || !for_self)) {
+		if (search->absent) /* the wait for it is to be renewed */
+			timer_set(&search->timer, r->now);
 		return true;
+	}
 	if (!search->running) {
-		if (routes_of(r)->search_count >= SEARCHES_MAX && !make_room(r) && !search->repair)
+		bool known = presence_of(r, route->d.node) == PRESENCE_KNOWN;
+
+		if (routes_of(r)->search_count >= SEARCHES_MAX && !make_room(r, known) &&
+		    !search->repair)
 			return false;
-		if (r->now - search->failed >= SEARCH_MEMORY) {
-			search->attempt = 0;
-			search->next_step = r->now;
-			search->stepped = LONG_AGO;
-		}
+		if (r->now - search->failed >= SEARCH_MEMORY)
+			start_over(search, r->now);
+		route->d.queue.expendable = !known;
 		search->repair &= r->now - route->d.changed < SEARCH_MEMORY;
 		search->running = true;
 		search->began = r->now;
@@ -118,7 +190,7 @@ search_start(struct route *route, bool for_self)
 	}
 	search->for_self = for_self;
 	search->give_up = search->began + search_time(r, for_self);
-	search->next_step = GREATER(search->next_step, r->now);
+	search->next_step = search->absent ? r->now : GREATER(search->next_step, r->now);
 	arm(search);
 	return true;
 }
@@ -156,10 +228,11 @@ void
 search_route_found(struct route *route)
 {
 	route->search.failed = LONG_AGO;
-	route->search.repair = false;
+	route->search.repair = route->d.queue.expendable = false;
 	if (!route->search.running)
 		return;
 	stop(route);
+	presence_note(route->d.router, route->d.node);
 	core_trace(route->d.router, "route_found", route->d.node, "found a route to %s",
 	           node_text(route->d.node).s);
 }
@@ -170,6 +243,8 @@ search_route_lost(struct route *route)
 	usec now = route->d.router->now;
 
 	route->search.repair = now - route->d.used < RECENT_USE;
+	if (route->search.repair)
+		presence_note(route->d.router, route->d.node);
 	/* A source searches at once. A relay waits for a packet, since it may get no more. */
 	if (now - route->d.used_here < RECENT_USE)
 		search_start(route, true);
@@ -184,7 +259,10 @@ searches_hasten(struct router *r)
 		/* The longer a search has run, the less likely it is that a new neighbor helps. */
 		usec pause = LESSER((r->now - search->began) / 2, SEC(2));
 
+		if (search->absent)
+			continue;
 		if (core_neighbor_count(r) == 1) { /* nobody heard the earlier tries */
+			search->first_step = r->now;
 			search->attempt = LESSER(search->attempt, 1);
 			pause = LESSER(pause, MSEC(20));
 		} else if (search->failed > LONG_AGO) {
@@ -193,4 +271,28 @@ searches_hasten(struct router *r)
 		search->next_step = CLAMP(search->stepped + pause, r->now, search->next_step);
 		arm(search);
 	}
+}
+
+static void
+resume(struct route *route)
+{
+	struct router *r = route->d.router;
+
+	if (!route->search.absent || presence_of(r, route->d.node) == PRESENCE_ABSENT)
+		return;
+	start_over(&route->search, r->now);
+	if (route->search.running)
+		arm(&route->search);
+}
+
+void
+searches_node_appeared(struct router *r, node_id node)
+{
+	struct route *route = route_find(r, node);
+
+	if (route != NULL)
+		resume(route);
+	if (node == NODE_NONE)
+		NODE_MAP_FOREACH (&routes_of(r)->table, route)
+			resume(route);
 }

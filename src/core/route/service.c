@@ -74,4 +74,5 @@ const struct service route_service = {
 	.release = routes_release,
 	.disconnect = pins_clear_all,
 	.rejoin = forget_all,
+	.node_appeared = searches_node_appeared,
 };

@@ -140,7 +140,11 @@ data_arrived(struct router *r, struct link *link, const struct data_packet *pack
 		note_use(d);
 		d->resolver->arrived(d, upstream);
 	} else if (locality == ADDRESS_LOCAL) {
+		node_id source = node_of_address(r, &packet->ip.source);
+
 		data_tell_engine(r, r->self, upstream);
+		if (r->config.engine->delivered != NULL && source != NODE_NONE && source != r->self)
+			r->config.engine->delivered(r->engine, source);
 	}
 }
 

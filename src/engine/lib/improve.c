@@ -24,7 +24,10 @@ improvement_due(struct router *r, struct improvement *plan, usec usual, struct r
 	} else if (route.cost > plan->cost + GREATER(COST_UNIT, plan->cost / 2) &&
 	           plan->interval > IMPROVE_SOON) {
 		plan_next(r, plan, route.cost, IMPROVE_SOON);
-	} else if (core_now(r) >= plan->due) {
+	} else if (core_now(r) >= plan->due &&
+	           (route.renews || plan->interval < usual || route.cost != plan->checked_cost ||
+	            core_links_changed(r, plan->last, usual))) {
+		plan->checked_cost = route.cost;
 		plan->last = core_now(r);
 		plan_next(r, plan, route.cost,
 		          route.poor ? LESSER(3 * plan->interval, usual) : usual);

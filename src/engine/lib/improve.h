@@ -1,6 +1,7 @@
 /*
- * The papers never leave a route that works. Here a source now and then floods for a cheaper one,
- * and sooner when its route is poor or has got worse.
+ * The papers never leave a route that works. Here a source floods for a cheaper one when the route
+ * or any link has changed since it last did, but only now and then, unless the route is poor or has
+ * got worse.
  */
 #ifndef TRAILD_ENGINE_IMPROVE_H
 #define TRAILD_ENGINE_IMPROVE_H
@@ -12,7 +13,8 @@
 /* The plan for one destination. All zeroes is none yet. */
 struct improvement {
 	usec due, interval, last;
-	uint32_t cost; /* the route's least since the plan was made */
+	uint32_t cost;         /* the route's least since the plan was made */
+	uint32_t checked_cost; /* the route's at the last flood */
 };
 
 /* How a route stands as its source sends data. */
@@ -20,6 +22,7 @@ struct route_review {
 	uint32_t cost;
 	bool poor;    /* it has a poor link */
 	bool resumed; /* after a pause in the data */
+	bool renews;  /* the floods also renew spare paths, so they go on without a change */
 	bool eager;   /* the first flood is to come soon even for a good route */
 };
 

@@ -7,8 +7,6 @@
 
 #define REQUEST_LIFETIME SEC(5)
 #define ENOUGH_COPIES 4
-#define TRIES_A_REPEAT 12 /* a broadcast is repeated once for so many tries that a link needs */
-#define REPEATS_MAX 2
 #define REPEAT_GAP MSEC(3)
 #define REPLY_TRIES_MAX 8
 
@@ -79,6 +77,7 @@ request_free(void *owner)
 	struct request *request = owner;
 
 	timer_stop(&request->act_timer);
+	timer_stop(&request->answer_timer);
 	timer_stop(&request->reply_timer);
 	timer_stop(&request->expiry_timer);
 	DL_DELETE(request->table->list, request);
@@ -127,6 +126,7 @@ request_add(struct request_table *table, node_id origin, uint16_t id)
 	*request =
 	    (struct request){ .table = table, .origin = origin, .id = id, .began = core_now(r) };
 	timer_init(&request->act_timer, core_timers(r), table->hooks->act, request);
+	timer_init(&request->answer_timer, core_timers(r), table->hooks->answer, request);
 	timer_init(&request->reply_timer, core_timers(r), resend_replies, request);
 	timer_init(&request->expiry_timer, core_timers(r), request_free, request);
 	timer_set(&request->expiry_timer, request->began + REQUEST_LIFETIME);
@@ -150,9 +150,9 @@ void
 request_defer(struct request *request, uint32_t link_cost)
 {
 	struct router *r = request->table->router;
-	usec jitter = core_random(r, (uint32_t)MSEC(CLAMP(core_neighbor_count(r), 2, 32)));
 
-	timer_hasten(&request->act_timer, core_now(r) + link_cost * COST_DELAY + jitter);
+	timer_hasten(&request->act_timer,
+	             core_now(r) + link_cost * COST_DELAY + core_flood_jitter(r));
 }
 
 bool
@@ -165,17 +165,12 @@ request_may_relay(const struct request *request, bool optional, bool repair)
 	return core_may_flood(r, request->origin, repair);
 }
 
-/* A radio sends a broadcast once, and the only way on may be over a link that loses half. */
 void
 request_sent(struct request *request, node_id parent, bool repeat)
 {
 	struct router *r = request->table->router;
-	unsigned repeats = 0;
 
-	NEIGHBOR_FOREACH (r, n)
-		if (repeat && n != parent && core_link(r, n).tries > (repeats + 1) * TRIES_A_REPEAT)
-			repeats++;
-	if (request->times_sent++ < LESSER(repeats, REPEATS_MAX))
+	if (request->times_sent++ < (repeat ? core_flood_repeats(r, parent) : 0))
 		timer_set(&request->act_timer,
 		          core_now(r) + REPEAT_GAP + core_random(r, REPEAT_GAP));
 }

@@ -24,7 +24,7 @@ struct request {
 	uint16_t id;
 	usec began;
 	unsigned copies, times_sent; /* heard, and sent, by this node */
-	struct timer act_timer, reply_timer, expiry_timer;
+	struct timer act_timer, answer_timer, reply_timer, expiry_timer;
 	struct sent_reply {
 		node_id to;
 		struct retry retry;
@@ -38,6 +38,8 @@ struct request_hooks {
 	void (*act)(void *entry);
 	/* Sends a reply again. False if there is no route to offer any more. */
 	bool (*resend_reply)(void *entry, node_id neighbor);
+	/* Optional. The answer timer, for a request that a node both relays and answers. */
+	void (*answer)(void *entry);
 };
 
 struct request_table {

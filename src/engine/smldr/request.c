@@ -218,8 +218,9 @@ act(void *entry)
 		send_request(state, strengthened(state->request, label_for(s, destination)));
 }
 
-const struct request_hooks smldr_request_hooks = { sizeof(struct request_state), act,
-	                                           resend_reply };
+const struct request_hooks smldr_request_hooks = { .size = sizeof(struct request_state),
+	                                           .act = act,
+	                                           .resend_reply = resend_reply };
 
 static bool
 is_cheapest(const struct request_state *state, struct previous_hop copy)

@@ -152,6 +152,7 @@ improve(struct smldr_entry *e, bool resumed)
 		/* Which link it is, an advert does not say. */
 		.poor = cost >= (e->advert.hops - 1) * COST_UNIT + POOR_LINK_COST,
 		.resumed = resumed,
+		.renews = e->count > 1,
 	};
 	struct route_request request = {
 		.flags = REQUEST_RESET | REQUEST_REFRESH,

@@ -9,6 +9,10 @@
  * A search asks the neighbors first, and floods only if none of them knows a path. A relay that
  * loses its next hop does the same for the packets that it holds, and tells its upstreams only when
  * the neighbors can't help: most breaks in a moving mesh are repaired by a node in between.
+ *
+ * DST is a hybrid, as the dissertation proposes at its end. Where many pairs talk, one flood serves
+ * many routes (survey.c), and those routes are kept up as in BEST: while links change nearby, a
+ * node repeats its updates, so that its neighbors always have an offer to fall back on.
  */
 #include <stdlib.h>
 #include <utlist.h>
@@ -18,8 +22,11 @@
 
 #define SWEEP_PERIOD SEC(2)
 #define OFFERS_MAX 8
-#define REPAIR_RADIUS 3
 #define REPAIR_WAIT MSEC(100)
+#define MANY_DESTINATIONS 8
+#define REFRESH_PERIOD MSEC(1500) /* shorter than any offer's lifetime */
+#define REFRESH_TIME SEC(5)
+#define FLOOD_SPREAD MSEC(100) /* among the many sources that lose a route together */
 
 static const struct tunable tunables[MULTIPATH_TUNABLES] = {
 	[TUNE_UPDATE_INTERVAL] = { "update_interval", TUNABLE_SECONDS, MSEC(250), MSEC(10), SEC(10),
@@ -32,16 +39,49 @@ static const struct tunable tunables[MULTIPATH_TUNABLES] = {
 	[TUNE_PER_PACKET] = { "per_packet", TUNABLE_SWITCH, 0, 0, 1, NULL },
 };
 
-static usec
-zero_hop_wait(const struct tracer *t)
+bool
+is_kept_up(const struct dst *e, const struct destination *d)
 {
-	return t->tuning->value[TUNE_ZERO_HOP_WAIT];
+	return e->spread == SPREAD_NONE && (e->active >= MANY_DESTINATIONS || is_popular(e, d));
+}
+
+static void
+refresh(void *owner)
+{
+	struct dst *e = owner;
+	usec now = tracer_now(&e->tracer);
+	usec due = e->tracer.update_sent + REFRESH_PERIOD;
+
+	if (due <= now) {
+		update_due(&e->tracer, 0);
+		due = now + REFRESH_PERIOD;
+	}
+	if (now < e->refresh_until)
+		timer_set(&e->refresh_timer, due);
+}
+
+void
+refresh_offers(struct dst *e)
+{
+	usec now = tracer_now(&e->tracer);
+
+	e->refresh_until = now + REFRESH_TIME;
+	timer_hasten(&e->refresh_timer, GREATER(now, e->tracer.update_sent + REFRESH_PERIOD));
+}
+
+static bool
+is_refreshed(const struct tracer *t, const struct destination *d)
+{
+	const struct dst *e = (const struct dst *)t;
+
+	return timer_running(&e->refresh_timer) && is_kept_up(e, d);
 }
 
 static const struct tracing_rules rules = {
 	.select_routes = dst_select_routes,
 	.offers_max = OFFERS_MAX,
 	.repair_grace = zero_hop_wait,
+	.is_refreshed = is_refreshed,
 };
 
 /* Expires a destination's idle offers and unwanted route. False if that has freed it. */
@@ -70,9 +110,15 @@ sweep(void *owner)
 	struct dst *e = owner;
 	struct destination *d;
 	bool more = false;
+	size_t active = 0, active_here = 0;
 
-	NODE_MAP_FOREACH (&e->tracer.destinations, d)
+	NODE_MAP_FOREACH (&e->tracer.destinations, d) {
+		active += carries_data(e, d);
+		active_here += d->route != NULL && tracer_now(&e->tracer) - d->used_here < IN_USE;
 		more |= sweep_destination(e, d);
+	}
+	e->active = active;
+	e->active_here = active_here;
 	if (more)
 		dst_sweep_later(e);
 }
@@ -95,6 +141,8 @@ create(struct router *r, const struct tuning *tuning, enum spread spread)
 	e->spread = spread;
 	request_table_init(&e->queries, r, &query_hooks);
 	timer_init(&e->sweep_timer, core_timers(r), sweep, e);
+	timer_init(&e->refresh_timer, core_timers(r), refresh, e);
+	e->surveyed = e->survey_heard = e->sources_since = e->advertised = LONG_AGO;
 	return e;
 }
 
@@ -104,6 +152,7 @@ destroy(void *engine)
 	struct dst *e = engine;
 
 	timer_stop(&e->sweep_timer);
+	timer_stop(&e->refresh_timer);
 	request_table_free(&e->queries);
 	tracer_release(&e->tracer);
 	free(e);
@@ -125,6 +174,8 @@ receive(void *engine, node_id from, unsigned kind, struct reader body)
 		query_receive(e, from, &m);
 	else if (kind == TRACING_REPLY)
 		reply_receive(e, from, &m);
+	if (kind != TRACING_UPDATE && m.key.destination == e->tracer.self)
+		advert_note_source(e, m.key.origin);
 	tracer_recompute(&e->tracer);
 	dst_sweep_later(e);
 }
@@ -132,38 +183,66 @@ receive(void *engine, node_id from, unsigned kind, struct reader body)
 static void
 link_up(void *engine, node_id neighbor)
 {
-	struct tracer *t = engine;
-	struct destination *d = destination_find(t, neighbor);
+	struct dst *e = engine;
+	struct tracer *t = &e->tracer;
+	struct destination *d;
 
-	if (d != NULL)
-		destination_mark_dirty(t, d);
+	NODE_MAP_FOREACH (&t->destinations, d) {
+		if (d->node == neighbor)
+			destination_mark_dirty(t, d);
+		if (d->route != NULL && is_kept_up(e, d))
+			refresh_offers(e);
+	}
 	tracer_recompute(t);
+}
+
+/* Sets how far a search's query goes, and returns how long to wait for its answer. */
+static usec
+plan_query(struct dst *e, struct search_step step, struct query *query)
+{
+	struct router *r = e->tracer.router;
+
+	*query = (struct query){ .flags = step.repair ? QUERY_REPAIR : 0, .hops_left = 1 };
+	if (step.attempt == 0)
+		return zero_hop_wait(&e->tracer);
+	if (!step.transit) {
+		query->hops_left = (uint8_t)core_hop_limit(r);
+		query->flags |= step.attempt > 1 ? QUERY_REFRESH : 0;
+		return core_backoff(r, step.attempt - 1);
+	}
+	/* A relay floods nearby first. With several paths it waits for the source. */
+	if (e->spread == SPREAD_NONE || step.attempt > 3)
+		query->hops_left =
+		    (uint8_t)LESSER(step.attempt > 2 ? HOPS_MAX : REPAIR_RADIUS, core_hop_limit(r));
+	query->flags |= step.attempt > 3 ? QUERY_REFRESH : 0;
+	return step.attempt == 1 ? REPAIR_WAIT : core_backoff(r, step.attempt - 2);
 }
 
 static usec
 seek(void *engine, node_id destination, struct search_step step)
 {
 	struct dst *e = engine;
-	struct router *r = e->tracer.router;
-	struct query query = { .flags = step.repair ? QUERY_REPAIR : 0, .hops_left = 1 };
-	struct destination *d =
-	    tracer_data(&e->tracer, destination, step.transit ? NODE_NONE : e->tracer.self);
-	usec wait = zero_hop_wait(&e->tracer);
+	struct tracer *t = &e->tracer;
+	struct destination *d = destination_get(t, destination);
+	struct query query;
+	usec wait = 0;
 
+	tracer_data(t, destination, step.transit ? NODE_NONE : t->self);
 	dst_sweep_later(e);
-	if (d != NULL && d->installed)
+	if (d == NULL || d->installed)
+		return zero_hop_wait(t);
+	if (step.attempt < 2 && !step.transit && !step.repair)
+		wait = survey_wait(e, destination, step.attempt == 1);
+	if (wait > 0)
 		return wait;
-	if (step.attempt > 0 && !step.transit) {
-		query.hops_left = (uint8_t)core_hop_limit(r);
-		query.flags |= step.attempt > 1 ? QUERY_REFRESH : 0;
-		wait = core_backoff(r, step.attempt - 1);
-	} else if (step.attempt > 0) {
-		/* A relay floods nearby first. With several paths it waits for the source. */
-		if (e->spread == SPREAD_NONE || step.attempt > 3)
-			query.hops_left = (uint8_t)LESSER(
-			    step.attempt > 2 ? HOPS_MAX : REPAIR_RADIUS, core_hop_limit(r));
-		query.flags |= step.attempt > 3 ? QUERY_REFRESH : 0;
-		wait = step.attempt == 1 ? REPAIR_WAIT : core_backoff(r, step.attempt - 2);
+	wait = plan_query(e, step, &query);
+	/* Many lose such a route together. One floods, and updates bring the others what it finds.
+	 */
+	if (is_kept_up(e, d) && step.repair) {
+		if (step.attempt == 0)
+			wait += core_random(t->router, FLOOD_SPREAD);
+		else if (tracer_now(t) - d->sought < wait)
+			return wait;
 	}
 	query_start(e, destination, query);
 	return wait;
@@ -175,8 +254,11 @@ improve(struct dst *e, struct destination *d, bool resumed)
 {
 	struct router *r = e->tracer.router;
 	uint32_t cost = d->route->cost;
+	usec now = core_now(r);
+	usec interval = e->tracer.tuning->value[TUNE_IMPROVE_INTERVAL];
 	bool multipath = paths_wanted(e) > 1;
-	struct route_review review = { cost, .resumed = resumed, .eager = multipath };
+	struct route_review review = { cost, .resumed = resumed, .renews = multipath,
+		                       .eager = multipath };
 	uint32_t bound =
 	    multipath ? alternate_limit(cost) : cost - LESSER(cost, switch_margin(cost));
 	struct query query = { .flags = QUERY_REFRESH,
@@ -185,10 +267,15 @@ improve(struct dst *e, struct destination *d, bool resumed)
 
 	for (size_t i = 0; i < d->route->len; i++)
 		review.poor |= d->route->hop[i].cost >= POOR_LINK_COST;
-	if (improvement_due(r, &d->improve, e->tracer.tuning->value[TUNE_IMPROVE_INTERVAL],
-	                    review) &&
-	    bound >= COST_UNIT)
+	if (is_popular(e, d) && !review.poor)
+		return; /* each advert has brought the best path */
+	if (!improvement_due(r, &d->improve, interval, review) || bound < COST_UNIT)
+		return;
+	if (!is_hybrid(e) || e->active_here < MANY_DESTINATIONS)
 		query_start(e, d->node, query);
+	/* Updates keep a fleet's routes short, so its sources take turns. */
+	else if (review.poor ? now - e->surveyed >= IN_USE : now - e->survey_heard >= interval)
+		survey_start(e, d->node);
 }
 
 static void
@@ -228,6 +315,7 @@ const struct engine_ops dst_engine = {
 	.info = { .name = "dst", .tunables = { tunables, DST_TUNABLES } },
 	.wire_id = 1,
 	.create = dst_create,
+	.delivered = advert_note_source,
 	DST_HOOKS,
 };
 

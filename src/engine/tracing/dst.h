@@ -6,6 +6,10 @@
 
 /* Only data reveals a dead link, so a path that carries none is believed for just this long. */
 #define OFFER_LIFETIME SEC(5)
+#define DATA_RECENT SEC(2)
+#define ADVERT_LIFETIME SEC(30)
+#define REPAIR_RADIUS 3
+#define ANSWERS_MAX NEXT_HOPS_MAX
 
 enum dst_tunable {
 	TUNE_ZERO_HOP_WAIT = TUNE_UPDATE_INTERVAL + 1,
@@ -21,6 +25,36 @@ struct dst {
 	enum spread spread; /* who uses alternate paths: nobody, sources, or relays too */
 	struct timer sweep_timer;
 	struct request_table queries;
+
+	/* dst.c: how many destinations had data at the last sweep, from any node and from this. */
+	size_t active, active_here;
+	struct timer refresh_timer;
+	usec refresh_until;
+
+	/* survey.c */
+	struct bucket floods;
+	usec surveyed, survey_ends; /* of this node's last */
+	usec survey_heard;          /* any node's */
+	node_id sources[5];         /* that have sent data here; so many make this node popular */
+	usec sources_since, advertised;
+};
+
+/* An entry of the request table. */
+struct query_state {
+	struct request request;
+	struct dst *engine;
+	struct request_key key;
+	node_id parent;
+	struct query query;    /* as this node would send it */
+	bool answered_nearby;  /* a neighbor's reply was overheard */
+	bool probed;           /* the next hop of the path that it would answer with */
+	size_t answers;        /* that this node has given */
+	uint32_t replied_cost; /* of the whole path in the best of those */
+
+	/* Surveys only. */
+	usec relayed;     /* by this node and its children; zero until this node has */
+	node_id child[8]; /* that have not replied; any others come as late replies */
+	size_t children;
 };
 
 static inline size_t
@@ -29,9 +63,32 @@ paths_wanted(const struct dst *e)
 	return e->spread == SPREAD_NONE ? 1 : (size_t)e->tracer.tuning->value[TUNE_PATHS];
 }
 
+static inline usec
+zero_hop_wait(const struct tracer *t)
+{
+	return t->tuning->value[TUNE_ZERO_HOP_WAIT];
+}
+
+/* Whether to send surveys and adverts, which every node must understand. */
+static inline bool
+is_hybrid(const struct dst *e)
+{
+	return e->spread == SPREAD_NONE && core_mesh_revision(e->tracer.router) >= REVISION_NOTICES;
+}
+
+static inline bool
+is_popular(const struct dst *e, const struct destination *d)
+{
+	return tracer_now(&e->tracer) - d->advert_heard < ADVERT_LIFETIME;
+}
+
 /* dst.c */
 
 void dst_sweep_later(struct dst *e);
+/* Whether the route is kept up as in BEST: by updates, and not by searches. */
+bool is_kept_up(const struct dst *e, const struct destination *d);
+/* The mesh is changing near a route that is kept up, so neighbors need fresh offers for a while. */
+void refresh_offers(struct dst *e);
 
 /* selection.c */
 
@@ -54,8 +111,28 @@ void find_shortcut(struct dst *e, struct destination *d);
 extern const struct request_hooks query_hooks;
 
 /* Sends a query of this node's own, unless a rate limit or a full table holds it back. */
-void query_start(struct dst *e, node_id destination, struct query query);
+bool query_start(struct dst *e, node_id destination, struct query query);
+/* Sets the path to offer. This node then keeps that route, and tells of it if it goes. */
+bool advertise_route(struct dst *e, node_id node, struct tree_path *path);
 void query_receive(struct dst *e, node_id from, const struct tracing_message *m);
 void reply_receive(struct dst *e, node_id from, const struct tracing_message *m);
+
+/* survey.c */
+
+/* False if it is too soon after the last, or some node would not understand it. */
+bool survey_start(struct dst *e, node_id destination);
+/*
+ * How long a search should wait for a survey to answer it, or zero. If it is about to flood, and
+ * many have, this starts one.
+ */
+usec survey_wait(struct dst *e, node_id destination, bool floods);
+void survey_relayed(struct query_state *q);
+void survey_copy_heard(struct query_state *q, node_id from, const struct tracing_message *m);
+void survey_answer(void *entry);
+void survey_reply(struct query_state *q);
+void survey_reply_receive(struct query_state *q, node_id from, const struct tracing_message *m);
+/* The source has sent data to this node, or has searched for it. */
+void advert_note_source(void *engine, node_id source);
+void advert_heard(struct dst *e, node_id origin);
 
 #endif

@@ -17,6 +17,8 @@ enum tracing_kind {
 enum query_flag {
 	QUERY_REFRESH = 1, /* all relay it, and only the destination answers */
 	QUERY_REPAIR = 2,
+	QUERY_SURVEY = 4, /* every node answers */
+	QUERY_ADVERT = 8, /* none does, and all keep a route to the origin */
 };
 
 struct query {

@@ -8,19 +8,14 @@
  */
 #include "engine/tracing/dst.h"
 
-#define ANSWERS_MAX NEXT_HOPS_MAX
+#define SURELY_THERE MSEC(500) /* a neighbor that was heard so lately */
 
-/* An entry of the request table. */
-struct query_state {
-	struct request request;
-	struct dst *engine;
-	struct request_key key;
-	node_id parent;
-	struct query query;    /* as this node would send it */
-	bool answered_nearby;  /* a neighbor's reply was overheard */
-	size_t answers;        /* that this node has given */
-	uint32_t replied_cost; /* of the whole path in the best of those */
-};
+/* Its destination is only for nodes of the first release, which take it for a plain query. */
+static bool
+is_for_all(struct query query)
+{
+	return (query.flags & (QUERY_SURVEY | QUERY_ADVERT)) != 0;
+}
 
 static struct offer *
 offer_for(struct dst *e, node_id node)
@@ -30,12 +25,23 @@ offer_for(struct dst *e, node_id node)
 	return d != NULL ? best_offer(e, d) : NULL;
 }
 
+/* A survey's copy shows by its path whose child the sender is. */
+static const struct offer *
+way_back(struct query_state *q)
+{
+	const struct destination *origin = destination_find(&q->engine->tracer, q->key.origin);
+
+	if (origin != NULL && (q->query.flags & QUERY_SURVEY))
+		return offer_find(origin, q->parent);
+	return offer_for(q->engine, q->key.origin);
+}
+
 static void
 send_query(struct query_state *q)
 {
 	struct dst *e = q->engine;
 	struct tracing_message m = { .kind = TRACING_QUERY, .key = q->key, .query = q->query };
-	const struct offer *back = offer_for(e, m.key.origin);
+	const struct offer *back = way_back(q);
 	struct tree_path path = back != NULL ? offer_path(back) : (struct tree_path){ 0 };
 
 	if (back != NULL)
@@ -48,37 +54,37 @@ send_query(struct query_state *q)
 	request_sent(&q->request, q->parent, m.query.flags & QUERY_REFRESH);
 }
 
-void
+bool
 query_start(struct dst *e, node_id destination, struct query query)
 {
 	struct query_state *q =
 	    request_originate(&e->queries, query.hops_left, query.flags & QUERY_REPAIR);
 
 	if (q == NULL)
-		return;
+		return false;
 	q->engine = e;
 	q->key = (struct request_key){ e->tracer.self, destination, q->request.id };
 	q->query = query;
 	send_query(q);
+	return true;
 }
 
-/* Having offered a path, this node keeps it ready, and tells of it if it goes. */
-static size_t
+bool
 advertise_route(struct dst *e, node_id node, struct tree_path *path)
 {
 	struct destination *d = destination_find(&e->tracer, node);
 
 	if (d == NULL)
-		return 0;
+		return false;
 	d->offered = tracer_now(&e->tracer);
 	destination_mark_dirty(&e->tracer, d);
 	tracer_recompute(&e->tracer);
 	if (d->route == NULL)
-		return 0;
+		return false;
 	d->advertised_cost = d->route->cost;
 	d->advertised_hops = d->route->len;
 	*path = offer_path(d->route);
-	return 1;
+	return true;
 }
 
 static void
@@ -101,7 +107,12 @@ send_reply(struct query_state *q, node_id relay, node_id only_to)
 static bool
 resend_reply(void *entry, node_id neighbor)
 {
-	send_reply(entry, neighbor, neighbor);
+	struct query_state *q = entry;
+
+	if (q->query.flags & QUERY_SURVEY)
+		survey_reply(q);
+	else
+		send_reply(q, neighbor, neighbor);
 	return true;
 }
 
@@ -158,26 +169,62 @@ should_relay(const struct query_state *q)
 	       request_may_relay(&q->request, optional, q->query.flags & QUERY_REPAIR);
 }
 
-static void
-act(void *entry)
+/*
+ * The answer to a repair draws a burst of held packets, of which samples could salvage only the
+ * first. So a next hop that may have left must first answer a probe.
+ */
+static bool
+is_doubtful(const struct query_state *q, const struct offer *known)
 {
-	struct query_state *q = entry;
-	const struct offer *known;
+	const struct router *r = q->engine->tracer.router;
 
-	if (q->request.times_sent > 0) {
-		send_query(q);
-	} else if (q->key.destination == q->engine->tracer.self) {
-		if (beats_last_reply(q, q->query.travelled))
-			reply_through(q, q->parent, q->query.travelled);
-	} else if ((known = known_path(q)) != NULL) {
+	return (q->query.flags & QUERY_REPAIR) && !q->answered_nearby &&
+	       core_now(r) - core_link_heard(r, offer_neighbor(known)) >= SURELY_THERE;
+}
+
+static void
+answer_or_relay(struct query_state *q)
+{
+	struct router *r = q->engine->tracer.router;
+	const struct offer *known = known_path(q);
+
+	if (known != NULL && !is_doubtful(q, known)) {
 		if (!q->answered_nearby)
 			reply_through(q, q->parent, q->query.travelled + known->cost);
+	} else if (known != NULL && !q->probed) {
+		struct link_info link = core_link(r, offer_neighbor(known));
+
+		q->probed = true;
+		core_link_check(r, offer_neighbor(known));
+		timer_set(&q->request.act_timer,
+		          core_now(r) + LESSER(2 * link.rtt + MSEC(2), link.timeout));
 	} else if (should_relay(q)) {
 		send_query(q);
 	}
 }
 
-const struct request_hooks query_hooks = { sizeof(struct query_state), act, resend_reply };
+static void
+act(void *entry)
+{
+	struct query_state *q = entry;
+
+	if (q->request.times_sent > 0) {
+		send_query(q);
+	} else if (is_for_all(q->query)) {
+		if (should_relay(q))
+			send_query(q);
+		if (q->query.flags & QUERY_SURVEY)
+			survey_relayed(q);
+	} else if (q->key.destination == q->engine->tracer.self) {
+		if (beats_last_reply(q, q->query.travelled))
+			reply_through(q, q->parent, q->query.travelled);
+	} else {
+		answer_or_relay(q);
+	}
+}
+
+const struct request_hooks query_hooks = { sizeof(struct query_state), act, resend_reply,
+	                                   survey_answer };
 
 /* The slower the channel, the longer it takes to hear that another has answered. */
 static usec
@@ -193,12 +240,13 @@ schedule(struct query_state *q, uint32_t link_cost)
 	usec due = core_now(r) + link_cost * COST_DELAY;
 	const struct offer *known;
 
-	if (q->key.destination == core_self(r)) {
+	if (is_for_all(q->query)) {
+		request_defer(&q->request, link_cost);
+	} else if (q->key.destination == core_self(r)) {
 		timer_hasten(&q->request.act_timer,
 		             GREATER(core_now(r), due - COST_UNIT * COST_DELAY));
 	} else if ((known = known_path(q)) != NULL) {
-		/* Of the nodes that know a path, the nearest answers first, and silences the rest.
-		 */
+		/* Of the nodes that know a path, the nearest answers first, for them all. */
 		due += LESSER(known->cost, 8 * COST_UNIT) * COST_DELAY / 2;
 		timer_hasten(&q->request.act_timer, due + answer_jitter(r, q->parent));
 	} else if (q->query.hops_left > 0) {
@@ -237,9 +285,16 @@ first_copy(struct dst *e, const struct tracing_message *m)
 	q->engine = e;
 	q->key = m->key;
 	expire_old_offers(e, m->key.origin, false);
-	/* The origin has no route. While it only asks its neighbors, routes through it stay. */
-	if (d != NULL && m->query.bound == 0)
+	if (m->query.flags & QUERY_SURVEY) {
+		e->survey_heard = tracer_now(&e->tracer);
+	} else if (m->query.flags & QUERY_ADVERT) {
+		advert_heard(e, m->key.origin);
+	} else if (d != NULL && m->query.bound == 0) {
+		/* The origin has no route. Those through it stay while it only asks neighbors. */
 		offers_drop_through(&e->tracer, d, m->key.origin, m->query.hops_left == 1);
+		if (m->query.hops_left > REPAIR_RADIUS)
+			d->sought = tracer_now(&e->tracer);
+	}
 	tracer_recompute(&e->tracer);
 	return q;
 }
@@ -250,7 +305,7 @@ query_receive(struct dst *e, node_id from, const struct tracing_message *m)
 	struct router *r = e->tracer.router;
 	uint32_t link_cost = core_link_cost(r, from);
 	uint32_t travelled = LESSER(m->query.travelled + link_cost, UINT16_MAX);
-	bool for_self = m->key.destination == e->tracer.self;
+	bool for_self = m->key.destination == e->tracer.self && !is_for_all(m->query);
 	struct query_state *q = request_find(&e->queries, m->key.origin, m->key.id);
 
 	if (m->key.origin == e->tracer.self || m->query.hops_left == 0 ||
@@ -260,7 +315,10 @@ query_receive(struct dst *e, node_id from, const struct tracing_message *m)
 		q = first_copy(e, m);
 	if (q == NULL || q->key.destination != m->key.destination)
 		return;
-	if (q->request.copies++ == 0 || travelled < q->query.travelled) {
+	if (m->query.flags & QUERY_SURVEY)
+		survey_copy_heard(q, from, m);
+	/* A survey's parent has been told that it is, and waits for the reply. */
+	if (q->request.copies++ == 0 || (travelled < q->query.travelled && q->relayed == 0)) {
 		bool undecided = q->request.copies == 1 || timer_running(&q->request.act_timer);
 
 		q->parent = from;
@@ -281,6 +339,10 @@ reply_receive(struct dst *e, node_id from, const struct tracing_message *m)
 
 	if (q == NULL || q->key.destination != m->key.destination)
 		return;
+	if (q->query.flags & QUERY_SURVEY) {
+		survey_reply_receive(q, from, m);
+		return;
+	}
 	request_acked(&q->request, from); /* any reply of a neighbor's shows that it has had ours */
 	if (m->relay != e->tracer.self) {
 		q->answered_nearby |= e->spread == SPREAD_NONE;

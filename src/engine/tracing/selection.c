@@ -3,7 +3,6 @@
 
 #include "engine/tracing/dst.h"
 
-#define DATA_RECENT SEC(2)
 #define UNSTABLE_LIFETIME SEC(2)
 #define JUST_HEARD SEC(1)
 #define SHORTCUT_PERIOD SEC(1)
@@ -185,6 +184,14 @@ select_next_hops(struct dst *e, struct destination *d)
 
 	if (count > 0)
 		d->promised = NODE_NONE;
+	if (is_kept_up(e, d) && d->installed && (d->rerouted || d->route != taken[0]) &&
+	    is_wanted(e, d))
+		refresh_offers(e);
+	/* Neighbors have heard that there is no route, or have lost theirs. */
+	if (is_kept_up(e, d) && count > 0 && (d->missed || (d->withdrawn && !d->installed)))
+		update_due(&e->tracer, zero_hop_wait(&e->tracer) / 4);
+	d->missed = false;
+	d->withdrawn = count == 0 && (d->installed || d->withdrawn);
 	if (count > 0 && spreads)
 		count = add_alternates(e, d, taken, transit);
 	tracer_install(&e->tracer, d, taken, count, transit ? SPREAD_ALL : SPREAD_OWN,

@@ -19,6 +19,7 @@ destination_get(struct tracer *t, node_id node)
 	d->node = node;
 	d->advertised_cost = COST_INFINITE;
 	d->used = d->used_here = d->used_in_transit = d->offered = LONG_AGO;
+	d->surveyed = d->advert_heard = d->sought = LONG_AGO;
 	d->stale_before = d->shortcuts_sought = d->improve.last = LONG_AGO;
 	return d;
 }

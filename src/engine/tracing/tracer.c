@@ -195,7 +195,8 @@ correct_view(struct tracer *t, struct destination *d, node_id upstream)
 	if (d->route == NULL) {
 		update_ask(t, upstream, repair_grace(t, d));
 	} else if (!recent_has(d->agreed, COUNT_OF(d->agreed), upstream) &&
-	           !update_confirmed_by(t, upstream, d->changed)) {
+	           !update_confirmed_by(t, upstream, d->changed) &&
+	           (t->rules->is_refreshed == NULL || !t->rules->is_refreshed(t, d))) {
 		t->counter[TRACING_VIEWS_CORRECTED]++;
 		update_ask(t, upstream, 0);
 	}
@@ -204,10 +205,14 @@ correct_view(struct tracer *t, struct destination *d, node_id upstream)
 struct destination *
 tracer_data(struct tracer *t, node_id destination, node_id from)
 {
-	struct destination *d = destination != t->self ? destination_get(t, destination) : NULL;
 	bool from_neighbor = from != NODE_NONE && from != t->self;
+	struct destination *d = destination_find(t, destination);
 	usec now = tracer_now(t);
 
+	/* A sweep of absent addresses must not fill the table. */
+	if (d == NULL && destination != t->self &&
+	    (from_neighbor || is_neighbor(t->router, destination)))
+		d = destination_get(t, destination);
 	if (d == NULL)
 		return NULL;
 

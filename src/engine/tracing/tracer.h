@@ -29,6 +29,8 @@ struct destination {
 
 	bool rerouted;    /* the path has changed since the route was last installed */
 	bool installed;   /* the core has a route */
+	bool withdrawn;   /* it had one, and has none now */
+	bool missed;      /* a neighbor has just lost its route */
 	uint64_t changed; /* this node's first message that can list the present path */
 	usec changed_at;
 	node_id agreed[4];        /* upstreams whose own trees show the present path */
@@ -41,6 +43,9 @@ struct destination {
 	/* On-demand engines only. */
 	usec stale_before; /* idle offers from before then are not believed */
 	usec shortcuts_sought;
+	usec surveyed,
+	    advert_heard;    /* when a reply to a survey named it, and its own advert came */
+	usec sought;         /* by another node's flood */
 	node_id upstream[8]; /* the last that data came from */
 	node_id promised;    /* the next hop in a relayed query's path, until there is a route */
 	struct improvement improve;
@@ -48,7 +53,6 @@ struct destination {
 	/* BEST only. */
 	struct offer *selected; /* while the tree is being built */
 	uint32_t computed_cost; /* of the route, when the tree was last built */
-	bool missed;            /* a neighbor has just lost its route */
 };
 
 struct tracer;
@@ -61,6 +65,8 @@ struct tracing_rules {
 	size_t offers_max; /* for one destination */
 	/* Optional. How long to keep quiet about a lost route, in case it is repaired nearby. */
 	usec (*repair_grace)(const struct tracer *t);
+	/* Optional. Whether an update with the route is due soon, asked for or not. */
+	bool (*is_refreshed)(const struct tracer *t, const struct destination *d);
 };
 
 enum tracing_counter {
@@ -80,6 +86,7 @@ struct tracer {
 	node_id self;
 	uint64_t counter[TRACING_COUNTERS];
 	usec link_lost_at;
+	usec update_sent;
 
 	/* table.c */
 	struct node_map destinations;

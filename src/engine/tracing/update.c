@@ -265,6 +265,7 @@ update_send(void *owner)
 	free(paths);
 	core_trace(t->router, "update", NODE_NONE, "update with %zu routes", count);
 	t->counter[TRACING_UPDATES_SENT]++;
+	t->update_sent = tracer_now(t);
 	bucket_take(&t->updates, update_rate(t), tracer_now(t));
 	if (more)
 		update_due(t, 0);
