@@ -191,16 +191,19 @@ advert_note_source(void *engine, node_id source)
 	struct dst *e = engine;
 	usec now = tracer_now(&e->tracer);
 	usec period = LESSER(core_route_lifetime(e->tracer.router), ADVERT_LIFETIME) * 3 / 4;
-	size_t needed = now - e->advertised < ADVERT_LIFETIME ? 2 : COUNT_OF(e->sources);
+	bool popular = now - e->advertised < ADVERT_LIFETIME;
 
 	if (!is_hybrid(e) || now - e->advertised < GREATER(period, SURVEY_PAUSE))
 		return;
+	if (!popular && now - e->surveyed < IN_USE)
+		return; /* these may only be the answers to a poll, whose survey has shown them the
+		           way */
 	if (now - e->sources_since >= IN_USE) {
 		memset(e->sources, 0, sizeof(e->sources));
 		e->sources_since = now;
 	}
 	recent_add(e->sources, COUNT_OF(e->sources), source);
-	if (e->sources[needed - 1] == NODE_NONE)
+	if (e->sources[popular ? 1 : COUNT_OF(e->sources) - 1] == NODE_NONE)
 		return;
 	e->sources_since = LONG_AGO;
 	if (count_popular(e) < POPULAR_MAX && flood_all(e, source, QUERY_ADVERT))
