@@ -399,6 +399,29 @@ the_first_release_gets_its_beacons_in_time(struct sim *sim)
 	}
 }
 
+/* One source's first packet is released just before another's goes the same way, and is lost. */
+static void
+a_release_does_not_hide_another_flow_from_salvage(struct sim *sim)
+{
+	if (sim_engine(sim)->proactive)
+		return;
+	sim_ring(sim, 6);
+	boot(sim);
+
+	struct sim_flow *first = sim_flow(sim, 0, 1, 0), *second = sim_flow(sim, 0, 1, 0);
+
+	sim_require(sim, ip_parse("192.0.2.1", &second->from));
+	sim_send(sim, first);
+	sim_require(sim, sim_await(sim, first, SEC(1)));
+	sim_run(sim, MSEC(3));
+	sim_cut(sim, 0, 1);
+	sim_send(sim, second);
+	sim_tune(sim, "core.max_udp_age=9");
+	for (unsigned n = 0; n < sim_size(sim); n++)
+		sim_reconfigure(sim, n);
+	sim_check(sim, sim_await(sim, second, SEC(8)), "the packet was lost");
+}
+
 /* Commands are salvaged at the relay and held at the source, while the robot is out of range. */
 static void
 no_old_datagram_arrives(struct sim *sim)
@@ -503,6 +526,7 @@ main(void)
 		SIM_CASE(a_beacon_rides_on_another_multicast, 2),
 		SIM_CASE(data_that_comes_back_spares_beacons, 3),
 		SIM_CASE(the_first_release_gets_its_beacons_in_time, 2),
+		SIM_CASE(a_release_does_not_hide_another_flow_from_salvage, 2),
 		SIM_CASE(no_old_datagram_arrives, 8),
 		SIM_CASE(a_route_moves_to_the_other_interface, 2),
 		SIM_CASE(the_kernel_is_told_of_a_smaller_mtu, 1),

@@ -9,7 +9,7 @@ destination_init(struct destination *d, struct router *r, const struct resolver 
 	d->resolver = resolver;
 	d->node = node;
 	d->changed = r->now;
-	d->used = d->used_here = d->from_upstream = d->last_sample = d->last_release = LONG_AGO;
+	d->used = d->used_here = d->from_upstream = d->last_sample = LONG_AGO;
 }
 
 size_t

@@ -95,10 +95,11 @@ void packet_reject(struct router *r, const struct data_packet *packet);
 /* usage.c */
 /* This node itself has use for the destination. */
 void usage_note_own(struct destination *d);
+void usage_note_release(const struct destination *d, const struct data_packet *packet);
 /* Sends a salvaged packet on, or queues it until there is a route. */
 void data_resend(struct router *r, const struct data_packet *packet);
-/* Forgets the flows that were last sampled up to then. True if others are left. */
-bool flows_expire(struct router *r, usec sampled);
+/* Forgets the flows that were last seen up to then. True if others are left. */
+bool flows_expire(struct router *r, usec seen);
 
 /* salvage.c: the packet has just left for the destination. */
 void salvage_keep(const struct destination *d, const struct data_packet *packet);

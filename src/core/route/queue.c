@@ -112,7 +112,7 @@ release(struct destination *d, const struct data_packet *packet)
 	count(r, COUNTER_DATA_RELEASED);
 	/* A new route is the likeliest to be wrong, and a burst is sampled only once. */
 	salvage_keep(d, packet);
-	d->last_release = r->now;
+	usage_note_release(d, packet);
 }
 
 void

@@ -53,7 +53,7 @@ struct destination {
 	usec used;
 	usec used_here;     /* by this node's own packets */
 	usec from_upstream; /* data came from a neighbor */
-	usec last_sample, last_release;
+	usec last_sample;
 };
 
 enum locality {

@@ -8,12 +8,11 @@
 
 #define UPSTREAM_MEMORY SEC(2)
 #define FIRST_GAP MSEC(250)
-#define RELEASE_ECHO MSEC(10) /* a sample so soon is of a packet that was copied when released */
 
 /* The data from one node to another. All sources outside the mesh count as one. */
 struct flow_rate {
 	node_id key;
-	usec last_sample;
+	usec last_sample, last_release;
 	usec gap; /* between samples, smoothed */
 };
 
@@ -157,22 +156,39 @@ flow_key(node_id source, node_id destination)
 	return key != NODE_NONE ? key : ~key;
 }
 
-/* The estimate falls faster than it rises, so that a fast flow's link is soon watched closely. */
-static usec
-measure_gap(struct router *r, node_id key)
+/* Finds or adds the packet's flow. NULL if there is no room, which is counted. */
+static struct flow_rate *
+flow_get(const struct destination *d, const struct data_packet *packet)
 {
+	struct router *r = d->router;
+	node_id key = flow_key(node_of_address(r, &packet->ip.source), d->node);
 	struct flow_rate *flow = node_map_get(&routes_of(r)->flows, key);
 
+	if (flow != NULL)
+		return flow;
+	flow = node_map_create(&routes_of(r)->flows, key, sizeof(*flow));
 	if (flow == NULL) {
-		flow = node_map_create(&routes_of(r)->flows, key, sizeof(*flow));
-		if (flow == NULL) {
-			core_refused(r);
-			return FIRST_GAP;
-		}
-		*flow = (struct flow_rate){ .key = key, .last_sample = LONG_AGO };
-		sweep_later(r);
+		core_refused(r);
+		return NULL;
 	}
+	*flow = (struct flow_rate){ .key = key, .last_sample = LONG_AGO, .last_release = LONG_AGO };
+	sweep_later(r);
+	return flow;
+}
 
+void
+usage_note_release(const struct destination *d, const struct data_packet *packet)
+{
+	struct flow_rate *flow = flow_get(d, packet);
+
+	if (flow != NULL)
+		flow->last_release = d->router->now;
+}
+
+/* The estimate falls faster than it rises, so that a fast flow's link is soon watched closely. */
+static usec
+measure_gap(const struct router *r, struct flow_rate *flow)
+{
 	usec gap = r->now - flow->last_sample;
 
 	if (gap >= FLOW_TIMEOUT)
@@ -184,13 +200,13 @@ measure_gap(struct router *r, node_id key)
 }
 
 bool
-flows_expire(struct router *r, usec sampled)
+flows_expire(struct router *r, usec seen)
 {
 	struct node_map *flows = &routes_of(r)->flows;
 	struct flow_rate *flow;
 
 	NODE_MAP_FOREACH (flows, flow) {
-		if (flow->last_sample <= sampled) {
+		if (GREATER(flow->last_sample, flow->last_release) <= seen) {
 			node_map_remove(flows, flow->key);
 			free(flow);
 		}
@@ -212,13 +228,16 @@ data_sent(struct router *r, struct data_packet *packet)
 	packet->own = is_own(r, d, &packet->ip.source);
 	d->last_sample = r->now;
 
-	usec gap = measure_gap(r, flow_key(node_of_address(r, &packet->ip.source), d->node));
+	struct flow_rate *flow = flow_get(d, packet);
+	usec gap = flow != NULL ? measure_gap(r, flow) : FIRST_GAP;
+	/* A released packet has been copied already, with its true age. */
+	bool copied = flow != NULL && r->now - flow->last_release < SAMPLE_PERIOD;
 
 	for (size_t i = 0, count = packet_links(d, packet, links); i < count; i++)
 		link_data_sent(links[i], gap, count == 1);
 	/* A fast flow is not salvaged: the samples are a small part of it, and its repair is quick.
 	 */
-	if (gap > FAST_GAP && r->now - d->last_release > RELEASE_ECHO)
+	if (gap > FAST_GAP && !copied)
 		salvage_keep(d, packet);
 	if (packet->own)
 		usage_note_own(d);
