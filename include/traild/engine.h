@@ -139,7 +139,10 @@ struct link_info {
 struct link_info core_link(const struct router *r, node_id neighbor);
 uint32_t core_link_cost(const struct router *r, node_id neighbor);
 usec core_link_heard(const struct router *r, node_id neighbor);
-/* Probes the link now. Then link_alive or link_down follows. */
+/*
+ * Probes the link now. Then link_alive or link_down follows. But unless the engine is loop_free, a
+ * link stays up at COST_LINK_MAX while only the neighbor's kernel answers.
+ */
 void core_link_check(struct router *r, node_id neighbor);
 /*
  * Has the link proved both ways this often even without data, until the period is set to zero or

@@ -51,7 +51,11 @@ void
 router_echo_reply(struct router *r, unsigned slot, const struct ip_addr *from, uint32_t token,
                   usec now)
 {
-	(void)r, (void)slot, (void)from, (void)token, (void)now; /* no service sends echoes */
+	if (iface_at(r, slot) == NULL)
+		return;
+	event_begin(r, now);
+	liveness_echo_reply(iface_at(r, slot), from, token);
+	event_end(r);
 }
 
 void

@@ -171,6 +171,7 @@ put_neighbor(void *arg, const struct neighbor_view *n)
 	reply_text(reply, "mac", mac_text(&n->peer.mac).s);
 	put_identity(reply, n->identity);
 	reply_text(reply, "state", n->state);
+	reply_bool(reply, "stalled", n->stalled);
 	reply_bool(reply, "in_use", n->in_use);
 	reply_text(reply, "sensing", n->sensing);
 	reply_text(reply, "driver_feedback", n->driver);

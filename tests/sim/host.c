@@ -99,6 +99,17 @@ host_send(void *ctx, const struct datagram *datagram)
 }
 
 static void
+host_echo(void *ctx, const struct link_peer *peer, uint32_t token)
+{
+	struct node *node = hook_enter(ctx);
+
+	if (require(node, port_is_up(node, peer->iface) && is_static_neighbor(node, peer),
+	            "it sent an echo to a peer that is no static neighbor"))
+		medium_echo(node, peer, token);
+	hook_return(node);
+}
+
+static void
 trace_route(struct node *node, const struct kernel_route *route)
 {
 	static const char *const spreads[] = { "", " (own traffic spreads)", " (spreads)" };
@@ -273,6 +284,7 @@ host_of(struct node *node)
 		.release = host_release,
 		.send_error = host_send_error,
 		.address_set = host_address_set,
+		.echo = host_echo,
 		.station = host_station,
 		.event = wants_events ? host_event : NULL,
 	};

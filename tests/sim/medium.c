@@ -1,6 +1,13 @@
 /* Who hears whom, and how frames get across. */
 #include "world.h"
 
+#define ECHO_SIZE 52 /* IPv6, ICMPv6 and the token */
+
+struct echo {
+	struct link_peer sender; /* as the receiver sees it */
+	uint32_t token;
+};
+
 struct sim_medium *
 sim_medium(struct sim *sim)
 {
@@ -255,6 +262,14 @@ arrive(struct sim *sim, struct node *node, void *payload)
 	const struct sim_frame *frame = &stored->frame;
 	enum sim_verdict verdict = SIM_PASS;
 
+	if (node->stalled != NULL) {
+		struct stored_frame *later =
+		    schedule(sim, node->resumes, arrive, node, stored_size(frame));
+
+		memcpy(later, stored, offsetof(struct stored_frame, bytes));
+		store_frame(later, frame);
+		return;
+	}
 	driver_heard(node, frame->iface, &stored->sender, stored->signal_dbm);
 	if (sim->hooks.filter != NULL)
 		verdict = sim->hooks.filter(sim->hooks.arg, frame);
@@ -373,4 +388,50 @@ medium_send(struct node *node, const struct datagram *datagram)
 		TRACE(sim, node, "  lost: %s", sim_fate_name(fate));
 	else if (ip_equal(&far_end(edge)->link_local, &to->link_local))
 		launch(node, edge, frame);
+}
+
+static void
+launch_echo(struct node *node, const struct link_peer *peer, uint32_t token, event_handler *handler)
+{
+	const struct iface_config *own = &node->port[peer->iface].iface.config;
+	const struct edge *edge;
+	struct echo *echo;
+
+	medium_count(node, ECHO_SIZE);
+	if (medium_unicast(node, peer, ECHO_SIZE, &edge) != SIM_IN_FLIGHT ||
+	    !ip_equal(&far_end(edge)->link_local, &peer->link_local))
+		return;
+	echo =
+	    schedule(node->sim, medium_arrival(node->sim, edge), handler, edge->to, sizeof(*echo));
+	*echo = (struct echo){ { edge->link.to_iface, own->link_local, own->mac }, token };
+}
+
+static void
+echo_reply_arrives(struct sim *sim, struct node *node, void *payload)
+{
+	const struct echo *echo = payload;
+
+	if (node->router == NULL || !port_is_up(node, echo->sender.iface))
+		return;
+	TRACE(sim, node, "gets an echo reply");
+	router_echo_reply(router_enter(node), echo->sender.iface, &echo->sender.link_local,
+	                  echo->token, sim->now);
+	router_return(node);
+}
+
+static void
+echo_request_arrives(struct sim *sim, struct node *node, void *payload)
+{
+	const struct echo *echo = payload;
+
+	(void)sim;
+	if (port_is_up(node, echo->sender.iface))
+		launch_echo(node, &echo->sender, echo->token, echo_reply_arrives);
+}
+
+void
+medium_echo(struct node *node, const struct link_peer *peer, uint32_t token)
+{
+	TRACE(node->sim, node, "> %d: echo", (int)sim_peer_node(node->sim, node->index, peer));
+	launch_echo(node, peer, token, echo_request_arrives);
 }

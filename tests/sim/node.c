@@ -96,9 +96,18 @@ forget_kernel_state(struct node *node)
 	host_sweep(node);
 }
 
+static void
+end_stall(struct node *node)
+{
+	if (node->stalled != NULL)
+		node->router = node->stalled;
+	node->stalled = NULL;
+}
+
 void
 node_free(struct node *node)
 {
+	end_stall(node);
 	if (node->router != NULL)
 		router_free(node->router);
 	forget_kernel_state(node);
@@ -180,7 +189,7 @@ sim_start(struct sim *sim, unsigned index)
 	struct node *node = node_at(sim, index);
 	struct router_host host = host_of(node);
 
-	if (node->router != NULL)
+	if (node->router != NULL || node->stalled != NULL)
 		return true;
 	TRACE(sim, node, "starts");
 	if (sim_engine(sim)->boot_silence != 0)
@@ -213,6 +222,7 @@ sim_stop(struct sim *sim, unsigned index, enum sim_stop how)
 	struct node *node = node_at(sim, index);
 
 	TRACE(sim, node, "%s", verbs[how]);
+	end_stall(node);
 	if (node->router != NULL) {
 		struct router *router = router_enter(node);
 
@@ -229,6 +239,39 @@ sim_stop(struct sim *sim, unsigned index, enum sim_stop how)
 		node->stations.count = 0;
 		node->powered = false;
 	}
+}
+
+static void
+resume(struct sim *sim, struct node *node, void *payload)
+{
+	(void)payload;
+	if (node->stalled == NULL || node->resumes != sim->now)
+		return;
+	TRACE(sim, node, "resumes");
+	end_stall(node);
+	router_tick(router_enter(node), sim->now);
+	router_return(node);
+}
+
+void
+sim_stall(struct sim *sim, unsigned index, usec span)
+{
+	struct node *node = node_at(sim, index);
+
+	if (node->router == NULL)
+		return;
+	TRACE(sim, node, "stalls");
+	node->stalled = node->router;
+	node->router = NULL;
+	node->resumes = sim->now + span;
+	schedule(sim, node->resumes, resume, node, 0);
+}
+
+void
+sim_flush_routes(struct sim *sim, unsigned index)
+{
+	table_inherit(node_at(sim, index));
+	table_sweep(node_at(sim, index));
 }
 
 void

@@ -117,6 +117,10 @@ void sim_use_driver(struct sim *sim, enum sim_driver driver);
 bool sim_start(struct sim *sim, unsigned node);
 void sim_start_all(struct sim *sim);
 void sim_stop(struct sim *sim, unsigned index, enum sim_stop how);
+/* The daemon stops for a while, and its kernel forwards on. Control packets wait for it. */
+void sim_stall(struct sim *sim, unsigned index, usec span);
+/* Behind the daemon's back. */
+void sim_flush_routes(struct sim *sim, unsigned index);
 void sim_reboot(struct sim *sim, unsigned node, enum sim_stop how);
 /* Has the router, if it runs, greet all in range, so that links which work come up. */
 void sim_greet(struct sim *sim, unsigned index);

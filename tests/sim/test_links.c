@@ -4,6 +4,7 @@
 
 #include "each_engine.h"
 #include "internals.h"
+#include "traild/engine.h"
 
 /* Past any boot silence and the greetings; a proactive engine has its routes by then. */
 static void
@@ -422,6 +423,97 @@ a_release_does_not_hide_another_flow_from_salvage(struct sim *sim)
 	sim_check(sim, sim_await(sim, second, SEC(8)), "the packet was lost");
 }
 
+static void
+a_stalled_daemon_keeps_its_traffic(struct sim *sim)
+{
+	unsigned node = 1 + sim_below(sim, 3);
+
+	sim_chain(sim, 4);
+	sim_use_driver(sim, (enum sim_driver)sim_below(sim, 4));
+	boot(sim);
+
+	struct sim_flow *flow = running_flow(sim, 0, 3, sim_chance(sim, 0.5) ? 100 : 4);
+	usec start = sim_now(sim);
+
+	sim_stall(sim, node, SEC(5));
+	sim_run(sim, SEC(2));
+	/* An honest driver goes on proving the link, until somebody doubts it. */
+	core_link_check(sim_router(sim, node - 1), sim_address(sim, node));
+	sim_run(sim, SEC(2));
+
+	struct neighbor_view view = neighbor(sim, node - 1, node);
+
+	if (sim_engine(sim)->loop_free) {
+		sim_check(sim, strcmp(view.state, "down") == 0, "the link is %s", view.state);
+		return;
+	}
+	sim_check(sim, view.stalled && view.cost == COST_LINK_MAX, "the link is not stalled");
+	sim_run(sim, MSEC(1100));
+	view = neighbor(sim, node - 1, node);
+	sim_check(sim, !view.stalled && view.cost == COST_UNIT, "the link has not recovered");
+	sim_check(sim, view.rtt < MSEC(10), "the stall counts as the link's delay");
+	sim_run(sim, SEC(5));
+	sim_check(sim, sim_longest_gap(flow, start, sim_now(sim)) <= flow->period + MSEC(50),
+	          "an outage of %" PRId64 " us", sim_longest_gap(flow, start, sim_now(sim)));
+}
+
+static void
+a_crashed_relay_forwards_until_its_link_breaks(struct sim *sim)
+{
+	if (sim_engine(sim)->loop_free)
+		return;
+	sim_chain(sim, 5);
+	boot(sim);
+
+	struct sim_flow *flow = running_flow(sim, 0, 4, 50);
+	usec start = sim_now(sim);
+
+	sim_stop(sim, 2, SIM_KILL);
+	sim_run(sim, SEC(10));
+	*sim_node_stats(sim, 2) = (struct sim_stats){ 0 };
+	sim_run(sim, SEC(110));
+	sim_check(sim, sim_longest_gap(flow, start, sim_now(sim)) <= MSEC(100),
+	          "an outage of %" PRId64 " us", sim_longest_gap(flow, start, sim_now(sim)));
+	/* Each of its two neighbors may test it four times a second. */
+	sim_check(sim, sim_node_stats(sim, 2)->frames <= 2 * 4 * 110 + 2, "it is tested too often");
+	sim_cut(sim, 1, 2);
+	sim_run(sim, MSEC(400));
+	sim_check(sim, strcmp(neighbor(sim, 1, 2).state, "down") == 0, "the link is still up");
+}
+
+static void
+a_route_leaves_a_kernel_that_only_answers(struct sim *sim)
+{
+	sim_ring(sim, 7);
+	boot(sim);
+
+	struct sim_flow *flow = running_flow(sim, 0, 3, 50);
+	unsigned relay = flow->path[1 + sim_below(sim, 2)];
+	usec start = sim_now(sim);
+	usec limit = strcmp(sim_engine(sim)->name, "dst") == 0 ? SEC(3) : SEC(1);
+
+	sim_stop(sim, relay, SIM_KILL);
+	sim_flush_routes(sim, relay);
+	sim_run(sim, SEC(40));
+	sim_check(sim, sim_longest_gap(flow, start, sim_now(sim)) <= limit,
+	          "an outage of %" PRId64 " us", sim_longest_gap(flow, start, sim_now(sim)));
+}
+
+static void
+an_echo_with_another_token_keeps_no_link(struct sim *sim)
+{
+	sim_chain(sim, 2);
+	boot(sim);
+	running_flow(sim, 0, 1, 100);
+	sim_cut(sim, 0, 1);
+	for (uint32_t token = 0; token < 50; token++) {
+		router_echo_reply(sim_router(sim, 0), 0, &sim_iface(sim, 1, 0)->config.link_local,
+		                  token, sim_now(sim));
+		sim_run(sim, MSEC(5));
+	}
+	sim_check(sim, strcmp(neighbor(sim, 0, 1).state, "down") == 0, "the link is still up");
+}
+
 /* Commands are salvaged at the relay and held at the source, while the robot is out of range. */
 static void
 no_old_datagram_arrives(struct sim *sim)
@@ -527,6 +619,10 @@ main(void)
 		SIM_CASE(data_that_comes_back_spares_beacons, 3),
 		SIM_CASE(the_first_release_gets_its_beacons_in_time, 2),
 		SIM_CASE(a_release_does_not_hide_another_flow_from_salvage, 2),
+		SIM_CASE(a_stalled_daemon_keeps_its_traffic, 16),
+		SIM_CASE(a_crashed_relay_forwards_until_its_link_breaks, 2),
+		SIM_CASE(a_route_leaves_a_kernel_that_only_answers, 6),
+		SIM_CASE(an_echo_with_another_token_keeps_no_link, 1),
 		SIM_CASE(no_old_datagram_arrives, 8),
 		SIM_CASE(a_route_moves_to_the_other_interface, 2),
 		SIM_CASE(the_kernel_is_told_of_a_smaller_mtu, 1),

@@ -86,6 +86,8 @@ struct node {
 	unsigned index;
 	struct router_config config;
 	struct router *router;
+	struct router *stalled; /* the router, while it does not run */
+	usec resumes;
 	node_id address;
 	bool powered; /* its kernel forwards */
 	usec started;
@@ -211,6 +213,7 @@ enum sim_fate medium_unicast(struct node *node, const struct link_peer *peer, si
                              const struct edge **over);
 usec medium_arrival(struct sim *sim, const struct edge *edge);
 void medium_count(struct node *node, size_t len);
+void medium_echo(struct node *node, const struct link_peer *peer, uint32_t token);
 void medium_send(struct node *node, const struct datagram *datagram);
 
 /* driver.c */

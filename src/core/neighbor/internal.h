@@ -94,6 +94,8 @@ struct liveness {
 		LIVENESS_DOWN = 1, /* the link is not up */
 		LIVENESS_WATCHING, /* waiting for a proof, if data or the engine wants one */
 		LIVENESS_PROBING,
+		LIVENESS_STALLED,   /* the neighbor's kernel answers, but its daemon does not */
+		LIVENESS_RETESTING, /* a stalled link is being probed */
 		LIVENESS_STATES,
 	} state;
 	struct timer timer;
@@ -112,6 +114,9 @@ struct liveness {
 	unsigned probes;
 	bool tx_failed; /* the driver has reported a failure since the last proof */
 	struct bucket revivals;
+
+	uint32_t echo_token;    /* of this round of probes, or zero */
+	usec echoed, recovered; /* the last echo reply, and the end of the last stall */
 };
 
 /* This node as the downstream: what the neighbor has asked of it. */
@@ -258,13 +263,15 @@ enum liveness_event {
 	ON_TIMER,      /* no proof has come in time, or the next probe is due */
 	ON_CHECK,      /* the engine or a service doubts the link */
 	ON_TX_FAILURE, /* the driver could not deliver a frame */
-	ON_HEARD,      /* a packet has come over a broken link, which may work again */
+	ON_HEARD,      /* a packet has come, so a broken or stalled link may work again */
+	ON_ECHO,       /* the neighbor's kernel has answered */
+	ON_STALL,      /* and its daemon has answered none of the probes */
 	LIVENESS_EVENTS,
 };
 
 void liveness_init(struct link *link);
 void liveness_event(struct link *link, enum liveness_event event);
-/* The neighbor has shown that it is in range, which can put off the next proof. */
+/* Sets the timer to when the next proof is overdue. Signs that it is in range put that off. */
 void liveness_await_proof(struct link *link);
 /* A node's routes move from one link to another. */
 void liveness_hand_over(struct link *from, struct link *to);

@@ -258,7 +258,9 @@ links_delete(struct router *r, const struct iface *iface, const char *why)
 void
 link_review_cost(struct link *link)
 {
-	unsigned cost = metric_cost(link->metric, link->iface->config.cost, link->cost);
+	unsigned cost = link_is_stalled(link)
+	                    ? COST_LINK_MAX
+	                    : metric_cost(link->metric, link->iface->config.cost, link->cost);
 
 	if (cost == link->cost)
 		return;

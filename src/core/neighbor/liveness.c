@@ -9,6 +9,10 @@
  *
  * A radio tries each frame many times, and sends nothing else meanwhile. Quick probes would hold
  * up the node's other links until those seemed dead too, so on a radio they are few and far apart.
+ *
+ * A daemon that has stalled or crashed leaves a kernel that still forwards, and that answers the
+ * echoes sent with the last probes. An echo is unsigned and proves nothing, so such a link only
+ * stays up as the last resort.
  */
 #include "core/neighbor/internal.h"
 
@@ -114,6 +118,36 @@ send_probe(struct link *link)
 	count(r, COUNTER_PROBES_SENT);
 }
 
+/* A kernel that forwards unattended could close a loop, which some engines promise never to do. */
+static bool
+may_stall(const struct link *link)
+{
+	const struct router *r = link->router;
+	const struct service *service;
+
+	SERVICE_FOREACH (r, service) {
+		const struct link_listener *listener = service->link_listener;
+
+		if (listener != NULL && listener->needs_daemon != NULL &&
+		    listener->needs_daemon(link))
+			return false;
+	}
+	return r->host.echo != NULL && !r->config.engine->info.loop_free;
+}
+
+static void
+send_echo(struct link *link)
+{
+	const struct router_host *host = &link->router->host;
+	struct liveness *l = link->liveness;
+
+	if (!may_stall(link))
+		return;
+	if (l->echo_token == 0)
+		l->echo_token = host->random(host->ctx) | 1;
+	host->echo(host->ctx, &link->peer, l->echo_token);
+}
+
 /* The neighbor goes by the same rule, in beacon_due(). */
 static usec
 beacon_expected(const struct link *link)
@@ -127,7 +161,6 @@ beacon_expected(const struct link *link)
 	    LESSER(link->beacons->last_data + interval, l->proved + two_way_interval(link)));
 }
 
-/* Sets the timer to when the next proof is overdue. */
 void
 liveness_await_proof(struct link *link)
 {
@@ -157,6 +190,15 @@ declare_broken(struct link *link, bool by_driver)
 	link_lower(link, by_driver ? "the driver could not deliver to it" : "it does not answer");
 }
 
+static void
+give_up(struct link *link, bool by_driver)
+{
+	if (link->liveness->echoed > link->liveness->probing_since && !link_is_stalled(link))
+		liveness_event(link, ON_STALL);
+	else
+		declare_broken(link, by_driver);
+}
+
 /* A neighbor whose data still arrives, or on a radio anything, is more likely busy than gone. */
 static bool
 deserves_grace(const struct link *link)
@@ -183,11 +225,15 @@ probe_with_tx_status(struct link *link)
 	    tx_status_failed_tries(link) >= metric_tries(link->metric, TX_FAILURES_MIN)) {
 		declare_broken(link, true);
 	} else if (now + TX_STATUS_POLL - l->probing_since >= LINK_VERDICT_MAX) {
-		declare_broken(link, false);
+		give_up(link, false);
 	} else {
 		if (l->probes == 0 || link->station->last.failed != failed_before ||
 		    probe_is_overdue(link)) {
 			send_probe(link);
+			/* The driver has delivered a probe, and yet no answer has come. */
+			if (link_is_stalled(link) ||
+			    (l->probes > 0 && link->station->last.failed == failed_before))
+				send_echo(link);
 			l->probes++;
 		}
 		timer_set(&l->timer, now + TX_STATUS_POLL);
@@ -207,6 +253,8 @@ probe_or_give_up(struct link *link)
 		probe_with_tx_status(link);
 	} else if (l->probes < needed) {
 		send_probe(link);
+		if (link_is_stalled(link) || l->probes >= needed / 2)
+			send_echo(link);
 		if (++l->probes >= needed)
 			gap = GREATER(LAST_PROBE_WAIT, timeout);
 		timer_set(&l->timer, now + gap);
@@ -215,7 +263,7 @@ probe_or_give_up(struct link *link)
 			send_probe(link);
 		timer_set(&l->timer, now + GRACE_PERIOD);
 	} else {
-		declare_broken(link, l->tx_failed);
+		give_up(link, l->tx_failed);
 	}
 }
 
@@ -224,6 +272,7 @@ start_probing(struct link *link)
 {
 	link->liveness->probing_since = link->router->now;
 	link->liveness->probes = 0;
+	link->liveness->echo_token = 0;
 	tx_status_probing(link);
 	probe_or_give_up(link);
 }
@@ -299,6 +348,52 @@ end_probing(struct link *link)
 		r->config.engine->link_alive(r->engine, link->node);
 }
 
+static void
+note_echo(struct link *link)
+{
+	link->liveness->echoed = link->router->now;
+}
+
+/* A stalled link is tested again only when it is wanted, and at the pace of rare beacons. */
+static void
+plan_retest(struct link *link)
+{
+	struct liveness *l = link->liveness;
+
+	timer_hasten(&l->timer, GREATER(l->echoed + two_way_interval(link), link->router->now));
+}
+
+static void
+stay_stalled(struct link *link)
+{
+	struct liveness *l = link->liveness;
+
+	note_echo(link);
+	timer_set(&l->timer, l->watch_period > 0 ? l->echoed + l->watch_period : NEVER);
+}
+
+static void
+begin_stall(struct link *link)
+{
+	core_event(link->router, EVENT_INFO, "link_stalled", link->node,
+	           "link to %s on %s is stalled: its kernel answers, but its daemon does not",
+	           node_text(link->node).s, link->iface->config.name);
+	stay_stalled(link);
+	link_review_cost(link);
+}
+
+static void
+end_stall(struct link *link)
+{
+	link->liveness->recovered = link->router->now;
+	core_event(link->router, EVENT_INFO, "link_resumed", link->node,
+	           "link to %s on %s is no longer stalled", node_text(link->node).s,
+	           link->iface->config.name);
+	link->cost = 0; /* no hysteresis */
+	link_review_cost(link);
+	end_probing(link);
+}
+
 /* The packet shows only one direction, so a probe must show the other. */
 static void
 probe_broken_link(struct link *link)
@@ -357,7 +452,22 @@ static const struct transition {
 	[LIVENESS_PROBING][ON_PROOF] = { LIVENESS_WATCHING, end_probing },
 	[LIVENESS_PROBING][ON_TIMER] = { LIVENESS_PROBING, probe_or_give_up },
 	[LIVENESS_PROBING][ON_TX_FAILURE] = { LIVENESS_PROBING, note_tx_failure },
+	[LIVENESS_PROBING][ON_ECHO] = { LIVENESS_PROBING, note_echo },
+	[LIVENESS_PROBING][ON_STALL] = { LIVENESS_STALLED, begin_stall },
 	[LIVENESS_PROBING][ON_LINK_DOWN] = { LIVENESS_DOWN, stop_watching },
+
+	[LIVENESS_STALLED][ON_DATA] = { LIVENESS_STALLED, plan_retest },
+	[LIVENESS_STALLED][ON_PROOF] = { LIVENESS_WATCHING, end_stall },
+	[LIVENESS_STALLED][ON_TIMER] = { LIVENESS_RETESTING, start_probing },
+	[LIVENESS_STALLED][ON_CHECK] = { LIVENESS_STALLED, plan_retest },
+	[LIVENESS_STALLED][ON_HEARD] = { LIVENESS_RETESTING, start_probing },
+	[LIVENESS_STALLED][ON_TX_FAILURE] = { LIVENESS_RETESTING, probe_after_tx_failure },
+	[LIVENESS_STALLED][ON_LINK_DOWN] = { LIVENESS_DOWN, stop_watching },
+
+	[LIVENESS_RETESTING][ON_PROOF] = { LIVENESS_WATCHING, end_stall },
+	[LIVENESS_RETESTING][ON_ECHO] = { LIVENESS_STALLED, stay_stalled },
+	[LIVENESS_RETESTING][ON_TIMER] = { LIVENESS_RETESTING, probe_or_give_up },
+	[LIVENESS_RETESTING][ON_LINK_DOWN] = { LIVENESS_DOWN, stop_watching },
 };
 
 void
@@ -385,6 +495,7 @@ liveness_init(struct link *link)
 	timer_init(&l->timer, &link->router->timers, on_timer, link);
 	l->state = LIVENESS_DOWN;
 	l->proved = l->others_confirmed = l->last_probe = l->last_data = l->gap_seen = LONG_AGO;
+	l->echoed = l->recovered = LONG_AGO;
 	l->unproved_since = NEVER;
 }
 
@@ -433,8 +544,11 @@ answer_receive(struct link *link, struct reader body)
 
 	if (rtt > 2 * LINK_VERDICT_MAX || now - l->last_probe > 2 * LINK_VERDICT_MAX)
 		return;
-	round_trip_add(&link->metric->rtt, rtt);
-	round_trip_add(&link->iface->rtt, rtt);
+	/* A probe that has waited for a stalled daemon tells nothing of the link's delay. */
+	if (!link_is_stalled(link) && now - rtt >= l->recovered) {
+		round_trip_add(&link->metric->rtt, rtt);
+		round_trip_add(&link->iface->rtt, rtt);
+	}
 	metric_reported(link->metric, answer.reception);
 	if (l->state == LIVENESS_PROBING && l->probes > 0) {
 		/* Only the probes before the answered one are lost; later ones are on their way. */
@@ -447,6 +561,15 @@ answer_receive(struct link *link, struct reader body)
 		l->probes = 0; /* the probes that broke the link were late, and not lost */
 	}
 	liveness_event(link, ON_PROOF);
+}
+
+void
+liveness_echo_reply(struct iface *iface, const struct ip_addr *from, uint32_t token)
+{
+	struct link *link = link_find(iface, from);
+
+	if (link != NULL && token != 0 && token == link->liveness->echo_token)
+		liveness_event(link, ON_ECHO);
 }
 
 void

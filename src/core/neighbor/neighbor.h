@@ -68,6 +68,8 @@ struct link_listener {
 	void (*heard)(struct link *link);
 	/* A neighbor has said goodbye, and its links are gone. */
 	void (*left)(struct router *r);
+	/* Whether the link had better go down than be kept for the neighbor's kernel alone. */
+	bool (*needs_daemon)(const struct link *link);
 };
 
 /* On which links a TLV is acted on. The first two can bring a link up for the others. */
@@ -130,10 +132,12 @@ void link_data_sent(struct link *link, usec flow_gap, bool certain);
 void link_data_arrived(struct link *link);
 /* Whether this node has lately sent data over it. */
 bool link_in_use(const struct link *link);
-/* Probes the link, if it is up. It is then either proved, or goes down. */
+/* Probes the link, if it is up. It is then proved, or found stalled, or goes down. */
 void link_check(struct link *link);
 /* Sends a link that is down one probe. It comes up if that is answered. */
 void link_probe_broken(struct link *link);
+/* The neighbor's kernel answers, but its daemon does not. The link is up, at the highest cost. */
+bool link_is_stalled(const struct link *link);
 usec link_proved_at(const struct link *link);
 /* How long the answer to a unicast may take. */
 usec link_timeout(const struct link *link);
@@ -152,6 +156,7 @@ void output_broadcast(struct router *r, unsigned type, const struct writer *body
 void output_flush(struct router *r);
 
 void packet_receive(struct iface *iface, struct packet_ends ends, const uint8_t *bytes, size_t len);
+void liveness_echo_reply(struct iface *iface, const struct ip_addr *from, uint32_t token);
 /* Says hello on every interface as after a start. */
 void hellos_restart(struct router *r);
 /* Has all in range answer, also those that this node can't route with. */

@@ -89,6 +89,8 @@ receive_on_link(struct link *link, const struct packet_header *header, bool mult
 		liveness_event(link, ON_HEARD);
 		return;
 	}
+	if (link_is_stalled(link))
+		liveness_event(link, ON_HEARD);
 	if (!was_two_way)
 		deliver_early_packets(link);
 	if (!proved) /* an older packet that has not come by now could only be a replay */

@@ -103,7 +103,7 @@ on_timer(void *owner)
 
 	if (rise(before.failed, now->failed) > 0) {
 		liveness_event(link, ON_TX_FAILURE);
-	} else if (sent > 0 && link->liveness->state != LIVENESS_PROBING) {
+	} else if (sent > 0 && link->liveness->state == LIVENESS_WATCHING) {
 		metric_tried(link->metric, sent + retries, retries);
 		liveness_event(link, ON_PROOF);
 		link_review_cost(link);

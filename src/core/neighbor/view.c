@@ -65,6 +65,13 @@ link_in_use(const struct link *link)
 	return link->router->now - link->liveness->last_data < FLOW_TIMEOUT;
 }
 
+bool
+link_is_stalled(const struct link *link)
+{
+	return link->liveness->state == LIVENESS_STALLED ||
+	       link->liveness->state == LIVENESS_RETESTING;
+}
+
 usec
 link_proved_at(const struct link *link)
 {
@@ -157,6 +164,8 @@ state_name(const struct link *link)
 
 	if (link->state != LINK_UP)
 		return link->state == LINK_NEW ? "new" : "down";
+	if (link_is_stalled(link))
+		return "suspect";
 	/* The first probe is often only a request for beacons. */
 	return l->state == LIVENESS_PROBING && l->probes > 1 ? "suspect" : "up";
 }
@@ -177,6 +186,7 @@ router_neighbors(const struct router *r, usec now,
 			.iface = link->iface->config.name,
 			.peer = link->peer,
 			.state = state_name(link),
+			.stalled = link_is_stalled(link),
 			.sensing = tx_status_trusted(link) ? "driver" : "probes",
 			.driver = feedback_name(link->iface),
 			.in_use = now - link->liveness->last_data < FLOW_TIMEOUT,

@@ -74,7 +74,26 @@ static const struct tlv_provider tlv_provider = {
 	.piggyback = sync_piggyback,
 };
 
-static const struct link_listener link_listener = { .up = sync_link_up };
+/* A gateway without its daemon can't withdraw a prefix, so another had better take over. */
+static bool
+is_one_of_several_gateways(const struct link *link)
+{
+	const struct prefix_table *table = &prefixes_of(link->router)->table;
+
+	for (size_t i = 0; i < table->count; i++) {
+		const struct prefix *p = table->item[i];
+
+		for (size_t k = 0; p->originator_count > 1 && k < p->originator_count; k++)
+			if (p->originators[k] == link->node)
+				return true;
+	}
+	return false;
+}
+
+static const struct link_listener link_listener = {
+	.up = sync_link_up,
+	.needs_daemon = is_one_of_several_gateways,
+};
 
 const struct service prefix_service = {
 	.size = sizeof(struct prefixes),
