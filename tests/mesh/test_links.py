@@ -120,3 +120,22 @@ def test_relay_holds_packets_during_a_repair(new_mesh):
     flow.wait(5)
     assert flow.lost(first, first + 3) == []
     assert flow.hops == 3
+
+
+@pytest.mark.parametrize("n", [1, 2], ids=["relay", "destination"])
+def test_kernel_answers_for_a_stalled_daemon(new_mesh, n):
+    def stalled() -> bool:
+        neighbors = mesh[n - 1].traild.show("neighbors")
+        return any(neighbor["stalled"] for neighbor in neighbors)
+
+    mesh = new_mesh(chain(3))
+    mesh.start()
+    flow = running_flow(mesh, 0, 2, rate=100)
+    mesh[n].traild.process.send_signal(signal.SIGSTOP)
+    try:
+        wait_for(stalled, "the link to stall")
+        assert delivery_of_next(flow, 300) == 1
+    finally:
+        mesh[n].traild.process.send_signal(signal.SIGCONT)
+    wait_for(lambda: not stalled(), "the link to recover")
+    assert mesh[n - 1].traild.counter("link_breaks") == 0
