@@ -86,6 +86,7 @@ def test_host_name_of_any_bytes_stays_text(new_mesh):
     shown = '\\x1b[2J"];\\x0a\\N&lt;\\xffé'
     mesh.start()
     daemon = mesh[0].traild
+    wait_for(lambda: daemon.show("status")["neighbors"] == 1, "the link")
     assert shown in [node["host_name"] for node in daemon.show("nodes")]
     for what in "nodes", "topology":
         assert shown in daemon.trailctl("show", what).stdout

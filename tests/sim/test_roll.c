@@ -131,6 +131,36 @@ a_roll_call_draws_the_mesh(struct sim *sim)
 	sim_check(sim, list->nodes == 1, "old answers are still shown");
 }
 
+/* Node 0 calls while the last node is still down, which then starts in time to answer. */
+static void
+call_before_the_last_starts(struct sim *sim, unsigned size)
+{
+	sim_chain(sim, size);
+
+	struct node_list *list = start(sim);
+
+	sim_stop(sim, size - 1, SIM_CLEAN);
+	sim_run(sim, SEC(1));
+	router_call_roll(sim_router(sim, 0), sim_now(sim));
+	sim_run(sim, MSEC(200));
+	sim_start(sim, size - 1);
+	call(list, 0, size); /* joins the call that is running */
+	expect_edges(list, size - 1);
+	expect_silence(sim);
+}
+
+static void
+the_caller_calls_a_new_neighbor(struct sim *sim)
+{
+	call_before_the_last_starts(sim, 2);
+}
+
+static void
+a_relay_calls_a_new_neighbor(struct sim *sim)
+{
+	call_before_the_last_starts(sim, 3);
+}
+
 static void
 own_links_are_shown_without_a_call(struct sim *sim)
 {
@@ -242,6 +272,8 @@ main(void)
 {
 	static const struct sim_case cases[] = {
 		SIM_CASE(a_roll_call_draws_the_mesh, 3),
+		SIM_CASE_FOR("dst", the_caller_calls_a_new_neighbor, 5),
+		SIM_CASE_FOR("dst", a_relay_calls_a_new_neighbor, 5),
 		SIM_CASE(own_links_are_shown_without_a_call, 1),
 		SIM_CASE(a_roll_call_bears_loss, 10),
 		SIM_CASE(a_roll_call_leaves_a_one_way_link, 3),

@@ -116,6 +116,7 @@ void claims_clear(struct router *r);
 
 /* roll.c: starts this node's own, for dad_answers() or node_list_add(). False if it could not. */
 bool roll_start(struct router *r, uint32_t id, bool dad);
+void roll_link_up(struct link *link, bool first);
 /* Probes the neighbors that have left a batch of DAD's roll call unconfirmed. */
 void roll_check_parents(struct router *r);
 /* True if this node had answered, and had no answer left to pass on. */

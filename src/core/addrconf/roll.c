@@ -348,6 +348,21 @@ roll_start(struct router *r, uint32_t id, bool dad)
 	return true;
 }
 
+/* A new neighbor may have missed the call. DAD needs no such help: it compares ids on each link. */
+void
+roll_link_up(struct link *link, bool first)
+{
+	struct router *r = link->router;
+
+	(void)first;
+	for (unsigned slot = 0; slot < ROLLS_MAX; slot++) {
+		struct roll *roll = addrconf_of(r)->roll[slot];
+
+		if (roll != NULL && !timer_running(&roll->call_timer))
+			timer_set(&roll->call_timer, r->now + roll_jitter(r));
+	}
+}
+
 void
 roll_check_parents(struct router *r)
 {

@@ -37,6 +37,7 @@ static const struct tlv_provider tlv_provider = {
 };
 
 static const struct link_listener link_listener = {
+	.up = roll_link_up,
 	.heard = dad_link_heard,
 	.left = dad_review_conflicts,
 };
