@@ -289,6 +289,38 @@ a_link_survives_a_flap_after_the_counters_are_renewed(struct sim *sim)
 	sim_check(sim, sim_counter(sim, 1, "replayed") == 0, "fresh packets passed for replays");
 }
 
+static enum sim_verdict
+hold_multicasts_of_0(void *arg, const struct sim_frame *frame)
+{
+	(void)arg;
+	return frame->from == 0 && frame->broadcast ? SIM_HOLD : SIM_PASS;
+}
+
+static bool
+node_1_has_its_neighbor(struct sim *sim, void *arg)
+{
+	(void)arg;
+	return strcmp(neighbor(sim, 1, 0).state, "up") == 0;
+}
+
+/* An idle node's last multicast may be of any age, although its counter is the latest. */
+static void
+a_multicast_from_before_the_handshake_is_refused(struct sim *sim)
+{
+	sim_chain(sim, 2);
+	boot(sim);
+	sim_hooks(sim)->filter = hold_multicasts_of_0;
+	sim_greet(sim, 0);
+	sim_run(sim, MSEC(10));
+	sim_hooks(sim)->filter = NULL;
+	sim_run(sim, SEC(600));
+	sim_reboot(sim, 1, SIM_POWER_OFF);
+	sim_require(sim, sim_run_until(sim, SEC(5), node_1_has_its_neighbor, NULL));
+	sim_require(sim, sim_counter(sim, 1, "replayed") == 0);
+	sim_deliver_held(sim, 0);
+	sim_check(sim, sim_counter(sim, 1, "replayed") == 1, "the old multicast was taken");
+}
+
 int
 main(void)
 {
@@ -304,6 +336,7 @@ main(void)
 		SIM_CASE(a_route_moves_to_the_other_interface, 2),
 		SIM_CASE(the_kernel_is_told_of_a_smaller_mtu, 1),
 		SIM_CASE(a_link_survives_a_flap_after_the_counters_are_renewed, 2),
+		SIM_CASE_FOR("dst", a_multicast_from_before_the_handshake_is_refused, 3),
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases));

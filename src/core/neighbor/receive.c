@@ -91,7 +91,8 @@ receive_on_link(struct link *link, const struct packet_header *header, bool mult
 	}
 	if (!was_two_way)
 		deliver_early_packets(link);
-	if (!proved) /* an older packet that has not come by now could only be a replay */
+	/* A packet from before the response may be overtaken or replayed; nothing shows which. */
+	if (!proved)
 		link->inbox->multicasts.seen = link->inbox->unicasts.seen = UINT64_MAX;
 	if (contents.needs_link)
 		tlvs_dispatch(link, tlvs, upper_scopes(link), contents.all_known);
