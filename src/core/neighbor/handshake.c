@@ -26,8 +26,8 @@
 #define CHALLENGE_BURST 4
 #define CROWD_MEMORY SEC(3)
 #define NONCE_LIFETIME SEC(2)
-#define RECENT_PACKETS                                                                             \
-	8 /* the packet that caused a challenge is among so many before the response */
+/* The packet that caused a challenge is among so many before the response. */
+#define RECENT_PACKETS 8
 #define HOLDER_SILENCE SEC(5)
 
 static const struct rate challenge_rate = { SEC(2), 12 };

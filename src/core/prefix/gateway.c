@@ -19,8 +19,7 @@
 #define STABLE_TIME SEC(1)    /* a route that lasts so long gets the whole REPAIR_WAIT again */
 #define OTHERS_WAIT MSEC(100) /* after the first originator has been found */
 #define HINT_WAIT MSEC(20)    /* data may overtake the hint that says where it is to go */
-#define COMMIT_TIME MSEC(500) /* of relayed data, after which connections may depend on a gateway  \
-	                       */
+#define COMMIT_TIME MSEC(500) /* of relayed data; then connections may depend on the gateway */
 #define LOST_MEMORY SEC(3)
 #define DISCOVERY_STEP MSEC(100)
 #define SOUGHT_STEP 8 /* originators at first, and so many more after each WIDENING */
@@ -86,7 +85,7 @@ candidates_of(const struct prefix *p)
 	return candidates;
 }
 
-/* If a nearer one may exist, there is none: the first packet then has them all searched for. */
+/* While a nearer originator may exist, no gateway is chosen: the first packet starts a search. */
 static void
 follow_nearest(struct prefix *p)
 {
@@ -249,8 +248,7 @@ give_up(struct prefix *p)
 	stop_discovery(p);
 	queue_reject(p->d.router, &p->d.queue);
 	p->d.node = NODE_NONE;
-	/* Those that were sought in vain go to the back, so that the next discovery tries others.
-	 */
+	/* Those that were sought in vain go to the back, so the next discovery tries others. */
 	if (p->originator_count > SOUGHT_MAX) {
 		size_t rest = p->originator_count - SOUGHT_MAX;
 

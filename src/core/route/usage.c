@@ -161,8 +161,7 @@ data_sent(struct router *r, struct data_packet *packet)
 	measure_gap(d);
 	for (size_t i = 0, count = packet_links(d, packet, links); i < count; i++)
 		link_data_sent(links[i], d->sample_gap, count == 1);
-	/* A fast flow is not salvaged: the samples are a small part of it, and its repair is quick.
-	 */
+	/* A fast flow is not salvaged: samples are a small part of it, and its repair is quick. */
 	if (d->sample_gap > FAST_GAP && r->now - d->last_release > RELEASE_ECHO)
 		salvage_keep(d, packet);
 	if (packet->own)
