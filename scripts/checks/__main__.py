@@ -10,13 +10,14 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
-from . import build, lint, suites
+from . import build, layers, lint, suites
 from .common import ROOT, Broken, Builds, Outcome, Result, Results, verdict
 
 PARTS: dict[str, tuple[Callable[[Builds, str], Results], str]] = {
     "lint": (lint.lint, "clang-format, flake8, mypy, shellcheck and mandoc"),
     "tidy": (lint.tidy, "clang-tidy"),
     "build": (build.build, "no warnings, a router without I/O or globals, make install"),
+    "layers": (layers.layers, "which folder of src includes which, and circles of calls"),
     "dist": (build.dist, "make distcheck"),
     "unit": (suites.unit, "the cmocka programs, under ASan and UBSan"),
     "fuzz": (suites.fuzz, "each libFuzzer target, for a few seconds"),
