@@ -245,6 +245,9 @@ local core = {}
 
 do -- First contact and link sensing
 	local nonce = field("bytes", 8, "nonce", "Nonce")
+	local last_multicast = number(4, "response.counter", "Last multicast")
+	local recent_multicasts = number(1, "response.recent_multicasts", "Recent multicasts")
+	local recent_unicasts = number(1, "response.recent_unicasts", "Recent unicasts")
 	local stamp = number(2, "stamp", "Stamp")
 	local reception = number(1, "reception", "Reception, in 255ths")
 	local heard = node("heard", "Neighbor")
@@ -262,7 +265,12 @@ do -- First contact and link sensing
 		number(2, "hello.mtu", "MTU"), number(1, "hello.prefix_length", "Prefix length"),
 		hex(4, "hello.seal", "Seal"), flags("hello.", 1, "aside", "Stands aside")) }
 	core[2] = { "CHALLENGE", plain(node("challenge.target", "Target"), nonce) }
-	core[3] = { "RESPONSE", plain(nonce, number(4, "response.counter", "Last multicast")) }
+	core[3] = { "RESPONSE", function(c)
+		c:fields(nonce, last_multicast)
+		if c:left() >= 2 then
+			c:fields(recent_multicasts, recent_unicasts)
+		end
+	end }
 	core[4] = { "GOODBYE", plain() }
 	core[5] = { "PROBE",
 		plain(stamp, number(2, "probe.interval", "Beacon interval, in ms"), reception) }

@@ -49,6 +49,9 @@ response_read(struct reader in, struct response *response)
 {
 	read_bytes(&in, response->nonce, NONCE_SIZE);
 	response->multicast_counter = read_u32(&in);
+	response->tells_recent = in.left >= 2;
+	response->recent_multicasts = response->tells_recent ? read_u8(&in) : 0;
+	response->recent_unicasts = response->tells_recent ? read_u8(&in) : 0;
 	return !in.failed;
 }
 
@@ -57,6 +60,10 @@ response_write(struct writer *out, const struct response *response)
 {
 	write_bytes(out, response->nonce, NONCE_SIZE);
 	write_u32(out, response->multicast_counter);
+	if (response->tells_recent) {
+		write_u8(out, response->recent_multicasts);
+		write_u8(out, response->recent_unicasts);
+	}
 }
 
 bool

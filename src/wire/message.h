@@ -53,6 +53,10 @@ struct challenge {
 struct response {
 	uint8_t nonce[NONCE_SIZE];
 	uint32_t multicast_counter; /* of the sender's last multicast */
+	/* How many of the sender's last packets left within a second. The first release omits it.
+	 */
+	bool tells_recent;
+	uint8_t recent_multicasts, recent_unicasts;
 };
 
 struct probe {

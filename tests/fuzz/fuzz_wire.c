@@ -32,8 +32,10 @@ recode_body(struct reader body, unsigned type)
 	}
 	if (type == TLV_CHALLENGE && challenge_read(body, &challenge))
 		challenge_write(&out, &challenge);
-	if (type == TLV_RESPONSE && response_read(body, &response))
+	if (type == TLV_RESPONSE && response_read(body, &response)) {
 		response_write(&out, &response);
+		require(response.tells_recent || body.left - out.len < 2);
+	}
 	if (type == TLV_PROBE && probe_read(body, &probe))
 		probe_write(&out, &probe);
 	if (type == TLV_ANSWER && answer_read(body, &answer))

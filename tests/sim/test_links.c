@@ -4,6 +4,7 @@
 
 #include "each_engine.h"
 #include "internals.h"
+#include "wire/roll.h"
 
 /* Past any boot silence and the greetings; a proactive engine has its routes by then. */
 static void
@@ -321,6 +322,98 @@ a_multicast_from_before_the_handshake_is_refused(struct sim *sim)
 	sim_check(sim, sim_counter(sim, 1, "replayed") == 1, "the old multicast was taken");
 }
 
+static void
+forbid_roll_calls(void *sim, const struct sim_frame *frame)
+{
+	struct sim_tlv tlv = { 0 };
+	struct roll_call call;
+
+	while (sim_next_tlv(frame, &tlv))
+		if (tlv.type == TLV_ROLL_CALL &&
+		    roll_call_read(reader_of(tlv.value, tlv.len), &call))
+			sim_check(sim, call.dad, "node %u passed the old call on", frame->from);
+}
+
+static void
+an_old_packet_that_comes_during_the_handshake_is_refused(struct sim *sim)
+{
+	sim_chain(sim, 2);
+	boot(sim);
+	sim_hooks(sim)->filter = hold_multicasts_of_0;
+	router_call_roll(sim_router(sim, 0), sim_now(sim));
+	sim_run(sim, MSEC(10));
+	sim_require(sim, sim_has_tlv(sim_held(sim, 0), TLV_ROLL_CALL));
+	sim_hooks(sim)->filter = NULL;
+	sim_run(sim, SEC(600));
+	sim_reboot(sim, 1, SIM_POWER_OFF);
+	sim_deliver_held(sim, 0);
+	sim_hooks(sim)->sent = forbid_roll_calls;
+	sim_hooks(sim)->arg = sim;
+	sim_run(sim, SEC(2));
+	sim_require(sim, node_1_has_its_neighbor(sim, NULL));
+}
+
+static enum sim_verdict
+hold_all_of_0(void *arg, const struct sim_frame *frame)
+{
+	(void)arg;
+	return frame->from == 0 ? SIM_HOLD : SIM_PASS;
+}
+
+/* Hands over an unsigned frame with its RESPONSE cut to so many bytes. */
+static void
+inject_response(struct sim *sim, struct sim_frame frame, uint8_t len)
+{
+	uint8_t *bytes = memcpy(sim_alloc(sim, frame.len), frame.bytes, frame.len);
+	struct sim_tlv tlv = { 0 };
+
+	while (tlv.type != TLV_RESPONSE)
+		sim_require(sim, sim_next_tlv(&frame, &tlv));
+
+	size_t at = (size_t)(tlv.value - frame.bytes), kept = LESSER(len, tlv.len);
+
+	bytes[at - 1] = (uint8_t)kept;
+	memcpy(bytes + at + kept, tlv.value + tlv.len, frame.len - at - tlv.len);
+	frame.len -= tlv.len - kept;
+	frame.bytes = bytes;
+	sim_inject(sim, &frame);
+}
+
+/* Node 0's response overtakes its multicast, which comes twice. Returns how often it is refused. */
+static uint64_t
+overtake_a_multicast(struct sim *sim, uint8_t response_len)
+{
+	sim_chain(sim, 2);
+	boot(sim);
+	sim_hooks(sim)->filter = hold_all_of_0;
+	sim_reboot(sim, 1, SIM_POWER_OFF);
+	sim_greet(sim, 0);
+	sim_greet(sim, 0);
+	sim_run(sim, MSEC(2));
+	while (sim_held(sim, 2) != NULL)
+		sim_drop_held(sim, 2);
+	sim_deliver_held(sim, 0); /* the first greeting starts the handshake */
+	sim_run(sim, MSEC(20));
+	sim_require(sim, sim_held(sim, 1) != NULL && sim_held(sim, 0)->broadcast);
+	inject_response(sim, *sim_held(sim, 1), response_len);
+	sim_require(sim, node_1_has_its_neighbor(sim, NULL));
+	sim_inject(sim, sim_held(sim, 0));
+	sim_inject(sim, sim_held(sim, 0));
+	return sim_counter(sim, 1, "replayed");
+}
+
+static void
+a_multicast_that_the_response_overtakes_is_taken_once(struct sim *sim)
+{
+	sim_require(sim, overtake_a_multicast(sim, UINT8_MAX) == 1);
+}
+
+static void
+an_overtaken_multicast_of_the_first_release_is_refused(struct sim *sim)
+{
+	sim_require(sim, overtake_a_multicast(sim, NONCE_SIZE + sizeof(uint32_t)) == 2);
+}
+
 int
 main(void)
 {
@@ -337,6 +430,9 @@ main(void)
 		SIM_CASE(the_kernel_is_told_of_a_smaller_mtu, 1),
 		SIM_CASE(a_link_survives_a_flap_after_the_counters_are_renewed, 2),
 		SIM_CASE_FOR("dst", a_multicast_from_before_the_handshake_is_refused, 3),
+		SIM_CASE_FOR("dst", an_old_packet_that_comes_during_the_handshake_is_refused, 3),
+		SIM_CASE_FOR("dst", a_multicast_that_the_response_overtakes_is_taken_once, 3),
+		SIM_CASE_FOR("dst", an_overtaken_multicast_of_the_first_release_is_refused, 3),
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases));

@@ -146,12 +146,13 @@ link_messages_are_as_specified(void **state)
 	    &(struct hello){
 	        { 1, 2, 3, 4, 5, 6, 7, 8 }, { { 2, 0, 0, 0, 0, 9 } }, 1500, 16, 0x0a0b0c0d, true });
 	challenge_write(&out, &(struct challenge){ NODE(0, 2), { 8, 7, 6, 5, 4, 3, 2, 1 } });
-	response_write(&out, &(struct response){ { 8, 7, 6, 5, 4, 3, 2, 1 }, 0x01020304 });
+	response_write(&out,
+	               &(struct response){ { 8, 7, 6, 5, 4, 3, 2, 1 }, 0x01020304, true, 5, 6 });
 	answer_write(&out, &(struct answer){ 0x1234, 200 });
 	beacon_write(&out, &(struct beacon_entry){ NODE(1, 2), 128 });
 	assert_written(&out, READER(1, 2, 3, 4, 5, 6, 7, 8, 2, 0, 0, 0, 0, 9, 5, 220, 16, 10, 11,
 	                            12, 13, 1, 10, 77, 0, 2, 8, 7, 6, 5, 4, 3, 2, 1, 8, 7, 6, 5, 4,
-	                            3, 2, 1, 1, 2, 3, 4, 0x12, 0x34, 200, 10, 77, 1, 2, 128));
+	                            3, 2, 1, 1, 2, 3, 4, 5, 6, 0x12, 0x34, 200, 10, 77, 1, 2, 128));
 }
 
 static void

@@ -26,8 +26,6 @@
 #define CHALLENGE_BURST 4
 #define CROWD_MEMORY SEC(3)
 #define NONCE_LIFETIME SEC(2)
-/* The packet that caused a challenge is among so many before the response. */
-#define RECENT_PACKETS 8
 #define HOLDER_SILENCE SEC(5)
 
 static const struct rate challenge_rate = { SEC(2), 12 };
@@ -245,12 +243,28 @@ is_being_answered(const struct link *link, const struct challenge *challenge)
 	       memcmp(h->their_nonce, challenge->nonce, NONCE_SIZE) == 0;
 }
 
+static uint8_t
+count_recent(const struct recent_packets *packets, usec now)
+{
+	uint8_t recent = 0;
+
+	for (size_t i = 0; i < RECENT_PACKETS; i++)
+		if (now < packets->until[i])
+			recent++;
+	return recent;
+}
+
 static bool
 respond(struct link *link, struct reader body)
 {
 	struct router *r = link->router;
 	struct challenge challenge;
-	struct response response = { .multicast_counter = link->iface->multicast_counter };
+	struct response response = {
+		.multicast_counter = link->iface->multicast_counter,
+		.tells_recent = true,
+		.recent_multicasts = count_recent(&link->iface->recent_multicasts, r->now),
+		.recent_unicasts = count_recent(&link->iface->recent_unicasts, r->now),
+	};
 	struct writer out = STACK_WRITER(16);
 
 	if (!challenge_read(body, &challenge) || !link->installed ||
@@ -315,6 +329,20 @@ end_earlier_run(struct link *link, const struct packet_header *header, const str
 }
 
 static void
+open_windows(struct inbox *inbox, uint32_t unicast_counter, const struct response *response)
+{
+	unsigned multicasts = RECENT_PACKETS, unicasts = RECENT_PACKETS;
+
+	if (response->tells_recent) {
+		multicasts = LESSER(multicasts, response->recent_multicasts);
+		unicasts = LESSER(unicasts, response->recent_unicasts + 1U); /* and the response */
+	}
+	inbox->multicasts = replay_open(response->multicast_counter, multicasts);
+	inbox->unicasts = replay_open(unicast_counter, unicasts);
+	inbox->opened_by_age = response->tells_recent;
+}
+
+static void
 establish(struct link *link, const struct packet_header *header, const struct hello *hello,
           const struct response *response)
 {
@@ -327,8 +355,7 @@ establish(struct link *link, const struct packet_header *header, const struct he
 	link->mtu = hello->mtu;
 	link->heard = link->router->now;
 	memcpy(link->identity, hello->identity, IDENTITY_SIZE);
-	link->inbox->multicasts = replay_open(response->multicast_counter, RECENT_PACKETS);
-	link->inbox->unicasts = replay_open(header->counter, RECENT_PACKETS);
+	open_windows(link->inbox, header->counter, response);
 	*link->beacons = (struct beacon_request){ 0 };
 	link_install(link, &hello->mac);
 	/* The response may be to any try. Timing it from the first errs on the safe side. */

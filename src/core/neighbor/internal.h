@@ -7,6 +7,14 @@
 #include "core/neighbor/replay.h"
 #include "traild/retry.h"
 
+/* The packet that caused a challenge is among so many before the response. */
+#define RECENT_PACKETS 8
+
+/* When each of the last packets stops being recent, by its counter. */
+struct recent_packets {
+	usec until[RECENT_PACKETS];
+};
+
 struct iface {
 	struct router *router;
 	unsigned slot;
@@ -15,6 +23,7 @@ struct iface {
 
 	/* output.c */
 	uint32_t multicast_counter, unicast_counter;
+	struct recent_packets recent_multicasts, recent_unicasts;
 	usec last_multicast;
 
 	/* hello.c */
@@ -84,6 +93,7 @@ struct handshake {
 
 struct inbox {
 	struct replay_window multicasts, unicasts;
+	bool opened_by_age; /* the windows began with only the packets that were recent */
 	struct early_packet *early;
 	struct reassembly *reassembly;
 };

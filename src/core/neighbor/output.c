@@ -4,6 +4,7 @@
 #include "core/neighbor/internal.h"
 
 #define URGENT_MAX 256 /* bytes of TLVs that may jump the queue */
+#define RECENT_TIME SEC(1)
 #define BOOT_PACKETS_MAX ((uint32_t)1 << 31)
 
 struct outgoing {
@@ -145,7 +146,10 @@ transmit(struct router *r, struct outgoing *packet)
 		.len = packet_seal(packet->bytes, packet->tlvs.len, &header, ends, &r->config.keys),
 		.urgent = packet->urgent && packet->tlvs.len <= URGENT_MAX,
 	};
+	struct recent_packets *recent =
+	    peer != NULL ? &iface->recent_unicasts : &iface->recent_multicasts;
 
+	recent->until[header.counter % RECENT_PACKETS] = r->now + RECENT_TIME;
 	if (peer == NULL)
 		iface->last_multicast = r->now;
 	neighbors_of(r)->packets_sent++;

@@ -91,8 +91,8 @@ receive_on_link(struct link *link, const struct packet_header *header, bool mult
 	}
 	if (!was_two_way)
 		deliver_early_packets(link);
-	/* A packet from before the response may be overtaken or replayed; nothing shows which. */
-	if (!proved)
+	/* Without its age, a packet that the response overtook looks just like a replay. */
+	if (!proved && !link->inbox->opened_by_age)
 		link->inbox->multicasts.seen = link->inbox->unicasts.seen = UINT64_MAX;
 	if (contents.needs_link)
 		tlvs_dispatch(link, tlvs, upper_scopes(link), contents.all_known);
