@@ -239,6 +239,17 @@ several_callers_are_served(struct sim *sim)
 }
 
 static void
+a_roll_call_waits_for_the_boot_silence(struct sim *sim)
+{
+	sim_chain(sim, 4);
+
+	struct node_list *list = start(sim);
+
+	sim_reboot(sim, 0, SIM_POWER_OFF);
+	call(list, 0, 4);
+}
+
+static void
 a_roll_call_stays_cheap_in_a_crowd(struct sim *sim)
 {
 	sim_clique(sim, 40);
@@ -279,6 +290,7 @@ main(void)
 		SIM_CASE(a_roll_call_leaves_a_one_way_link, 3),
 		SIM_CASE(a_roll_call_finds_duplicates, 20),
 		SIM_CASE(several_callers_are_served, 2),
+		SIM_CASE(a_roll_call_waits_for_the_boot_silence, 3),
 		SIM_CASE(a_roll_call_stays_cheap_in_a_crowd, 1),
 		SIM_CASE_FOR("dst", a_roll_call_reaches_a_large_mesh, 1),
 	};

@@ -122,6 +122,15 @@ node_list_outdated(struct router *r)
 		node_list_clear(r);
 }
 
+/* In its boot silence the node neither calls nor hears, so the quiet counts from the end of it. */
+static void
+await_answers(struct router *r)
+{
+	struct node_list *list = &addrconf_of(r)->nodes;
+
+	timer_set(&list->timer, LESSER(silence_end(r) + QUIET, list->began + ROLL_LIFETIME));
+}
+
 bool
 node_list_refresh(struct router *r)
 {
@@ -135,7 +144,7 @@ node_list_refresh(struct router *r)
 	node_list_clear(r);
 	list->calling = true;
 	list->began = r->now;
-	timer_set(&list->timer, r->now + QUIET);
+	await_answers(r);
 	return true;
 }
 
@@ -175,8 +184,7 @@ node_list_add(struct router *r, uint32_t id, struct reader entries)
 		return;
 	for (const uint8_t *at = entries.at; roll_entry_next(&entries, &entry); at = entries.at)
 		if (core_is_node(r, entry.node) && keep(r, &entry, at, (size_t)(entries.at - at)))
-			timer_set(&list->timer,
-			          LESSER(r->now + QUIET, list->began + ROLL_LIFETIME));
+			await_answers(r);
 }
 
 static void
