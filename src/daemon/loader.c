@@ -1,6 +1,7 @@
 #include <fcntl.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
@@ -49,9 +50,16 @@ on_finished(evutil_socket_t fd, short what, void *arg)
 		       "the configuration and the keys were not read within %d s; check the file "
 		       "systems that hold them",
 		       LOAD_SECONDS_MAX);
-	else if (loader->shared == NULL || loader->shared->status == EXIT_FAILURE)
+	else if (loader->child < 0)
 		refuse(&result.problem,
 		       "no memory or process is left to read the settings with; try again");
+	else if (WIFSIGNALED(loader->wait_status))
+		refuse(&result.problem,
+		       "the process that reads the settings died of signal %d (%s)",
+		       WTERMSIG(loader->wait_status), strsignal(WTERMSIG(loader->wait_status)));
+	else if (WEXITSTATUS(loader->wait_status) != 0)
+		refuse(&result.problem, "the process that reads the settings exited with status %d",
+		       WEXITSTATUS(loader->wait_status));
 	else
 		result = *loader->shared;
 	event_del(loader->deadline);
@@ -64,11 +72,13 @@ static void
 on_child_ended(evutil_socket_t number, short what, void *arg)
 {
 	struct loader *loader = arg;
+	int status;
 
 	(void)number, (void)what;
-	for (pid_t child; (child = waitpid(-1, NULL, WNOHANG)) > 0;) {
+	for (pid_t child; (child = waitpid(-1, &status, WNOHANG)) > 0;) {
 		if (child == loader->child) {
 			loader->child = 0;
+			loader->wait_status = status;
 			event_active(loader->deadline, EV_TIMEOUT, 0);
 		}
 	}
@@ -92,7 +102,7 @@ loader_start(struct loader *loader)
 	loader->child = -1;
 	if (shared != MAP_FAILED) {
 		loader->shared = shared;
-		shared->status = EXIT_FAILURE; /* stays so if the child crashes */
+		shared->status = EXIT_FAILURE; /* until the child has a result */
 		if (timer_start(loader->deadline, SEC(LOAD_SECONDS_MAX)))
 			loader->child = fork();
 	}

@@ -22,7 +22,8 @@ struct loader {
 	void (*done)(void *owner, struct load_result *result); /* it may start the next load */
 	void *owner;
 
-	pid_t child;
+	pid_t child; /* zero once it has ended, and negative if it could not start */
+	int wait_status;
 	struct load_result *shared; /* with the child */
 	struct event *child_ended, *deadline;
 };

@@ -3,6 +3,7 @@
 #include <event2/event.h>
 #include <fcntl.h>
 #include <poll.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -313,6 +314,22 @@ a_reload_gives_up_on_a_file_that_never_ends(void **state)
 }
 
 static void
+a_reader_that_dies_is_reported(void **state)
+{
+	int fd, gate;
+
+	(void)state;
+	mkfifo("key.gate", 0600);
+	fd = connect_and_send("reload\n");
+	gate = hold_at("key.gate");
+	assert_true(d.loader.child > 0);
+	kill(d.loader.child, SIGKILL);
+	assert_contains(read_to_end(fd), "died of signal 9");
+	close(gate);
+	assert_int_equal(d.host->reconfigured, 0);
+}
+
+static void
 a_pipe_in_place_of_a_file_is_refused(void **state)
 {
 	(void)state;
@@ -560,6 +577,7 @@ main(void)
 		daemon_test(a_reload_switches_wholly_or_not_at_all),
 		daemon_test(the_loop_runs_while_a_file_is_slow),
 		daemon_test(a_reload_gives_up_on_a_file_that_never_ends),
+		daemon_test(a_reader_that_dies_is_reported),
 		daemon_test(a_pipe_in_place_of_a_file_is_refused),
 		daemon_test(a_reload_reads_an_inherited_file),
 		daemon_test(a_check_changes_nothing),
