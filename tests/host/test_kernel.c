@@ -525,6 +525,27 @@ a_foreign_route_with_an_encapsulation_is_seen(void **state)
 	assert_true(foreign_has_route(&foreign, &multipath));
 }
 
+static void
+fail_if_parsed(void *arg, void *parsed, struct nlmsghdr *message)
+{
+	(void)arg, (void)parsed, (void)message;
+	fail();
+}
+
+static void
+only_a_dump_skips_what_libnl_cannot_parse(void **state)
+{
+	struct rtmsg header = { .rtm_family = AF_INET };
+	struct nl_msg *msg = netlink_message(RTM_NEWROUTE, 0, &header, sizeof(header));
+
+	(void)state;
+	netlink_put(msg, RTA_OIF, "", 1); /* too short */
+	assert_int_equal(netlink_parse(nlmsg_hdr(msg), fail_if_parsed, NULL), -EBADMSG);
+	nlmsg_hdr(msg)->nlmsg_flags |= NLM_F_MULTI;
+	assert_int_equal(netlink_parse(nlmsg_hdr(msg), fail_if_parsed, NULL), 0);
+	nlmsg_free(msg);
+}
+
 static bool
 write_text(const char *path, const char *text)
 {
@@ -570,6 +591,7 @@ main(void)
 		IN_BOTH_FAMILIES(a_refusal_keeps_the_errno_and_the_text_of_the_kernel),
 		cmocka_unit_test_prestate_setup_teardown(
 		    a_foreign_route_with_an_encapsulation_is_seen, NULL, stop, (void *)&ipv4),
+		cmocka_unit_test(only_a_dump_skips_what_libnl_cannot_parse),
 	};
 
 	become_root();

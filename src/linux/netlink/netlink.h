@@ -50,7 +50,7 @@ bool attr_copy(const struct nlattr *attr, void *to, size_t len);
 typedef void parsed_visit(void *arg, void *parsed, struct nlmsghdr *message);
 
 int netlink_parse(struct nlmsghdr *message, parsed_visit *visit, void *arg);
-/* Like netlink_ask(), but parses each answer, and fails if one of them cannot be parsed. */
+/* Like netlink_ask(), but parses each answer, and in a dump skips those that libnl rejects. */
 int netlink_query(struct netlink *nl, struct nl_msg *msg, parsed_visit *visit, void *arg);
 /* All zero if addr is NULL or too short. */
 struct mac_addr mac_of(const struct nl_addr *addr);

@@ -59,8 +59,11 @@ parse(void *arg, struct nlmsghdr *message)
 		error = nl_msg_parse(msg, take_parsed, parser);
 		nlmsg_free(msg);
 	}
-	if (error < 0)
-		parser->error = error == -NLE_NOMEM ? -ENOMEM : -EBADMSG;
+	/* libnl can parse what traild has made, so a dump goes on past an object that it can't. */
+	if (error == -NLE_NOMEM)
+		parser->error = -ENOMEM;
+	else if (error < 0 && !(message->nlmsg_flags & NLM_F_MULTI))
+		parser->error = -EBADMSG;
 }
 
 int
