@@ -17,6 +17,8 @@ ROOT = Path(__file__).resolve().parents[2]
 COMPLAINTS = ["malformed", "unknown", "extra"]
 CORE = {"HELLO", "CHALLENGE", "RESPONSE", "GOODBYE", "PROBE", "ANSWER", "BEACON", "ROLL_CALL",
         "ROLL_BATCH", "ROLL_RECEIPT", "SEAL", "PREFIXES", "DIGEST"}
+# The dissector keeps the names with which these were released.
+RELEASED_AS = {"DAD_RESULT": "SEAL", "GATEWAY_HINT": "HEADING", "LINK_CHECK": "DOUBT"}
 TRACING = ["QUERY", "REPLY", "UPDATE"]
 # What each engine is sure to send, and the field that names the far end of a flow.
 ENGINES = {
@@ -167,7 +169,8 @@ def test_no_type_is_unknown_and_no_damage_breaks_it(tmp_path):
     damaged += [packet(engine, kind, chance.randbytes(size)).payload for size in (0, 9, 40)
                 for engine in range(1, 8) for kind in (*range(33), *range(64, 74))]
     rows = dissect(tmp_path, good + odd + [BLANK.with_payload(p) for p in damaged], ["message"])
-    assert [row["message"] for row in rows[:len(good)]] == [[name] for name in types]
+    assert [row["message"] for row in rows[:len(good)]] == [
+        [RELEASED_AS.get(name, name)] for name in types]
     assert [[c for c in COMPLAINTS if c in row] for row in rows[len(good):][:len(odd)]] == [
         ["unknown"], ["unknown"], ["unknown"], ["extra"], ["malformed"], ["malformed"]]
 
