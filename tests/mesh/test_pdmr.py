@@ -206,7 +206,7 @@ TAMPERING = [
     "tc filter del dev wlan0 parent 8724: prio 1",
     "tc class change dev wlan0 classid 8724:2 htb rate 1mbit",
     "ip rule del priority 32690",
-    "ip route flush table 87300",
+    "ip route del 10.77.0.0/16 table 87300",  # a flush may also remove the repair
 ]
 
 
