@@ -790,6 +790,27 @@ only_the_reply_to_an_echo_is_heard(void **state)
 	}
 }
 
+static void
+fail_if_parsed(void *arg, void *parsed, struct nlmsghdr *message)
+{
+	(void)arg, (void)parsed, (void)message;
+	fail();
+}
+
+static void
+only_a_dump_skips_what_libnl_cannot_parse(void **state)
+{
+	struct rtmsg header = { .rtm_family = AF_INET };
+	struct nl_msg *msg = netlink_message(RTM_NEWROUTE, 0, &header, sizeof(header));
+
+	(void)state;
+	netlink_put(msg, RTA_OIF, "", 1); /* too short */
+	assert_int_equal(netlink_parse(nlmsg_hdr(msg), fail_if_parsed, NULL), -EBADMSG);
+	nlmsg_hdr(msg)->nlmsg_flags |= NLM_F_MULTI;
+	assert_int_equal(netlink_parse(nlmsg_hdr(msg), fail_if_parsed, NULL), 0);
+	nlmsg_free(msg);
+}
+
 static bool
 write_text(const char *path, const char *text)
 {
@@ -840,6 +861,7 @@ main(void)
 		ONCE(only_the_reply_to_an_echo_is_heard),
 		ONCE(many_prefixes_come_and_go),
 		ONCE(a_crowd_of_sources_hides_no_destination),
+		cmocka_unit_test(only_a_dump_skips_what_libnl_cannot_parse),
 	};
 
 	become_root();

@@ -93,7 +93,8 @@ receive_on_link(struct link *link, const struct packet_header *header, bool mult
 		liveness_event(link, ON_HEARD);
 	if (!was_two_way)
 		deliver_early_packets(link);
-	if (!proved) /* an older packet that has not come by now could only be a replay */
+	/* Without its age, a packet that the response overtook looks just like a replay. */
+	if (!proved && !link->inbox->opened_by_age)
 		link->inbox->multicasts.seen = link->inbox->unicasts.seen = UINT64_MAX;
 	if (contents.needs_link)
 		tlvs_dispatch(link, tlvs, upper_scopes(link), contents.all_known);

@@ -235,8 +235,7 @@ data_sent(struct router *r, struct data_packet *packet)
 
 	for (size_t i = 0, count = packet_links(d, packet, links); i < count; i++)
 		link_data_sent(links[i], gap, count == 1);
-	/* A fast flow is not salvaged: the samples are a small part of it, and its repair is quick.
-	 */
+	/* A fast flow is not salvaged: samples are a small part of it, and its repair is quick. */
 	if (gap > FAST_GAP && !copied)
 		salvage_keep(d, packet);
 	if (packet->own)
