@@ -9,7 +9,8 @@ from .common import ROOT, Builds, Results, run, verdict
 
 COMMON = "wire/*.h core/common/common.h"
 NEIGHBOR = f"{COMMON} core/neighbor/neighbor.h"
-ROUTE = f"{NEIGHBOR} core/route/route.h"
+PRESENCE = f"{NEIGHBOR} core/presence/presence.h"
+ROUTE = f"{PRESENCE} core/route/route.h"
 
 # What each folder of src may include, besides its own headers and include/traild. A header that no
 # row names is private to its folder. A * stands for one name, and the first row that fits counts.
@@ -24,7 +25,8 @@ MAY_INCLUDE = {
     "core/common":   "wire/*.h",
     "core/neighbor": COMMON,
     "core/addrconf": NEIGHBOR,
-    "core/route":    NEIGHBOR,
+    "core/presence": NEIGHBOR,
+    "core/route":    PRESENCE,
     "core/prefix":   ROUTE,
     "core":          f"{ROUTE} core/prefix/prefix.h core/addrconf/addrconf.h",
 
