@@ -8,6 +8,12 @@ router_deadline(const struct router *r)
 	return timers_deadline(&r->timers);
 }
 
+usec
+router_samples_due(const struct router *r)
+{
+	return usage_samples_due(r);
+}
+
 void
 router_tick(struct router *r, usec now)
 {
@@ -59,12 +65,13 @@ router_echo_reply(struct router *r, unsigned slot, const struct ip_addr *from, u
 }
 
 void
-router_unrouted(struct router *r, const uint8_t *packet, size_t len, usec now)
+router_unrouted(struct router *r, const uint8_t *packet, size_t len, usec age, usec now)
 {
 	struct data_packet data;
 
 	if (!data_packet_read(&data, packet, len))
 		return;
+	data.age = age;
 	event_begin(r, now);
 	data_unrouted(r, &data);
 	event_end(r);
@@ -72,24 +79,26 @@ router_unrouted(struct router *r, const uint8_t *packet, size_t len, usec now)
 
 void
 router_data_in(struct router *r, unsigned slot, const struct mac_addr *from, const uint8_t *packet,
-               size_t len, usec now)
+               size_t len, usec age, usec now)
 {
 	struct data_packet data;
 
 	if (iface_at(r, slot) == NULL || !data_packet_read(&data, packet, len))
 		return;
+	data.age = age;
 	event_begin(r, now);
 	data_arrived(r, link_by_mac(iface_at(r, slot), from), &data);
 	event_end(r);
 }
 
 void
-router_data_out(struct router *r, const uint8_t *packet, size_t len, usec now)
+router_data_out(struct router *r, const uint8_t *packet, size_t len, usec age, usec now)
 {
 	struct data_packet data;
 
 	if (!data_packet_read(&data, packet, len))
 		return;
+	data.age = age;
 	event_begin(r, now);
 	data_sent(r, &data);
 	event_end(r);

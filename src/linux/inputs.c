@@ -1,7 +1,13 @@
-/* What the machine tells the router. */
+/*
+ * What the machine tells the router.
+ *
+ * Waking up costs far more than what the router does with a sample. So routine samples wait in a
+ * socket of their own, which is read first whenever the daemon wakes, and at the router's request.
+ */
 #include <errno.h>
 #include <event2/event.h>
 #include <sys/timerfd.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "linux/internal.h"
@@ -9,8 +15,8 @@
 
 /* No input is read for longer than this while others wait. */
 #define READS_PER_TURN 64
-/* So many turns empty a socket's full buffer. */
-#define TURNS_PER_DRAIN 32
+#define READS_PER_DRAIN 2048 /* which empty a full socket */
+#define ROUTINE_BATCH 64     /* a fraction of what the smallest buffer holds */
 #define STALL_MIN (POLL_PERIOD + MSEC(200))
 
 /* The poll timer keeps the daemon from sleeping for long, so a longer pause was a stall. */
@@ -19,7 +25,8 @@ input_time(struct host *host)
 {
 	usec now = host_now();
 
-	host->stalled |= now - host->awake_at > STALL_MIN && host->awake_at != 0;
+	if (now - host->awake_at > STALL_MIN && host->awake_at != 0)
+		host->stall += now - host->awake_at;
 	return host->awake_at = now;
 }
 
@@ -52,28 +59,75 @@ read_echoes(struct host *host, unsigned limit)
 	}
 }
 
-static void
-take_sample(void *arg, struct nlmsghdr *message)
+/* The wall clock may have been set, so its word counts only within what is possible. */
+static usec
+routine_age(struct host *host, const struct sample *sample, usec now)
 {
-	struct host *host = arg;
-	usec now = input_time(host);
+	struct timespec wall;
+
+	if (sample->wall_time != 0 && clock_gettime(CLOCK_REALTIME, &wall) == 0) {
+		usec age = SEC(wall.tv_sec) + wall.tv_nsec / 1000 - sample->wall_time;
+
+		host->routine.latest = CLAMP(now - age, host->routine.read_at, now);
+	} else if (sample->arriving) {
+		host->routine.latest = now;
+	}
+	return now - host->routine.latest;
+}
+
+static void
+take_sample(struct host *host, struct nlmsghdr *message, bool has_waited)
+{
+	usec now = input_time(host), age;
 	struct sample sample;
 	unsigned slot;
 
-	if (host->router == NULL || host->stalled || !sample_parse(message, &sample))
+	if (host->router == NULL || host->stall > 0 || !sample_parse(message, &sample))
 		return;
 	host->counter[HOST_SAMPLES]++;
+	age = has_waited ? routine_age(host, &sample, now) : 0;
 	if (!sample.arriving)
-		router_data_out(host->router, sample.packet, sample.len, now);
+		router_data_out(host->router, sample.packet, sample.len, age, now);
 	else if ((slot = ifaces_slot(host, sample.ifindex)) < IFACES_MAX)
-		router_data_in(host->router, slot, &sample.from, sample.packet, sample.len, now);
+		router_data_in(host->router, slot, &sample.from, sample.packet, sample.len, age,
+		               now);
+}
+
+static void
+take_urgent_sample(void *host, struct nlmsghdr *message)
+{
+	take_sample(host, message, false);
+}
+
+static void
+take_routine_sample(void *arg, struct nlmsghdr *message)
+{
+	struct host *host = arg;
+
+	host->routine.count++;
+	take_sample(host, message, host->routine.waiting);
 }
 
 static void
 read_samples(struct host *host, unsigned limit)
 {
-	if (netlink_read(&host->samples, limit, take_sample, host) != 0)
+	if (netlink_read(&host->samples, limit, take_urgent_sample, host) != 0)
 		host->counter[HOST_SAMPLE_OVERFLOWS]++;
+}
+
+static void
+read_routine_samples(struct host *host, unsigned limit)
+{
+	usec now = host_now(), gap;
+
+	host->routine.count = 0;
+	if (netlink_read(&host->routine_samples, limit, take_routine_sample, host) != 0)
+		host->counter[HOST_SAMPLE_OVERFLOWS]++;
+	/* The mean over about the last batch. */
+	gap = host->routine.gap * (ROUTINE_BATCH - LESSER(host->routine.count, ROUTINE_BATCH));
+	gap = (gap + now - host->routine.read_at) / GREATER(host->routine.count, ROUTINE_BATCH);
+	host->routine.gap = LESSER(gap, SAMPLE_WAIT_MAX / ROUTINE_BATCH + 1);
+	host->routine.read_at = host->routine.latest = now;
 }
 
 static void
@@ -86,10 +140,9 @@ read_tun(struct host *host, unsigned limit)
 	while (limit-- > 0 && (len = read(host->tun_fd, packet, sizeof(packet))) >= 0) {
 		usec now = input_time(host);
 
-		/* A command that is seconds old may do harm. TCP can tell for itself. */
 		if (host->router != NULL && ip_header_read(packet, (size_t)len, &ip) &&
-		    ip_routable(&ip.destination) && (!host->stalled || ip.protocol == IPPROTO_TCP))
-			router_unrouted(host->router, packet, (size_t)len, now);
+		    ip_routable(&ip.destination))
+			router_unrouted(host->router, packet, (size_t)len, host->stall, now);
 	}
 	/* The device has been deleted, and its descriptor would be ready for ever. */
 	if (len < 0 && errno == EBADFD) {
@@ -155,15 +208,15 @@ set_deadline(struct host *host, usec deadline)
 static void
 catch_up(struct host *host, usec now)
 {
-	const unsigned all = READS_PER_TURN * TURNS_PER_DRAIN;
-
-	read_samples(host, all);
-	read_control(host, all);
-	read_echoes(host, all);
-	if (host->stalled) {
-		read_tun(host, all);
+	if (!host->routine.waiting || host->stall > 0)
+		read_routine_samples(host, READS_PER_DRAIN);
+	read_samples(host, READS_PER_DRAIN);
+	read_control(host, READS_PER_DRAIN);
+	read_echoes(host, READS_PER_DRAIN);
+	if (host->stall > 0) {
+		read_tun(host, READS_PER_DRAIN);
 		host->counter[HOST_STALLS]++;
-		host->stalled = false;
+		host->stall = 0;
 	}
 	if (host->router != NULL)
 		router_tick(host->router, now);
@@ -177,13 +230,41 @@ read_deadline(struct host *host, unsigned limit)
 	host->deadline = LONG_AGO;
 }
 
+/* Returns when the routine samples are next to be read, unless the poll timer will do. */
+static usec
+plan_routine_samples(struct host *host)
+{
+	struct event *input = host->input[INPUT_ROUTINE_SAMPLES];
+	usec due = router_samples_due(host->router), full = host->routine.gap * ROUTINE_BATCH;
+	bool wait = due > host_now();
+
+	if (wait != host->routine.waiting &&
+	    (wait ? event_del(input) : event_add(input, NULL)) == 0)
+		host->routine.waiting = wait;
+	if (!wait)
+		return NEVER;
+	return full < POLL_PERIOD ? LESSER(due, host->routine.read_at + GREATER(full, MSEC(1)))
+	                          : due;
+}
+
 void
 host_router_called(struct host *host)
 {
-	usec deadline = host->router != NULL ? router_deadline(host->router) : NEVER;
+	usec deadline = NEVER;
 
+	if (host->router != NULL) {
+		deadline = plan_routine_samples(host);
+		deadline = LESSER(deadline, router_deadline(host->router));
+	}
 	if (deadline != host->deadline)
 		set_deadline(host, deadline);
+}
+
+void
+inputs_begin_turn(struct host *host)
+{
+	if (host->routine.waiting)
+		read_routine_samples(host, READS_PER_DRAIN);
 }
 
 /* Doing what is due now is cheaper than waking up again for it. */
@@ -192,7 +273,7 @@ inputs_end_turn(struct host *host)
 {
 	usec now = input_time(host);
 
-	if (host->stalled || (host->router != NULL && router_deadline(host->router) <= now))
+	if (host->stall > 0 || (host->router != NULL && router_deadline(host->router) <= now))
 		catch_up(host, now);
 	reconcile_poll_early(host);
 	host_router_called(host);
@@ -205,11 +286,12 @@ on_readable(evutil_socket_t fd, short what, void *arg)
 		[INPUT_CONTROL] = read_control, [INPUT_SAMPLES] = read_samples,
 		[INPUT_TUN] = read_tun,         [INPUT_KERNEL] = read_notifications,
 		[INPUT_WIFI] = read_wifi,       [INPUT_DEADLINE] = read_deadline,
-		[INPUT_ECHO] = read_echoes,
+		[INPUT_ECHO] = read_echoes,     [INPUT_ROUTINE_SAMPLES] = read_routine_samples,
 	};
 	struct host *host = arg;
 
 	(void)what;
+	inputs_begin_turn(host);
 	for (size_t i = 0; i < HOST_INPUTS; i++) {
 		if (host->input[i] != NULL && event_get_fd(host->input[i]) == fd)
 			readers[i](host, READS_PER_TURN);

@@ -15,8 +15,9 @@
 #include "linux/nft/nft.h"
 #include "traild/rate.h"
 
-#define POLL_PERIOD MSEC(800) /* most sysctls change with no notification */
-#define LOG_KINDS 16          /* further kinds of event share the last rate limit */
+/* Most sysctls change with no notification. The same timer reads the samples that have waited. */
+#define POLL_PERIOD SAMPLE_WAIT_MAX
+#define LOG_KINDS 16 /* further kinds of event share the last rate limit */
 
 enum host_counter {
 	HOST_SEND_FAILURES,
@@ -37,6 +38,7 @@ enum host_input {
 	INPUT_CONTROL,
 	INPUT_ECHO,
 	INPUT_SAMPLES,
+	INPUT_ROUTINE_SAMPLES,
 	INPUT_TUN,
 	INPUT_KERNEL,
 	INPUT_WIFI,
@@ -104,7 +106,7 @@ struct host {
 	struct shaper shaper[IFACES_MAX];
 	bool queues_swept;
 
-	struct netlink requests, notifications, samples;
+	struct netlink requests, notifications, samples, routine_samples;
 	struct desired_state desired;
 	struct sysctls sysctls;
 	struct ruleset ruleset;
@@ -115,8 +117,15 @@ struct host {
 
 	struct event *input[HOST_INPUTS], *reconcile_timer, *poll_timer;
 	usec polled_at;
-	usec awake_at;      /* when an input or the poll timer last ran */
-	bool stalled;       /* the inputs may hold packets from long ago */
+	usec awake_at; /* when an input or the poll timer last ran */
+	usec stall;    /* the length of one through which packets may have waited, or zero */
+	struct {
+		bool waiting;   /* their socket is not watched */
+		usec read_at;   /* when it was last emptied */
+		usec latest;    /* the time of the last one read, or else read_at */
+		usec gap;       /* between two of them, smoothed */
+		unsigned count; /* in the present read */
+	} routine;
 	usec deadline;      /* that deadline_fd is set for */
 	usec reconcile_at;  /* NEVER if none is due */
 	usec holdoff_until; /* no reconciling before this */
@@ -175,6 +184,8 @@ int address_save(const char *path, const uint8_t id[IDENTITY_SIZE], node_id addr
 /* inputs.c */
 /* Reads the descriptor from now on, or stops if it is -1. False if memory ran out. */
 bool input_watch(struct host *host, enum host_input input, int fd);
+/* Begins a turn of the event loop: reads the samples that were left waiting. */
+void inputs_begin_turn(struct host *host);
 /* Ends a turn of the event loop: does whatever is due, and arranges the next turn. */
 void inputs_end_turn(struct host *host);
 struct wifi_listener input_wifi_listener(struct host *host);

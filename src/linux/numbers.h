@@ -5,7 +5,8 @@
 #define TUN_NAME "traild0"
 #define NFT_TABLE "traild"
 #define NFT_PIN_TABLE "traild_pins"
-#define LOG_GROUP 8724
+#define LOG_GROUP 8724         /* samples that are to be read at once */
+#define LOG_GROUP_ROUTINE 8725 /* and those that can wait */
 
 /* On every route, rule, address and neighbor entry. */
 #define PROTOCOL_TRAILD 87

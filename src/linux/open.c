@@ -105,21 +105,21 @@ open_ruleset(struct host *host, struct host_failure *failure)
 }
 
 static bool
-open_samples(struct host *host, struct host_failure *failure)
+open_samples(struct netlink *nl, uint16_t group, struct host_failure *failure)
 {
-	int error = netlink_open(&host->samples, NETLINK_NETFILTER);
+	int error = netlink_open(nl, NETLINK_NETFILTER);
 
 	if (error == 0)
-		error = samples_subscribe(&host->samples);
+		error = samples_subscribe(nl, group);
 	if (error == -EPERM || error == -EBUSY)
 		return host_fail(failure, "another program reads netfilter log group %d; stop it",
-		                 LOG_GROUP);
+		                 group);
 	if (error != 0)
 		return host_fail(failure,
 		                 "cannot read netfilter's log: %s; load the driver with "
 		                 "\"modprobe nfnetlink_log\"",
 		                 strerror(-error));
-	enlarge_buffer(host->samples.fd);
+	enlarge_buffer(nl->fd);
 	return true;
 }
 
@@ -146,6 +146,7 @@ open_inputs(struct host *host, struct host_failure *failure)
 	    input_watch(host, INPUT_CONTROL, host->udp.fd) &&
 	    input_watch(host, INPUT_ECHO, host->udp.echo) &&
 	    input_watch(host, INPUT_SAMPLES, host->samples.fd) &&
+	    input_watch(host, INPUT_ROUTINE_SAMPLES, host->routine_samples.fd) &&
 	    input_watch(host, INPUT_TUN, host->tun_fd) &&
 	    input_watch(host, INPUT_KERNEL, host->notifications.fd))
 		return true;
@@ -173,8 +174,10 @@ host_open(struct host *host, const char *undo_path, struct host_failure *failure
 	host->wifi.listener = input_wifi_listener(host);
 	return open_injector(host, failure) && open_rtnetlink(host, failure) &&
 	       open_tun(host, failure) && open_ruleset(host, failure) &&
-	       open_samples(host, failure) && open_udp(host, failure) &&
-	       open_inputs(host, failure) && open_undo(host, undo_path, failure);
+	       open_samples(&host->samples, LOG_GROUP, failure) &&
+	       open_samples(&host->routine_samples, LOG_GROUP_ROUTINE, failure) &&
+	       open_udp(host, failure) && open_inputs(host, failure) &&
+	       open_undo(host, undo_path, failure);
 }
 
 void
@@ -192,6 +195,7 @@ host_close(struct host *host)
 	udp_close(&host->udp);
 	injector_close(&host->injector);
 	netlink_close(&host->samples);
+	netlink_close(&host->routine_samples);
 	netlink_close(&host->ruleset.nl);
 	netlink_close(&host->notifications);
 	netlink_close(&host->requests);

@@ -369,6 +369,7 @@ on_poll_timer(evutil_socket_t fd, short what, void *host)
 {
 	(void)fd;
 	(void)what;
+	inputs_begin_turn(host);
 	poll_sysctls(host);
 	inputs_end_turn(host);
 }

@@ -126,7 +126,7 @@ static void
 lose_route(struct sim *sim, struct step step)
 {
 	if (inet_is_whole(step.bytes.at, step.bytes.left))
-		router_unrouted(sim_router(sim, step.a), step.bytes.at, step.bytes.left,
+		router_unrouted(sim_router(sim, step.a), step.bytes.at, step.bytes.left, 0,
 		                sim_now(sim));
 }
 
@@ -137,9 +137,9 @@ sample(struct sim *sim, struct step step)
 
 	if (!step.to_all)
 		router_data_in(r, 0, &sim_iface(sim, step.b, 0)->config.mac, step.bytes.at,
-		               step.bytes.left, sim_now(sim));
+		               step.bytes.left, 0, sim_now(sim));
 	else if (inet_is_whole(step.bytes.at, step.bytes.left))
-		router_data_out(r, step.bytes.at, step.bytes.left, sim_now(sim));
+		router_data_out(r, step.bytes.at, step.bytes.left, 0, sim_now(sim));
 }
 
 static void

@@ -565,6 +565,7 @@ samples_waiting(void)
 	unsigned count = 0;
 
 	netlink_read(&box.host->samples, UINT16_MAX, count_message, &count);
+	netlink_read(&box.host->routine_samples, UINT16_MAX, count_message, &count);
 	return count;
 }
 
@@ -693,6 +694,55 @@ a_crowd_of_sources_hides_no_destination(void **state)
 		assert_int_equal(samples_of("10.77.0.5", text), 1);
 	}
 	assert_in_range(sampled, 250, 500 + (host_now() - began) * 2 * 2500 / SEC(1));
+}
+
+static void
+count_timed(void *count, struct nlmsghdr *message)
+{
+	struct sample sample;
+
+	assert_true(sample_parse(message, &sample));
+	*(unsigned *)count += sample.wall_time != 0;
+}
+
+static void
+assert_samples(unsigned urgent, unsigned routine)
+{
+	unsigned count = 0;
+
+	netlink_read(&box.host->samples, UINT16_MAX, count_message, &count);
+	assert_int_equal(count, urgent);
+	count = 0;
+	netlink_read(&box.host->routine_samples, routine, count_timed, &count);
+	assert_int_equal(count, routine / 2);
+	assert_int_equal(samples_waiting(), 0);
+}
+
+static void
+only_later_samples_of_relayed_flows_are_routine(void **state)
+{
+	start(state);
+	set_route(route_of(1, SPREAD_NONE, false));
+	for (int round = 0; round < 3; round++) {
+		send_packet(FORWARDED, 1);
+		assert_samples(round == 0 ? 2 : 0, round == 0 ? 0 : 2);
+		send_packet(OWN, 10000);
+		assert_samples(1, 0);
+		usleep(2 * SAMPLE_PERIOD);
+	}
+}
+
+static void
+the_largest_ruleset_fits_one_transaction(void **state)
+{
+	struct ruleset_plan plan;
+
+	start(state);
+	plan = box.host->ruleset.plan;
+	plan.spray_own = plan.spray_transit = true;
+	for (unsigned i = 0; i < IFACES_MAX; i++)
+		snprintf(plan.iface[i], IFACE_NAME_SIZE, "wlan%u", i);
+	assert_int_equal(ruleset_apply(&box.host->ruleset, &plan), 0);
 }
 
 static void
@@ -859,6 +909,8 @@ main(void)
 		ONCE(a_foreign_route_with_an_encapsulation_is_seen),
 		ONCE(data_is_sampled_by_pairs_of_nodes_and_prefixes),
 		ONCE(only_the_reply_to_an_echo_is_heard),
+		IN_BOTH_FAMILIES(only_later_samples_of_relayed_flows_are_routine),
+		ONCE(the_largest_ruleset_fits_one_transaction),
 		ONCE(many_prefixes_come_and_go),
 		ONCE(a_crowd_of_sources_hides_no_destination),
 		cmocka_unit_test(only_a_dump_skips_what_libnl_cannot_parse),

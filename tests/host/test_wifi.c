@@ -181,13 +181,13 @@ send_data(struct bench *b)
 	};
 
 	if (!b->node[0].has_route) {
-		router_unrouted(b->node[0].router, tcp, sizeof(tcp), b->now);
+		router_unrouted(b->node[0].router, tcp, sizeof(tcp), 0, b->now);
 		return;
 	}
 	count_frame(b);
-	router_data_out(b->node[0].router, tcp, sizeof(tcp), b->now);
+	router_data_out(b->node[0].router, tcp, sizeof(tcp), 0, b->now);
 	if (!b->cut)
-		router_data_in(b->node[1].router, 0, &b->node[0].iface.mac, tcp, sizeof(tcp),
+		router_data_in(b->node[1].router, 0, &b->node[0].iface.mac, tcp, sizeof(tcp), 0,
 		               b->now);
 }
 

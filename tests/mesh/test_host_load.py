@@ -4,15 +4,41 @@ import re
 import signal
 import socket
 import time
+from itertools import permutations
 from pathlib import Path
 
 import pytest
 
-from meshlab import chain, holds, program
+from meshlab import Topology, chain, holds, program, wait_for
 from support import running_flow, wait_owners
 
 SAMPLES_PER_SECOND = 25  # for each key
 IP_PKTINFO = 8
+
+
+def process_status(daemon, field):
+    status = Path(f"/proc/{daemon.process.pid}/status").read_text()
+    return int(re.search(rf"^{field}:\s+(\d+)", status, re.MULTILINE)[1])
+
+
+@pytest.mark.lasts(10)
+def test_relay_of_slow_flows_does_not_wake_for_each_packet(new_mesh):
+    mesh = new_mesh(Topology(7, [(0, n) for n in range(1, 7)]))
+    mesh.start()
+    relay = mesh[0].traild
+    flows = [mesh.flow(a, b, rate=2 + (a * 6 + b) / 50) for a, b in permutations(range(1, 7), 2)]
+
+    def counts():
+        return (sum(len(flow.arrived) for flow in flows), relay.counter("traffic_samples"),
+                process_status(relay, "voluntary_ctxt_switches"),
+                sum(node.traild.counter("probes_sent") for node in mesh))
+
+    wait_for(lambda: all(len(flow.arrived) > 8 for flow in flows), "all flows to run")
+    before = counts()
+    flows[0].wait(10)
+    packets, samples, wakeups, probes = (b - a for a, b in zip(before, counts()))
+    assert samples > packets > 3 * wakeups
+    assert probes < packets / 10, "late samples made late beacons"
 
 
 @pytest.mark.parametrize("outward", [True, False], ids=["destinations", "sources"])
@@ -96,11 +122,6 @@ def test_idle_daemon_sees_no_stall(new_mesh):
     holds(lambda: mesh[0].traild.counter("stalls") == 0, "no stall", 3)
 
 
-def memory_kib(daemon, field):
-    status = Path(f"/proc/{daemon.process.pid}/status").read_text()
-    return int(re.search(rf"{field}:\s+(\d+)", status)[1])
-
-
 @pytest.mark.parametrize("limit, capable", [("65536", True), ("unlimited", False),
                                             ("8388608", False)])
 def test_memory_is_locked_only_where_no_limit_applies(new_mesh, limit, capable):
@@ -115,8 +136,8 @@ def test_memory_is_locked_only_where_no_limit_applies(new_mesh, limit, capable):
     capable &= Path("/proc/self/uid_map").read_text().split()[2] == str(2 ** 32 - 1)
     mesh.start(wrapper=wrapper)
     daemon = mesh[0].traild
-    locked, size = memory_kib(daemon, "VmLck"), memory_kib(daemon, "VmSize")
+    locked, size = process_status(daemon, "VmLck"), process_status(daemon, "VmSize")
     if capable or limit == "unlimited":
-        assert memory_kib(daemon, "VmRSS") < 0.9 * size < locked, "only used pages are resident"
+        assert process_status(daemon, "VmRSS") < 0.9 * size < locked, "only used pages are resident"
     else:
         assert locked == 0

@@ -166,12 +166,12 @@ take_earliest(struct sim *sim)
 static event_handler tick;
 
 /* A deadline that moves later leaves its event in the queue, and is looked at again then. */
-static void
+void
 arm_timer(struct node *node)
 {
 	usec deadline = node->router != NULL ? router_deadline(node->router) : NEVER;
 
-	deadline = GREATER(deadline, node->sim->now);
+	deadline = GREATER(LESSER(deadline, samples_due(node)), node->sim->now);
 	if (deadline < node->wake) {
 		node->wake = deadline;
 		schedule(node->sim, deadline, tick, node, 0);
@@ -185,7 +185,8 @@ tick(struct sim *sim, struct node *node, void *payload)
 	if (node->wake != sim->now)
 		return;
 	node->wake = NEVER;
-	if (node->router == NULL || router_deadline(node->router) > sim->now) {
+	if (node->router == NULL ||
+	    LESSER(router_deadline(node->router), samples_due(node)) > sim->now) {
 		arm_timer(node);
 		return;
 	}
@@ -203,6 +204,7 @@ router_enter(struct node *node)
 	if (node->sim->called != NULL || node->sim->in_hook)
 		errx(1, "a hook called into the router of node %u", node->index);
 	node->sim->called = node;
+	samples_report(node);
 	return node->router;
 }
 

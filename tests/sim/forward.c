@@ -1,4 +1,4 @@
-/* A node's kernel, as data sees it: local delivery, forwarding, the TUN device and samples. */
+/* A node's kernel, as data sees it: local delivery, forwarding and the TUN device. */
 #include "inet.h"
 #include "world.h"
 
@@ -44,66 +44,6 @@ set_fate(struct node *node, const uint8_t *packet, size_t len, enum sim_fate fat
 		record->fate = fate;
 		record->node = node->index;
 	}
-}
-
-/* The node or the prefix that an address is sampled as. */
-static struct ip_prefix
-sampled_as(const struct node *node, struct ip_addr addr)
-{
-	const struct prefix_list *own = &node->config.announce;
-	struct ip_prefix longest = prefix_of_host(&addr);
-	const struct kernel_route *route;
-
-	if (mesh_prefix_len(node, &addr) >= 0)
-		return longest;
-	route = table_match(node, &addr);
-	longest.len = route != NULL ? route->destination.len : 0;
-	for (size_t i = 0; i < own->count; i++)
-		if (prefix_contains(&own->item[i], &addr))
-			longest.len = GREATER(longest.len, own->item[i].len);
-	return prefix_network(&longest);
-}
-
-/* `from` is NULL for a packet that leaves. */
-static bool
-sample_is_due(struct node *node, const struct mac_addr *from, const uint8_t *packet)
-{
-	usec now = node->sim->now;
-	struct sample key = { .destination = sampled_as(node, inet_destination(packet)),
-		              .until = now + SAMPLE_PERIOD };
-	struct sample *spare = NULL;
-
-	if (from != NULL) {
-		key.from = *from;
-	} else {
-		key.source = sampled_as(node, inet_source(packet));
-		key.dscp = inet_dscp(packet);
-	}
-	for (size_t i = 0; i < node->samples.count; i++) {
-		struct sample *sample = &node->samples.item[i];
-
-		if (sample->until <= now)
-			spare = sample;
-		else if (prefix_equal(&sample->destination, &key.destination) &&
-		         prefix_equal(&sample->source, &key.source) && sample->dscp == key.dscp &&
-		         mac_equal(&sample->from, &key.from))
-			return false;
-	}
-	if (spare == NULL)
-		spare = APPEND(node->samples);
-	*spare = key;
-	return true;
-}
-
-static void
-sample_out(struct sim *sim, struct node *node, void *payload)
-{
-	const struct parcel *parcel = payload;
-
-	if (node->router == NULL)
-		return;
-	router_data_out(router_enter(node), parcel->bytes, parcel->len, sim->now);
-	router_return(node);
 }
 
 /* A network behind the node competes with its routes by length, and wins a tie. */
@@ -174,7 +114,6 @@ choose_next_hop(struct node *node, const struct kernel_route *route, const uint8
 
 static event_handler arrive;
 
-/* This may run inside a hook, so the sample waits for an event of its own. */
 static void
 transmit(struct node *node, const struct kernel_route *route, struct journey *journey,
          const uint8_t *packet, size_t len)
@@ -199,8 +138,7 @@ transmit(struct node *node, const struct kernel_route *route, struct journey *jo
 		set_fate(node, packet, len, SIM_TOO_BIG);
 		return;
 	}
-	if (node->router != NULL && sample_is_due(node, NULL, packet))
-		post(node, sim->now, sample_out, journey, packet, LESSER(len, SAMPLE_BYTES_MAX));
+	sample_offer(node, peer->iface, NULL, journey->path_len > 1, packet, len);
 	if (!inet_is_udp(packet))
 		medium_count(node, len);
 	steering_count(&node->port[peer->iface], packet, len);
@@ -221,7 +159,7 @@ hand_to_daemon(struct node *node, const uint8_t *packet, size_t len)
 	set_fate(node, packet, len, node->router != NULL ? SIM_HELD : SIM_NO_ROUTE);
 	if (node->router == NULL)
 		return;
-	router_unrouted(router_enter(node), packet, len, node->sim->now);
+	router_unrouted(router_enter(node), packet, len, 0, node->sim->now);
 	router_return(node);
 }
 
@@ -295,11 +233,7 @@ arrive(struct sim *sim, struct node *node, void *payload)
 		return;
 	}
 	log_hop(node, parcel);
-	if (node->router != NULL && sample_is_due(node, &journey->previous, parcel->bytes)) {
-		router_data_in(router_enter(node), journey->iface, &journey->previous,
-		               parcel->bytes, inet_header_len(parcel->bytes), sim->now);
-		router_return(node);
-	}
+	sample_offer(node, journey->iface, &journey->previous, true, parcel->bytes, parcel->len);
 	route_parcel(sim, node, parcel);
 }
 

@@ -30,6 +30,7 @@ libsim_a_SOURCES = \
 	tests/sim/node.c \
 	tests/sim/rng.c \
 	tests/sim/rng.h \
+	tests/sim/samples.c \
 	tests/sim/settings.c \
 	tests/sim/sim.h \
 	tests/sim/steering.c \

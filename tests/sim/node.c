@@ -114,7 +114,7 @@ node_free(struct node *node)
 	free(node->neighbors.item);
 	free(node->steering.item);
 	free(node->stations.item);
-	free(node->samples.item);
+	samples_forget(node);
 	free(node->edges.item);
 	free(node);
 }
@@ -165,6 +165,7 @@ sim_iface_down(struct sim *sim, unsigned index, unsigned iface)
 	struct node *node = node_at(sim, index);
 	bool was_up = port_is_up(node, iface);
 
+	samples_flush(node);
 	node->port[iface].down = true;
 	if (node->router == NULL || !was_up)
 		return;
@@ -233,7 +234,7 @@ sim_stop(struct sim *sim, unsigned index, enum sim_stop how)
 		router_return(node);
 	}
 	host_inherit(node);
-	node->samples.count = 0;
+	samples_forget(node);
 	if (how != SIM_KILL) {
 		host_sweep(node);
 		node->stations.count = 0;
@@ -261,6 +262,7 @@ sim_stall(struct sim *sim, unsigned index, usec span)
 	if (node->router == NULL)
 		return;
 	TRACE(sim, node, "stalls");
+	samples_forget(node);
 	node->stalled = node->router;
 	node->router = NULL;
 	node->resumes = sim->now + span;

@@ -52,7 +52,7 @@ show_data(struct sim *sim, unsigned node, unsigned neighbor, unsigned target)
 		                .len = sizeof(payload) };
 
 	router_data_in(sim_router(sim, node), 0, &sim_iface(sim, neighbor, 0)->config.mac, packet,
-	               inet_make_udp(packet, &udp), sim_now(sim));
+	               inet_make_udp(packet, &udp), 0, sim_now(sim));
 }
 
 static void

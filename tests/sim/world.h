@@ -69,14 +69,6 @@ struct steering_pin {
 	size_t turn;
 };
 
-struct sample {
-	struct ip_prefix destination;
-	struct ip_prefix source; /* if it leaves */
-	unsigned dscp;           /* likewise */
-	struct mac_addr from;    /* if it arrives */
-	usec until;
-};
-
 struct spot {
 	double x, y;
 };
@@ -100,7 +92,8 @@ struct node {
 	ARRAY_OF(struct static_neighbor) neighbors;
 	ARRAY_OF(struct known_station) stations;
 	ARRAY_OF(struct steering_pin) steering;
-	ARRAY_OF(struct sample) samples;
+	struct sample *samples;         /* the latest for each key */
+	struct waiting_sample *waiting; /* routine ones that the router has not had */
 	struct sim_stats stats;
 
 	ARRAY_OF(struct edge) edges;
@@ -164,6 +157,7 @@ void *make_room(void *items, size_t count, size_t *room, size_t item_size);
 void *schedule(struct sim *sim, usec at, event_handler *handler, struct node *node, size_t size);
 /* These two go around every call of a router. */
 struct router *router_enter(struct node *node);
+void arm_timer(struct node *node);
 void router_return(struct node *node);
 
 /* failure.c */
@@ -223,6 +217,16 @@ void driver_sent(struct node *node, const struct link_peer *to, unsigned tries, 
 bool driver_report(struct node *node, const struct link_peer *peer, struct station_report *report);
 
 /* forward.c */
+/* samples.c. `from` is the previous hop of a packet that arrives, and NULL for one that leaves. */
+void sample_offer(struct node *node, unsigned iface, const struct mac_addr *from, bool relayed,
+                  const uint8_t *packet, size_t len);
+/* When the waiting samples must be reported, or NEVER if there are none. */
+usec samples_due(const struct node *node);
+/* The first is for router_enter(), and the second for any other time. */
+void samples_report(struct node *node);
+void samples_flush(struct node *node);
+void samples_forget(struct node *node);
+
 void forward_new(struct node *node, const uint8_t *packet, size_t len, bool own);
 void forward_released(struct node *node, const uint8_t *packet, size_t len, bool own);
 void forward_error(struct node *node, const uint8_t *packet, size_t len);

@@ -102,18 +102,35 @@ beacon_init(struct iface *iface)
 	iface->last_beacon = LONG_AGO;
 }
 
+static bool
+request_has_lapsed(const struct beacon_request *request, usec when)
+{
+	return when - GREATER(request->last_data, request->confirmed) >= FLOW_TIMEOUT;
+}
+
+usec
+beacon_samples_due(const struct link *link)
+{
+	const struct beacon_request *request = link->beacons;
+
+	if (request->interval == 0 || request->owed ||
+	    request_has_lapsed(request, link->router->now))
+		return NEVER;
+	return beacon_due(link);
+}
+
 void
-link_data_arrived(struct link *link)
+link_data_arrived(struct link *link, usec when)
 {
 	struct beacon_request *request = link->beacons;
 	usec now = link->router->now;
 
-	if (now - GREATER(request->last_data, request->confirmed) >= FLOW_TIMEOUT)
+	if (request_has_lapsed(request, when))
 		request->interval = 0;
-	request->last_data = now;
+	request->last_data = GREATER(request->last_data, when);
 	liveness_await_proof(link);
 	/* A first packet comes with a probe, whose answer has confirmed it already. */
-	if (request->interval == 0 || now - request->confirmed < JUST_CONFIRMED)
+	if (request->interval == 0 || when - request->confirmed < JUST_CONFIRMED)
 		return;
 	request->owed = true;
 	timer_hasten(&link->iface->beacon_timer, GREATER(now, beacon_due(link)));

@@ -289,6 +289,8 @@ void answer_receive(struct link *link, struct reader body);
 
 /* beacon.c */
 void beacon_init(struct iface *iface);
+/* When the upstream would be due a beacon for data that has not been reported, or NEVER. */
+usec beacon_samples_due(const struct link *link);
 /* A node that only sends data still multicasts now and then, for its next hops to count loss. */
 void beacon_for_metric(struct link *link, usec interval);
 /* Adds a beacon that is nearly due, and now and then a list of the neighbors heard poorly. */

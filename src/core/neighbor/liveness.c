@@ -509,7 +509,7 @@ liveness_hand_over(struct link *from, struct link *to)
 }
 
 void
-link_data_sent(struct link *link, usec flow_gap, bool certain)
+link_data_sent(struct link *link, usec when, usec flow_gap, bool certain)
 {
 	struct liveness *l = link->liveness;
 	usec now = link->router->now;
@@ -522,13 +522,28 @@ link_data_sent(struct link *link, usec flow_gap, bool certain)
 		l->data_gap = flow_gap;
 		l->gap_seen = now;
 	}
-	l->last_data = now;
+	l->last_data = GREATER(l->last_data, when);
 	l->spare = !certain;
 	if (certain)
 		l->idle_rounds = 0;
-	l->unproved_since = LESSER(l->unproved_since, now);
+	l->unproved_since = LESSER(l->unproved_since, when);
 	tx_status_data_sent(link);
 	liveness_event(link, ON_DATA);
+}
+
+usec
+link_samples_due(const struct link *link)
+{
+	const struct liveness *l = link->liveness;
+	usec due = beacon_samples_due(link);
+
+	if (!link_in_use(link))
+		return due;
+	if (l->beacon_interval == 0) /* the driver's counters are read soon after each sample */
+		return link->router->now;
+	if (l->unproved_since < NEVER) /* the timer runs already */
+		return due;
+	return LESSER(due, beacon_expected(link) + link_timeout(link));
 }
 
 void

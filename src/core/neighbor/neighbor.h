@@ -128,8 +128,10 @@ link_is_two_way(const struct link *link)
 }
 
 /* A sample of data left by the link, or may have. Its flow's samples are so far apart. */
-void link_data_sent(struct link *link, usec flow_gap, bool certain);
-void link_data_arrived(struct link *link);
+void link_data_sent(struct link *link, usec when, usec flow_gap, bool certain);
+void link_data_arrived(struct link *link, usec when);
+/* The first moment at which link sensing could act on a sample that it has not yet had. */
+usec link_samples_due(const struct link *link);
 /* Whether this node has lately sent data over it. */
 bool link_in_use(const struct link *link);
 /* Probes the link, if it is up. It is then proved, or found stalled, or goes down. */

@@ -314,8 +314,7 @@ install(struct prefix *p)
 	p->d.installed = next.count > 0 ? &p->kernel : NULL;
 	if (!same) {
 		r->host.route_set(r->host.ctx, &next);
-		p->d.changed = r->now;
-		count(r, COUNTER_ROUTE_CHANGES);
+		usage_route_changed(&p->d);
 	}
 	hint_send(p);
 }

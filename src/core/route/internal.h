@@ -42,6 +42,7 @@ struct routes {
 	struct bucket icmp_errors;
 
 	struct node_map flows; /* that have lately left by this node, under flow_key() */
+	usec samples_urgent_until;
 
 	struct copy *copies;
 	size_t copy_bytes;

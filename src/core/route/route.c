@@ -172,8 +172,7 @@ install(struct route *route)
 		*d->installed = next;
 	}
 	tell_host(r, d->node, &next);
-	d->changed = r->now;
-	count(r, COUNTER_ROUTE_CHANGES);
+	usage_route_changed(d);
 	if (d->installed == NULL)
 		core_trace(r, "route_removed", d->node, "no route to %s", node_text(d->node).s);
 	else

@@ -125,6 +125,10 @@ void data_unrouted(struct router *r, struct data_packet *packet);
 /* Samples. The link is NULL if the previous hop is no neighbor. */
 void data_arrived(struct router *r, struct link *link, const struct data_packet *packet);
 void data_sent(struct router *r, struct data_packet *packet);
+/* The kernel has been given other next hops for it. */
+void usage_route_changed(struct destination *d);
+/* As router_samples_due(). */
+usec usage_samples_due(const struct router *r);
 /* Calls the engine's data hook, unless the destination is NODE_NONE. */
 void data_tell_engine(struct router *r, node_id destination, node_id from);
 

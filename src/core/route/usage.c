@@ -133,7 +133,7 @@ data_arrived(struct router *r, struct link *link, const struct data_packet *pack
 	enum locality locality = resolve(r, &packet->ip.destination, &d);
 
 	if (link != NULL)
-		link_data_arrived(link);
+		link_data_arrived(link, r->now - packet->age);
 	if (d != NULL) {
 		d->from_upstream = r->now;
 		note_use(d);
@@ -187,15 +187,15 @@ usage_note_release(const struct destination *d, const struct data_packet *packet
 
 /* The estimate falls faster than it rises, so that a fast flow's link is soon watched closely. */
 static usec
-measure_gap(const struct router *r, struct flow_rate *flow)
+measure_gap(struct flow_rate *flow, usec sampled)
 {
-	usec gap = r->now - flow->last_sample;
+	usec gap = GREATER(sampled - flow->last_sample, 0);
 
 	if (gap >= FLOW_TIMEOUT)
 		flow->gap = FIRST_GAP;
 	else
 		flow->gap += (gap - flow->gap) / (gap <= FAST_GAP ? 3 : 8);
-	flow->last_sample = r->now;
+	flow->last_sample = sampled;
 	return flow->gap;
 }
 
@@ -226,15 +226,15 @@ data_sent(struct router *r, struct data_packet *packet)
 	if (d == NULL)
 		return;
 	packet->own = is_own(r, d, &packet->ip.source);
-	d->last_sample = r->now;
+	d->last_sample = r->now - packet->age;
 
 	struct flow_rate *flow = flow_get(d, packet);
-	usec gap = flow != NULL ? measure_gap(r, flow) : FIRST_GAP;
+	usec gap = flow != NULL ? measure_gap(flow, d->last_sample) : FIRST_GAP;
 	/* A released packet has been copied already, with its true age. */
-	bool copied = flow != NULL && r->now - flow->last_release < SAMPLE_PERIOD;
+	bool copied = flow != NULL && d->last_sample - flow->last_release < SAMPLE_PERIOD;
 
 	for (size_t i = 0, count = packet_links(d, packet, links); i < count; i++)
-		link_data_sent(links[i], gap, count == 1);
+		link_data_sent(links[i], d->last_sample, gap, count == 1);
 	/* A fast flow is not salvaged: samples are a small part of it, and its repair is quick. */
 	if (gap > FAST_GAP && !copied)
 		salvage_keep(d, packet);
@@ -243,6 +243,29 @@ data_sent(struct router *r, struct data_packet *packet)
 	tell_flow(r, &packet->ip);
 	note_use(d);
 	d->resolver->sent(d, packet->own);
+}
+
+/* The next packet may take a link that is not in use, though its sample is routine to the host. */
+void
+usage_route_changed(struct destination *d)
+{
+	struct router *r = d->router;
+
+	d->changed = r->now;
+	count(r, COUNTER_ROUTE_CHANGES);
+	if (r->now - d->used < SAMPLE_MEMORY)
+		routes_of(r)->samples_urgent_until = r->now + SAMPLE_MEMORY;
+}
+
+usec
+usage_samples_due(const struct router *r)
+{
+	usec due = r->now < routes_of(r)->samples_urgent_until ? r->now : NEVER;
+	const struct link *link;
+
+	DL_FOREACH (links_of(r), link)
+		due = LESSER(due, link_samples_due(link));
+	return due;
 }
 
 enum discovery

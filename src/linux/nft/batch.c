@@ -11,11 +11,12 @@
 #include "linux/nft/batch.h"
 
 #define MESSAGE_MAX 2048
-#define BATCH_MAX (32 * MESSAGE_MAX)
+#define BATCH_MAX (48 * MESSAGE_MAX)
 #define MAC_SOURCE_AT 6
 #define IPV4_CHECKSUM_AT 10
 /* Expired copies of a key share a hash bucket, and past 16 of them the kernel refuses more. */
 #define TIMEOUTS_PER_SWEEP 6
+#define SWEEP_MS_MAX 2000U
 
 /* An attribute of an expression. The macros name it without libnftnl's NFTNL_EXPR_. */
 struct field {
@@ -32,8 +33,10 @@ struct field {
 #define EXPRESSION(n, name, ...) expression(n, name, (struct field[]){ __VA_ARGS__, { 0 } })
 
 const struct nft_family nft_families[2] = {
-	{ NFPROTO_IPV4, 12, 4, NFT_TYPE_IPV4, "heard", "sent", "prefixes", "own", "relayed" },
-	{ NFPROTO_IPV6, 8, 16, NFT_TYPE_IPV6, "heard6", "sent6", "prefixes6", "own6", "relayed6" },
+	{ NFPROTO_IPV4, 12, 4, NFT_TYPE_IPV4, "heard", "sent", "senders", "flows", "prefixes",
+	  "own", "relayed" },
+	{ NFPROTO_IPV6, 8, 16, NFT_TYPE_IPV6, "heard6", "sent6", "senders6", "flows6", "prefixes6",
+	  "own6", "relayed6" },
 };
 
 /* Whether a further message can be written, about something that was just allocated. */
@@ -215,7 +218,8 @@ nft_set(struct nft *n, const char *name, uint32_t type, size_t key_len, usec tim
 		return;
 	if (timeout != 0) {
 		nftnl_set_set_u64(set, NFTNL_SET_TIMEOUT, ms);
-		nftnl_set_set_u32(set, NFTNL_SET_GC_INTERVAL, ms * TIMEOUTS_PER_SWEEP);
+		nftnl_set_set_u32(set, NFTNL_SET_GC_INTERVAL,
+		                  LESSER(ms * TIMEOUTS_PER_SWEEP, SWEEP_MS_MAX));
 	} else {
 		nftnl_set_set_u32(set, NFTNL_SET_DATA_TYPE, NFT_DATA_VERDICT);
 	}
@@ -413,7 +417,7 @@ void
 nft_add_to(struct nft *n, const char *set)
 {
 	EXPRESSION(n, "dynset", U32(DYNSET_SREG_KEY, NFT_REG32_00),
-	           U32(DYNSET_OP, NFT_DYNSET_OP_ADD), TEXT(DYNSET_SET_NAME, set));
+	           U32(DYNSET_OP, NFT_DYNSET_OP_UPDATE), TEXT(DYNSET_SET_NAME, set));
 }
 
 void

@@ -35,7 +35,8 @@ struct nft_family {
 	uint8_t nfproto;
 	unsigned source_at, size; /* of the source address, which the destination follows */
 	enum nft_type type;
-	const char *heard, *sent, *prefixes, *own, *relayed; /* the names of its sets and maps */
+	const char *heard, *sent, *senders, *flows, *prefixes, *own,
+	    *relayed; /* its sets and maps */
 };
 
 /* IPv4, and then IPv6. */
@@ -89,6 +90,7 @@ void nft_limit(struct nft *n, unsigned per_second, unsigned burst);
 
 /* A statement without arguments, such as "counter". */
 void nft_statement(struct nft *n, const char *name);
+/* A key that is there already starts its time again. */
 void nft_add_to(struct nft *n, const char *set);
 void nft_store_mark(struct nft *n);
 void nft_set_mark(struct nft *n, uint32_t mark);

@@ -60,12 +60,13 @@ struct sample {
 	bool arriving;
 	uint32_t ifindex;     /* if arriving */
 	struct mac_addr from; /* likewise */
+	usec wall_time;       /* by CLOCK_REALTIME; zero if it leaves, or the kernel does not say */
 	const uint8_t *packet;
 	size_t len;
 };
 
-/* Makes a NETLINK_NETFILTER socket the reader of the log group. */
-int samples_subscribe(struct netlink *nl);
+/* Makes a NETLINK_NETFILTER socket the reader of a log group. */
+int samples_subscribe(struct netlink *nl, uint16_t group);
 bool sample_parse(struct nlmsghdr *message, struct sample *sample);
 
 #endif

@@ -1,6 +1,7 @@
 /*
  * A packet is sampled if its key is not in a set, where the key then stays for SAMPLE_PERIOD. In a
  * key, a node's address stands for itself, and any other for its prefix's number (prefix_map.c).
+ * A second set keeps the key for SAMPLE_MEMORY, and so tells a routine sample from a first one.
  */
 #include <errno.h>
 #include <net/if_arp.h>
@@ -15,6 +16,7 @@
 
 #define SAMPLES_PER_SECOND 2500 /* of each kind: arriving, by pair and by destination */
 #define SAMPLES_BURST 250
+#define UNTIMED_BURST 3
 #define HEADER_BYTES_MAX 60
 #define HEARD_KEY_WORDS (1 + MAC_WORDS) /* an interface and a sender, before the destination */
 
@@ -107,21 +109,64 @@ divert_unseen(const struct sampler *s, const char *hook, unsigned form, const ch
 }
 
 static void
+log_and_end(struct nft *n, uint16_t group, bool arriving)
+{
+	nft_log(n, group, arriving ? HEADER_BYTES_MAX : SAMPLE_BYTES_MAX);
+	nft_verdict(n, arriving ? NFT_RETURN : NF_ACCEPT); /* what arrives may yet be sprayed */
+}
+
+static void
 take_sample(const struct sampler *s, const char *chain, unsigned form)
 {
+	const char *known = form & ARRIVING ? s->f->senders : s->f->flows;
+
 	nft_add_to(s->n, key_rule(s, chain, form));
-	nft_log(s->n, LOG_GROUP, form & ARRIVING ? HEADER_BYTES_MAX : SAMPLE_BYTES_MAX);
-	if (!(form & ARRIVING))
-		nft_verdict(s->n, NF_ACCEPT);
+	nft_not_in(s->n, known);
+	nft_add_to(s->n, known);
+	log_and_end(s->n, LOG_GROUP, form & ARRIVING);
+
+	key_rule(s, chain, form);
+	nft_add_to(s->n, known);
+	if (form & ARRIVING)
+		log_and_end(s->n, LOG_GROUP_ROUTINE, true);
+	else
+		nft_jump(s->n, "known");
+}
+
+/*
+ * The kernel gives the time only of a packet that arrives, which also serves when that is relayed.
+ * So any other packet is reported at once, unless one has just been, which is then its time.
+ */
+static void
+write_known(struct nft *n, const struct ruleset_plan *plan, bool limited)
+{
+	for (size_t i = 0; i < IFACES_MAX; i++) {
+		if (plan->iface[i][0] == '\0')
+			continue;
+		nft_rule(n, "known", NULL);
+		nft_meta_is(n, NFT_META_IIFNAME, plan->iface[i], IFACE_NAME_SIZE);
+		log_and_end(n, LOG_GROUP_ROUTINE, false);
+	}
+	nft_rule(n, "known", NULL);
+	if (limited)
+		nft_limit(n, SEC(1) / SAMPLE_PERIOD, UNTIMED_BURST);
+	log_and_end(n, LOG_GROUP, false);
+	nft_rule(n, "known", NULL);
+	log_and_end(n, LOG_GROUP_ROUTINE, false);
 }
 
 static void
 write_sets(struct nft *n, const struct nft_family *f)
 {
-	nft_set(n, f->heard, NFT_TYPE_PAIR(NFT_TYPE_PAIR(NFT_TYPE_IFINDEX, NFT_TYPE_MAC), f->type),
-	        HEARD_KEY_WORDS * sizeof(uint32_t) + f->size, SAMPLE_PERIOD);
-	nft_set(n, f->sent, NFT_TYPE_PAIR(NFT_TYPE_PAIR(NFT_TYPE_DSCP, f->type), f->type),
-	        sizeof(uint32_t) + 2 * f->size, SAMPLE_PERIOD);
+	uint32_t heard = NFT_TYPE_PAIR(NFT_TYPE_PAIR(NFT_TYPE_IFINDEX, NFT_TYPE_MAC), f->type);
+	uint32_t sent = NFT_TYPE_PAIR(NFT_TYPE_PAIR(NFT_TYPE_DSCP, f->type), f->type);
+	size_t heard_len = HEARD_KEY_WORDS * sizeof(uint32_t) + f->size;
+	size_t sent_len = sizeof(uint32_t) + 2 * f->size;
+
+	nft_set(n, f->heard, heard, heard_len, SAMPLE_PERIOD);
+	nft_set(n, f->senders, heard, heard_len, SAMPLE_MEMORY);
+	nft_set(n, f->sent, sent, sent_len, SAMPLE_PERIOD);
+	nft_set(n, f->flows, sent, sent_len, SAMPLE_MEMORY);
 	nft_range_map(n, f, f->prefixes);
 }
 
@@ -162,14 +207,14 @@ write_leaving(const struct sampler *s)
 static void
 write_sampling(struct nft *n, const struct ruleset_plan *plan, unsigned lacks)
 {
-	static const char *const chains[] = {
-		"unheard", "arriving", "by_sender", "unsent",
-		"leaving", "by_pair",  "crowded",   "by_destination"
-	};
+	static const char *const chains[] = { "known",     "unheard", "arriving",
+		                              "by_sender", "unsent",  "leaving",
+		                              "by_pair",   "crowded", "by_destination" };
 	struct sampler s = { n, ipv4, &plan->mesh, !(lacks & RULESET_LIMIT) };
 
 	for (size_t i = 0; i < COUNT_OF(chains); i++)
 		nft_chain(n, chains[i]);
+	write_known(n, plan, s.limited);
 	write_arriving(&s);
 	write_leaving(&s);
 	if (plan->mesh6.len == 0)

@@ -1,3 +1,4 @@
+#include <endian.h>
 #include <string.h>
 
 #include "linux/nft/batch.h"
@@ -7,9 +8,9 @@
 #define LOG_MESSAGE(type) (NFNL_SUBSYS_ULOG << 8 | (type))
 
 int
-samples_subscribe(struct netlink *nl)
+samples_subscribe(struct netlink *nl, uint16_t group)
 {
-	const struct nfgenmsg header = { .version = NFNETLINK_V0, .res_id = htons(LOG_GROUP) };
+	const struct nfgenmsg header = { .version = NFNETLINK_V0, .res_id = htons(group) };
 	const struct nfulnl_msg_config_cmd bind = { NFULNL_CFG_CMD_BIND };
 	const struct nfulnl_msg_config_mode mode = {
 		.copy_range = htonl(SAMPLE_BYTES_MAX),
@@ -29,6 +30,7 @@ sample_parse(struct nlmsghdr *message, struct sample *sample)
 	struct nlattr *attr[NFULA_MAX + 1];
 	struct nfulnl_msg_packet_hdr header;
 	struct nfulnl_msg_packet_hw sender;
+	struct nfulnl_msg_packet_timestamp stamp;
 
 	if (message->nlmsg_type != LOG_MESSAGE(NFULNL_MSG_PACKET) ||
 	    nlmsg_parse(message, sizeof(struct nfgenmsg), attr, NFULA_MAX, NULL) < 0 ||
@@ -45,6 +47,8 @@ sample_parse(struct nlmsghdr *message, struct sample *sample)
 		return true;
 	if (!attr_copy(attr[NFULA_HWADDR], &sender, sizeof(sender)))
 		return false;
+	if (attr_copy(attr[NFULA_TIMESTAMP], &stamp, sizeof(stamp)))
+		sample->wall_time = (usec)(be64toh(stamp.sec) * SEC(1) + be64toh(stamp.usec));
 	memcpy(sample->from.bytes, sender.hw_addr, sizeof(sample->from.bytes));
 	return true;
 }

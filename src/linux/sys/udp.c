@@ -76,6 +76,8 @@ udp_open(struct udp *udp, uint16_t port)
 	udp->echo = socket(AF_INET6, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_ICMPV6);
 	if (udp->echo < 0 || !filter_replies(udp->echo, port) || !set_urgent(udp->echo))
 		return -errno;
+	/* Older kernels note when a sampled packet came only while some socket asks for times. */
+	set_option(udp->echo, SOL_SOCKET, SO_TIMESTAMP, 1);
 	/* Only a shaped queue needs the bypass, so the lack of packet sockets is no failure. */
 	udp->bypass = socket(AF_PACKET, type, 0);
 	if (udp->bypass >= 0) {
