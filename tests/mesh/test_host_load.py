@@ -4,6 +4,7 @@ import re
 import signal
 import socket
 import time
+from contextlib import ExitStack
 from itertools import permutations
 from pathlib import Path
 
@@ -141,3 +142,24 @@ def test_memory_is_locked_only_where_no_limit_applies(new_mesh, limit, capable):
         assert process_status(daemon, "VmRSS") < 0.9 * size < locked, "only used pages are resident"
     else:
         assert locked == 0
+
+
+def test_first_burst_crosses_slow_links_whole(new_mesh):
+    mesh = new_mesh(chain(4))
+    for n in range(4):
+        mesh.air.limit_sender(n, 20_000_000, queue_seconds=0.5)
+    mesh.start()
+    wait_for(lambda: all(mesh[n].traild.neighbor(mesh[n + 1]) for n in range(3)), "the links")
+    with mesh[0].inside():
+        sender = socket.socket(type=socket.SOCK_DGRAM)
+    with mesh[3].inside():
+        receivers = [socket.socket(type=socket.SOCK_DGRAM) for _ in range(5)]  # for their buffers
+    with sender, ExitStack() as stack:
+        for port, receiver in enumerate(receivers, 9001):
+            stack.enter_context(receiver).bind(("", port))
+            receiver.settimeout(20)
+        mesh[0].traild.process.send_signal(signal.SIGSTOP)  # so that all of them are held
+        for n in range(250):
+            sender.sendto(bytes([n]) * 1000, (mesh[3].address, 9001 + n % 5))
+        mesh[0].traild.process.send_signal(signal.SIGCONT)
+        assert {receivers[n % 5].recv(1)[0] for n in range(250)} == set(range(250))
