@@ -59,75 +59,66 @@ read_echoes(struct host *host, unsigned limit)
 	}
 }
 
-/* The wall clock may have been set, so its word counts only within what is possible. */
-static usec
-routine_age(struct host *host, const struct sample *sample, usec now)
-{
-	struct timespec wall;
-
-	if (sample->wall_time != 0 && clock_gettime(CLOCK_REALTIME, &wall) == 0) {
-		usec age = SEC(wall.tv_sec) + wall.tv_nsec / 1000 - sample->wall_time;
-
-		host->routine.latest = CLAMP(now - age, host->routine.read_at, now);
-	} else if (sample->arriving) {
-		host->routine.latest = now;
-	}
-	return now - host->routine.latest;
-}
+/* One read of either socket of samples. */
+struct batch {
+	struct host *host;
+	usec now;
+	usec age_max;   /* zero unless they were left to wait */
+	usec wall_time; /* if they were */
+	usec age;       /* of the last sample, which serves for one that has no time of its own */
+	unsigned count;
+};
 
 static void
-take_sample(struct host *host, struct nlmsghdr *message, bool has_waited)
+take_sample(void *arg, const struct sample *sample)
 {
-	usec now = input_time(host), age;
-	struct sample sample;
+	struct batch *b = arg;
+	struct host *host = b->host;
 	unsigned slot;
 
-	if (host->router == NULL || host->stall > 0 || !sample_parse(message, &sample))
+	b->count++;
+	if (host->router == NULL || host->stall > 0)
 		return;
 	host->counter[HOST_SAMPLES]++;
-	age = has_waited ? routine_age(host, &sample, now) : 0;
-	if (!sample.arriving)
-		router_data_out(host->router, sample.packet, sample.len, age, now);
-	else if ((slot = ifaces_slot(host, sample.ifindex)) < IFACES_MAX)
-		router_data_in(host->router, slot, &sample.from, sample.packet, sample.len, age,
-		               now);
-}
-
-static void
-take_urgent_sample(void *host, struct nlmsghdr *message)
-{
-	take_sample(host, message, false);
-}
-
-static void
-take_routine_sample(void *arg, struct nlmsghdr *message)
-{
-	struct host *host = arg;
-
-	host->routine.count++;
-	take_sample(host, message, host->routine.waiting);
+	if (!sample->arriving) {
+		router_data_out(host->router, sample->packet, sample->len, b->age, b->now);
+		return;
+	}
+	/* The wall clock may have been set, so its word counts only within what is possible. */
+	b->age =
+	    sample->wall_time != 0 ? CLAMP(b->wall_time - sample->wall_time, 0, b->age_max) : 0;
+	if ((slot = ifaces_slot(host, sample->ifindex)) < IFACES_MAX)
+		router_data_in(host->router, slot, &sample->from, sample->packet, sample->len,
+		               b->age, b->now);
 }
 
 static void
 read_samples(struct host *host, unsigned limit)
 {
-	if (netlink_read(&host->samples, limit, take_urgent_sample, host) != 0)
-		host->counter[HOST_SAMPLE_OVERFLOWS]++;
+	struct batch b = { .host = host, .now = input_time(host) };
+
+	host->counter[HOST_SAMPLE_OVERFLOWS] +=
+	    !samples_read(&host->samples, limit, take_sample, &b);
 }
 
 static void
 read_routine_samples(struct host *host, unsigned limit)
 {
-	usec now = host_now(), gap;
+	struct batch b = { .host = host, .now = input_time(host) };
+	usec elapsed = b.now - host->routine.read_at, earlier;
+	struct timespec wall;
 
-	host->routine.count = 0;
-	if (netlink_read(&host->routine_samples, limit, take_routine_sample, host) != 0)
-		host->counter[HOST_SAMPLE_OVERFLOWS]++;
-	/* The mean over about the last batch. */
-	gap = host->routine.gap * (ROUTINE_BATCH - LESSER(host->routine.count, ROUTINE_BATCH));
-	gap = (gap + now - host->routine.read_at) / GREATER(host->routine.count, ROUTINE_BATCH);
-	host->routine.gap = LESSER(gap, SAMPLE_WAIT_MAX / ROUTINE_BATCH + 1);
-	host->routine.read_at = host->routine.latest = now;
+	if (host->routine.waiting && clock_gettime(CLOCK_REALTIME, &wall) == 0) {
+		b.wall_time = SEC(wall.tv_sec) + wall.tv_nsec / 1000;
+		b.age = b.age_max = elapsed;
+	}
+	host->counter[HOST_SAMPLE_OVERFLOWS] +=
+	    !samples_read(&host->routine_samples, limit, take_sample, &b);
+	/* The mean over about the last ROUTINE_BATCH. */
+	earlier = host->routine.gap * (ROUTINE_BATCH - LESSER(b.count, ROUTINE_BATCH));
+	host->routine.gap = LESSER((earlier + elapsed) / GREATER(b.count, ROUTINE_BATCH),
+	                           SAMPLE_WAIT_MAX / ROUTINE_BATCH);
+	host->routine.read_at = b.now;
 }
 
 static void

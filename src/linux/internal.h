@@ -120,11 +120,9 @@ struct host {
 	usec awake_at; /* when an input or the poll timer last ran */
 	usec stall;    /* the length of one through which packets may have waited, or zero */
 	struct {
-		bool waiting;   /* their socket is not watched */
-		usec read_at;   /* when it was last emptied */
-		usec latest;    /* the time of the last one read, or else read_at */
-		usec gap;       /* between two of them, smoothed */
-		unsigned count; /* in the present read */
+		bool waiting; /* their socket is not watched */
+		usec read_at; /* when it was last emptied */
+		usec gap;     /* between two of them, smoothed */
 	} routine;
 	usec deadline;      /* that deadline_fd is set for */
 	usec reconcile_at;  /* NEVER if none is due */

@@ -697,25 +697,21 @@ a_crowd_of_sources_hides_no_destination(void **state)
 }
 
 static void
-count_timed(void *count, struct nlmsghdr *message)
+count_sample(void *counts, const struct sample *sample)
 {
-	struct sample sample;
-
-	assert_true(sample_parse(message, &sample));
-	*(unsigned *)count += sample.wall_time != 0;
+	((unsigned *)counts)[sample->wall_time != 0]++;
 }
 
+/* Of a relayed packet's two samples, the one of its arrival has a time. */
 static void
 assert_samples(unsigned urgent, unsigned routine)
 {
-	unsigned count = 0;
+	unsigned count[2] = { 0 };
 
-	netlink_read(&box.host->samples, UINT16_MAX, count_message, &count);
-	assert_int_equal(count, urgent);
-	count = 0;
-	netlink_read(&box.host->routine_samples, routine, count_timed, &count);
-	assert_int_equal(count, routine / 2);
-	assert_int_equal(samples_waiting(), 0);
+	assert_true(samples_read(&box.host->routine_samples, UINT16_MAX, count_sample, count));
+	assert_int_equal(count[false], routine / 2);
+	assert_int_equal(count[true], routine / 2);
+	assert_int_equal(samples_waiting(), urgent);
 }
 
 static void
@@ -730,6 +726,22 @@ only_later_samples_of_relayed_flows_are_routine(void **state)
 		assert_samples(1, 0);
 		usleep(2 * SAMPLE_PERIOD);
 	}
+}
+
+static void
+the_largest_packet_is_sampled_whole(void **state)
+{
+	uint8_t payload[SAMPLE_BYTES_MAX - UDP6_HEADERS_SIZE] = { 0 };
+	unsigned count[2] = { 0 };
+	int fd;
+
+	start(state);
+	set_route(route_of(1, SPREAD_NONE, false));
+	fd = socket_to_target(10000);
+	assert_int_equal(send(fd, payload, sizeof(payload), 0), sizeof(payload));
+	close(fd);
+	assert_true(samples_read(&box.host->samples, UINT16_MAX, count_sample, count));
+	assert_int_equal(count[false], 1);
 }
 
 static void
@@ -910,6 +922,7 @@ main(void)
 		ONCE(data_is_sampled_by_pairs_of_nodes_and_prefixes),
 		ONCE(only_the_reply_to_an_echo_is_heard),
 		IN_BOTH_FAMILIES(only_later_samples_of_relayed_flows_are_routine),
+		IN_BOTH_FAMILIES(the_largest_packet_is_sampled_whole),
 		ONCE(the_largest_ruleset_fits_one_transaction),
 		ONCE(many_prefixes_come_and_go),
 		ONCE(a_crowd_of_sources_hides_no_destination),

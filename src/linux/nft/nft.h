@@ -67,6 +67,8 @@ struct sample {
 
 /* Makes a NETLINK_NETFILTER socket the reader of a log group. */
 int samples_subscribe(struct netlink *nl, uint16_t group);
-bool sample_parse(struct nlmsghdr *message, struct sample *sample);
+/* Takes about `limit` at most of those that are waiting. False if the kernel has lost some. */
+bool samples_read(struct netlink *nl, unsigned limit, void (*take)(void *, const struct sample *),
+                  void *arg);
 
 #endif

@@ -16,6 +16,7 @@
 
 #define SAMPLES_PER_SECOND 2500 /* of each kind: arriving, by pair and by destination */
 #define SAMPLES_BURST 250
+#define UNTIMED_PER_SECOND 17 /* every packet of a flow that is slow enough to be salvaged */
 #define UNTIMED_BURST 3
 #define HEADER_BYTES_MAX 60
 #define HEARD_KEY_WORDS (1 + MAC_WORDS) /* an interface and a sender, before the destination */
@@ -149,7 +150,7 @@ write_known(struct nft *n, const struct ruleset_plan *plan, bool limited)
 	}
 	nft_rule(n, "known", NULL);
 	if (limited)
-		nft_limit(n, SEC(1) / SAMPLE_PERIOD, UNTIMED_BURST);
+		nft_limit(n, UNTIMED_PER_SECOND, UNTIMED_BURST);
 	log_and_end(n, LOG_GROUP, false);
 	nft_rule(n, "known", NULL);
 	log_and_end(n, LOG_GROUP_ROUTINE, false);

@@ -1,4 +1,6 @@
 #include <endian.h>
+#include <errno.h>
+#include <stdalign.h>
 #include <string.h>
 
 #include "linux/nft/batch.h"
@@ -6,6 +8,8 @@
 #include <linux/netfilter/nfnetlink_log.h>
 
 #define LOG_MESSAGE(type) (NFNL_SUBSYS_ULOG << 8 | (type))
+#define MESSAGE_SIZE (SAMPLE_BYTES_MAX + 548) /* with room for the attributes */
+#define MESSAGES_PER_READ 16
 
 int
 samples_subscribe(struct netlink *nl, uint16_t group)
@@ -24,8 +28,8 @@ samples_subscribe(struct netlink *nl, uint16_t group)
 	return netlink_ask(nl, msg, NULL, NULL);
 }
 
-bool
-sample_parse(struct nlmsghdr *message, struct sample *sample)
+static bool
+parse(struct nlmsghdr *message, struct sample *sample)
 {
 	struct nlattr *attr[NFULA_MAX + 1];
 	struct nfulnl_msg_packet_hdr header;
@@ -51,4 +55,35 @@ sample_parse(struct nlmsghdr *message, struct sample *sample)
 		sample->wall_time = (usec)(be64toh(stamp.sec) * SEC(1) + be64toh(stamp.usec));
 	memcpy(sample->from.bytes, sender.hw_addr, sizeof(sample->from.bytes));
 	return true;
+}
+
+/* The ruleset has the kernel send each sample as a datagram of its own. */
+bool
+samples_read(struct netlink *nl, unsigned limit, void (*take)(void *, const struct sample *),
+             void *arg)
+{
+	alignas(struct nlmsghdr) uint8_t buffer[MESSAGES_PER_READ][MESSAGE_SIZE];
+	struct mmsghdr header[MESSAGES_PER_READ];
+	struct iovec part[MESSAGES_PER_READ];
+	bool complete = true, more = true;
+	struct sample sample;
+
+	for (size_t i = 0; i < MESSAGES_PER_READ; i++) {
+		part[i] = (struct iovec){ buffer[i], MESSAGE_SIZE };
+		header[i] = (struct mmsghdr){ .msg_hdr = { .msg_iov = &part[i], .msg_iovlen = 1 } };
+	}
+	for (unsigned asked = 0; more && asked < limit; asked += MESSAGES_PER_READ) {
+		int count = recvmmsg(nl->fd, header, MESSAGES_PER_READ, MSG_DONTWAIT, NULL);
+		bool lost = count < 0 && errno == ENOBUFS;
+
+		complete &= !lost;
+		more = lost || count == MESSAGES_PER_READ;
+		for (int i = 0; i < count; i++) {
+			struct nlmsghdr *message = (void *)buffer[i];
+
+			if (nlmsg_ok(message, (int)header[i].msg_len) && parse(message, &sample))
+				take(arg, &sample);
+		}
+	}
+	return complete;
 }
