@@ -111,7 +111,9 @@ the_floods_of_a_still_fleet_do_not_grow_with_it(struct sim *sim)
 
 	sim_run(sim, SEC(100));
 	expect_floods(sim, &before, 4 * 5); /* a scan and three adverts in each interval */
-	sim_check(sim, sim_counter_sum(sim, "updates_sent") == updates, "updates go on");
+	/* A late survey may still shorten a path. Without an end, each node would send 66. */
+	updates = (sim_counter_sum(sim, "updates_sent") - updates) / sim_size(sim);
+	sim_check(sim, updates <= 6, "each node has sent %" PRIu64 " updates", updates);
 	expect_delivery(sim, 0, 1);
 }
 
@@ -148,7 +150,7 @@ a_popular_node_floods_for_its_sources(struct sim *sim)
 	sim_check(sim, sim_ping(sim, 48, 0, MSEC(100)), "a new source's packet is lost");
 	sim_check(sim, sim_counter(sim, 48, "searches") == 0, "a new source had to search");
 	sim_check(sim, sim_flow_at(sim, 39)->path_len == 13, "its path is not the shortest");
-	expect_floods(sim, &before, 5);
+	expect_floods(sim, &before, 4 + 5); /* adverts, and the searches that prompt the first */
 
 	sim_stop_flows(sim);
 	sim_run(sim, SEC(90));
@@ -187,6 +189,24 @@ no_survey_is_sent_beside_the_first_release(struct sim *sim)
 	sim_check(sim, sim_counter(sim, 11, "queries_sent") == 0, "a flood went past its target");
 }
 
+static void
+floods_in_quick_succession_share_frames(struct sim *sim)
+{
+	sim_grid(sim, 10, 10);
+	start_and_settle(sim);
+	*sim_stats(sim) = (struct sim_stats){ 0 };
+	for (unsigned source = 0; source < 30; source++) {
+		sim_send(sim, sim_flow(sim, source, 99 - source, 0));
+		sim_run(sim, MSEC(3));
+	}
+	sim_run(sim, SEC(2));
+	expect_delivery(sim, 0, 1);
+	sim_check(sim,
+	          2 * sim_stats(sim)->broadcasts < sim_counter_sum(sim, "queries_sent") +
+	                                               2 * sim_counter_sum(sim, "replies_sent"),
+	          "%" PRIu64 " broadcasts", sim_stats(sim)->broadcasts);
+}
+
 int
 main(void)
 {
@@ -198,6 +218,7 @@ main(void)
 		SIM_CASE(a_fleet_takes_a_new_link_without_a_search, 3),
 		SIM_CASE(a_popular_node_floods_for_its_sources, 3),
 		SIM_CASE(a_new_link_between_idle_nodes_is_found_and_used, 4),
+		SIM_CASE(floods_in_quick_succession_share_frames, 2),
 		SIM_CASE(no_survey_is_sent_beside_the_first_release, 1),
 	};
 

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <utlist.h>
 
+#include "engine/lib/improve.h"
 #include "engine/lib/services.h"
 
 #define REQUEST_LIFETIME SEC(5)
@@ -146,13 +147,22 @@ request_originate(struct request_table *table, unsigned hops, bool repair)
 	return allowed ? request_add(table, core_self(r), table->next_id++) : NULL;
 }
 
+/* Floods in quick succession wait for each other and share a frame, unless a poor link holds one
+ * up. */
 void
 request_defer(struct request *request, uint32_t link_cost)
 {
-	struct router *r = request->table->router;
+	struct request_table *table = request->table;
+	struct router *r = table->router;
+	usec earliest = core_now(r) + link_cost * COST_DELAY;
+	usec due = earliest + core_flood_jitter(r);
 
-	timer_hasten(&request->act_timer,
-	             core_now(r) + link_cost * COST_DELAY + core_flood_jitter(r));
+	if (!timer_running(&request->act_timer) && link_cost < POOR_LINK_COST) {
+		if (table->next_relay < earliest)
+			table->next_relay = GREATER(due, table->next_relay + RELAY_GAP);
+		due = table->next_relay;
+	}
+	timer_hasten(&request->act_timer, due);
 }
 
 bool

@@ -16,6 +16,7 @@
 #define PREVIOUS_HOPS_MAX (NEXT_HOPS_MAX + 2) /* that get replies; cheaper copies may come late */
 /* The wait for each unit of a link's cost, so that a flood's cheapest copy tends to come first. */
 #define COST_DELAY (MSEC(2) / COST_UNIT)
+#define RELAY_GAP MSEC(16) /* the least between two frames of relayed floods */
 
 struct request {
 	struct request *prev, *next;
@@ -49,6 +50,7 @@ struct request_table {
 	size_t count;
 	uint16_t next_id;
 	struct bucket one_hop_requests;
+	usec next_relay; /* the latest time for which a relay was planned */
 };
 
 /* How a message names a request, and the destination that the message is about. */

@@ -231,8 +231,8 @@ seek(void *engine, node_id destination, struct search_step step)
 	dst_sweep_later(e);
 	if (d == NULL || d->installed)
 		return zero_hop_wait(t);
-	if (step.attempt < 2 && !step.transit && !step.repair)
-		wait = survey_wait(e, destination, step.attempt == 1);
+	if (step.attempt < 3 && !step.transit && !step.repair)
+		wait = survey_wait(e, destination, step.attempt > 0);
 	if (wait > 0)
 		return wait;
 	wait = plan_query(e, step, &query);

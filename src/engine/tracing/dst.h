@@ -32,7 +32,7 @@ struct dst {
 	usec refresh_until;
 
 	/* survey.c */
-	struct bucket floods;
+	struct bucket floods, surveys;
 	usec surveyed, survey_ends; /* of this node's last */
 	usec survey_heard;          /* any node's */
 	node_id sources[5];         /* that have sent data here; so many make this node popular */
@@ -126,7 +126,7 @@ bool survey_start(struct dst *e, node_id destination);
  * many have, this starts one.
  */
 usec survey_wait(struct dst *e, node_id destination, bool floods);
-void survey_relayed(struct query_state *q);
+void survey_sent(struct query_state *q);
 void survey_copy_heard(struct query_state *q, node_id from, const struct tracing_message *m);
 void survey_answer(void *entry);
 void survey_reply(struct query_state *q);

@@ -52,6 +52,8 @@ send_query(struct query_state *q)
 	           "query from %s for %s, hops left %u", node_text(m.key.origin).s,
 	           node_text(m.key.destination).s, m.query.hops_left);
 	request_sent(&q->request, q->parent, m.query.flags & QUERY_REFRESH);
+	if (m.query.flags & QUERY_SURVEY)
+		survey_sent(q);
 }
 
 bool
@@ -213,8 +215,8 @@ act(void *entry)
 	} else if (is_for_all(q->query)) {
 		if (should_relay(q))
 			send_query(q);
-		if (q->query.flags & QUERY_SURVEY)
-			survey_relayed(q);
+		else if (q->query.flags & QUERY_SURVEY)
+			survey_sent(q); /* it is a leaf */
 	} else if (q->key.destination == q->engine->tracer.self) {
 		if (beats_last_reply(q, q->query.travelled))
 			reply_through(q, q->parent, q->query.travelled);
@@ -308,6 +310,8 @@ query_receive(struct dst *e, node_id from, const struct tracing_message *m)
 	bool for_self = m->key.destination == e->tracer.self && !is_for_all(m->query);
 	struct query_state *q = request_find(&e->queries, m->key.origin, m->key.id);
 
+	if (m->key.origin == e->tracer.self && q != NULL)
+		q->request.copies++;
 	if (m->key.origin == e->tracer.self || m->query.hops_left == 0 ||
 	    (m->query.bound != 0 && travelled + (for_self ? 0 : 1) > m->query.bound))
 		return;

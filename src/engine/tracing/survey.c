@@ -15,11 +15,12 @@
 #define CHILDREN_WAIT MSEC(400) /* for those that have not replied; they may still do so later */
 #define LATE_REPLIES_WAIT MSEC(20)
 #define SURVEY_TIME MSEC(500) /* for which other searches leave the flooding to a survey */
-#define SURVEY_PAUSE SEC(2)
+#define FIRST_HOP_TRIES 4
 #define POPULAR_MAX 3 /* where more are popular, most nodes keep up all their routes anyway */
 
 /* A survey costs about as much as three floods. */
 static const struct rate single_floods = { SEC(2), 2 };
+static const struct rate survey_rate = { SEC(2), 3 };
 
 static bool
 flood_all(struct dst *e, node_id destination, enum query_flag kind)
@@ -35,7 +36,7 @@ survey_start(struct dst *e, node_id destination)
 {
 	usec now = tracer_now(&e->tracer);
 
-	if (!is_hybrid(e) || now - e->surveyed < SURVEY_PAUSE ||
+	if (!is_hybrid(e) || !bucket_take(&e->surveys, survey_rate, now) ||
 	    !flood_all(e, destination, QUERY_SURVEY))
 		return false;
 	e->surveyed = e->survey_heard = now;
@@ -105,24 +106,32 @@ survey_answer(void *entry)
 {
 	struct query_state *q = entry;
 
+	if (q->parent == NODE_NONE) {
+		/* No neighbor has passed it on, and many searches would have to start again. */
+		if (q->request.copies == 0 && q->request.times_sent < FIRST_HOP_TRIES)
+			timer_set(&q->request.act_timer, tracer_now(&q->engine->tracer));
+		return;
+	}
 	q->answers++;
 	survey_reply(q);
 	request_await_ack(&q->request, q->parent);
 }
 
 void
-survey_relayed(struct query_state *q)
+survey_sent(struct query_state *q)
 {
 	struct router *r = q->engine->tracer.router;
 	/* By then every neighbor over a fair link has relayed it too, and shown whose child it is.
 	 */
 	usec echo = MSEC(CLAMP(core_neighbor_count(r), 2, 32)) + POOR_LINK_COST * COST_DELAY +
-	            core_link(r, q->parent).timeout;
+	            GREATER(RELAY_GAP, core_link(r, q->parent).timeout);
 
-	if (q->relayed != 0 || q->parent == NODE_NONE)
-		return;
-	q->relayed = core_now(r) + echo;
-	reply_when_ready(q);
+	if (q->parent == NODE_NONE) {
+		timer_set(&q->request.answer_timer, core_now(r) + 2 * echo);
+	} else if (q->relayed == 0) {
+		q->relayed = core_now(r) + echo;
+		reply_when_ready(q);
+	}
 }
 
 void
@@ -173,14 +182,15 @@ survey_reply_receive(struct query_state *q, node_id from, const struct tracing_m
 	reply_when_ready(q);
 }
 
+/* If too many have begun to advertise at once, the lowest ids go on. */
 static size_t
-count_popular(const struct dst *e)
+count_rivals(const struct dst *e, bool popular)
 {
 	const struct destination *d;
 	size_t count = 0;
 
 	NODE_MAP_FOREACH (&e->tracer.destinations, d)
-		count += is_popular(e, d);
+		count += is_popular(e, d) && (!popular || d->node < e->tracer.self);
 	return count;
 }
 
@@ -193,7 +203,7 @@ advert_note_source(void *engine, node_id source)
 	usec period = LESSER(core_route_lifetime(e->tracer.router), ADVERT_LIFETIME) * 3 / 4;
 	bool popular = now - e->advertised < ADVERT_LIFETIME;
 
-	if (!is_hybrid(e) || now - e->advertised < GREATER(period, SURVEY_PAUSE))
+	if (!is_hybrid(e) || now - e->advertised < GREATER(period, DATA_RECENT))
 		return;
 	if (!popular && now - e->surveyed < IN_USE)
 		return; /* these may only be the answers to a poll, whose survey has shown them the
@@ -206,7 +216,7 @@ advert_note_source(void *engine, node_id source)
 	if (e->sources[popular ? 1 : COUNT_OF(e->sources) - 1] == NODE_NONE)
 		return;
 	e->sources_since = LONG_AGO;
-	if (count_popular(e) < POPULAR_MAX && flood_all(e, source, QUERY_ADVERT))
+	if (count_rivals(e, popular) < POPULAR_MAX && flood_all(e, source, QUERY_ADVERT))
 		e->advertised = now;
 }
 
