@@ -108,6 +108,32 @@ a_node_that_returns_elsewhere_is_found_by_the_slow_search(struct sim *sim)
 	expect_resumed(sim, flows[1], SEC(1)); /* one answer serves all who wait */
 }
 
+static enum sim_verdict
+deaf_to_notices(void *node, const struct sim_frame *frame)
+{
+	return frame->to == *(unsigned *)node && sim_has_tlv(frame, TLV_NOTICE) ? SIM_DROP
+	                                                                        : SIM_PASS;
+}
+
+/* So it is with a node of the first release that the mesh has not noticed. */
+static void
+a_node_that_ignores_notices_is_found_in_the_end(struct sim *sim)
+{
+	unsigned deaf = 3;
+
+	sim_chain(sim, 4);
+	start_and_settle(sim);
+	sim_hooks(sim)->arg = &deaf;
+	sim_hooks(sim)->filter = deaf_to_notices;
+	sim_cut(sim, 2, 3);
+
+	struct sim_flow *flow = sim_flow(sim, 0, deaf, 2);
+
+	sim_run(sim, SEC(400) + sim_below(sim, SEC(100)));
+	sim_link(sim, 1, 3);
+	sim_check(sim, sim_await(sim, flow, SEC(150)), "the flow has not resumed");
+}
+
 /* It was out of range when the mesh last counted its nodes. */
 static void
 a_node_that_is_wrongly_taken_for_absent_gets_its_first_packet(struct sim *sim)
@@ -211,6 +237,7 @@ main(void)
 		SIM_CASE(a_node_that_boots_is_found_at_once, 4),
 		SIM_CASE(a_node_that_returns_to_its_last_neighbor_is_found_within_a_second, 8),
 		SIM_CASE(a_node_that_returns_elsewhere_is_found_by_the_slow_search, 4),
+		SIM_CASE(a_node_that_ignores_notices_is_found_in_the_end, 2),
 		SIM_CASE(a_node_that_is_wrongly_taken_for_absent_gets_its_first_packet, 2),
 		SIM_CASE(a_sweep_starves_no_search_for_a_live_node, 4),
 		SIM_CASE(a_sweep_starves_none_beside_the_first_release, 4),

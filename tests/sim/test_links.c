@@ -491,12 +491,11 @@ a_route_leaves_a_kernel_that_only_answers(struct sim *sim)
 	struct sim_flow *flow = running_flow(sim, 0, 3, 50);
 	unsigned relay = flow->path[1 + sim_below(sim, 2)];
 	usec start = sim_now(sim);
-	usec limit = strcmp(sim_engine(sim)->name, "dst") == 0 ? SEC(3) : SEC(1);
 
 	sim_stop(sim, relay, SIM_KILL);
 	sim_flush_routes(sim, relay);
 	sim_run(sim, SEC(40));
-	sim_check(sim, sim_longest_gap(flow, start, sim_now(sim)) <= limit,
+	sim_check(sim, sim_longest_gap(flow, start, sim_now(sim)) <= SEC(1),
 	          "an outage of %" PRId64 " us", sim_longest_gap(flow, start, sim_now(sim)));
 }
 

@@ -25,7 +25,8 @@ plan_report(struct router *r)
 	struct change *c = change_of(r);
 	unsigned slot = REPORT_SLOTS;
 
-	if (!c->unreported || c->answered || r->now - c->scanned >= SCAN_TIME || timer_running(&c->timer))
+	if (!c->unreported || c->answered || r->now - c->scanned >= SCAN_TIME ||
+	    timer_running(&c->timer))
 		return;
 	while (slot > 0 && core_random(r, 2) == 0)
 		slot--;
@@ -50,8 +51,10 @@ change_link_heard(struct link *link)
 }
 
 void
-change_scanned(struct router *r)
+change_scanned(struct router *r, bool own)
 {
+	/* Whoever sent this one is due first again, so that two seldom scan at once. */
+	change_of(r)->lag = own ? 0 : SEC(1) + core_random(r, SEC(1));
 	change_of(r)->scanned = r->now;
 	change_of(r)->answered = false;
 	plan_report(r);
@@ -80,9 +83,9 @@ core_links_changed(struct router *r, usec since, usec interval)
 
 	if (c->known > since || core_mesh_revision(r) < REVISION_NOTICES)
 		return true;
-	if (r->now - c->scanned >= interval) {
+	if (r->now - c->scanned >= interval + c->lag) {
 		notice_send(r, NOTICE_SCAN, (struct reader){ 0 });
-		change_scanned(r);
+		change_scanned(r, true);
 	}
 	return false;
 }

@@ -28,7 +28,7 @@ struct presence_state {
 	struct change {
 		usec known;      /* when any link is last known to have changed */
 		bool unreported; /* one of this node's own has, since the last NOTICE_CHANGED */
-		usec scanned;
+		usec scanned, lag;
 		bool answered; /* that scan */
 		struct timer timer;
 	} change;
@@ -73,7 +73,7 @@ bool absence_expire(struct router *r, bool all);
 void change_init(struct router *r);
 void change_link_up(struct link *link);
 void change_link_heard(struct link *link);
-void change_scanned(struct router *r);
+void change_scanned(struct router *r, bool own);
 void change_reported(struct router *r);
 
 #endif

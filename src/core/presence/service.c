@@ -18,7 +18,7 @@ notice_receive(struct link *link, struct reader body)
 	if (notice.kind == NOTICE_WANTED)
 		absence_wanted(r, notice.body);
 	else if (notice.kind == NOTICE_SCAN)
-		change_scanned(r);
+		change_scanned(r, false);
 	else if (notice.kind == NOTICE_CHANGED)
 		change_reported(r);
 }

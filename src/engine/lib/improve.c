@@ -21,6 +21,12 @@ improvement_due(struct router *r, struct improvement *plan, usec usual, struct r
 	if (route.resumed || plan->interval == 0) {
 		plan_next(r, plan, route.cost,
 		          route.poor || route.eager ? LESSER(IMPROVE_SOON, usual) : usual);
+	} else if (route.cost >= plan->cost + COST_LINK_MAX / 2 &&
+	           core_now(r) >= plan->last + IMPROVE_PAUSE) {
+		/* A link has all but failed, and may be passing nothing. */
+		plan->last = core_now(r);
+		plan_next(r, plan, route.cost, LESSER(IMPROVE_SOON, usual));
+		return true;
 	} else if (route.cost > plan->cost + GREATER(COST_UNIT, plan->cost / 2) &&
 	           plan->interval > IMPROVE_SOON) {
 		plan_next(r, plan, route.cost, IMPROVE_SOON);
