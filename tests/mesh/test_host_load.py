@@ -105,16 +105,22 @@ def test_what_waited_through_a_stall_is_not_taken_for_fresh(new_mesh):
     assert daemon.counter("traffic_samples") - samples < SAMPLES_PER_SECOND
 
 
-def test_stalled_sender_keeps_its_link(new_mesh):
-    mesh = new_mesh(chain(2))
-    mesh.start()
-    flow = running_flow(mesh, 0, 1)
-    for _ in range(3):
-        mesh[0].traild.process.send_signal(signal.SIGSTOP)
-        flow.wait(75)
-        mesh[0].traild.process.send_signal(signal.SIGCONT)
-        flow.wait(10)
-    assert mesh[0].traild.counter("link_breaks") == 0 and flow.lost(0, -5) == []
+def test_answer_that_waited_through_a_stall_comes_before_the_timeout(new_mesh):
+    mesh = new_mesh(chain(3))
+    mesh.start(config="core = { hold_time = 2; };")
+    wait_for(lambda: all(mesh[n].traild.neighbor(mesh[n + 1]) for n in range(2)), "the links")
+    asker, relay = mesh[0].traild, mesh[1].traild
+    relay.process.send_signal(signal.SIGSTOP)
+    floods = asker.counter("floods")
+    with mesh[0].inside(), socket.socket(type=socket.SOCK_DGRAM) as sock:
+        sock.sendto(b"x", (mesh[2].address, 9001))
+    wait_for(lambda: asker.counter("floods") > floods, "the search")
+    asker.process.send_signal(signal.SIGSTOP)
+    relay.process.send_signal(signal.SIGCONT)
+    holds(lambda: not mesh[0].route(mesh[2]), "the stall", 2.5)
+    asker.process.send_signal(signal.SIGCONT)
+    wait_for(lambda: mesh[0].route(mesh[2]), "the route")
+    assert asker.counter("searches_failed") == 0
 
 
 def test_idle_daemon_sees_no_stall(new_mesh):
