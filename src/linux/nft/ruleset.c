@@ -16,8 +16,8 @@
 
 #define SAMPLES_PER_SECOND 2500 /* of each kind: arriving, by pair and by destination */
 #define SAMPLES_BURST 250
-#define UNTIMED_PER_SECOND 17 /* every packet of a flow that is slow enough to be salvaged */
-#define UNTIMED_BURST 3
+#define TIMED_PER_SECOND 17 /* every packet of a flow that is slow enough to be salvaged */
+#define TIMED_BURST 3
 #define HEADER_BYTES_MAX 60
 #define HEARD_KEY_WORDS (1 + MAC_WORDS) /* an interface and a sender, before the destination */
 
@@ -136,24 +136,29 @@ take_sample(const struct sampler *s, const char *chain, unsigned form)
 
 /*
  * The kernel gives the time only of a packet that arrives, which also serves when that is relayed.
- * So any other packet is reported at once, unless one has just been, which is then its time.
+ * So any other packet is reported at once, unless one of either kind has just been sampled, whose
+ * time is then near enough.
  */
 static void
 write_known(struct nft *n, const struct ruleset_plan *plan, bool limited)
 {
+	nft_chain(n, "after_pause");
+	nft_rule(n, "known", NULL);
+	if (limited)
+		nft_limit(n, TIMED_PER_SECOND, TIMED_BURST);
+	nft_jump(n, "after_pause");
+	nft_rule(n, "known", NULL);
+	log_and_end(n, LOG_GROUP_ROUTINE, false);
+
 	for (size_t i = 0; i < IFACES_MAX; i++) {
 		if (plan->iface[i][0] == '\0')
 			continue;
-		nft_rule(n, "known", NULL);
+		nft_rule(n, "after_pause", NULL);
 		nft_meta_is(n, NFT_META_IIFNAME, plan->iface[i], IFACE_NAME_SIZE);
 		log_and_end(n, LOG_GROUP_ROUTINE, false);
 	}
-	nft_rule(n, "known", NULL);
-	if (limited)
-		nft_limit(n, UNTIMED_PER_SECOND, UNTIMED_BURST);
+	nft_rule(n, "after_pause", NULL);
 	log_and_end(n, LOG_GROUP, false);
-	nft_rule(n, "known", NULL);
-	log_and_end(n, LOG_GROUP_ROUTINE, false);
 }
 
 static void
