@@ -215,14 +215,16 @@ retry_one(struct router *r)
 {
 	struct absence *a = absence_of(r);
 	const struct news *news;
+	node_id next = NODE_NONE;
 
-	do
-		news = node_map_next(&a->news, &a->retried);
-	while (news != NULL && !(news->absent && news->awaited_until > r->now));
-	if (news != NULL)
-		absence_appeared(r, a->retried);
-	else
-		a->retried = NODE_NONE;
+	/* The first after the last one that was retried, or else the very first. */
+	for (node_id node = NODE_NONE; (news = node_map_next(&a->news, &node)) != NULL;)
+		if (news->absent && news->awaited_until > r->now &&
+		    (next == NODE_NONE || (next <= a->retried && node > a->retried)))
+			next = node;
+	a->retried = next;
+	if (next != NODE_NONE)
+		absence_appeared(r, next);
 }
 
 /* Other absent nodes may as well be named, which joins the runs of a sweep in random order. */
