@@ -1,6 +1,8 @@
 """What traffic costs the daemon, counted in samples and wake-ups, and what it does when behind."""
 
+import os
 import re
+import resource
 import signal
 import socket
 import time
@@ -129,22 +131,23 @@ def test_idle_daemon_sees_no_stall(new_mesh):
     holds(lambda: mesh[0].traild.counter("stalls") == 0, "no stall", 3)
 
 
-@pytest.mark.parametrize("limit, capable", [("65536", True), ("unlimited", False),
-                                            ("8388608", False)])
-def test_memory_is_locked_only_where_no_limit_applies(new_mesh, limit, capable):
+@pytest.mark.parametrize("capable", [True, False])
+def test_memory_is_locked_only_where_no_limit_applies(new_mesh, monkeypatch, capable):
+    """Few containers may lift the limit, so tests/system tries that, under the unit."""
+    if plain := os.environ.get("TRAILD_QUICK_BUILD"):
+        monkeypatch.setenv("TRAILD_BUILD", plain)
     mesh = new_mesh(chain(1))
-    wrapper = ["prlimit", f"--memlock={limit}",
+    hard_limit = min(resource.getrlimit(resource.RLIMIT_MEMLOCK)[1] % 2 ** 63, 8 << 20)
+    wrapper = ["prlimit", f"--memlock={hard_limit}",
                "setpriv", f"--bounding-set={'+' if capable else '-'}ipc_lock"]
     if b"__asan_init" in Path(program("traild")).read_bytes():
         pytest.skip("AddressSanitizer ignores mlockall")
-    if mesh[0].attempt(*wrapper, "true").returncode != 0:
-        pytest.skip("the limit cannot be raised here")
     # In a user namespace the capability does not override the limit.
     capable &= Path("/proc/self/uid_map").read_text().split()[2] == str(2 ** 32 - 1)
     mesh.start(wrapper=wrapper)
     daemon = mesh[0].traild
     locked, size = process_status(daemon, "VmLck"), process_status(daemon, "VmSize")
-    if capable or limit == "unlimited":
+    if capable:
         assert process_status(daemon, "VmRSS") < 0.9 * size < locked, "only used pages are resident"
     else:
         assert locked == 0
