@@ -99,6 +99,24 @@ expect_calm(struct sim *sim)
 	          "the mesh still talks");
 }
 
+/* No later round of DAD lists the new address, so the round that gives it must. */
+static void
+a_node_that_has_moved_is_not_taken_for_absent(struct sim *sim)
+{
+	sim_chain(sim, 5);
+	pick_in(sim, 3, 16);
+	pick_in(sim, 4, 16);
+	pick_alike(sim, 4, 3);
+	sim_cut(sim, 3, 4);
+	sim_link(sim, 2, 4);
+	sim_start_all(sim);
+	sim_run(sim, PATIENCE);
+	expect_distinct(sim);
+	sim_require(sim, sim_counter_sum(sim, "address_changes") == 1);
+	sim_require(sim, sim_ping(sim, 0, 3, SEC(1)) && sim_ping(sim, 0, 4, SEC(1)));
+	sim_check(sim, sim_counter_sum(sim, "notices_sent") == 0, "a notice was needed");
+}
+
 struct log {
 	const char *kind;
 	unsigned count;
@@ -709,6 +727,7 @@ main(void)
 {
 	static const struct sim_case cases[] = {
 		SIM_CASE(an_address_follows_from_the_identity, 1),
+		SIM_CASE(a_node_that_has_moved_is_not_taken_for_absent, 4),
 		SIM_CASE(a_cold_start_is_not_delayed, 1),
 		SIM_CASE(a_clash_is_settled_for_good, 3),
 		SIM_CASE(a_newcomer_yields, 3),

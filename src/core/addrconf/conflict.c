@@ -177,12 +177,17 @@ claims_settle(struct router *r, struct writer *assignments)
 }
 
 struct members
-claims_members(const struct router *r, struct writer *set)
+claims_members(struct router *r, struct writer *set)
 {
-	const struct claims *claims = &addrconf_of(r)->claims;
+	struct claims *claims = &addrconf_of(r)->claims;
 	struct members members = { .revision = REVISION_LATEST, .complete = true };
 	struct node_set_writer writer = { .out = set };
 
+	for (size_t i = 0; i < claims->count; i++)
+		if (claims->item[i].given != NODE_NONE)
+			claims->item[i].node = claims->item[i].given;
+	if (claims->count > 0)
+		qsort(claims->item, claims->count, sizeof(*claims->item), by_address);
 	for (size_t i = 0; i < claims->count; i++) {
 		const struct claim *claim = &claims->item[i];
 

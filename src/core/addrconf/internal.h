@@ -116,8 +116,8 @@ bool claims_add(struct router *r, struct reader entries);
 /* Writes as many assignments as fit, and fails the writer if more are due. True if a conflict
  * stays. */
 bool claims_settle(struct router *r, struct writer *assignments);
-/* After claims_settle(): the addresses that were claimed. A node that moves is heard of later. */
-struct members claims_members(const struct router *r, struct writer *set);
+/* After claims_settle(): moves each claim to the address that it was given, and lists them all. */
+struct members claims_members(struct router *r, struct writer *set);
 void claims_clear(struct router *r);
 
 /* roll.c: starts this node's own, for dad_answers() or node_list_add(). False if it could not. */
