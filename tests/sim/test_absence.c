@@ -1,5 +1,6 @@
 /* Data for nodes that are not there, under every engine. */
 #include <inttypes.h>
+#include <string.h>
 
 #include "announcing.h"
 #include "each_engine.h"
@@ -190,6 +191,79 @@ a_sweep_starves_none_beside_the_first_release(struct sim *sim)
 	sim_check(sim, sim_counter_sum(sim, "notices_sent") == 0, "a notice was sent");
 }
 
+static enum sim_verdict
+spoil_members(void *arg, const struct sim_frame *frame)
+{
+	(void)arg;
+	for (struct sim_tlv tlv = { 0 }; sim_next_tlv(frame, &tlv);)
+		if (tlv.type == TLV_MEMBERS)
+			memset((void *)(uintptr_t)tlv.value, 0x7f, sizeof(uint32_t));
+	return SIM_PASS;
+}
+
+/* So it is behind a node of the first release. */
+static void
+a_sweep_starves_none_without_the_list_of_members(struct sim *sim)
+{
+	sim_grid(sim, 4, 4);
+	sim_hooks(sim)->filter = spoil_members;
+	start_and_settle(sim);
+	expect_no_starvation(sim);
+}
+
+static enum sim_verdict
+mute_engine(void *node, const struct sim_frame *frame)
+{
+	for (struct sim_tlv tlv = { 0 };
+	     frame->from == *(unsigned *)node && sim_next_tlv(frame, &tlv);)
+		if (tlv.type >= TLV_ENGINE)
+			return SIM_DROP;
+	return SIM_PASS;
+}
+
+static void
+the_search_backs_off_if_an_answer_brings_no_route(struct sim *sim)
+{
+	unsigned relay = 1;
+
+	sim_chain(sim, 5);
+	start_and_settle(sim);
+	*sim_hooks(sim) = (struct sim_hooks){ .arg = &relay, .filter = mute_engine };
+	sim_flow(sim, 0, 4, 5);
+	sim_run(sim, SEC(20));
+
+	uint64_t notices = sim_counter_sum(sim, "notices_sent");
+
+	sim_run(sim, SEC(60));
+	notices = sim_counter_sum(sim, "notices_sent") - notices;
+	sim_check(sim, notices <= 2 * 13, "%" PRIu64 " notices in a minute", notices);
+}
+
+static void
+a_few_nodes_answer_for_a_whole_partition(struct sim *sim)
+{
+	sim_grid(sim, 6, 6);
+	start_and_settle(sim);
+	for (unsigned target = 2; target < sim_size(sim); target++)
+		sim_flow(sim, 0, target, 1)->next += sim_below(sim, SEC(1));
+	sim_run(sim, SEC(5));
+	sim_set_side(sim, 0, 1);
+	sim_set_side(sim, 1, 1);
+	sim_run(sim, SEC(20) + sim_below(sim, SEC(5)));
+
+	uint64_t notices = sim_counter_sum(sim, "notices_sent");
+	usec met = sim_now(sim);
+
+	sim_set_side(sim, 0, 0);
+	sim_set_side(sim, 1, 0);
+	sim_run(sim, SEC(20));
+	notices = sim_counter_sum(sim, "notices_sent") - notices;
+	sim_check(sim, notices <= 17, "%" PRIu64 " notices for 34 nodes", notices);
+	for (size_t i = 0; i < sim_flow_count(sim) && on_demand(sim); i++)
+		sim_check(sim, sim_delivery(sim_flow_at(sim, i), met + SEC(10), met + SEC(19)) == 1,
+		          "node %u is not reached", sim_flow_at(sim, i)->target);
+}
+
 /* Each is found by its first flood, however long that has had to wait for the limit. */
 static void
 searches_queue_behind_the_flood_limit(struct sim *sim)
@@ -241,6 +315,9 @@ main(void)
 		SIM_CASE(a_node_that_is_wrongly_taken_for_absent_gets_its_first_packet, 2),
 		SIM_CASE(a_sweep_starves_no_search_for_a_live_node, 4),
 		SIM_CASE(a_sweep_starves_none_beside_the_first_release, 4),
+		SIM_CASE(a_sweep_starves_none_without_the_list_of_members, 4),
+		SIM_CASE(the_search_backs_off_if_an_answer_brings_no_route, 1),
+		SIM_CASE(a_few_nodes_answer_for_a_whole_partition, 2),
 		SIM_CASE(searches_queue_behind_the_flood_limit, 1),
 		SIM_CASE(a_notice_of_an_unknown_kind_is_passed_on_once, 1),
 	};

@@ -64,6 +64,11 @@ one_survey_finds_every_node(struct sim *sim)
 	poll_all(sim);
 	expect_delivery(sim, 0, 1);
 	expect_floods(sim, &before, 3);
+	for (size_t i = 0; i < sim_flow_count(sim); i++)
+		sim_check(sim,
+		          sim_next_hop(sim, sim_flow_at(sim, i)->target,
+		                       sim_flow_at(sim, i)->source) != SIM_NOBODY,
+		          "node %u has no route for its answer", sim_flow_at(sim, i)->target);
 }
 
 static void

@@ -53,6 +53,7 @@ struct addrconf {
 	struct node_list {
 		struct timer timer;
 		bool calling;
+		struct bucket for_searches;
 		uint32_t id;
 		usec began;
 		struct node_map answers;
@@ -144,6 +145,7 @@ roll_new_id(struct router *r)
 
 /* nodelist.c */
 void node_list_init(struct router *r);
+void node_list_members_wanted(struct router *r);
 void node_list_add(struct router *r, uint32_t id, struct reader entries);
 /* Some node has changed its address. */
 void node_list_outdated(struct router *r);

@@ -9,6 +9,8 @@
 #define NODE_LIST_MEMORY SEC(60)
 #define NODE_LIST_BYTES_MAX (2 << 20)
 
+static const struct rate search_rate = { SEC(25), 1 };
+
 struct listed_node {
 	struct listed_node *next; /* with the same address */
 	uint8_t identity[IDENTITY_SIZE];
@@ -148,6 +150,17 @@ node_list_refresh(struct router *r)
 	return true;
 }
 
+/* DAD's list does not cross a node of the first release, but a roll call does. */
+void
+node_list_members_wanted(struct router *r)
+{
+	struct addrconf *a = addrconf_of(r);
+
+	if (!a->dad.members.complete && a->dad.ended > LONG_AGO &&
+	    bucket_take(&a->nodes.for_searches, search_rate, r->now))
+		node_list_refresh(r);
+}
+
 /* True if the answer is new. */
 static bool
 keep(struct router *r, const struct roll_entry *entry, const uint8_t *bytes, size_t len)
@@ -170,6 +183,7 @@ keep(struct router *r, const struct roll_entry *entry, const uint8_t *bytes, siz
 	memcpy(answer->identity, entry->identity, IDENTITY_SIZE);
 	memcpy(answer->bytes, bytes, len);
 	list->count++;
+	SERVICES_CALL(r, node_answered, entry->node);
 	list->bytes += len;
 	return true;
 }

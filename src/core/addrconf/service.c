@@ -51,5 +51,6 @@ const struct service addrconf_service = {
 	.tlv_provider = &tlv_provider,
 	.start = start,
 	.stop = stop,
+	.members_wanted = node_list_members_wanted,
 	.search_failed = dad_search_failed,
 };

@@ -56,6 +56,10 @@ struct service {
 	void (*address_confirmed)(struct router *r);
 	/* It has ended, and found these nodes. The set is empty if this node was not told. */
 	void (*members_known)(struct router *r, const struct members *members);
+	/* Searches for addresses that may not exist are queuing. */
+	void (*members_wanted)(struct router *r);
+	/* The node has answered a roll call of this node's. */
+	void (*node_answered)(struct router *r, node_id node);
 	/* The node was absent, and is not any more. NODE_NONE: any node may have appeared. */
 	void (*node_appeared)(struct router *r, node_id node);
 };
@@ -126,7 +130,8 @@ bool router_restart(struct router *r, node_id address);
 enum flood_class {
 	FLOOD_REPAIR,
 	FLOOD_FIRST_TRY,
-	FLOOD_RETRY, /* or the first try for a node that is not known to exist */
+	FLOOD_RETRY,
+	FLOOD_UNKNOWN, /* for a node that is not known to exist */
 	FLOOD_UNKNOWN_RETRY,
 };
 

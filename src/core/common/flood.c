@@ -10,11 +10,17 @@ static const struct rate own_rate = { MSEC(200), 48 };
 static const struct rate origin_rate = { MSEC(100), 96 };
 static const struct rate overall_rate = { MSEC(10), 256 };
 
-/* All classes draw on one bucket, and each may draw it twice as low as the next. */
+/* All classes draw on one bucket, and each may draw it lower than the next. */
 static struct rate
 share(struct rate rate, enum flood_class class)
 {
-	rate.burst = 2 * rate.burst >> class;
+	static const unsigned quarters[] = { [FLOOD_REPAIR] = 8,
+		                             [FLOOD_FIRST_TRY] = 4,
+		                             [FLOOD_RETRY] = 3,
+		                             [FLOOD_UNKNOWN] = 2,
+		                             [FLOOD_UNKNOWN_RETRY] = 1 };
+
+	rate.burst = rate.burst * quarters[class] / 4;
 	return rate;
 }
 

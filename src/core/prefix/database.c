@@ -223,31 +223,37 @@ leftover_flag(const struct router *r, const struct announcement *a)
 	return 0;
 }
 
+/* Withdraws each announcement for which the function gives a flag. False if memory ran out. */
 static bool
-withdraw_leftovers(struct router *r)
+withdraw_flagged(struct router *r,
+                 uint8_t (*flag_for)(const struct router *, const struct announcement *))
 {
-	struct entry *entry, *next;
-	bool done = true;
+	const struct database *db = &prefixes_of(r)->database;
 
-	DL_FOREACH_SAFE (prefixes_of(r)->database.entries, entry, next) {
-		uint8_t flag = leftover_flag(r, &entry->announcement);
+	/* A withdrawal takes its announcement's place, so the walk starts again after each. */
+	for (const struct entry *entry = db->entries; entry != NULL;) {
+		uint8_t flag = flag_for(r, &entry->announcement);
 
-		if (flag != 0)
-			done &= withdraw(r, &entry->announcement, flag);
+		if (flag != 0 && !withdraw(r, &entry->announcement, flag))
+			return false;
+		entry = flag != 0 ? db->entries : entry->next;
 	}
-	return done;
+	return true;
+}
+
+static uint8_t
+duplicate_flag(const struct router *r, const struct announcement *a)
+{
+	return a->originator == r->self && a->count > 0 && !is_own(r, a)
+	           ? ANNOUNCEMENT_SHARES_ADDRESS
+	           : 0;
 }
 
 /* An originator that is alive after all announces again, and loses only a moment. */
 void
 database_withdraw_duplicates(struct router *r)
 {
-	struct entry *entry, *next;
-
-	DL_FOREACH_SAFE (prefixes_of(r)->database.entries, entry, next)
-		if (entry->announcement.originator == r->self && entry->announcement.count > 0 &&
-		    !is_own(r, &entry->announcement))
-			withdraw(r, &entry->announcement, ANNOUNCEMENT_SHARES_ADDRESS);
+	withdraw_flagged(r, duplicate_flag);
 }
 
 bool
@@ -270,7 +276,7 @@ database_announce(struct router *r)
 		db->flags = 0;
 		prefixes_of(r)->table.outdated = true;
 	}
-	if (issue_own(r) && withdraw_leftovers(r))
+	if (issue_own(r) && withdraw_flagged(r, leftover_flag))
 		timer_stop(&db->timer);
 	else
 		timer_set(&db->timer, r->now + MEMORY_RETRY);

@@ -19,11 +19,14 @@
 #define GATHERING MSEC(10)   /* a program that wants one absent address may well want more */
 #define LAST_NEIGHBOR SEC(5) /* it heard the node so shortly before that was first wanted */
 #define PROBE_PERIOD MSEC(500)
+#define HERE_SPREAD MSEC(10) /* for each member that is named */
+#define HERE_SPREAD_MAX MSEC(400)
 #define GAP_MAX 16
 #define ROUNDS_A_RETRY 24 /* two minutes or so */
 
 static const struct rate wanted_rate = { SEC(1), 1 };
 static const struct rate here_rate = { MSEC(500), 2 };
+static const struct rate single_returns = { MSEC(250), 3 };
 static const struct retry_policy wanted_policy = { .timeout = SEC(1),
 	                                           .backoff = BACKOFF_DOUBLING,
 	                                           .timeout_max = FLOOD_BACKOFF_MAX };
@@ -103,14 +106,46 @@ presence_note(struct router *r, node_id node)
 		forget(absence_of(r), node);
 }
 
+/* The back-off of WANTED notices goes on until there is a route, which an answer may not bring. */
 void
 absence_appeared(struct router *r, node_id node)
 {
 	bool was_absent = presence_of(r, node) == PRESENCE_ABSENT;
+	struct news *news = node_map_get(&absence_of(r)->news, node);
 
-	presence_note(r, node);
+	if (news != NULL && news->awaited_until > r->now) {
+		news->absent = false;
+		news->learned = r->now;
+	} else {
+		presence_note(r, node);
+	}
 	if (was_absent)
 		SERVICES_CALL(r, node_appeared, node);
+}
+
+/* When many answer at once, two parts of the mesh have met, and the other members need not. */
+void
+absence_here_heard(struct router *r)
+{
+	struct absence *a = absence_of(r);
+	struct news *news;
+
+	if (bucket_take(&a->heres_heard, single_returns, r->now))
+		return;
+	if (is_member(a, r->self))
+		timer_stop(&a->here_timer);
+	for (node_id node = NODE_NONE; (news = node_map_next(&a->news, &node)) != NULL;)
+		news->absent &= !is_member(a, node);
+	SERVICES_CALL(r, node_appeared, NODE_NONE);
+}
+
+static void
+send_here(void *owner)
+{
+	struct router *r = owner;
+
+	if (bucket_take(&absence_of(r)->here, here_rate, r->now))
+		notice_send(r, NOTICE_HERE, (struct reader){ 0 });
 }
 
 bool
@@ -121,7 +156,7 @@ presence_await(struct router *r, node_id node, usec until)
 	if (news == NULL)
 		return false;
 	/* This node may have missed a HERE while it did not care, so it asks at once. */
-	if (r->now - news->awaited_until > FLOOD_BACKOFF_MAX || !news->absent)
+	if (r->now - news->awaited_until > FLOOD_BACKOFF_MAX)
 		news->due = r->now + GATHERING;
 	news->absent = true;
 	news->awaited_until = GREATER(news->awaited_until, until);
@@ -191,8 +226,17 @@ note_named(struct router *r, struct reader set, usec lag)
 void
 absence_wanted(struct router *r, struct reader set)
 {
-	if (node_set_has(set, r->self) && bucket_take(&absence_of(r)->here, here_rate, r->now))
-		notice_send(r, NOTICE_HERE, (struct reader){ 0 });
+	struct absence *a = absence_of(r);
+
+	if (node_set_has(set, r->self) && !timer_running(&a->here_timer)) {
+		struct node_set_reader named = { .in = set };
+		usec spread = 1;
+
+		while (spread < HERE_SPREAD_MAX && node_set_next(&named))
+			spread +=
+			    named.node != r->self && is_member(a, named.node) ? HERE_SPREAD : 0;
+		timer_set(&a->here_timer, r->now + core_random(r, (uint32_t)spread));
+	}
 	note_named(r, set, MSEC(200) + core_random(r, MSEC(400)));
 }
 
@@ -308,5 +352,6 @@ void
 absence_init(struct router *r)
 {
 	timer_init(&absence_of(r)->wanted_timer, &r->timers, on_wanted_timer, r);
+	timer_init(&absence_of(r)->here_timer, &r->timers, send_here, r);
 	timer_init(&absence_of(r)->probe_timer, &r->timers, probe_next, r);
 }

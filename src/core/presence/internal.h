@@ -19,8 +19,8 @@ struct presence_state {
 		bool complete;
 		struct node_map news; /* the nodes of which something has been learned since */
 
-		struct timer wanted_timer, probe_timer;
-		struct bucket wanted, here;
+		struct timer wanted_timer, here_timer, probe_timer;
+		struct bucket wanted, here, heres_heard;
 		unsigned rounds;
 		node_id named, retried; /* the last whose turn it was */
 	} absence;
@@ -66,6 +66,7 @@ bool notices_expire(struct router *r, bool all);
 void absence_init(struct router *r);
 void absence_members_known(struct router *r, const struct members *members);
 void absence_wanted(struct router *r, struct reader set);
+void absence_here_heard(struct router *r);
 void absence_appeared(struct router *r, node_id node);
 bool absence_expire(struct router *r, bool all);
 

@@ -23,10 +23,8 @@ struct recent_notice {
 };
 
 static void
-forget(struct recent_notice *recent)
+forget(struct notices *notices, struct recent_notice *recent)
 {
-	struct notices *notices = &presence_state(recent->router)->notices;
-
 	timer_stop(&recent->timer);
 	DL_DELETE(notices->list, recent);
 	notices->count--;
@@ -69,8 +67,6 @@ remember(struct router *r, const struct notice *notice, node_id from)
 		core_refused(r);
 		return NULL;
 	}
-	if (notices->count == NOTICES_MAX)
-		forget(notices->list);
 	*recent = (struct recent_notice){ .router = r,
 		                          .notice = *notice,
 		                          .issued = r->now - notice->age * NOTICE_AGE_UNIT,
@@ -80,7 +76,8 @@ remember(struct router *r, const struct notice *notice, node_id from)
 	recent->notice.body.at = recent->body;
 	timer_init(&recent->timer, &r->timers, broadcast, recent);
 	DL_APPEND(notices->list, recent);
-	notices->count++;
+	if (++notices->count > NOTICES_MAX && notices->list != recent)
+		forget(notices, notices->list);
 	sweep_later(r);
 	return recent;
 }
@@ -128,30 +125,38 @@ notice_take(struct link *link, const struct notice *notice)
 	return true;
 }
 
+/* An origin's notice of a kind replaces its earlier ones. */
+static bool
+is_latest(const struct recent_notice *recent)
+{
+	for (const struct recent_notice *later = recent->next; later != NULL; later = later->next)
+		if (later->notice.origin == recent->notice.origin &&
+		    later->notice.kind == recent->notice.kind)
+			return false;
+	return true;
+}
+
 void
 notices_repeat(struct link *link, enum notice_kind kind)
 {
-	struct recent_notice *oldest = presence_state(link->router)->notices.list;
-	struct recent_notice *recent = oldest;
+	struct recent_notice *recent;
+	unsigned sent = 0;
 
-	for (unsigned sent = 0; recent != NULL && sent < REPEATED_MAX;) {
-		recent = recent->prev;
+	DL_FOREACH (presence_state(link->router)->notices.list, recent)
 		if (recent->notice.kind == kind && recent->notice.hops_left > 0 &&
-		    link->router->now - recent->issued < NOTICE_LIFETIME) {
+		    link->router->now - recent->issued < NOTICE_LIFETIME && is_latest(recent) &&
+		    sent++ < REPEATED_MAX)
 			transmit(recent, link);
-			sent++;
-		}
-		if (recent == oldest)
-			break;
-	}
 }
 
 bool
 notices_expire(struct router *r, bool all)
 {
 	struct notices *notices = &presence_state(r)->notices;
+	struct recent_notice *recent, *next;
 
-	while (notices->list != NULL && (all || r->now - notices->list->issued >= NOTICE_MEMORY))
-		forget(notices->list);
-	return notices->list != NULL;
+	DL_FOREACH_SAFE (notices->list, recent, next)
+		if (all || r->now - recent->issued >= NOTICE_MEMORY)
+			forget(notices, recent);
+	return notices->count > 0;
 }

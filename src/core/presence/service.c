@@ -14,9 +14,11 @@ notice_receive(struct link *link, struct reader body)
 	notice_read(body, &notice);
 	if (!notice_take(link, &notice))
 		return;
-	absence_appeared(r, notice.origin); /* which is all that NOTICE_HERE says */
+	absence_appeared(r, notice.origin);
 	if (notice.kind == NOTICE_WANTED)
 		absence_wanted(r, notice.body);
+	else if (notice.kind == NOTICE_HERE)
+		absence_here_heard(r);
 	else if (notice.kind == NOTICE_SCAN)
 		change_scanned(r, false);
 	else if (notice.kind == NOTICE_CHANGED)
@@ -72,5 +74,6 @@ const struct service presence_service = {
 	.start = start,
 	.stop = stop,
 	.sweep = sweep,
+	.node_answered = absence_appeared,
 	.members_known = absence_members_known,
 };

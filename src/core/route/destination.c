@@ -64,16 +64,17 @@ destination_view(const struct destination *d, usec now, struct route_view *view)
 {
 	const struct router *r = d->router;
 	struct link *links[NEXT_HOPS_MAX];
+	size_t count = destination_links(d, true, links);
 
 	*view = (struct route_view){
 		.node = d->node,
 		.hops = d->wanted.hops,
 		.cost = d->wanted.cost,
-		.count = destination_links(d, true, links),
+		.count = count,
 		.age = now - d->changed,
 		.idle = d->used > LONG_AGO ? now - d->used : NEVER,
 	};
-	for (size_t i = 0; i < view->count; i++) {
+	for (size_t i = 0; i < count; i++) {
 		struct next_hop_view *hop = &view->next_hop[i];
 
 		hop->node = links[i]->node;

@@ -8,6 +8,7 @@
 #include "core/route/internal.h"
 
 #define SEARCHES_MAX 1024
+#define SWEEP_SEARCHES 24 /* more at once have to queue */
 #define ABSENT_TRIES 3
 #define ABSENT_TIME MSEC(700) /* since the first of those */
 #define TRANSIT_HOLD SEC(3)   /* a relay only tries a local repair; the source does the rest */
@@ -72,9 +73,12 @@ ask_engine(struct route *route, enum presence presence)
 	struct search *search = &route->search;
 	struct bucket *steps = &routes_of(r)->unknown_steps;
 	bool retry = search->attempt >= 2; /* an engine's first step may be only to its neighbors */
-	enum flood_class class = FLOOD_FIRST_TRY + retry + (presence != PRESENCE_KNOWN);
+	enum flood_class class =
+	    (presence == PRESENCE_KNOWN ? FLOOD_FIRST_TRY : FLOOD_UNKNOWN) + retry;
 	usec turn = flood_turn(r, search->repair && !retry ? FLOOD_REPAIR : class);
 
+	if (presence != PRESENCE_KNOWN && routes_of(r)->search_count > SWEEP_SEARCHES)
+		SERVICES_CALL(r, members_wanted);
 	if (turn > r->now)
 		return turn;
 	if (presence != PRESENCE_KNOWN && !bucket_take(steps, unknown_rate, r->now))

@@ -52,8 +52,12 @@ send_query(struct query_state *q)
 	           "query from %s for %s, hops left %u", node_text(m.key.origin).s,
 	           node_text(m.key.destination).s, m.query.hops_left);
 	request_sent(&q->request, q->parent, m.query.flags & QUERY_REFRESH);
-	if (m.query.flags & QUERY_SURVEY)
+	if (m.query.flags & QUERY_SURVEY) {
+		/* Updates withdraw what is no route, and nodes could then fall back on each other.
+		 */
+		advertise_route(e, m.key.origin, &path);
 		survey_sent(q);
+	}
 }
 
 bool
