@@ -118,7 +118,7 @@ def fping(trial: Trial, nodes: int = 25) -> Figures:
 
 
 def nmap(trial: Trial, nodes: int = 25) -> Figures:
-    """A corner of an idle grid of {nodes} runs nmap -sn over a /24, without privileges."""
+    """A corner of an idle grid of {nodes} runs nmap -sn over a /24, as root."""
     return _scan(trial, nodes, run_nmap)
 
 

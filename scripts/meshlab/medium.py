@@ -99,6 +99,10 @@ class Medium:
     def mac(self, n: int) -> str:
         return bytes([2, 0x77, self._number, 0, *divmod(n + 1, 256)]).hex(":")
 
+    def alias(self, n: int) -> str:
+        """The gateway by which traild's IPv4 routes name the node."""
+        return socket.inet_ntoa(bytes([240]) + bytes.fromhex(self.mac(n).replace(":", ""))[3:])
+
     def link_local(self, n: int) -> str:
         raw = bytes.fromhex(self.mac(n).replace(":", ""))
         suffix = bytes([raw[0] ^ 2]) + raw[1:3] + b"\xff\xfe" + raw[3:]

@@ -83,9 +83,11 @@ class Mesh:
     def next_hops(self, source: int, target: int) -> list[int]:
         """The neighbors that the kernel's host route leads to."""
         route = self[source].route(self[target]) or {}
-        gateways = [hop["via"]["host"] for hop in route.get("nexthops", [route]) if "via" in hop]
-        return [node.index for gateway in gateways for node in self for medium in self.media
-                if medium.link_local(node.index) == gateway]
+        gateways = [hop.get("gateway") or hop.get("via", {}).get("host")
+                    for hop in route.get("nexthops", [route])]
+        return [node.index for gateway in gateways for node in self
+                if any(gateway in (medium.link_local(node.index), medium.alias(node.index))
+                       for medium in self.media)]
 
     def path(self, source: int, target: int) -> list[int] | None:
         """The nodes along the kernels' first next hops; None if these end early or loop."""

@@ -17,7 +17,11 @@ def run_fping(node: Node) -> set[str]:
     return set(done.stdout.split())
 
 
-def run_nmap(node: Node) -> set[str]:
-    """As a user runs it. As root, it expects answers on traild0, or asks far nodes by ARP."""
-    listing = node.run("nmap", "--unprivileged", "-sn", "-n", "-oG", "-", FIRST_NODES, timeout=300)
+def run_nmap(node: Node, mode: str = "--privileged") -> set[str]:
+    """As root runs it: it makes its own packets, and captures the answers on one interface."""
+    listing = node.run("nmap", mode, "-sn", "-n", "-oG", "-", FIRST_NODES, timeout=300)
     return set(re.findall(r"^Host: (\S+) .*Status: Up", listing, re.MULTILINE))
+
+
+def run_nmap_as_user(node: Node) -> set[str]:
+    return run_nmap(node, "--unprivileged")

@@ -35,10 +35,20 @@ route_in(const struct host *host, uint32_t table, const struct ip_prefix *destin
 	                    is_node(host, destination) ? METRIC_NODE : METRIC_ANNOUNCED);
 }
 
+/* A route for unrouted packets: by the slot's filter, or for IFACES_MAX to the TUN device. */
 static struct kernel_object
-by_tun(const struct host *host, struct kernel_object object)
+to_daemon(const struct host *host, unsigned slot, struct kernel_object object)
 {
-	route_add_hop(&object.route, host->tun.ifindex, NULL);
+	const struct ip_addr gateway = catch_gateway(ip_family(&object.key.prefix.addr));
+
+	if (slot == IFACES_MAX) {
+		route_add_hop(&object.route, host->tun.ifindex, NULL);
+		return object;
+	}
+	route_add_hop(&object.route, host->iface[slot].dev.ifindex, &gateway);
+	/* The TUN device's MTU suits every interface that the packet may yet leave by. */
+	if (host->tun.mtu < host->iface[slot].dev.mtu)
+		object.route.mtu = host->tun.mtu;
 	return object;
 }
 
@@ -49,12 +59,8 @@ place(struct host *host, uint32_t table, const struct kernel_route *route, size_
 {
 	struct kernel_object object = route_in(host, table, &route->destination);
 
-	for (size_t i = 0; i < count; i++) {
-		const struct link_peer *peer = &route->next_hop[first + i];
-
-		route_add_hop(&object.route, host->iface[peer->iface].dev.ifindex,
-		              &peer->link_local);
-	}
+	for (size_t i = 0; i < count; i++)
+		gateway_add_hop(host, &object, &route->next_hop[first + i]);
 	object.route.mtu = route->mtu;
 	if (count > 0)
 		desired_add(&host->desired, object);
@@ -110,8 +116,8 @@ static void
 place_prefix(struct host *host, uint32_t table, const struct kernel_route *route, bool wanted)
 {
 	if (wanted && route->count == 0 && host->tun.ifindex != 0)
-		desired_add(&host->desired,
-		            by_tun(host, route_in(host, table, &route->destination)));
+		desired_add(&host->desired, to_daemon(host, catch_first_slot(host),
+		                                      route_in(host, table, &route->destination)));
 	else
 		place(host, table, route, 0, wanted ? main_hops(host, route) : 0);
 }
@@ -203,6 +209,53 @@ fib_clear(void *ctx, const struct ip_prefix *destination)
 	}
 }
 
+/* The route of the longest announced prefix that has the address, in whichever table it is. */
+static const struct kernel_object *
+announced_route_to(const struct host *host, const struct ip_addr *to)
+{
+	const struct kernel_object *best = NULL, *found;
+	const struct announced_route *kept;
+
+	LL_FOREACH (host->announced_routes, kept) {
+		const struct ip_prefix *prefix = &kept->route.destination;
+
+		if (!prefix_contains(prefix, to) ||
+		    (best != NULL && prefix->len < best->key.prefix.len))
+			continue;
+		found = desired_find(&host->desired, route_in(host, RT_TABLE_MAIN, prefix));
+		if (found == NULL)
+			found = desired_find(&host->desired, route_in(host, TABLE_TRANSIT, prefix));
+		if (found != NULL)
+			best = found;
+	}
+	return best;
+}
+
+bool
+fib_first_hop(const struct host *host, const struct ip_addr *to, struct first_hop *hop)
+{
+	const struct ip_prefix node = prefix_of_host(to);
+	const struct kernel_object *route, *neighbor;
+	const struct route_hop *first;
+	unsigned slot;
+
+	route = is_node(host, &node)
+	            ? desired_find(&host->desired, route_in(host, RT_TABLE_MAIN, &node))
+	            : announced_route_to(host, to);
+	if (route == NULL)
+		return false;
+	first = &route->route.hop[0];
+	slot = host_find_slot(host, first->ifindex);
+	neighbor =
+	    desired_find(&host->desired, object_neighbor(first->ifindex, &first->via, &CATCH_MAC));
+	if (slot == IFACES_MAX || neighbor == NULL || mac_equal(&neighbor->mac, &CATCH_MAC))
+		return false;
+	*hop = (struct first_hop){ first->ifindex, neighbor->mac, route->route.mtu };
+	if (hop->mtu == 0)
+		hop->mtu = host->iface[slot].dev.mtu;
+	return true;
+}
+
 int
 fib_map_prefixes(struct host *host)
 {
@@ -229,25 +282,45 @@ fib_map_prefixes(struct host *host)
 }
 
 static void
-plan_to_tun(struct host *host, const struct ip_prefix *to, uint32_t metric)
+plan_to_daemon(struct host *host, unsigned slot, const struct ip_prefix *to, uint32_t metric)
 {
 	if (host->tun.ifindex != 0)
-		desired_plan_add(&host->desired,
-		                 by_tun(host, object_route(RT_TABLE_MAIN, to, metric)));
+		desired_plan_add(
+		    &host->desired,
+		    to_daemon(host, slot, object_route(RT_TABLE_MAIN, to, metric + slot)));
 }
 
-/* Sends unrouted packets to the TUN device. Halves win over an interface's route to the whole. */
+/* Halves win over an interface's route to the whole. */
 static void
-plan_catch_all(struct host *host, const struct ip_prefix *mesh)
+plan_catch_all_on(struct host *host, unsigned slot, const struct ip_prefix *mesh)
 {
 	struct ip_prefix half = { mesh->addr, (uint8_t)(mesh->len + 1) };
 	struct ip_prefix all = family_default(ip_family(&mesh->addr));
 	size_t bit = mesh->len + 8 * (sizeof(half.addr) - family_size(ip_family(&mesh->addr)));
 
-	plan_to_tun(host, &half, METRIC_CATCH_ALL);
+	plan_to_daemon(host, slot, &half, METRIC_CATCH_ALL);
 	half.addr.bytes[bit / 8] |= (uint8_t)(0x80 >> bit % 8);
-	plan_to_tun(host, &half, METRIC_CATCH_ALL);
-	plan_to_tun(host, &all, METRIC_LAST_RESORT);
+	plan_to_daemon(host, slot, &half, METRIC_CATCH_ALL);
+	plan_to_daemon(host, slot, &all, METRIC_LAST_RESORT);
+}
+
+/*
+ * Every interface has these routes, for the sockets that are bound to it. Those to the TUN device
+ * come last, and serve from the moment that the others go down with their interfaces.
+ */
+static void
+plan_catch_all(struct host *host, const struct ip_prefix *mesh)
+{
+	const struct ip_addr gateway = catch_gateway(ip_family(&mesh->addr));
+
+	for (unsigned slot = 0; slot < IFACES_MAX; slot++) {
+		if (!catches_on(host, slot))
+			continue;
+		desired_plan_add(&host->desired, object_neighbor(host->iface[slot].dev.ifindex,
+		                                                 &gateway, &CATCH_MAC));
+		plan_catch_all_on(host, slot, mesh);
+	}
+	plan_catch_all_on(host, IFACES_MAX, mesh);
 }
 
 static void
@@ -303,7 +376,7 @@ plan_own_network(struct host *host, const struct ip_prefix *network)
 		desired_plan_add(&host->desired,
 		                 object_route(TABLE_TRANSIT, network, METRIC_LAST_RESORT));
 	if (!foreign_covers(&host->foreign, network))
-		plan_to_tun(host, network, METRIC_LAST_RESORT);
+		plan_to_daemon(host, IFACES_MAX, network, METRIC_LAST_RESORT);
 }
 
 void

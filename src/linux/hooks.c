@@ -37,45 +37,13 @@ hook_echo(void *ctx, const struct link_peer *peer, uint32_t token)
 		host->counter[HOST_SEND_FAILURES]++;
 }
 
-static struct kernel_object
-static_neighbor(const struct host *host, const struct link_peer *peer)
-{
-	return object_neighbor(host->iface[peer->iface].dev.ifindex, &peer->link_local, &peer->mac);
-}
-
-static void
-hook_peer_set(void *ctx, const struct link_peer *peer)
-{
-	struct host *host = ctx;
-
-	desired_add(&host->desired, static_neighbor(host, peer));
-}
-
-static void
-hook_peer_clear(void *ctx, const struct link_peer *peer)
-{
-	struct host *host = ctx;
-
-	desired_remove(&host->desired, static_neighbor(host, peer));
-}
-
-static void
-inject(struct host *host, const uint8_t *packet, size_t len, uint32_t mark)
-{
-	if (injector_send(&host->injector, packet, len, mark) != 0)
-		host->counter[HOST_RELEASE_FAILURES]++;
-}
-
-static void
-hook_release(void *ctx, const uint8_t *packet, size_t len, bool own)
-{
-	inject(ctx, packet, len, own ? MARK_RELEASED_OWN : MARK_RELEASED_TRANSIT);
-}
-
 static void
 hook_send_error(void *ctx, const uint8_t *packet, size_t len)
 {
-	inject(ctx, packet, len, 0);
+	struct host *host = ctx;
+
+	if (injector_send(&host->injector, packet, len, 0) != 0)
+		host->counter[HOST_RELEASE_FAILURES]++;
 }
 
 static void
@@ -122,9 +90,9 @@ host_hooks(struct host *host)
 		.send = hook_send,
 		.route_set = fib_set,
 		.route_clear = fib_clear,
-		.static_neighbor_set = hook_peer_set,
-		.static_neighbor_clear = hook_peer_clear,
-		.release = hook_release,
+		.static_neighbor_set = gateway_set,
+		.static_neighbor_clear = gateway_clear,
+		.release = catch_release,
 		.send_error = hook_send_error,
 		.address_set = hook_address_set,
 		.echo = hook_echo,

@@ -106,6 +106,7 @@ host_free(struct host *host, bool restore)
 	if (host->router != NULL)
 		router_free(host->router);
 	desired_close(&host->desired, restore);
+	catch_close(host, restore);
 	sysctls_close(&host->sysctls, restore);
 	fib_free(host);
 	pins_forget(host);

@@ -244,6 +244,7 @@ host_router_called(struct host *host)
 	usec deadline = NEVER;
 
 	if (host->router != NULL) {
+		catch_report_samples(host);
 		deadline = plan_routine_samples(host);
 		deadline = LESSER(deadline, router_deadline(host->router));
 	}

@@ -83,6 +83,23 @@ struct shaper {
 	bool lacking;     /* the kernel lacks a module, so there is no next try */
 };
 
+struct catching {
+	struct catcher {
+		uint32_t ifindex;
+		uint32_t target; /* the TUN device that its filter leads to; zero if it has none */
+		int error;       /* of the last try */
+	} on[IFACES_MAX];
+	bool lacking;                   /* the kernel lacks a module, so there is no next try */
+	bool swept;                     /* no other interface has a filter */
+	struct release_sample *samples; /* that the router has yet to hear of */
+};
+
+struct first_hop {
+	uint32_t ifindex;
+	struct mac_addr mac;
+	unsigned mtu;
+};
+
 struct host {
 	struct event_base *loop;
 	struct host_observer observer;
@@ -102,6 +119,7 @@ struct host {
 	struct announced_route *announced_routes;
 	bool prefixes_mapped; /* the ruleset has those, and this node's own */
 	struct policy policy;
+	struct catching catching;
 	struct pins pins;
 	struct shaper shaper[IFACES_MAX];
 	bool queues_swept;
@@ -229,11 +247,30 @@ void forwarding_enable_on(struct host *host, const struct netdev *dev);
 /* fib.c. Here and below, a function that takes the host as `ctx` is a hook of the router's. */
 void fib_set(void *ctx, const struct kernel_route *route);
 void fib_clear(void *ctx, const struct ip_prefix *destination);
-/* Adds the routes to the TUN device, those to announced prefixes, and the rules to a plan. */
+/* Where the router's route to an address leads first. False if it has none. */
+bool fib_first_hop(const struct host *host, const struct ip_addr *to, struct first_hop *hop);
+/* Adds the routes for unrouted packets, those to announced prefixes, and the rules to a plan. */
 void fib_plan(struct host *host);
 /* Tells the ruleset of the announced prefixes, if they have changed. */
 int fib_map_prefixes(struct host *host);
 void fib_free(struct host *host);
+
+/* gateways.c */
+void gateway_set(void *ctx, const struct link_peer *peer);
+void gateway_clear(void *ctx, const struct link_peer *peer);
+void gateway_add_hop(const struct host *host, struct kernel_object *route,
+                     const struct link_peer *peer);
+
+/* catch.c */
+/* Gives each mesh interface its filter. False if a later try may do better. */
+bool catch_reconcile(struct host *host);
+bool catches_on(const struct host *host, unsigned slot);
+/* The first slot that catches, or IFACES_MAX. */
+unsigned catch_first_slot(const struct host *host);
+void catch_release(void *ctx, const uint8_t *packet, size_t len, bool own);
+/* Gives the router the samples of what it has released, which a hook must not do. */
+void catch_report_samples(struct host *host);
+void catch_close(struct host *host, bool clean_up);
 
 /* pins.c */
 void pins_set(void *ctx, const struct kernel_pin *wanted);

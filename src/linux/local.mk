@@ -3,9 +3,11 @@ noinst_LIBRARIES += libhost.a
 HOST_LIBS = libhost.a $(NL_LIBS) $(NFTNL_LIBS) $(EVENT_LIBS)
 
 libhost_a_SOURCES = \
+	src/linux/catch.c \
 	src/linux/common.c \
 	src/linux/fib.c \
 	src/linux/forwarding.c \
+	src/linux/gateways.c \
 	src/linux/hooks.c \
 	src/linux/host.c \
 	src/linux/host.h \
@@ -25,6 +27,7 @@ libhost_a_SOURCES = \
 	src/linux/netlink/object.c \
 	src/linux/netlink/parse.c \
 	src/linux/netlink/qdisc.c \
+	src/linux/netlink/redirect.c \
 	src/linux/netlink/rtnl.c \
 	src/linux/netlink/socket.c \
 	src/linux/netlink/wifi.c \

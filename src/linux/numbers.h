@@ -11,6 +11,14 @@
 /* On every route, rule, address and neighbor entry. */
 #define PROTOCOL_TRAILD 87
 
+/* IPv4 gateways come from the reserved 240.0.0.0/4, and never appear in a packet. */
+#define ALIAS_NETWORK 0xf0000000U /* 240.0.0.0/8, for neighbors */
+#define ALIAS_HOST_MASK 0x00ffffffU
+/* The next hop of unrouted packets. Its IPv6 address is made of its MAC address. */
+#define CATCH_GATEWAY 0xf1000057U /* 241.0.0.87 */
+#define CATCH_MAC ((struct mac_addr){ { 0x02, 0x87, 0x24, 0, 0, 0 } })
+
+/* The second and the last add an interface's slot, or IFACES_MAX for the TUN device. */
 #define METRIC_NODE 8724U
 #define METRIC_CATCH_ALL 8725U       /* the halves of the mesh prefix */
 #define METRIC_ANNOUNCED 4000000000U /* behind any route that the machine has of its own */
@@ -39,5 +47,6 @@
 
 #define QDISC_ROOT 0x87240000U
 #define QDISC_LEAF 0x87250000U
+#define FILTER_PRIORITY 87U /* of the egress filter, unless another is as early */
 
 #endif

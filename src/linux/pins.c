@@ -26,8 +26,7 @@ place_egress(struct host *host, unsigned number,
 	for (int v6 = 0; v6 <= host_has_ipv6(host); v6++) {
 		struct kernel_object route = object_route(table, host_mesh(host, v6), METRIC_NODE);
 
-		route_add_hop(&route.route, host->iface[hop->peer.iface].dev.ifindex,
-		              &hop->peer.link_local);
+		gateway_add_hop(host, &route, &hop->peer);
 		route.route.mtu = hop->mtu;
 		act(&host->desired, route);
 		act(&host->desired,

@@ -263,7 +263,7 @@ may_have_forgotten(const struct host *host)
 static bool
 pass(struct host *host, struct host_failure *failure, bool *complete)
 {
-	bool ok = true;
+	bool ok = true, caught;
 	int error;
 
 	enforce_sysctls(host);
@@ -275,6 +275,7 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 	if (error != 0 && error != -EINTR)
 		ok = host_fail(failure, "cannot read the kernel's tables: %s", strerror(-error));
 	ok &= keep_tun(host, failure);
+	caught = catch_reconcile(host);
 	forwarding_enable(host);
 	ok &= check_sysctls(host, failure);
 	if (host->router != NULL) {
@@ -292,7 +293,7 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 	if (error != 0)
 		ok = host_fail(failure, "cannot change the nftables table: %s", strerror(-error));
 	/* An audit after a failed scan would remove the address that adopted routes need. */
-	*complete = *complete && audit_kernel(host);
+	*complete = *complete && audit_kernel(host) && caught;
 	if (may_have_forgotten(host)) {
 		host->restated_failures = host->counter[HOST_ALLOCATION_FAILURES];
 		router_restate(host->router);

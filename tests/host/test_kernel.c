@@ -533,7 +533,7 @@ packet_between(const char *source, const char *destination)
 	const struct udp6_flow flow = { address(source), address(destination), DATA_PORT, 0 };
 	struct packet p = { { 0x45, [3] = 28, [8] = 64, IPPROTO_UDP, [25] = 8 }, 28 };
 
-	if (ip_is_v4(&flow.to)) { /* the kernel fills in the checksum of a released packet */
+	if (ip_is_v4(&flow.to)) { /* the kernel fills in the checksum of an injected packet */
 		memcpy(p.bytes + 12, ip_wire(&flow.from), 4);
 		memcpy(p.bytes + 16, ip_wire(&flow.to), 4);
 	} else {
@@ -574,7 +574,7 @@ samples_of(const char *source, const char *destination)
 {
 	struct packet p = packet_between(source, destination);
 
-	box.hooks.release(box.host, p.bytes, p.len, false);
+	injector_send(&box.host->injector, p.bytes, p.len, MARK_RELEASED_TRANSIT);
 	return samples_waiting();
 }
 
@@ -694,6 +694,52 @@ a_crowd_of_sources_hides_no_destination(void **state)
 		assert_int_equal(samples_of("10.77.0.5", text), 1);
 	}
 	assert_in_range(sampled, 250, 500 + (host_now() - began) * 2 * 2500 / SEC(1));
+}
+
+static void
+a_held_packet_is_sampled_only_when_it_is_released(void **state)
+{
+	start(state);
+	send_packet(OWN, 10000);
+	assert_int_equal(ntohs(next_unrouted()), 10000);
+	assert_int_equal(samples_waiting(), 0);
+	set_route(route_of(1, SPREAD_NONE, false));
+	assert_spread(RELEASED_IN_TRANSIT, PACKETS, 1);
+	host_router_called(box.host);
+	assert_int_equal(box.host->counter[HOST_SAMPLES] + samples_waiting(), 1);
+}
+
+static void
+neighbors_with_one_alias_are_kept_apart(void **state)
+{
+	struct kernel_route route;
+	struct link_peer twin = peer(1);
+
+	start(state);
+	route = route_of(1, SPREAD_NONE, false);
+	twin.link_local = address("fe80::1:ff:fe00:0"); /* ends like that of peer 0 */
+	box.hooks.static_neighbor_set(box.host, &twin);
+	route.next_hop[0] = twin;
+	set_route(route);
+	send_packet(FORWARDED, 1);
+	assert_int_equal(next_hop_taken(), 1);
+	set_route(route_of(1, SPREAD_NONE, false));
+	assert_spread(FORWARDED, 1, 1);
+	box.hooks.static_neighbor_clear(box.host, &twin);
+	assert_spread(FORWARDED, 1, 1);
+}
+
+static void
+without_the_modules_packets_are_still_held_and_released(void **state)
+{
+	start(state);
+	catch_close(box.host, true);
+	box.host->catching = (struct catching){ .lacking = true };
+	reconcile_now(box.host);
+	send_packet(FORWARDED, 2);
+	assert_int_equal(next_unrouted(), 2);
+	set_route(route_of(2, SPREAD_OWN, false));
+	assert_spread(RELEASED_IN_TRANSIT, PACKETS, 1);
 }
 
 static void
@@ -918,6 +964,9 @@ main(void)
 		IN_BOTH_FAMILIES(a_leftover_with_too_many_next_hops_is_removed),
 		IN_BOTH_FAMILIES(a_next_hop_too_many_is_repaired),
 		IN_BOTH_FAMILIES(a_refusal_keeps_the_errno_and_the_text_of_the_kernel),
+		IN_BOTH_FAMILIES(a_held_packet_is_sampled_only_when_it_is_released),
+		IN_BOTH_FAMILIES(without_the_modules_packets_are_still_held_and_released),
+		ONCE(neighbors_with_one_alias_are_kept_apart),
 		ONCE(a_foreign_route_with_an_encapsulation_is_seen),
 		ONCE(data_is_sampled_by_pairs_of_nodes_and_prefixes),
 		ONCE(only_the_reply_to_an_echo_is_heard),

@@ -66,7 +66,7 @@ def test_picked_address_yields_to_a_manual_one_under_traffic(new_mesh):
     second = address(mesh[0])
     assert (kernel_addresses(mesh[0]), address(mesh[3])) == ({second}, first)
     wait_for(lambda: mesh[0].ping(first, timeout=1), "its old address to answer from afar")
-    assert mesh[2].route(first)["via"]["host"] == mesh.air.link_local(3)
+    assert mesh[2].route(first)["gateway"] == mesh.air.alias(3)
     assert first not in [neighbor["node"] for neighbor in mesh[1].traild.show("neighbors")]
     assert running.running and "put back" not in mesh[0].traild.log()
 

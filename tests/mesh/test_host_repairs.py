@@ -45,6 +45,7 @@ TAMPERING = {
     "addresses": ["ip address del 10.77.0.2/32 dev wlan0",
                   "ip address del fd77::a4d:2/128 dev wlan0", "ip address flush dev wlan0"],
     "neighbors": ["ip neighbor flush dev wlan0 nud permanent"],
+    "filter": ["tc filter del dev wlan0 egress", "tc qdisc del dev wlan0 clsact"],
     "tun": ["ip link del traild0", "ip link set traild0 down"],
     "sysctls": [f"echo {value} >/proc/sys/net/{name}" for name, value in (
         ("ipv4/ip_forward", 0), ("ipv6/conf/all/forwarding", 0), ("ipv4/conf/all/rp_filter", 1),
@@ -106,18 +107,15 @@ def test_netlink_overflow_hides_no_change(new_mesh):
 def test_refused_route_is_logged_once_shown_and_retried(new_mesh):
     mesh = new_mesh(chain(2))
     mesh.start()
-    node, gateway = mesh[0], mesh.air.link_local(1)
-    # The kernel takes no gateway that is an address of its own, even one that it has given up.
-    node.sysctl("ipv6/conf/wlan0/accept_dad", 1)
-    node.ip(f"address add {gateway}/64 dev wlan0")
-    wait_for(lambda: node.ip("-6 address show dadfailed"), "the address to be found a duplicate")
+    node, gateway = mesh[0], mesh.air.alias(1)
+    node.ip(f"address add {gateway}/32 dev lo")  # the kernel takes no gateway that it has itself
     flow = mesh.flow(0, 1, rate=20)
     node.traild.wait_log("refuses the route to 10.77.0.2/32")
     wait_for(lambda: node.traild.counter("kernel_refusals") >= 5, "further tries")
     assert node.traild.route(mesh[1])["kernel_trouble"]
     assert node.traild.log().count("refuses the route to 10.77.0.2/32") == 1
     assert node.traild.counter("kernel_refusals") < 20 + 3 * len(flow.sent) / flow.rate
-    node.ip(f"address del {gateway}/64 dev wlan0")
+    node.ip(f"address del {gateway}/32 dev lo")
     flow.wait(5)
     assert not node.traild.route(mesh[1]).get("kernel_trouble")
 

@@ -56,7 +56,8 @@ def arriving_dscp(capture):
 
 
 def queues(node):
-    return node.run("tc", "qdisc", "show", "dev", "wlan0")
+    listing = node.run("tc", "qdisc", "show", "dev", "wlan0").splitlines(keepends=True)
+    return "".join(line for line in listing if "clsact" not in line)  # which queues nothing
 
 
 def wait_queue(node):

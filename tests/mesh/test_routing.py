@@ -105,7 +105,7 @@ def test_routes_have_their_own_protocol_and_change_in_one_request(new_mesh):
     mesh.air.link(0, 1)
     wait_path(mesh, [0, 1], timeout=90)
     [change] = changes(1)
-    assert change.startswith(f"{mesh[1].address} via inet6 {mesh.air.link_local(1)} ")
+    assert change.startswith(f"{mesh[1].address} via {mesh.air.alias(1)} ")
 
 
 @pytest.mark.lasts(90)

@@ -85,7 +85,8 @@ def test_one_mac_on_two_links_is_two_neighbors(new_mesh):
     mesh.wait_reachable(1, 2)
     mesh[2].traild.stop()
     wait_for(lambda: not mesh[1].traild.neighbor(mesh[2]), "its goodbye")
-    assert [n["dev"] for n in mesh[1].ip("neighbor show nud permanent")] == ["wlan0"]
+    assert [n["dev"] for n in mesh[1].ip("neighbor show nud permanent")
+            if n["lladdr"] == mesh.air.mac(0)] == ["wlan0"] * 2  # one for each family
     assert delivery_of_next(by_air, 25) > 0.9
 
 

@@ -235,7 +235,7 @@ check_control_packets(json_t *findings, const json_t *ruleset, const char *iface
 	check_packet(findings, ruleset, &packet, what.s, rule.s);
 }
 
-/* A relayed packet that has no route yet is forwarded to the TUN device. */
+/* A relayed packet that has no route yet goes to the TUN device, if no filter can catch it. */
 static void
 check_forwarding(json_t *findings, const json_t *ruleset, const struct host_settings *host,
                  const char *in, const struct ip_prefix *mesh)

@@ -230,6 +230,14 @@ desired_affected_by(const struct desired_state *desired, const struct notificati
 	       !object_matches(&entry->object, &n->object);
 }
 
+const struct kernel_object *
+desired_find(const struct desired_state *desired, struct kernel_object object)
+{
+	const struct desired_entry *entry = find(desired, &object);
+
+	return entry != NULL && entry->wanted ? &entry->object : NULL;
+}
+
 int
 desired_error(const struct desired_state *desired, const struct kernel_object *object)
 {

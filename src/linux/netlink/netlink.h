@@ -203,6 +203,9 @@ void desired_set_source(struct desired_state *desired, const struct ip_addr *sou
 struct audit desired_audit(struct desired_state *desired);
 /* Whether the notification is a reason to audit. */
 bool desired_affected_by(const struct desired_state *desired, const struct notification *n);
+/* The object that was added under the same key, or NULL. */
+const struct kernel_object *desired_find(const struct desired_state *desired,
+                                         struct kernel_object object);
 /* For an object that was added: zero if the kernel has it, or else why not. */
 int desired_error(const struct desired_state *desired, const struct kernel_object *object);
 /* Frees the state. With `clean_up` it first removes all of traild's objects from the kernel. */
@@ -247,6 +250,20 @@ bool qdisc_damaged(struct netlink *nl, uint32_t ifindex, const struct shaping *s
 int qdisc_limit(struct netlink *nl, uint32_t ifindex, uint32_t rate);
 /* Fills in the priority and best-effort bytes. */
 int qdisc_usage(struct netlink *nl, uint32_t ifindex, struct usage *usage);
+
+/* redirect.c: an egress filter that takes the frames for one MAC address to another device. */
+
+struct redirect {
+	uint32_t ifindex, target;
+	struct mac_addr mac;
+};
+
+/* Replaces any earlier one. -EBUSY if it cannot be the interface's first egress filter. */
+int redirect_install(struct netlink *nl, const struct redirect *redirect);
+/* Whether it has been removed, or is no longer the first. False if that cannot be told. */
+bool redirect_damaged(struct netlink *nl, uint32_t ifindex);
+/* Removes those of any run from all interfaces but the ones to keep. `keep` may be NULL. */
+int redirect_sweep(struct netlink *nl, bool (*keep)(void *arg, uint32_t ifindex), void *arg);
 
 /* wifi.c: Wi-Fi drivers, over nl80211. A slot is the router's number for an interface. */
 

@@ -133,6 +133,8 @@ set_hop(struct rtnl_route *route, const struct route_hop *hop)
 	rtnl_route_add_nexthop(route, next_hop);
 	if (ip_unspecified(&hop->via))
 		return true;
+	if (ip_is_v4(&hop->via)) /* no route leads to such a gateway */
+		rtnl_route_nh_set_flags(next_hop, RTNH_F_ONLINK);
 	via = addr_new(&hop->via);
 	if (rtnl_route_get_family(route) == ip_family(&hop->via))
 		rtnl_route_nh_set_gateway(next_hop, via);

@@ -334,6 +334,12 @@ nft_meta(struct nft *n, enum nft_meta_keys key, unsigned word)
 }
 
 void
+nft_next_hop(struct nft *n, enum nft_rt_keys key)
+{
+	EXPRESSION(n, "rt", U32(RT_KEY, key), U32(RT_DREG, NFT_REG32_00));
+}
+
+void
 nft_payload(struct nft *n, enum nft_payload_bases base, unsigned offset, size_t len, unsigned word)
 {
 	EXPRESSION(n, "payload", U32(PAYLOAD_BASE, base), U32(PAYLOAD_OFFSET, offset),

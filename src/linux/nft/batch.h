@@ -68,6 +68,7 @@ void nft_rule(struct nft *n, const char *chain, const struct nft_family *f);
 
 /* Each of these loads a value. `word` is its place in a set's key, and zero otherwise. */
 void nft_meta(struct nft *n, enum nft_meta_keys key, unsigned word);
+void nft_next_hop(struct nft *n, enum nft_rt_keys key);
 void nft_payload(struct nft *n, enum nft_payload_bases base, unsigned offset, size_t len,
                  unsigned word);
 void nft_source_mac(struct nft *n, unsigned word);

@@ -6,6 +6,8 @@
 
 /* ruleset.c: the table that samples data, guards released packets and sprays packets over paths. */
 
+#define SAMPLES_BURST 250
+
 /* Compared as bytes, so unused parts are zero. */
 struct ruleset_plan {
 	char iface[IFACES_MAX][IFACE_NAME_SIZE];

@@ -15,8 +15,7 @@
 #define PRIORITY_LAST 300 /* after any filter and NAT: only what does leave is sampled */
 
 #define SAMPLES_PER_SECOND 2500 /* of each kind: arriving, by pair and by destination */
-#define SAMPLES_BURST 250
-#define TIMED_PER_SECOND 17 /* every packet of a flow that is slow enough to be salvaged */
+#define TIMED_PER_SECOND 17     /* every packet of a flow that is slow enough to be salvaged */
 #define TIMED_BURST 3
 #define HEADER_BYTES_MAX 60
 #define HEARD_KEY_WORDS (1 + MAC_WORDS) /* an interface and a sender, before the destination */
@@ -192,10 +191,22 @@ write_arriving(const struct sampler *s)
 	}
 }
 
+static void
+end_if_unrouted(struct nft *n, const char *chain, const struct nft_family *f, int verdict)
+{
+	const struct ip_addr gateway = catch_gateway(f == ipv4 ? AF_INET : AF_INET6);
+
+	nft_rule(n, chain, f);
+	nft_next_hop(n, f == ipv4 ? NFT_RT_NEXTHOP4 : NFT_RT_NEXTHOP6);
+	nft_compare(n, NFT_CMP_EQ, ip_wire(&gateway), f->size);
+	nft_verdict(n, verdict);
+}
+
 /* Where so many pairs talk that their limit is reached, each destination still gets its samples. */
 static void
 write_leaving(const struct sampler *s)
 {
+	end_if_unrouted(s->n, "leaving", s->f, NF_ACCEPT); /* it will not leave after all */
 	data_rule(s, "leaving");
 	jump_within_limit(s, "by_pair");
 	for (unsigned form = 0; form <= (FROM_PREFIX | TO_PREFIX); form++) {
@@ -245,7 +256,7 @@ write_redirect_ban(struct nft *n, const char name[IFACE_NAME_SIZE])
 	nft_verdict(n, NF_DROP);
 }
 
-/* A packet that the daemon held and now sends on must not come back to the TUN device. */
+/* A held packet that the kernel routes anew must not come back to the daemon. */
 static void
 write_release_guards(struct nft *n, unsigned lacks)
 {
@@ -262,6 +273,8 @@ write_release_guards(struct nft *n, unsigned lacks)
 	nft_rule(n, "released", NULL);
 	nft_meta_is(n, NFT_META_OIFNAME, tun, sizeof(tun));
 	nft_verdict(n, NF_DROP);
+	end_if_unrouted(n, "released", ipv4, NF_DROP);
+	end_if_unrouted(n, "released", ipv6, NF_DROP);
 	if (lacks & RULESET_NOTRACK)
 		return;
 	/* The packet was tracked on its way to the TUN device, so NAT would see a port clash. */

@@ -67,6 +67,12 @@ ip_from_mac(const struct mac_addr *mac)
 		                   m[5] } };
 }
 
+struct ip_addr
+catch_gateway(int family)
+{
+	return family == AF_INET ? ip_from_v4(CATCH_GATEWAY) : ip_from_mac(&CATCH_MAC);
+}
+
 /* The ones' complement sum of RFC 1071. */
 static uint16_t
 sum(size_t total, const uint8_t *bytes, size_t len)

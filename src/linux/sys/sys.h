@@ -26,6 +26,8 @@ bool ip_link_scoped(const struct ip_addr *addr);
 bool ip_routable(const struct ip_addr *addr);
 /* The link-local address that RFC 4291 makes of a MAC address. */
 struct ip_addr ip_from_mac(const struct mac_addr *mac);
+/* The next hop, which does not exist, of unrouted packets. */
+struct ip_addr catch_gateway(int family);
 
 #define UDP6_HEADERS_SIZE 48
 
@@ -88,7 +90,7 @@ int echo_send(struct udp *udp, const struct outlet *outlet, const struct link_pe
 bool udp_receive(struct udp *udp, struct udp_arrival *arrival);
 bool echo_receive(struct udp *udp, struct echo_reply *reply);
 
-/* tun.c: unrouted packets leave the kernel by a TUN device, and return by a raw socket. */
+/* tun.c: unrouted packets leave the kernel by a TUN device, and return by a socket. */
 
 #define TUN_MTU_MAX 9216
 
@@ -98,6 +100,7 @@ int tun_open(void);
 struct injector {
 	int fd[2]; /* IPv4 and IPv6 */
 	uint32_t mark[2];
+	int link_fd; /* a packet socket */
 };
 
 /* injector_close() must follow, even after a failure. */
@@ -105,6 +108,9 @@ int injector_open(struct injector *injector);
 void injector_close(struct injector *injector);
 /* Routes a whole IP packet as if this machine had made it. */
 int injector_send(struct injector *injector, const uint8_t *packet, size_t len, uint32_t mark);
+/* Puts a whole IP packet in an interface's queue, past routing and the firewall. */
+int injector_send_to(struct injector *injector, const uint8_t *packet, size_t len, uint32_t ifindex,
+                     const struct mac_addr *mac);
 
 /* sysctl.c: sets network sysctls, and saves the original values in the undo file. */
 

@@ -1,6 +1,8 @@
 #include <errno.h>
 #include <fcntl.h>
+#include <net/ethernet.h>
 #include <net/if.h>
+#include <netpacket/packet.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
@@ -38,16 +40,23 @@ raw_socket(bool v6)
 	              IPPROTO_RAW);
 }
 
+static int
+link_socket(void)
+{
+	return socket(AF_PACKET, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+}
+
 int
 injector_open(struct injector *injector)
 {
-	*injector = (struct injector){ .fd = { -1, -1 } };
+	*injector = (struct injector){ .fd = { -1, -1 }, .link_fd = -1 };
 	for (size_t i = 0; i < COUNT_OF(injector->fd); i++) {
 		injector->fd[i] = raw_socket(i > 0);
 		if (injector->fd[i] < 0)
 			return -errno;
 	}
-	return 0;
+	injector->link_fd = link_socket();
+	return injector->link_fd < 0 ? -errno : 0;
 }
 
 void
@@ -58,6 +67,9 @@ injector_close(struct injector *injector)
 			close(injector->fd[i]);
 		injector->fd[i] = -1;
 	}
+	if (injector->link_fd >= 0)
+		close(injector->link_fd);
+	injector->link_fd = -1;
 }
 
 static int
@@ -103,4 +115,33 @@ injector_send(struct injector *injector, const uint8_t *packet, size_t len, uint
 	injector->fd[v6] = fd;
 	injector->mark[v6] = 0;
 	return send_raw(injector, &ip.destination, packet, len, mark);
+}
+
+static int
+send_frame(int fd, const struct sockaddr_ll *to, const uint8_t *packet, size_t len)
+{
+	return sendto(fd, packet, len, 0, (const struct sockaddr *)to, sizeof(*to)) < 0 ? -errno
+	                                                                                : 0;
+}
+
+int
+injector_send_to(struct injector *injector, const uint8_t *packet, size_t len, uint32_t ifindex,
+                 const struct mac_addr *mac)
+{
+	struct sockaddr_ll to = {
+		.sll_family = AF_PACKET,
+		.sll_protocol = htons(packet[0] >> 4 == 4 ? ETHERTYPE_IP : ETHERTYPE_IPV6),
+		.sll_ifindex = (int)ifindex,
+		.sll_halen = sizeof(*mac),
+	};
+	int error, fd;
+
+	memcpy(to.sll_addr, mac, sizeof(*mac));
+	error = send_frame(injector->link_fd, &to, packet, len);
+	/* Here ENOBUFS means that the queue itself is full. */
+	if (error != -EAGAIN || (fd = link_socket()) < 0)
+		return error;
+	close(injector->link_fd);
+	injector->link_fd = fd;
+	return send_frame(fd, &to, packet, len);
 }

@@ -1,0 +1,175 @@
+/*
+ * Catches unrouted packets as they leave a mesh interface, and sends them on later.
+ *
+ * They are routed to a next hop that does not exist, and a filter redirects its frames to the TUN
+ * device. By then NAT, the firewall and the choice of a source address have treated them like any
+ * other packet, so they go on as they are. Without the filter they are routed to the TUN device.
+ */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <utlist.h>
+
+#include "linux/internal.h"
+#include "wire/ip.h"
+
+struct release_sample {
+	struct release_sample *next;
+	struct ip_header ip;
+	size_t len;
+	uint8_t packet[];
+};
+
+static void
+report(struct host *host, const struct netdev *dev, int error)
+{
+	const char *cure = "it needs sch_ingress, cls_u32 and act_mirred";
+
+	if (error == -EBUSY)
+		cure = "an ingress qdisc, or an egress filter of priority 1, is in the way";
+	host_log(host, EVENT_WARNING, host->catching.lacking ? "kernel_lacks" : "filter_failed",
+	         "cannot catch unrouted packets on %s (%s): %s; NAT, bound sockets and nmap may "
+	         "lose first packets",
+	         dev->name, strerror(-error), cure);
+}
+
+/* Returns false if it is worth trying again. */
+static bool
+keep(struct host *host, struct catcher *catcher, const struct netdev *dev)
+{
+	const struct redirect wanted = { dev->ifindex, host->tun.ifindex, CATCH_MAC };
+	bool had_it = catcher->target != 0, same = catcher->target == wanted.target;
+	int error;
+
+	if (had_it && same && !redirect_damaged(&host->requests, dev->ifindex))
+		return true;
+	error = redirect_install(&host->requests, &wanted);
+	catcher->target = error == 0 ? wanted.target : 0;
+	if (error == -ENOMEM || error == -EINTR || error == -ENODEV)
+		return false;
+	host_repaired(host, had_it && same && error == 0, "the filter on ", dev->name);
+	host->catching.lacking = error == -ENOENT || error == -EOPNOTSUPP;
+	if (error != 0 && error != catcher->error)
+		report(host, dev, error);
+	catcher->error = error;
+	return true;
+}
+
+static bool
+is_mesh_device(void *host, uint32_t ifindex)
+{
+	return host_find_slot(host, ifindex) < IFACES_MAX;
+}
+
+bool
+catch_reconcile(struct host *host)
+{
+	struct catching *catching = &host->catching;
+	bool complete = true;
+
+	for (size_t slot = 0; slot < IFACES_MAX; slot++) {
+		const struct netdev *dev = &host->iface[slot].dev;
+		struct catcher *catcher = &catching->on[slot];
+
+		if (catcher->ifindex != dev->ifindex) {
+			*catcher = (struct catcher){ .ifindex = dev->ifindex };
+			catching->swept = false;
+		}
+		if (host->tun.ifindex == 0)
+			catcher->target = 0;
+		else if (dev->ethernet && (catcher->target != 0 || !catching->lacking))
+			complete &= keep(host, catcher, dev);
+	}
+	/* An interface may have left the mesh, also since a run that was killed. */
+	if (!catching->swept)
+		catching->swept = redirect_sweep(&host->requests, is_mesh_device, host) == 0;
+	return complete;
+}
+
+bool
+catches_on(const struct host *host, unsigned slot)
+{
+	const struct catcher *catcher = &host->catching.on[slot];
+
+	return host->iface[slot].ready && catcher->target != 0 &&
+	       catcher->ifindex == host->iface[slot].dev.ifindex;
+}
+
+unsigned
+catch_first_slot(const struct host *host)
+{
+	unsigned slot = 0;
+
+	while (slot < IFACES_MAX && !catches_on(host, slot))
+		slot++;
+	return slot;
+}
+
+/* The ruleset never sees the packet, so the host samples it: the first of each flow in a turn. */
+static void
+keep_sample(struct host *host, const struct ip_header *ip, const uint8_t *packet, size_t len)
+{
+	struct release_sample **last = &host->catching.samples;
+	size_t count = 0;
+
+	for (; *last != NULL; last = &(*last)->next) {
+		const struct ip_header *other = &(*last)->ip;
+
+		if (++count == SAMPLES_BURST ||
+		    (ip_equal(&other->destination, &ip->destination) &&
+		     ip_equal(&other->source, &ip->source) && other->dscp == ip->dscp))
+			return;
+	}
+	len = LESSER(len, SAMPLE_BYTES_MAX);
+	if ((*last = malloc(sizeof(**last) + len)) == NULL)
+		return;
+	**last = (struct release_sample){ .ip = *ip, .len = len };
+	memcpy((*last)->packet, packet, len);
+}
+
+void
+catch_report_samples(struct host *host)
+{
+	struct release_sample *sample;
+
+	while ((sample = host->catching.samples) != NULL) {
+		host->catching.samples = sample->next;
+		host->counter[HOST_SAMPLES]++;
+		router_data_out(host->router, sample->packet, sample->len, 0, host_now());
+		free(sample);
+	}
+}
+
+void
+catch_release(void *ctx, const uint8_t *packet, size_t len, bool own)
+{
+	struct host *host = ctx;
+	struct first_hop hop;
+	struct ip_header ip;
+	int error;
+
+	/* Only the kernel's routing can fragment a packet, or tell its sender that it is too big.
+	 */
+	if (catch_first_slot(host) < IFACES_MAX && ip_header_read(packet, len, &ip) &&
+	    fib_first_hop(host, &ip.destination, &hop) && len <= hop.mtu) {
+		error = injector_send_to(&host->injector, packet, len, hop.ifindex, &hop.mac);
+		if (error == 0)
+			keep_sample(host, &ip, packet, len);
+	} else {
+		error = injector_send(&host->injector, packet, len,
+		                      own ? MARK_RELEASED_OWN : MARK_RELEASED_TRANSIT);
+	}
+	if (error != 0)
+		host->counter[HOST_RELEASE_FAILURES]++;
+}
+
+void
+catch_close(struct host *host, bool clean_up)
+{
+	struct release_sample *sample, *next;
+
+	LL_FOREACH_SAFE (host->catching.samples, sample, next)
+		free(sample);
+	if (clean_up)
+		redirect_sweep(&host->requests, NULL, NULL);
+}
