@@ -327,7 +327,7 @@ TrailRouting::RouteInput(Ptr<const Packet> payload, const Ipv4Header &header,
 	if (!Transmit(payload, onward, own)) {
 		Bytes bytes = bytes_of(payload, onward);
 
-		router_unrouted(router, bytes.data(), bytes.size(), now());
+		router_unrouted(router, bytes.data(), bytes.size(), 0, now());
 		AwaitDeadline();
 	}
 	return true;
@@ -372,7 +372,7 @@ TrailRouting::Transmit(Ptr<const Packet> payload, const Ipv4Header &header, bool
 
 	if (SampleIsDue(Mac48Address(), header.GetDestination())) {
 		Simulator::ScheduleNow([this, bytes = bytes_of(payload, header)] {
-			router_data_out(router, bytes.data(), bytes.size(), now());
+			router_data_out(router, bytes.data(), bytes.size(), 0, now());
 			AwaitDeadline();
 		});
 	}
@@ -402,7 +402,8 @@ TrailRouting::SampleIn(Ptr<NetDevice>, Ptr<const Packet> frame, uint16_t, const 
 	frame->PeekHeader(header);
 	if (!SampleIsDue(sender, header.GetDestination()))
 		return;
-	router_data_in(router, 0, &mac, bytes_of(frame).data(), header.GetSerializedSize(), now());
+	router_data_in(router, 0, &mac, bytes_of(frame).data(), header.GetSerializedSize(), 0,
+	               now());
 	AwaitDeadline();
 }
 

@@ -104,7 +104,7 @@ answer_data(const uint8_t *data, size_t size)
 	if (len > 0)
 		require(ip_header_read(error, len, &answer) && answer.total_len == len &&
 		        ip_equal(&answer.destination, &ip.source));
-	if (ip_is_datagram(&ip, size) && (copy = malloc(size)) != NULL) {
+	if (ip_is_worth_resending(&ip, data, size) && (copy = malloc(size)) != NULL) {
 		ip_prepare_resend(memcpy(copy, data, size), size);
 		free(copy);
 	}

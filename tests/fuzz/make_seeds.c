@@ -58,7 +58,7 @@ make_datagram(struct sim *sim, uint8_t *packet, unsigned from, unsigned to)
 	struct ip_addr (*address)(const struct sim *, unsigned) =
 	    sim_chance(sim, 0.5) ? sim_ipv4 : sim_ipv6;
 	size_t len = inet_make_udp(packet, &(struct inet_udp){ address(sim, from), address(sim, to),
-	                                                       1, SIM_TTL, "data", 4 });
+	                                                       1, SIM_TTL, 0, "data", 4 });
 
 	save("wire", "data", packet[0] >> 4, packet, len);
 	return len;
