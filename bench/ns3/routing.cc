@@ -210,7 +210,7 @@ TrailRouting::Start()
 	mac.CopyTo(config.identity);
 	snprintf(config.host_name, sizeof(config.host_name), "node%u", node->GetId());
 	iface = { "wlan0", from_ns3(Ipv6Address::MakeAutoconfiguredLinkLocalAddress(mac)),
-		  from_ns3(mac), 1500, COST_UNIT };
+		  from_ns3(mac), 1500, COST_UNIT, false, 0 };
 
 	router = router_new(&config, &host, now());
 	NS_ABORT_MSG_IF(router == nullptr, "no memory for a router");
