@@ -10,6 +10,7 @@ libctl_a_SOURCES = \
 	src/ctl/doctor/firewall.c \
 	src/ctl/doctor/internal.h \
 	src/ctl/doctor/radio.c \
+	src/ctl/doctor/ruleset.c \
 	src/ctl/doctor/system.c \
 	src/ctl/keygen.c \
 	src/ctl/metrics.c \

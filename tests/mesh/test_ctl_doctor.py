@@ -25,6 +25,14 @@ def test_healthy_mesh_has_no_finding(new_mesh, engine):
     assert examine(mesh[0]) == {}
 
 
+def test_firewall_is_read_beside_the_plainest_table_of_traild(new_mesh):
+    """nft 1.0.6 breaks off when it lists that table as JSON."""
+    mesh = new_mesh(chain(2))
+    mesh[0].run("nft", "-j", '{"nftables": [{"table": {"family": "ip", "name": "a \'name; $x"}}]}')
+    mesh.start()
+    assert examine(mesh[0]) == {}
+
+
 def test_neighbor_that_was_cut_off_in_silence_does_not_count(new_mesh):
     mesh = new_mesh(chain(2))
     mesh.start()
@@ -125,7 +133,9 @@ def firewall(hook, policy, rules, family="inet"):
     (firewall("input", "drop", "ip6 saddr fe80::/10 udp dport { 546, 8724 } accept;"), None),
     (firewall("forward", "drop", "ip daddr 10.77.0.0/16 accept;"), None),
     (firewall("input", "drop", "", "ip"), None),
-], ids=["policy", "range", "output", "forward", "source", "map", "set", "prefix", "other_family"])
+    (firewall("input", "drop", "").replace("set ports", "flags dormant; set ports"), None),
+], ids=["policy", "range", "output", "forward", "source", "map", "set", "prefix", "other_family",
+        "dormant"])
 def test_firewall_is_judged_as_the_kernel_does(new_mesh, ruleset, name):
     mesh = new_mesh(chain(3))
     relay = mesh[1]

@@ -6,7 +6,6 @@
 #include <string.h>
 
 #include "ctl/doctor/internal.h"
-#include "linux/numbers.h"
 
 #define JUMPS_MAX 16 /* as in the kernel */
 
@@ -300,7 +299,7 @@ sees_packet(const json_t *chain, const struct test_packet *packet)
 		return false;
 	for (const char *const *hook = hooks[packet->direction]; *hook != NULL; hook++)
 		if (text_is(chain, "hook", *hook))
-			return !text_is(chain, "table", NFT_TABLE);
+			return true;
 	return false;
 }
 

@@ -39,6 +39,8 @@ struct iface_info iface_inspect(const char *name);
 struct kernel_info kernel_inspect(void);
 struct firewall_info firewall_inspect(void);
 
+/* The tables that may filter IP, without traild's own. NULL if one cannot be read. */
+json_t *ruleset_inspect(void);
 /* Fills in the mode and all that follows it. */
 void radio_inspect(struct iface_info *info);
 /* Reads the start of a file, and gives its length. The text always ends in a NUL. */

@@ -97,15 +97,11 @@ kernel_inspect(void)
 struct firewall_info
 firewall_inspect(void)
 {
-	FILE *nft = popen("exec 2>/dev/null; PATH=/usr/sbin:$PATH nft --json list ruleset", "re");
 	char text[4];
-	struct firewall_info info = {
-		.ruleset = nft != NULL ? json_loadf(nft, 0, NULL) : NULL,
+
+	return (struct firewall_info){
+		.ruleset = ruleset_inspect(),
 		.legacy = read_start("/proc/net/ip_tables_names", text, sizeof(text)) > 0 ||
 		          read_start("/proc/net/ip6_tables_names", text, sizeof(text)) > 0,
 	};
-
-	if (nft != NULL)
-		pclose(nft);
-	return info;
 }
