@@ -75,20 +75,20 @@ def measure(run: Run, topology: Path | None) -> Figures:
     return dict(json.loads(done.stdout))
 
 
-def write_reports(output: Path, scenarios: list[str], results: dict[Run, Figures]) -> None:
+def write_reports(output: Path, scenarios: list[str], results: dict[Run, Figures],
+                  titles: dict[str, str]) -> None:
     tables = []
     for scenario in scenarios:
         if samples := report.gather(results, scenario):
             tables.append(report.table(scenario, samples))
             (output / f"{scenario}.svg").write_text(report.plot(scenario, samples))
-    if headline := report.headline(results):
+    if headline := report.headline(results, titles):
         (output / "headline.svg").write_text(headline)
     (output / "results.md").write_text("\n".join(tables))
     print(*tables, f"Means and ranges over seeds. JSON and plots are in {output}.", sep="\n")
 
 
-def report_stored(arguments: argparse.Namespace, store: Path) -> None:
-    titles = {str(contender): contender.title for contender in arguments.daemon}
+def report_stored(arguments: argparse.Namespace, store: Path, titles: dict[str, str]) -> None:
     stored = report.load(store)
     chosen = {run: stored[run] for daemon in titles for run in stored
               if run.daemon == daemon
@@ -97,7 +97,7 @@ def report_stored(arguments: argparse.Namespace, store: Path) -> None:
               and (not arguments.topology or run.network in ("", arguments.topology.name))}
     if not chosen:
         raise ValueError(f"{store} has no results for these scenarios, daemons and seeds")
-    if headline := report.headline(chosen):
+    if headline := report.headline(chosen, titles):
         (arguments.output / "headline.svg").write_text(headline)
     print(report.summary(chosen, titles), end="")
 
@@ -105,8 +105,9 @@ def report_stored(arguments: argparse.Namespace, store: Path) -> None:
 def main() -> int:
     arguments = parse_arguments()
     store = arguments.output / "results.json"
+    titles = {str(contender): contender.title for contender in arguments.daemon}
     if arguments.report:
-        report_stored(arguments, store)
+        report_stored(arguments, store, titles)
         return 0
     ensure_privileges()
     arguments.output.mkdir(parents=True, exist_ok=True)
@@ -134,7 +135,7 @@ def main() -> int:
     finally:
         pool.shutdown(cancel_futures=True)
     write_reports(arguments.output, arguments.scenarios,
-                  {run: results[run] for run in wanted if run in results})
+                  {run: results[run] for run in wanted if run in results}, titles)
     return 1 if failures else 0
 
 

@@ -131,7 +131,7 @@ def plot(scenario: str, samples: Samples) -> str:
     return beside(*(bars(f"{scenario}: {HEADINGS[name]}", samples[name]) for name in samples))
 
 
-def headline(results: dict[Run, Figures]) -> str | None:
+def headline(results: dict[Run, Figures], titles: dict[str, str]) -> str | None:
     """The three promises in one plot, if the runs for it are there."""
     panels = [("repair", "outage_s", "Outage after a silent cut, s"),
               ("idle", "bytes", "Idle: control bytes a node a second"),
@@ -140,4 +140,5 @@ def headline(results: dict[Run, Figures]) -> str | None:
     found = [(title, gather(results, scenario)[name]) for scenario, name, title in panels]
     if not all(samples for _, samples in found):
         return None
-    return beside(*(bars(title, samples) for title, samples in found))
+    return beside(*(bars(title, {titles[daemon]: samples[daemon] for daemon in samples})
+                    for title, samples in found))
