@@ -50,7 +50,7 @@ host_start(struct event_base *loop, const struct host_settings *settings,
            const struct host_observer *observer, struct host_failure *failure)
 {
 	static const struct iface_config iface = {
-		"wlan0", { { 0xfe, 0x80, [15] = 1 } }, { { 2 } }, 1500, COST_UNIT,
+		"wlan0", { { 0xfe, 0x80, [15] = 1 } }, { { 2 } }, 1500, COST_UNIT, false, 0,
 	};
 	struct host *host = malloc(sizeof(*host));
 	/* With no neighbor and no packet, the router needs no other hook. */
