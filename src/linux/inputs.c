@@ -158,7 +158,7 @@ take_kernel_message(void *arg, struct nlmsghdr *message)
 {
 	struct host *host = arg;
 
-	if (message->nlmsg_pid == host->requests.port ||
+	if (message->nlmsg_pid == host->requests.port || netdev_message_is_partial(message) ||
 	    notification_parse(message, take_notification, host) == 0)
 		return;
 	/* It tells of a device, a queue or a sysctl, or it could not be parsed. */

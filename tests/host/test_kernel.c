@@ -919,6 +919,44 @@ only_a_dump_skips_what_libnl_cannot_parse(void **state)
 	nlmsg_free(msg);
 }
 
+static void
+count_device(void *count, const struct netdev *dev)
+{
+	(void)dev;
+	++*(unsigned *)count;
+}
+
+static void
+a_link_message_without_the_state_of_its_device_is_ignored(void **state)
+{
+	/* The end of a scan, a wireless event, a bridge port, IPv6, and then a full report. */
+	static const struct {
+		uint8_t family;
+		int attributes[4];
+		unsigned devices;
+	} cases[] = {
+		{ AF_UNSPEC, { IFLA_IFNAME, IFLA_WIRELESS }, 0 },
+		{ AF_UNSPEC, { IFLA_WIRELESS }, 0 },
+		{ AF_BRIDGE, { IFLA_IFNAME, IFLA_MTU, IFLA_OPERSTATE }, 0 },
+		{ AF_INET6, { IFLA_IFNAME, IFLA_MTU, IFLA_OPERSTATE }, 0 },
+		{ AF_UNSPEC, { IFLA_IFNAME, IFLA_MTU, IFLA_OPERSTATE }, 1 },
+	};
+
+	(void)state;
+	for (size_t i = 0; i < COUNT_OF(cases); i++) {
+		const struct ifinfomsg header = { .ifi_family = cases[i].family, .ifi_index = 2 };
+		struct nl_msg *msg = netlink_message(RTM_NEWLINK, 0, &header, sizeof(header));
+		unsigned devices = 0;
+
+		for (const int *type = cases[i].attributes; *type != 0; type++)
+			netlink_put(msg, *type, "wl0", 4);
+		netdev_parse(nlmsg_hdr(msg), count_device, &devices);
+		assert_int_equal(devices, cases[i].devices);
+		assert_int_equal(netdev_message_is_partial(nlmsg_hdr(msg)), devices == 0);
+		nlmsg_free(msg);
+	}
+}
+
 static bool
 write_text(const char *path, const char *text)
 {
@@ -975,6 +1013,7 @@ main(void)
 		ONCE(the_largest_ruleset_fits_one_transaction),
 		ONCE(many_prefixes_come_and_go),
 		ONCE(a_crowd_of_sources_hides_no_destination),
+		cmocka_unit_test(a_link_message_without_the_state_of_its_device_is_ignored),
 		cmocka_unit_test(only_a_dump_skips_what_libnl_cannot_parse),
 	};
 

@@ -1,5 +1,5 @@
 #!/bin/bash
-# In the guest: five radios in a ring, pings from n0 to n2, and a cut under them.
+# In the guest: five radios in a ring, pings from n0 to n2, and a scan and a cut under them.
 # Prints lines of a moment, a node, a subject and JSON, for test_radios.py to judge.
 set -eu
 target=10.77.0.3
@@ -14,14 +14,6 @@ report() {
 }
 
 replies() { grep -c 'bytes from' /tmp/ping || true; }
-
-await() {
-	local deadline=$((SECONDS + 60))
-	until "$@"; do
-		((SECONDS < deadline)) || { echo "gave up on: $*" && exit 1; }
-		sleep 0.5
-	done
-}
 
 has_two_stations() { (($(on "$1" iw dev wlan0 station dump | grep -c ^Station) >= 2)); }
 replies_exceed() { (($(replies) > $1)); }
@@ -47,6 +39,12 @@ await replies_exceed 250
 report settled counters neighbors
 await replies_exceed $(($(replies) + 250))
 report healthy counters routes
+
+# The end of a scan is told in a link message that has no MTU.
+on 1 iw dev wlan0 scan freq 2412 >/dev/null
+await replies_exceed $(($(replies) + 25))
+report scanned counters
+if grep 'waiting for.*MTU' /tmp/n1.log; then exit 1; fi
 
 links 0-1 2-3 3-4 4-0
 await replies_exceed $(($(replies) + 50))

@@ -41,6 +41,23 @@ def test_discovery_and_repair_by_driver_feedback(mode):
     for counter in ("probes_sent", "beacons_sent"):
         assert [rise(n, counter, "settled", "healthy") for n in (0, 1)] == [0, 0]
 
+    for counter in ("link_breaks", "challenges_sent", "route_changes"):
+        assert [rise(n, counter, "healthy", "scanned") for n in (0, 1)] == [0, 0]
+
     assert route("repaired", "10.77.0.3") == (3, "10.77.0.5")
     assert rise(1, "link_breaks_by_driver", "healthy", "repaired") == 1
     assert rise(1, "link_breaks", "healthy", "repaired") == 1
+
+
+@pytest.mark.lasts(500)
+def test_other_radios_follow_one_that_has_made_its_own_cell():
+    seen = run_guest("ibss", 3, "cells.sh")
+    preset, own = "02:ca:fe:00:00:01", "9a:00:00:00:00:01"
+
+    def cells(moment):
+        return [seen[moment, n, "interfaces"][0]["cell"] for n in range(3)]
+
+    assert cells("apart") == [preset, preset, own]
+    [warning] = [item for item in seen["apart", 1, "findings"] if item["name"] == "second_cell"]
+    assert preset in warning["text"] and own in warning["text"]
+    assert cells("merged") == [own] * 3

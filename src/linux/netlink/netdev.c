@@ -18,6 +18,23 @@ static const char *const fair_queues[] = { "noqueue", "pfifo_fast", "fq_codel", 
 /* These masters take a port's IP packets. Others, such as a VRF or batman-adv, do not. */
 static const char *const bridges[] = { "bridge", "bond", "team", "openvswitch", NULL };
 
+/*
+ * Wi-Fi drivers, bridges and IPv6 report events of their own as link messages, with only a few of
+ * the device's attributes. The kernel's full report has no family, and always has these.
+ */
+bool
+netdev_message_is_partial(struct nlmsghdr *message)
+{
+	const struct ifinfomsg *header = nlmsg_data(message);
+
+	if (message->nlmsg_type != RTM_NEWLINK && message->nlmsg_type != RTM_DELLINK)
+		return false;
+	return !nlmsg_valid_hdr(message, sizeof(*header)) || header->ifi_family != AF_UNSPEC ||
+	       nlmsg_find_attr(message, sizeof(*header), IFLA_IFNAME) == NULL ||
+	       nlmsg_find_attr(message, sizeof(*header), IFLA_MTU) == NULL ||
+	       nlmsg_find_attr(message, sizeof(*header), IFLA_OPERSTATE) == NULL;
+}
+
 static void
 take_link(void *arg, void *link, struct nlmsghdr *message)
 {
@@ -45,8 +62,7 @@ take_link(void *arg, void *link, struct nlmsghdr *message)
 	snprintf(dev.name, sizeof(dev.name), "%s", rtnl_link_get_name(link));
 	dev.has_permanent_mac = dev.ethernet && !dev.software &&
 	                        attr_copy(permanent, &dev.permanent_mac, sizeof(dev.permanent_mac));
-	/* Skip messages about bridge ports, by the header: libnl calls a bridge AF_BRIDGE too. */
-	if (header->ifi_family == AF_UNSPEC)
+	if (!netdev_message_is_partial(message))
 		visitor->visit(visitor->arg, &dev);
 }
 

@@ -76,7 +76,9 @@ struct netdev {
 
 typedef void netdev_visit(void *arg, const struct netdev *dev);
 
-/* Ignores a message that is about no device. A deleted device is neither up nor running. */
+/* Whether it is a link message that does not give the state of its device. */
+bool netdev_message_is_partial(struct nlmsghdr *message);
+/* Ignores a message that gives no device's state. A deleted device is neither up nor running. */
 int netdev_parse(struct nlmsghdr *message, netdev_visit *visit, void *arg);
 /* Succeeds with an ifindex of zero if no device has the name. */
 int netdev_get(struct netlink *nl, const char *name, struct netdev *dev);
