@@ -1,4 +1,4 @@
-/* The steps by which settings_load() reads its two files. */
+/* The steps by which the files of settings and keys are read. */
 #ifndef TRAILD_CONFIG_INTERNAL_H
 #define TRAILD_CONFIG_INTERNAL_H
 
@@ -24,17 +24,23 @@ bool textfile_decode(struct textfile *file, const uint8_t *bytes, size_t len, st
 void textfile_free(struct textfile *file);
 /* The length of the blank that text starts with, or zero. No-break and zero-width ones count. */
 size_t blank_length(const char *text);
+/* Moves *text past its first blanks, and gives its length without the last. */
+size_t trim_blanks(const char **text);
+
+struct config_t;
 
 /*
- * Readies a file's text for libconfig. Version 1.5 lets large numbers wrap, drops an unclosed
+ * Has libconfig parse a file's text. Version 1.5 lets large numbers wrap, drops an unclosed
  * string or comment in silence, opens whatever @include names, and calls all else "syntax error".
- * This pass refuses those with their causes, and blanks out comments, odd spaces and a comma that
- * ends a list. Line numbers stay as they were.
+ * So a first pass refuses those with their causes, and blanks out comments, odd spaces and a comma
+ * that ends a list. config_destroy() must follow, even after a failure.
  */
-bool syntax_prepare(struct textfile *file, struct line *problem);
+bool syntax_parse(struct textfile *file, struct config_t *config, struct line *problem);
 /* An engine that is not NULL overrides the file's, and so selects the group of tuning values. */
 bool settings_parse(struct settings *settings, struct textfile *file,
                     const struct engine_ops *engine, struct line *problem);
+bool radio_settings_parse(struct radio_settings *radio, struct textfile *file,
+                          struct line *problem);
 
 /* The file of shared keys has one a line, as 64 hex digits. No problem ever quotes its text. */
 bool keyfile_read(const char *path, struct keyring *keys, struct line *problem);

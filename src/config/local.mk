@@ -7,6 +7,7 @@ libsettings_a_SOURCES = \
 	src/config/internal.h \
 	src/config/keyfile.c \
 	src/config/paths.c \
+	src/config/radio.c \
 	src/config/settings.c src/config/settings.h \
 	src/config/settings_file.c \
 	src/config/syntax.c \

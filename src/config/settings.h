@@ -86,6 +86,20 @@ bool settings_load(struct settings *settings, const struct flags *flags, struct 
 /* The name of a setting that differs and that a running daemon cannot change, or NULL. */
 const char *settings_need_restart(const struct settings *running, const struct settings *next);
 
+/* radio.c: the settings of traild-radio. */
+
+struct radio_settings {
+	const char *mode, *width;
+	char name[33], bssid[18];
+	char country[3]; /* empty if not set */
+	unsigned channel;
+	unsigned frequency;         /* in MHz */
+	double mcast_rate;          /* in Mb/s; zero if not set */
+	unsigned single_quote_line; /* if not zero, the name has kept the single quotes there */
+};
+
+bool radio_settings_load(struct radio_settings *radio, const char *path, struct line *problem);
+
 /* values.c: what both a flag and the file can give. The caller adds the place to a problem. */
 
 typedef bool value_setter(struct settings *settings, const char *text, struct line *problem);

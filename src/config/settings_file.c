@@ -70,21 +70,12 @@ static bool
 get_text(struct source *src, const config_setting_t *item, char text[PATH_SIZE])
 {
 	const char *raw = config_setting_get_string(item);
-	size_t len = 0;
+	size_t len;
 
 	text[0] = '\0';
 	if (raw == NULL)
 		return expected(src, item, "text in double quotes");
-	while (blank_length(raw) > 0)
-		raw += blank_length(raw);
-	for (size_t at = 0; raw[at] != '\0';) {
-		size_t blank = blank_length(raw + at);
-
-		at += GREATER(blank, 1);
-		/* A lone 0xa0 may end a UTF-8 character. */
-		if (blank == 0 || (blank == 1 && (uint8_t)raw[at - 1] == 0xa0))
-			len = at;
-	}
+	len = trim_blanks(&raw);
 	if (len >= PATH_SIZE)
 		return refuse_at(src, item, "longer than %d bytes; shorten it", PATH_SIZE - 1);
 	snprintf(text, PATH_SIZE, "%.*s", (int)len, raw);
@@ -375,35 +366,15 @@ read_root(struct source *src, const config_setting_t *root, const struct engine_
 	return item == NULL || read_tuning(src, item, &info->tunables, &router->engine_tuning);
 }
 
-static bool
-explain_syntax(struct source *src, const config_t *config)
-{
-	const char *cause = config_error_text(config);
-	const char *cure = "write name = value; with lists as [\"a\", \"b\"], and a list that "
-	                   "holds groups in ( )";
-
-	if (strstr(cause, "duplicate") != NULL)
-		cure = "remove one of the two";
-	return refuse(src->problem, "%s:%d: %s; %s", src->path, config_error_line(config), cause,
-	              cure);
-}
-
 bool
 settings_parse(struct settings *settings, struct textfile *file, const struct engine_ops *engine,
                struct line *problem)
 {
 	struct source src = { settings, file->path, problem, NULL };
 	config_t config;
-	bool ok;
+	bool ok = syntax_parse(file, &config, problem) &&
+	          read_root(&src, config_root_setting(&config), engine);
 
-	if (!syntax_prepare(file, problem))
-		return false;
-	config_init(&config);
-	config_set_auto_convert(&config, CONFIG_TRUE);
-	if (config_read_string(&config, file->text) == CONFIG_TRUE)
-		ok = read_root(&src, config_root_setting(&config), engine);
-	else
-		ok = explain_syntax(&src, &config);
 	config_destroy(&config);
 	return ok;
 }

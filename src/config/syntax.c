@@ -1,4 +1,5 @@
 #include <ctype.h>
+#include <libconfig.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -194,8 +195,8 @@ scan(struct scanner *s)
 	return ok;
 }
 
-bool
-syntax_prepare(struct textfile *file, struct line *problem)
+static bool
+prepare(struct textfile *file, struct line *problem)
 {
 	struct scanner s = { .at = file->text, .problem = problem };
 	unsigned line = 1;
@@ -205,4 +206,22 @@ syntax_prepare(struct textfile *file, struct line *problem)
 	for (const char *at = file->text; at < s.at; at++)
 		line += *at == '\n';
 	return refuse(problem, "%s:%u: %s", file->path, line, problem->s);
+}
+
+bool
+syntax_parse(struct textfile *file, config_t *config, struct line *problem)
+{
+	const char *cure = "write name = value; with lists as [\"a\", \"b\"], and a list that "
+	                   "holds groups in ( )";
+
+	config_init(config);
+	config_set_auto_convert(config, CONFIG_TRUE);
+	if (!prepare(file, problem))
+		return false;
+	if (config_read_string(config, file->text) == CONFIG_TRUE)
+		return true;
+	if (strstr(config_error_text(config), "duplicate") != NULL)
+		cure = "remove one of the two";
+	return refuse(problem, "%s:%d: %s; %s", file->path, config_error_line(config),
+	              config_error_text(config), cure);
 }

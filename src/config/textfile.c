@@ -154,3 +154,21 @@ blank_length(const char *text)
 			return strlen(blanks[i]);
 	return 0;
 }
+
+size_t
+trim_blanks(const char **text)
+{
+	size_t len = 0;
+
+	while (blank_length(*text) > 0)
+		*text += blank_length(*text);
+	for (size_t at = 0; (*text)[at] != '\0';) {
+		size_t blank = blank_length(*text + at);
+
+		at += GREATER(blank, 1);
+		/* A lone 0xa0 may end a UTF-8 character. */
+		if (blank == 0 || (blank == 1 && (uint8_t)(*text)[at - 1] == 0xa0))
+			len = at;
+	}
+	return len;
+}

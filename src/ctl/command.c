@@ -30,6 +30,8 @@ static const struct command commands[] = {
 	  .arguments = { "[INTERFACE...]", 0, IFACES_MAX } },
 	{ "keygen", "make a key; the FILE - is standard output", .run = run_keygen,
 	  .arguments = { "[FILE]", 0, 1 } },
+	{ "radio-conf", "read and print the settings of traild-radio", .run = run_radio_conf,
+	  .arguments = { "FILE", 1, 1 } },
 	{ 0 },
 };
 

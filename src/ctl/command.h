@@ -31,6 +31,6 @@ void command_list(FILE *out);
 /* Prints the words that can follow these. */
 void command_complete(FILE *out, char *const *words, size_t count);
 
-runner command_run, run_keygen;
+runner command_run, run_keygen, run_radio_conf;
 
 #endif

@@ -15,6 +15,7 @@ libctl_a_SOURCES = \
 	src/ctl/keygen.c \
 	src/ctl/metrics.c \
 	src/ctl/print.c src/ctl/print.h \
+	src/ctl/radio_conf.c \
 	src/ctl/table.c src/ctl/table.h \
 	src/ctl/topology.c \
 	src/ctl/value.c src/ctl/value.h

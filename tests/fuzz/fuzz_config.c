@@ -1,4 +1,4 @@
-/* Any bytes, as a configuration file and as a key file. */
+/* Any bytes, as a configuration file, as radio.conf and as a key file. */
 #include <sanitizer/lsan_interface.h>
 #include <stdlib.h>
 #include <string.h>
@@ -49,6 +49,21 @@ check_settings(const struct host_settings *host)
 	check_tuning(&engine_info(host->router.engine)->tunables, &host->router.engine_tuning);
 }
 
+static void
+try_as_radio_conf(const uint8_t *bytes, size_t len)
+{
+	struct textfile file = { .path = "file" };
+	struct radio_settings radio;
+	struct line problem;
+
+	if (textfile_decode(&file, bytes, len, &problem) &&
+	    radio_settings_parse(&radio, &file, &problem))
+		require(radio.name[0] != '\0' && strpbrk(radio.name, "\"\n") == NULL);
+	else
+		check_problem(&problem);
+	textfile_free(&file);
+}
+
 int
 LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t len)
 {
@@ -57,6 +72,7 @@ LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t len)
 	struct keyring keys;
 	struct line problem;
 
+	try_as_radio_conf(bytes, len);
 	if (!textfile_decode(&file, bytes, len, &problem)) {
 		check_problem(&problem);
 		return 0;

@@ -10,14 +10,7 @@ examine() {
 radio() { on 0 iw dev wlan0 "$@"; }
 link() { ip -n n0 link set wlan0 "$@"; }
 block() { on 0 bash -c "echo $1 >/sys/class/net/wlan0/phy80211/rfkill*/soft"; }
-
-await_carrier() {
-	local deadline=$((SECONDS + 60))
-	until ip -n n0 link show wlan0 | grep -q LOWER_UP; do
-		((SECONDS < deadline)) || { echo "wlan0 did not join" && exit 1; }
-		sleep 0.5
-	done
-}
+has_carrier() { ip -n n0 link show wlan0 | grep -q LOWER_UP; }
 
 # pose NAME ARGUMENT...: a process with that command line, as the guest has neither program.
 pose() {
@@ -26,7 +19,7 @@ pose() {
 	until grep -q "$1" "/proc/$poser/cmdline"; do sleep 0.1; done
 }
 
-await_carrier
+await has_carrier
 examine mesh
 radio set mesh_param mesh_fwding=1
 examine forwarding
@@ -41,7 +34,7 @@ examine down
 link up
 examine ibss_unjoined
 radio ibss join trail 2412 fixed-freq 02:00:00:00:87:24
-await_carrier
+await has_carrier
 examine ibss
 
 link down
@@ -83,9 +76,11 @@ join cable '' lo
 mkdir /run/wpa_supplicant && touch /run/wpa_supplicant/wlan0
 join held ''
 rm -r /run/wpa_supplicant
-examine after_refusals
 join too_wide 'width = "80MHz";'
-join mesh $'mode = "mesh";\nchannel = 11;\nwidth = "HT20";'
+join off_the_band 'channel = 1; width = "HT40-";'
+examine after_refusals
+echo "kept: $(radio link | xargs)"
+join mesh $'mode = "mesh";\nchannel = 11;\nwidth = "HT20";\nmcast_rate = 12;'
 examine joined_mesh
 echo "mesh: $(radio info | xargs)"
 on 0 traild-radio leave wlan0

@@ -42,13 +42,15 @@ def test_doctor_names_each_fault_of_a_radio_and_joining_cures_it():
         "no_modules": ["kernel_feature", "kernel_feature", *blocked],
     }
     for line in [
-        r"join ibss 0 wlan0 joined",
+        r"join ibss 0 wlan0 joined .* in the cell 02:00:00:00:87:24$",
         r"ibss: Joined IBSS 02:00:00:00:87:24 .* SSID: my cell freq: 2437",
         r"join closed_channel 1 .*not taken the country DE.* on channel 52 \(no IR, radar",
         r"join absent 1 .*there is no interface wlan9",
         r"join cable 1 .*lo is not a Wi-Fi radio",
         r"join held 1 .*wpa_supplicant holds wlan0",
-        r"join too_wide 1 .*refused channel 1 at width 80MHZ",
+        r"join too_wide 1 .*cannot use the width 80MHZ on channel 1",
+        r"join off_the_band 1 .*cannot use the width HT40- on channel 1",
+        r"kept: Joined IBSS 02:00:00:00:87:24 .* SSID: my cell freq: 2437",
         r"join mesh 0 wlan0 joined",
         r"mesh: .* type mesh point .* channel 11 .* width: 20 MHz,",
     ]:

@@ -1,6 +1,7 @@
 """The systemd units, and how traild-radio reads its settings. tests/system runs them for real."""
 
 import configparser
+import json
 import re
 import subprocess
 from pathlib import Path
@@ -57,30 +58,52 @@ def test_radio_settings_as_people_save_them(tmp_path):
             "bssid": "02:00:00:00:87:24", "country": "DE"}
 
 
+def test_radio_settings_have_the_syntax_of_traild_conf(tmp_path):
+    path = tmp_path / "conf"
+    for text in ['name = "roof"; channel = 11; mcast_rate = 5.5;',
+                 'name\u00a0=\u00a0"roof";\nchannel =\u00a011;\u200b\nmcast-rate = 5.5',
+                 '/* name = \'old\'\nname = \'older\'\n*/ name : "roof", // why\n'
+                 'channel =\n 011;\nmode = " IBSS ";\nmcast_rate = "5.5";\n\x1a']:
+        path.write_text(text, encoding="utf-8")
+        assert settings(path) == {"mode": "ibss", "name": "roof", "channel": "11", "width": "NOHT",
+                                  "bssid": "02:00:00:00:87:24", "mcast_rate": "5.5"}
+    shown = subprocess.check_output([program("trailctl"), "--json", "radio-conf", path])
+    assert json.loads(shown).items() >= {"frequency": 2462, "country": None,
+                                         "mcast_rate": 5.5}.items()
+
+
 def test_wrong_radio_settings_are_refused(tmp_path):
     path = tmp_path / "conf"
     for line, cause in {
-        "chanel = 6;": 'no setting "chanel"',
+        "chanel = 6;": 'no setting "chanel"; did you mean "channel"?',
         "channel = 2412;": "1 to 13",
-        "channel = 06;": "1 to 13",
+        "channel = 6.5;": "1 to 13",
+        "channel = [1, 6];": "one text or number",
         'mode = "adhoc";': '"ibss" or "mesh"',
-        "name = “trail”;": "plain ASCII",
+        "mode = 'mesh';": "a single quote",
+        "name = 'roof';": "single quotes become part of the name",
+        "name = 'my roof';": "a single quote",
+        "name = “trail”;": "a curly quote",
+        'name = "Straße";': "plain ASCII",
         f"name = {'n' * 33};": "1 to 32",
         'name = "";': "1 to 32",
-        'name = "open': "one setting a line",
-        "mode = ibss; channel = 1;": "one setting a line",
+        'name = "open': "never ends",
+        "mode = ibss; channel = 1;": "double quotes",
         'bssid = "03:00:00:00:00:01";': "local unicast",
-        'country = "D\x1bE";': 'two letters, as in "DE" or "US", not "D?E"',
+        'country = "D\x1bE";': r'two letters, as in "DE" or "US", not "D\x1bE"',
         "width = 20;": "HT20",
-        "country = US\ncountry = DE": "set twice",
+        "mcast_rate = 13;": "1, 2, 5.5",
+        "mcast_rate = 12M;": "1, 2, 5.5",
+        "mcast_rate = 6\nmcast-rate = 6": "remove one",
+        "country = US\ncountry = DE": "remove one",
     }.items():
         path.write_text(f"# first\r\n{line}\n")
         done = check(path)
-        assert done.returncode == 2, line
+        assert (done.returncode, done.stdout) == (2, ""), line
         assert f"{path}:{2 + line.count(chr(10))}: " in done.stderr and cause in done.stderr
 
 
-@pytest.mark.parametrize("path, cause", [("/nowhere", "cannot read"), ("/dev/zero", "cannot read"),
+@pytest.mark.parametrize("path, cause", [("/nowhere", "cannot read"), ("/dev/zero", "a pipe"),
                                          ("/bin/bash", "larger than")])
 def test_wrong_radio_file_is_refused(path, cause):
     done = check(path)

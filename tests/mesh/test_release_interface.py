@@ -157,6 +157,10 @@ def test_radio_files(release, tmp_path):
     assert set(find_all(r"^\.It Ic (\w+)", manual)) == set(find_all(r"^(\w+) =", texts[-1]))
     for name, choices in find_all(r"^\.It Ic (\w+) No = Cm (.*)", manual):
         texts += [f'{name} = "{choice}";' for choice in choices.split(" | ")]
+    texts += ['mode = MESH\nchannel = "36"\nwidth=ht40+;\nbssid = 0A:00:00:00:00:FF#c\ncountry=no']
+    texts += [f"\tname\t= {name} # /* it's" for name in (
+        "007", "true", "1e3", "bob's", "a//b", "/*", "a,", "@include", "{", r"a\n", r'"a\\b\x41\"',
+        '" a\tb "', '"a; # b"', "\"'roof'\"")]
     for text in texts:
         assert check(text, release.directory) - check(text, None) == set()
 
