@@ -34,11 +34,13 @@ MAY_INCLUDE = {
     "linux/sys":     "wire/ip.h linux/numbers.h",
     "linux/netlink": "linux/numbers.h linux/sys/*.h",
     "linux/nft":     "linux/numbers.h linux/netlink/*.h",
+    "linux/wifi":    "linux/numbers.h linux/netlink/*.h",
     "linux":         "wire/ip.h linux/*/*.h",
 
     "config":        "linux/host.h",
     "daemon":        "linux/host.h config/*.h",
-    "ctl/doctor":    "linux/numbers.h linux/netlink/netlink.h config/*.h ctl/*.h",
+    "ctl/doctor":    "linux/numbers.h linux/netlink/netlink.h linux/wifi/nl80211.h "
+                     "config/*.h ctl/*.h",
     "ctl":           "config/*.h ctl/doctor/doctor.h",
 }
 

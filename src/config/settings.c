@@ -9,7 +9,7 @@ void
 settings_init(struct settings *settings)
 {
 	*settings = (struct settings){
-		.host = { .address_from_iface = true, .port = CONTROL_PORT },
+		.host = { .address_from_iface = true, .merge_cells = true, .port = CONTROL_PORT },
 		.key_file = DEFAULT_KEY_FILE,
 		.socket = DEFAULT_SOCKET,
 	};

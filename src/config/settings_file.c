@@ -240,6 +240,12 @@ read_needs_uplink(struct source *src, const config_setting_t *item)
 }
 
 static bool
+read_merge_cells(struct source *src, const config_setting_t *item)
+{
+	return get_switch(src, item, &src->settings->host.merge_cells);
+}
+
+static bool
 read_tunable(struct source *src, const config_setting_t *item, const struct tunable *tunable,
              int64_t *value)
 {
@@ -301,6 +307,7 @@ static const struct {
 	{ "announce", read_announce, add_announce },
 	{ "accept", read_accept, add_accept },
 	{ "gateway_needs_uplink", read_needs_uplink, NULL },
+	{ "merge_cells", read_merge_cells, NULL },
 	{ "key_file", read_path, set_key_file },
 	{ "no_auth", read_no_auth, NULL },
 	{ "control_socket", read_path, set_socket },

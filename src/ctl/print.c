@@ -56,12 +56,12 @@ print_status(FILE *out, json_t *reply)
 	        number_at(reply, "held_bytes"));
 	table_finish(&t, out);
 
-	table_open(&t, "\nINTERFACE\tMTU\tFEEDBACK\tSTATE\n");
+	table_open(&t, "\nINTERFACE\tMTU\tFEEDBACK\tCELL\tSTATE\n");
 	json_array_foreach (json_object_get(reply, "interfaces"), i, iface)
-		fprintf(t.cells, "%s\t%s\t%s\t%s%s%s\n", value_at(iface, "name").s,
+		fprintf(t.cells, "%s\t%s\t%s\t%s\t%s%s%s\n", value_at(iface, "name").s,
 		        value_at(iface, "mtu").s, value_at(iface, "driver_feedback").s,
-		        value_at(iface, "state").s, has(iface, "reason") ? ": " : "",
-		        line_clean(text_at(iface, "reason")).s);
+		        value_at(iface, "cell").s, value_at(iface, "state").s,
+		        has(iface, "reason") ? ": " : "", line_clean(text_at(iface, "reason")).s);
 	table_finish(&t, out);
 }
 

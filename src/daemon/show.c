@@ -50,6 +50,7 @@ put_iface(void *arg, const struct host_iface_view *iface)
 	reply_text(v->reply, "reason", iface->waiting);
 	reply_integer_if(v->reply, "mtu", iface->mtu != 0, iface->mtu);
 	reply_text(v->reply, "driver_feedback", search.driver);
+	reply_text(v->reply, "cell", iface->cell != NULL ? mac_text(iface->cell).s : NULL);
 	reply_close(v->reply, '}');
 }
 

@@ -64,6 +64,7 @@ show_config(struct reply *reply, const struct daemon *d)
 	else
 		reply_null(reply, "accept");
 	reply_bool(reply, "gateway_needs_uplink", host->gateway_needs_uplink);
+	reply_bool(reply, "merge_cells", host->merge_cells);
 	reply_text(reply, "key_file", d->settings.no_auth ? NULL : d->settings.key_file);
 	reply_bool(reply, "no_auth", d->settings.no_auth);
 	reply_text(reply, "control_socket", d->settings.socket);

@@ -76,8 +76,10 @@ hook_station(void *ctx, const struct link_peer *peer, struct station_report *rep
 static void
 hook_event(void *ctx, const struct router_event *event)
 {
-	const struct host *host = ctx;
+	struct host *host = ctx;
 
+	if (strcmp(event->kind, "search_failed") == 0)
+		wifi_search_failed(&host->wifi);
 	host->observer.event(host->observer.ctx, event);
 }
 

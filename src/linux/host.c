@@ -168,6 +168,7 @@ host_reconfigure(struct host *host, const struct host_settings *settings)
 	memcpy(host->settings.iface, settings->iface, sizeof(settings->iface));
 	host->settings.iface_count = settings->iface_count;
 	host->settings.gateway_needs_uplink = settings->gateway_needs_uplink;
+	host->settings.merge_cells = settings->merge_cells;
 	router->announce = settings->router.announce;
 	router->filter_prefixes = settings->router.filter_prefixes;
 	router->accept = settings->router.accept;

@@ -17,6 +17,7 @@ struct host_settings {
 	struct router_config router;
 	bool address_from_iface;   /* router.address is unset: take the first interface's */
 	bool gateway_needs_uplink; /* announce a default route only while this node has its own */
+	bool merge_cells;          /* move a radio to the IBSS cell that the other nodes are in */
 	struct host_iface iface[IFACES_MAX];
 	size_t iface_count;
 	uint16_t port;
@@ -41,7 +42,7 @@ struct host *host_start(struct event_base *loop, const struct host_settings *set
                         const struct host_observer *observer, struct host_failure *failure);
 /* Puts the machine back as it was, or leaves the routes for a successor to adopt. */
 void host_stop(struct host *host, bool keep_routes);
-/* Takes new interfaces, gateway_needs_uplink, and what router_reconfigure() takes. */
+/* Takes new interfaces, gateway_needs_uplink, merge_cells, and what router_reconfigure() takes. */
 void host_reconfigure(struct host *host, const struct host_settings *settings);
 
 /* Whether the interface that gave the address has another by now. */
@@ -57,6 +58,7 @@ struct host_iface_view {
 	const char *name;
 	const char *waiting; /* why it is not in use, or NULL */
 	unsigned mtu;
+	const struct mac_addr *cell; /* the BSSID of a radio in an IBSS cell, or NULL */
 };
 
 void host_ifaces(const struct host *host, void (*visit)(void *, const struct host_iface_view *),

@@ -283,8 +283,11 @@ attach_radio(struct host *host, struct iface *iface)
 	if (iface->dev.software)
 		return;
 	if (host->wifi.family == 0 && wifi_connect(&host->wifi) &&
-	    !input_watch(host, INPUT_WIFI, host->wifi.events.fd))
+	    !(input_watch(host, INPUT_WIFI, host->wifi.events.fd) &&
+	      input_watch(host, INPUT_WIFI_WORKER, host->wifi.worker.fd))) {
+		input_watch(host, INPUT_WIFI, -1);
 		wifi_close(&host->wifi);
+	}
 	wifi_iface_up(&host->wifi, slot_of(host, iface), &iface->dev);
 }
 
@@ -348,8 +351,9 @@ host_ifaces(const struct host *host, void (*visit)(void *, const struct host_ifa
 	for (size_t i = 0; i < host->settings.iface_count; i++) {
 		const struct iface *iface =
 		    &host->iface[slot_named(host, host->settings.iface[i].name)];
-		struct host_iface_view view = { iface->wanted.name, iface->waiting,
-			                        iface->dev.mtu };
+		const struct cell *cell = wifi_cell(&host->wifi, slot_of(host, iface));
+		struct host_iface_view view = { iface->wanted.name, iface->waiting, iface->dev.mtu,
+			                        .cell = cell != NULL ? &cell->bssid : NULL };
 
 		if (view.waiting == NULL && !iface->in_router)
 			view.waiting = "this node has no address yet";

@@ -178,7 +178,7 @@ read_notifications(struct host *host, unsigned limit)
 static void
 read_wifi(struct host *host, unsigned limit)
 {
-	wifi_read_events(&host->wifi, limit);
+	wifi_read(&host->wifi, limit);
 }
 
 static void
@@ -275,10 +275,11 @@ static void
 on_readable(evutil_socket_t fd, short what, void *arg)
 {
 	static void (*const readers[HOST_INPUTS])(struct host *, unsigned limit) = {
-		[INPUT_CONTROL] = read_control, [INPUT_SAMPLES] = read_samples,
-		[INPUT_TUN] = read_tun,         [INPUT_KERNEL] = read_notifications,
-		[INPUT_WIFI] = read_wifi,       [INPUT_DEADLINE] = read_deadline,
-		[INPUT_ECHO] = read_echoes,     [INPUT_ROUTINE_SAMPLES] = read_routine_samples,
+		[INPUT_CONTROL] = read_control,  [INPUT_SAMPLES] = read_samples,
+		[INPUT_TUN] = read_tun,          [INPUT_KERNEL] = read_notifications,
+		[INPUT_WIFI] = read_wifi,        [INPUT_DEADLINE] = read_deadline,
+		[INPUT_ECHO] = read_echoes,      [INPUT_ROUTINE_SAMPLES] = read_routine_samples,
+		[INPUT_WIFI_WORKER] = read_wifi,
 	};
 	struct host *host = arg;
 
@@ -304,26 +305,4 @@ input_watch(struct host *host, enum host_input input, int fd)
 		*event = NULL;
 	}
 	return fd < 0 || *event != NULL;
-}
-
-static void
-on_ack_test(void *ctx, unsigned slot, enum ack_test result)
-{
-	const struct host *host = ctx;
-
-	router_ack_test(host->router, slot, result, host_now());
-}
-
-static void
-on_station_gone(void *ctx, unsigned slot, const struct mac_addr *mac)
-{
-	const struct host *host = ctx;
-
-	router_station_gone(host->router, slot, mac, host_now());
-}
-
-struct wifi_listener
-input_wifi_listener(struct host *host)
-{
-	return (struct wifi_listener){ host, on_ack_test, on_station_gone };
 }

@@ -4,7 +4,7 @@
  * host.c and open.c start and stop the host. inputs.c feeds the router, and hooks.c does as the
  * router says. reconcile.c brings the machine to the state that it should have, whenever it may
  * have left that state. The folders below never see struct host, and each uses only those before
- * it: sys/, netlink/, nft/.
+ * it: sys/, netlink/, and then nft/ and wifi/.
  */
 #ifndef TRAILD_LINUX_INTERNAL_H
 #define TRAILD_LINUX_INTERNAL_H
@@ -13,6 +13,7 @@
 
 #include "linux/host.h"
 #include "linux/nft/nft.h"
+#include "linux/wifi/wifi.h"
 #include "traild/rate.h"
 
 /* Most sysctls change with no notification. The same timer reads the samples that have waited. */
@@ -42,6 +43,7 @@ enum host_input {
 	INPUT_TUN,
 	INPUT_KERNEL,
 	INPUT_WIFI,
+	INPUT_WIFI_WORKER,
 	INPUT_DEADLINE,
 	HOST_INPUTS,
 };
@@ -204,7 +206,11 @@ bool input_watch(struct host *host, enum host_input input, int fd);
 void inputs_begin_turn(struct host *host);
 /* Ends a turn of the event loop: does whatever is due, and arranges the next turn. */
 void inputs_end_turn(struct host *host);
-struct wifi_listener input_wifi_listener(struct host *host);
+
+/* radios.c */
+struct wifi_listener radios_listener(struct host *host);
+/* Takes the next step towards the other nodes' cell. It may call the router. */
+void radios_poll(struct host *host);
 
 /* hooks.c */
 struct router_host host_hooks(struct host *host);

@@ -1,6 +1,6 @@
 # The router at work on Linux.
 noinst_LIBRARIES += libhost.a
-HOST_LIBS = libhost.a $(NL_LIBS) $(NFTNL_LIBS) $(EVENT_LIBS)
+HOST_LIBS = libhost.a $(NL_LIBS) $(NFTNL_LIBS) $(EVENT_LIBS) -lpthread
 
 libhost_a_SOURCES = \
 	src/linux/catch.c \
@@ -18,6 +18,7 @@ libhost_a_SOURCES = \
 	src/linux/numbers.h \
 	src/linux/open.c \
 	src/linux/pins.c \
+	src/linux/radios.c \
 	src/linux/reconcile.c \
 	src/linux/shaper.c \
 	src/linux/netlink/desired.c \
@@ -30,7 +31,6 @@ libhost_a_SOURCES = \
 	src/linux/netlink/redirect.c \
 	src/linux/netlink/rtnl.c \
 	src/linux/netlink/socket.c \
-	src/linux/netlink/wifi.c \
 	src/linux/nft/batch.c \
 	src/linux/nft/batch.h \
 	src/linux/nft/nft.h \
@@ -43,4 +43,12 @@ libhost_a_SOURCES = \
 	src/linux/sys/sys.h \
 	src/linux/sys/sysctl.c \
 	src/linux/sys/tun.c \
-	src/linux/sys/udp.c
+	src/linux/sys/udp.c \
+	src/linux/sys/worker.c \
+	src/linux/wifi/ibss.c \
+	src/linux/wifi/jobs.c \
+	src/linux/wifi/merge.c \
+	src/linux/wifi/nl80211.c \
+	src/linux/wifi/nl80211.h \
+	src/linux/wifi/wifi.c \
+	src/linux/wifi/wifi.h

@@ -5,6 +5,7 @@
 #define TUN_NAME "traild0"
 #define NFT_TABLE "traild"
 #define NFT_PIN_TABLE "traild_pins"
+#define RADIO_NOTES "/run/traild-radio"
 #define LOG_GROUP 8724         /* samples that are to be read at once */
 #define LOG_GROUP_ROUTINE 8725 /* and those that can wait */
 

@@ -171,7 +171,7 @@ host_open(struct host *host, const char *undo_path, struct host_failure *failure
 {
 	host->tun_fd = host->deadline_fd = host->udp.fd = host->udp.echo = host->udp.bypass = -1;
 	host->deadline = NEVER;
-	host->wifi.listener = input_wifi_listener(host);
+	host->wifi.listener = radios_listener(host);
 	return open_injector(host, failure) && open_rtnetlink(host, failure) &&
 	       open_tun(host, failure) && open_ruleset(host, failure) &&
 	       open_samples(&host->samples, LOG_GROUP, failure) &&

@@ -354,6 +354,7 @@ poll_sysctls(struct host *host)
 	host->polled_at = host_now();
 	evtimer_add(host->poll_timer, &period);
 	enforce_sysctls(host);
+	radios_poll(host);
 	if (host->repairs.count > 0 || may_have_forgotten(host))
 		reconcile_soon(host);
 }

@@ -119,7 +119,7 @@ host_ifaces(const struct host *host, void (*visit)(void *, const struct host_ifa
             void *arg)
 {
 	for (size_t i = 0; i < host->settings.iface_count; i++)
-		visit(arg, &(struct host_iface_view){ host->settings.iface[i].name, NULL, 1500 });
+		visit(arg, &(struct host_iface_view){ host->settings.iface[i].name, .mtu = 1500 });
 }
 
 void

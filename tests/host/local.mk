@@ -1,5 +1,13 @@
 HOST_TEST_LIBS = $(HOST_LIBS) $(TRAIL_LIBS) $(CMOCKA_LIBS)
 
+check_PROGRAMS += tests/host/test_cells
+TESTS += tests/host/test_cells
+tests_host_test_cells_SOURCES = \
+	tests/host/fake_nl80211.c \
+	tests/host/fake_nl80211.h \
+	tests/host/test_cells.c
+tests_host_test_cells_LDADD = $(HOST_TEST_LIBS)
+
 check_PROGRAMS += tests/host/test_kernel
 TESTS += tests/host/test_kernel
 tests_host_test_kernel_SOURCES = tests/host/test_kernel.c
@@ -16,4 +24,4 @@ tests_host_test_wifi_SOURCES = \
 	tests/host/fake_nl80211.c \
 	tests/host/fake_nl80211.h \
 	tests/host/test_wifi.c
-tests_host_test_wifi_LDADD = $(HOST_TEST_LIBS) -lpthread
+tests_host_test_wifi_LDADD = $(HOST_TEST_LIBS)

@@ -3,6 +3,7 @@
  * share a link on a virtual clock, and the first has the scripted driver.
  */
 #include <errno.h>
+#include <poll.h>
 #include <setjmp.h>
 #include <sodium.h>
 #include <stdarg.h>
@@ -10,10 +11,8 @@
 #include <string.h>
 
 #include <cmocka.h>
-#include <linux/nl80211.h>
 
 #include "fake_nl80211.h"
-#include "linux/sys/sys.h"
 #include "traild/inspect.h"
 
 #define STEP MSEC(1)
@@ -36,7 +35,16 @@ struct node {
 	unsigned packets_sent;
 };
 
+/* What the router is to make of a driver. */
+struct profile {
+	const struct driver *driver;
+	const char *feedback; /* NULL: it cannot be told yet */
+	uint32_t rate;
+	usec cut_noticed; /* within */
+};
+
 struct bench {
+	const struct profile *profile;
 	struct fake_nl80211 fake;
 	struct wifi wifi;
 	struct node node[2];
@@ -44,6 +52,9 @@ struct bench {
 	size_t flying;
 	usec now;
 	bool cut;
+	bool late; /* the driver is too slow to wait for */
+	bool hung;
+	bool retries; /* every fourth frame needs one */
 	uint32_t random;
 	unsigned stations_gone;
 };
@@ -51,8 +62,7 @@ struct bench {
 static void
 count_frame(struct bench *b)
 {
-	b->fake.sent++;
-	b->fake.failed += b->cut;
+	fake_transmit(&b->fake, b->cut, b->retries && b->fake.sent % 4 == 0, b->now);
 }
 
 static uint32_t
@@ -117,7 +127,16 @@ ignore_error(void *ctx, const uint8_t *packet, size_t len)
 static bool
 hook_station(void *ctx, const struct link_peer *peer, struct station_report *report)
 {
-	return wifi_station(&((struct node *)ctx)->bench->wifi, peer->iface, &peer->mac, report);
+	struct bench *b = ((struct node *)ctx)->bench;
+	bool known;
+
+	if (!b->hung)
+		b->wifi.radio[0].slow = b->late;
+	known = wifi_station(&b->wifi, peer->iface, &peer->mac, report);
+	/* The driver reads its counters before the test moves them on. */
+	if (!b->hung && b->wifi.worker.busy)
+		poll(&(struct pollfd){ b->wifi.worker.fd, POLLIN, 0 }, 1, -1);
+	return known;
 }
 
 static void
@@ -195,7 +214,11 @@ static void
 step(struct bench *b)
 {
 	b->now += STEP;
-	wifi_read_events(&b->wifi, 8);
+	fake_tick(&b->fake, b->now);
+	if (b->hung)
+		wifi_read(&b->wifi, 8);
+	else
+		fake_settle(&b->wifi);
 	for (size_t due = b->flying; due > 0; due--) {
 		struct flight flight = b->flight[0];
 
@@ -229,7 +252,8 @@ start(void **state, struct fake_nl80211 script)
 	assert_non_null(b);
 	b->now = SEC(100);
 	b->fake = script;
-	b->wifi.listener = (struct wifi_listener){ b, on_ack_test, on_station_gone };
+	b->wifi.listener =
+	    (struct wifi_listener){ b, on_ack_test, .station_gone = on_station_gone };
 	fake_start(&b->fake, &b->wifi);
 	start_node(b, 0);
 	start_node(b, 1);
@@ -297,22 +321,185 @@ assert_cut_is_noticed(struct bench *b, usec within)
 	assert_false(b->node[0].has_route);
 }
 
+static struct bench *
+start_profile(void **state)
+{
+	const struct profile *profile = *state;
+	struct bench *b = start(state, (struct fake_nl80211){ .driver = *profile->driver });
+
+	b->profile = profile;
+	return b;
+}
+
+static void
+assert_link_holds(struct bench *b, usec span)
+{
+	for (usec end = b->now + span; b->now < end;) {
+		b->fake.failed_elsewhere++;
+		step(b);
+		assert_true(b->node[0].has_route);
+	}
+}
+
+static void
+a_driver_is_taken_for_what_it_is_worth(void **state)
+{
+	struct bench *b = start_profile(state);
+	const struct driver *driver = b->profile->driver;
+	bool has_figures = !driver->firmware_mac && !driver->no_ibss;
+	struct station_report report = { 0 };
+
+	if (b->profile->feedback != NULL)
+		assert_string_equal(neighbor(b).driver, b->profile->feedback);
+	assert_int_equal(neighbor(b).has_signal, has_figures);
+	if (has_figures)
+		assert_int_equal(neighbor(b).signal_dbm, FAKE_SIGNAL_DBM);
+	assert_int_equal(wifi_station(&b->wifi, 0, &b->fake.station, &report), !driver->no_ibss);
+	assert_int_equal(report.radio_wide, driver->firmware_mac);
+	assert_int_equal(report.rate, b->profile->rate);
+}
+
+static void
+a_cut_is_noticed(void **state)
+{
+	struct bench *b = start_profile(state);
+
+	assert_cut_is_noticed(b, b->profile->cut_noticed);
+}
+
+static void
+a_cut_is_noticed_by_reports_that_are_one_poll_old(void **state)
+{
+	struct bench *b = start_profile(state);
+
+	b->late = true;
+	assert_link_holds(b, SEC(3));
+	assert_cut_is_noticed(b, b->profile->cut_noticed + MSEC(100));
+}
+
+static void
+retries_and_the_failures_of_others_break_no_link(void **state)
+{
+	struct bench *b = start_profile(state);
+
+	b->retries = true;
+	assert_link_holds(b, SEC(10));
+}
+
+/* The next poll, or else a look at the cell, meets a driver that gives no answer. */
+static void
+a_driver_that_hangs_holds_nothing_up(void **state)
+{
+	struct bench *b = start_profile(state);
+	struct station_report report;
+	unsigned requests = b->fake.requests;
+
+	fake_settle(&b->wifi);
+	b->wifi.patience = MSEC(2);
+	b->fake.hangs = b->hung = true;
+	wifi_station(&b->wifi, 0, &b->fake.station, &report);
+	fake_station_event(&b->fake, NL80211_CMD_JOIN_IBSS, FAKE_IFINDEX);
+	step(b);
+	fake_await_hang(&b->fake);
+	b->wifi.patience = SEC(3600); /* no further call may wait at all */
+	assert_link_holds(b, SEC(8));
+	assert_cut_is_noticed(b, MSEC(1500));
+	assert_int_equal(b->fake.requests, requests);
+
+	fake_resume(&b->fake);
+	b->cut = b->hung = false;
+	run(b, SEC(10));
+	assert_true(b->node[0].has_route);
+}
+
 static void
 a_driver_that_counts_by_station_replaces_probes(void **state)
 {
-	struct bench *b = start(state, (struct fake_nl80211){ .counts = COUNTS_BY_STATION });
+	struct bench *b = start(state, (struct fake_nl80211){ .driver = mt76x2u });
 
 	assert_verdict(b, "station", "driver");
-	assert_true(neighbor(b).has_signal);
-	assert_int_equal(neighbor(b).signal_dbm, FAKE_SIGNAL_DBM);
 	assert_int_equal(control_packets_in(b, SEC(5)), 0);
-	assert_cut_is_noticed(b, MSEC(150));
+}
+
+static void
+a_radio_with_figures_for_nobody_is_not_asked_again(void **state)
+{
+	struct bench *b = start(state, (struct fake_nl80211){ .driver = brcmfmac });
+
+	assert_cut_is_noticed(b, MSEC(500));
+	assert_int_equal(b->fake.driver_calls, 2);
+}
+
+static void
+a_prompt_driver_gives_the_present_figures(void **state)
+{
+	struct bench *b = start(state, (struct fake_nl80211){ .driver = mt76x2u });
+	struct station_report report;
+
+	fake_settle(&b->wifi);
+	b->fake.sent = 1000;
+	assert_true(wifi_station(&b->wifi, 0, &b->fake.station, &report));
+	assert_int_equal(report.sent, 1000);
+}
+
+static void
+a_slow_driver_is_not_waited_for_again(void **state)
+{
+	struct bench *b = start(state, (struct fake_nl80211){ .driver = mt76x2u });
+	struct station_report report;
+
+	fake_settle(&b->wifi);
+	b->wifi.patience = 0; /* every answer is too late */
+	wifi_station(&b->wifi, 0, &b->fake.station, &report);
+	fake_settle(&b->wifi);
+	b->wifi.patience = SEC(3600);
+	b->fake.hangs = true;
+	b->fake.sent = 1000;
+	assert_true(wifi_station(&b->wifi, 0, &b->fake.station, &report));
+	assert_true(report.sent < 1000);
+}
+
+static void
+an_untried_rate_is_unknown(void **state)
+{
+	struct bench *b = start(state, (struct fake_nl80211){ .driver = mt76x2u });
+	struct station_report report;
+
+	fake_settle(&b->wifi);
+	b->fake.sent = 5;
+	assert_true(wifi_station(&b->wifi, 0, &b->fake.station, &report));
+	assert_int_equal(report.rate, 0);
+}
+
+static void
+more_stations_than_the_cache_holds_are_all_answered(void **state)
+{
+	struct bench *b = start(state, (struct fake_nl80211){ .driver = mt76x2u });
+	struct station_report report;
+
+	fake_settle(&b->wifi);
+	for (unsigned i = 0; i < 3 * LINKS_MAX; i++) {
+		b->fake.station = (struct mac_addr){ { 6, [4] = (uint8_t)(i >> 8), (uint8_t)i } };
+		b->fake.sent = i;
+		assert_true(wifi_station(&b->wifi, 0, &b->fake.station, &report));
+		assert_int_equal(report.sent, i);
+	}
+}
+
+static void
+a_neighbor_that_the_driver_has_no_room_for_gets_probes(void **state)
+{
+	struct bench *b =
+	    start(state, (struct fake_nl80211){ .driver = ath9k_htc, .earlier_stations = 7 });
+
+	assert_string_equal(neighbor(b).sensing, "probes");
+	assert_cut_is_noticed(b, MSEC(500));
 }
 
 static void
 a_driver_without_counters_leaves_it_to_probes(void **state)
 {
-	struct bench *b = start(state, (struct fake_nl80211){ .counts = COUNTS_NOTHING });
+	struct bench *b = start(state, (struct fake_nl80211){ .driver.no_counters = true });
 
 	assert_verdict(b, "none", "probes");
 	assert_int_equal(neighbor(b).signal_dbm, FAKE_SIGNAL_DBM);
@@ -320,50 +507,36 @@ a_driver_without_counters_leaves_it_to_probes(void **state)
 }
 
 static void
-a_count_for_the_whole_device_is_not_believed(void **state)
-{
-	struct bench *b = start(state, (struct fake_nl80211){ .counts = COUNTS_BY_DEVICE });
-
-	assert_int_equal(b->fake.frames, 0);
-	for (int i = 0; i < 100; i++) {
-		b->fake.failed_elsewhere += 5;
-		run(b, MSEC(20));
-		assert_string_equal(neighbor(b).state, "up");
-	}
-	assert_verdict(b, "device", "probes");
-	assert_cut_is_noticed(b, MSEC(500));
-}
-
-static void
 faked_acknowledgements_are_not_believed(void **state)
 {
-	struct bench *b = start(state, (struct fake_nl80211){ .counts = COUNTS_NO_FAILURE });
+	struct bench *b = start(
+	    state, (struct fake_nl80211){ .driver = { .fakes_data = true, .fakes_test = true } });
 
 	assert_verdict(b, "faked", "probes");
 	assert_cut_is_noticed(b, MSEC(500));
 }
 
 static void
-assert_break_gives_verdict(void **state, enum failure_count counts, const char *driver)
+assert_break_gives_verdict(void **state, const struct driver *driver, const char *verdict)
 {
 	struct bench *b =
-	    start(state, (struct fake_nl80211){ .counts = counts, .frame_error = -EOPNOTSUPP });
+	    start(state, (struct fake_nl80211){ .driver = *driver, .frame_error = -EOPNOTSUPP });
 
 	assert_verdict(b, "unproven", "probes");
 	assert_cut_is_noticed(b, MSEC(500));
-	assert_string_equal(neighbor(b).driver, driver);
+	assert_string_equal(neighbor(b).driver, verdict);
 }
 
 static void
 an_untested_driver_proves_itself_at_a_break(void **state)
 {
-	assert_break_gives_verdict(state, COUNTS_BY_STATION, "station");
+	assert_break_gives_verdict(state, &mt76x2u, "station");
 }
 
 static void
 an_untested_driver_gives_itself_away_at_a_break(void **state)
 {
-	assert_break_gives_verdict(state, COUNTS_NO_FAILURE, "faked");
+	assert_break_gives_verdict(state, &rtw88, "faked");
 }
 
 static void
@@ -378,7 +551,7 @@ a_cable_costs_one_request(void **state)
 static void
 the_test_frame_is_a_public_action_to_nobody(void **state)
 {
-	struct bench *b = start(state, (struct fake_nl80211){ .counts = COUNTS_BY_STATION });
+	struct bench *b = start(state, (struct fake_nl80211){ .driver = mt76x2u });
 
 	assert_int_equal(b->fake.frames, 1);
 	assert_true(b->fake.frame_len >= 24 + 5);
@@ -391,13 +564,15 @@ the_test_frame_is_a_public_action_to_nobody(void **state)
 static void
 the_status_of_another_frame_is_no_verdict(void **state)
 {
-	struct bench *b = start(
-	    state, (struct fake_nl80211){ .counts = COUNTS_BY_STATION, .holds_status = true });
+	struct bench *b =
+	    start(state, (struct fake_nl80211){ .driver = mt76x2u, .holds_status = true });
 
-	fake_tx_status(&b->fake, b->fake.cookie ^ UINT64_C(1) << 40, true);
+	b->fake.frame[9] ^= 1; /* the end of its destination */
+	fake_tx_status(&b->fake, true);
 	step(b);
 	assert_verdict(b, "unproven", "probes");
-	fake_tx_status(&b->fake, b->fake.cookie, false);
+	b->fake.frame[9] ^= 1;
+	fake_tx_status(&b->fake, false);
 	step(b);
 	assert_verdict(b, "station", "driver");
 }
@@ -405,8 +580,8 @@ the_status_of_another_frame_is_no_verdict(void **state)
 static void
 a_test_that_failed_is_tried_again_but_not_for_ever(void **state)
 {
-	struct bench *b = start(
-	    state, (struct fake_nl80211){ .counts = COUNTS_BY_STATION, .frame_error = -EBUSY });
+	struct bench *b =
+	    start(state, (struct fake_nl80211){ .driver = mt76x2u, .frame_error = -EBUSY });
 
 	for (int i = 0; i < 20; i++) {
 		fake_station_event(&b->fake, NL80211_CMD_NEW_STATION, FAKE_IFINDEX);
@@ -422,7 +597,7 @@ a_test_that_failed_is_tried_again_but_not_for_ever(void **state)
 static void
 a_removed_station_is_probed(void **state)
 {
-	struct bench *b = start(state, (struct fake_nl80211){ .counts = COUNTS_BY_STATION });
+	struct bench *b = start(state, (struct fake_nl80211){ .driver = mt76x2u });
 
 	fake_station_event(&b->fake, NL80211_CMD_DEL_STATION, FAKE_IFINDEX + 1);
 	step(b);
@@ -434,22 +609,65 @@ a_removed_station_is_probed(void **state)
 	assert_cut_is_noticed(b, MSEC(150));
 }
 
+static const struct profile profiles[] = {
+	{ &brcmfmac, "device", 0, MSEC(500) },
+	{ &ath9k_htc, "station", FAKE_BITRATE, MSEC(150) },
+	{ &rt2800usb, "station", FAKE_THROUGHPUT, MSEC(500) },
+	{ &mt76x2u, "station", FAKE_THROUGHPUT, MSEC(150) },
+	{ &mt7915, "station", FAKE_BITRATE, MSEC(150) },
+	{ &mt7601u, "none", 0, MSEC(500) },
+};
+
+#define TEST(test) cmocka_unit_test_teardown(test, stop)
+
+static int
+test_profile(const struct profile *profile)
+{
+	struct CMUnitTest tests[] = {
+		TEST(a_driver_is_taken_for_what_it_is_worth),
+		TEST(a_cut_is_noticed),
+		TEST(a_cut_is_noticed_by_reports_that_are_one_poll_old),
+		TEST(retries_and_the_failures_of_others_break_no_link),
+		TEST(a_driver_that_hangs_holds_nothing_up),
+	};
+	char names[COUNT_OF(tests)][96];
+
+	for (size_t i = 0; i < COUNT_OF(tests); i++) {
+		snprintf(names[i], sizeof(names[i]), "%s (%s)", tests[i].name,
+		         profile->driver->name);
+		tests[i].name = names[i];
+		tests[i].initial_state = (void *)profile;
+	}
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
+
 int
 main(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test_teardown(a_driver_that_counts_by_station_replaces_probes, stop),
-		cmocka_unit_test_teardown(a_driver_without_counters_leaves_it_to_probes, stop),
-		cmocka_unit_test_teardown(a_count_for_the_whole_device_is_not_believed, stop),
-		cmocka_unit_test_teardown(faked_acknowledgements_are_not_believed, stop),
-		cmocka_unit_test_teardown(an_untested_driver_proves_itself_at_a_break, stop),
-		cmocka_unit_test_teardown(an_untested_driver_gives_itself_away_at_a_break, stop),
-		cmocka_unit_test_teardown(a_cable_costs_one_request, stop),
-		cmocka_unit_test_teardown(the_test_frame_is_a_public_action_to_nobody, stop),
-		cmocka_unit_test_teardown(the_status_of_another_frame_is_no_verdict, stop),
-		cmocka_unit_test_teardown(a_test_that_failed_is_tried_again_but_not_for_ever, stop),
-		cmocka_unit_test_teardown(a_removed_station_is_probed, stop),
+		TEST(a_driver_that_counts_by_station_replaces_probes),
+		TEST(a_radio_with_figures_for_nobody_is_not_asked_again),
+		TEST(a_prompt_driver_gives_the_present_figures),
+		TEST(a_slow_driver_is_not_waited_for_again),
+		TEST(an_untried_rate_is_unknown),
+		TEST(more_stations_than_the_cache_holds_are_all_answered),
+		TEST(a_neighbor_that_the_driver_has_no_room_for_gets_probes),
+		TEST(a_driver_without_counters_leaves_it_to_probes),
+		TEST(faked_acknowledgements_are_not_believed),
+		TEST(an_untested_driver_proves_itself_at_a_break),
+		TEST(an_untested_driver_gives_itself_away_at_a_break),
+		TEST(a_cable_costs_one_request),
+		TEST(the_test_frame_is_a_public_action_to_nobody),
+		TEST(the_status_of_another_frame_is_no_verdict),
+		TEST(a_test_that_failed_is_tried_again_but_not_for_ever),
+		TEST(a_removed_station_is_probed),
 	};
+	int failed;
 
-	return sodium_init() < 0 ? 1 : cmocka_run_group_tests(tests, NULL, NULL);
+	if (sodium_init() < 0)
+		return 1;
+	failed = cmocka_run_group_tests(tests, NULL, NULL);
+	for (size_t i = 0; i < COUNT_OF(profiles); i++)
+		failed += test_profile(&profiles[i]);
+	return failed > 0;
 }

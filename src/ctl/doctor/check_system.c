@@ -132,8 +132,9 @@ check_radio(json_t *findings, const struct iface_info *info)
 		{ info->network_manager && !(info->network_manager_connected && joined),
 		  SEVERITY_WARNING, "network_manager",
 		  "NetworkManager holds %1$s, and may change its mode or scan at any time",
-		  "run \"traild-radio join %1$s\", which takes it over; or let NetworkManager join "
-		  "the mesh, with the profile that traild-radio(8) names" },
+		  "run \"traild-radio join %1$s\", which takes it over; or, except on a Raspberry "
+		  "Pi's own radio, let NetworkManager join the mesh, with the profile that "
+		  "traild-radio(8) names" },
 		{ info->wpa_supplicant && !info->network_manager && !joined, SEVERITY_WARNING,
 		  "wpa_supplicant", "wpa_supplicant holds %1$s, and has not joined it to a mesh",
 		  "stop the wpa_supplicant that serves %1$s, as with \"systemctl disable --now "
@@ -141,6 +142,25 @@ check_radio(json_t *findings, const struct iface_info *info)
 	};
 
 	add_findings(findings, info->name, checks, COUNT_OF(checks));
+}
+
+static void
+check_cells(json_t *findings, const char *iface, const struct cells *cells)
+{
+	const struct cell *own = &cells->own;
+
+	for (const struct cell *other = cells->other; other < cells->other + cells->count; other++)
+		finding(
+		    findings, SEVERITY_WARNING, "second_cell",
+		    other->frequency != own->frequency
+		        ? "set the same channel in radio.conf on every node"
+		        : "traild merges the two within a minute or so, unless merge_cells is off; "
+		          "if they stay apart, restart traild-radio on the nodes of one, or give "
+		          "this mesh another name if the other is not yours",
+		    "%s is in the cell %s on %u MHz, but hears a second one named \"%s\": %s on "
+		    "%u MHz; nodes there cannot be reached",
+		    iface, mac_text(&own->bssid).s, own->frequency, own->name,
+		    mac_text(&other->bssid).s, other->frequency);
 }
 
 static void
@@ -174,6 +194,7 @@ check_link(json_t *findings, const char *name, const struct netdev *dev, bool ra
 void
 check_iface(json_t *findings, const struct iface_info *info)
 {
+	const struct cell *cell = &info->cells.own;
 	size_t before = json_array_size(findings);
 
 	if (info->dev.ifindex == 0) {
@@ -184,8 +205,15 @@ check_iface(json_t *findings, const struct iface_info *info)
 	}
 	if (info->mode != NOT_A_RADIO)
 		check_radio(findings, info);
+	check_cells(findings, info->name, &info->cells);
 	check_link(findings, info->name, &info->dev, info->mode != NOT_A_RADIO);
-	if (json_array_size(findings) == before)
+	if (json_array_size(findings) != before)
+		return;
+	if (cell->frequency != 0)
+		finding(findings, SEVERITY_OK, "interface", NULL,
+		        "%s is up, in the IBSS cell %s, named \"%s\", on %u MHz", info->name,
+		        mac_text(&cell->bssid).s, cell->name, cell->frequency);
+	else
 		finding(findings, SEVERITY_OK, "interface", NULL, "%s is up%s", info->name,
 		        info->mode == NL80211_IFTYPE_ADHOC        ? ", in an IBSS cell"
 		        : info->mode == NL80211_IFTYPE_MESH_POINT ? ", in an 802.11s mesh"

@@ -2,10 +2,8 @@
 #ifndef TRAILD_CTL_DOCTOR_INTERNAL_H
 #define TRAILD_CTL_DOCTOR_INTERNAL_H
 
-#include <linux/nl80211.h>
-
 #include "ctl/value.h"
-#include "linux/netlink/netlink.h"
+#include "linux/wifi/nl80211.h"
 
 /* system.c and radio.c: the inspection. */
 
@@ -21,6 +19,7 @@ struct iface_info {
 	bool power_save;
 	bool network_manager, network_manager_connected;
 	bool wpa_supplicant;
+	struct cells cells;
 };
 
 /* A feature that could not be tried is not called missing. */

@@ -1,10 +1,13 @@
+#include <errno.h>
 #include <glob.h>
-#include <netlink/genl/ctrl.h>
 #include <netlink/genl/genl.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "ctl/doctor/internal.h"
+
+#define SCAN_USEC 400000 /* for a scan of one channel to end */
+#define SCANS 2          /* each hears about one beacon of a cell, and may miss it */
 
 static void
 on_answer(void *arg, struct nlmsghdr *message)
@@ -27,26 +30,34 @@ on_answer(void *arg, struct nlmsghdr *message)
 	    mesh[NL80211_MESHCONF_NOLEARN] != NULL && attr_u8(mesh[NL80211_MESHCONF_NOLEARN]) == 0;
 }
 
+/* Only root may scan, but most radios also list the cells whose beacons they happen to hear. */
+static void
+look_for_cells(struct nl80211 *n, uint32_t ifindex, struct cells *cells)
+{
+	ibss_read_cells(n, ifindex, cells);
+	for (int i = 0; i < SCANS && cells->own.frequency != 0 && cells->count == 0; i++) {
+		if (ibss_scan(n, ifindex, cells->own.frequency) == -EPERM)
+			return;
+		usleep(SCAN_USEC);
+		ibss_read_cells(n, ifindex, cells);
+	}
+}
+
 static void
 ask_nl80211(struct iface_info *info)
 {
-	static const struct genlmsghdr requests[] = {
-		{ .cmd = NL80211_CMD_GET_INTERFACE },
-		{ .cmd = NL80211_CMD_GET_POWER_SAVE },
-		{ .cmd = NL80211_CMD_GET_MESH_CONFIG },
-	};
-	struct netlink nl;
-	int family = -1;
+	static const uint8_t commands[] = { NL80211_CMD_GET_INTERFACE, NL80211_CMD_GET_POWER_SAVE,
+		                            NL80211_CMD_GET_MESH_CONFIG };
+	struct nl80211 n;
 
-	if (netlink_open(&nl, NETLINK_GENERIC) == 0)
-		family = genl_ctrl_resolve(nl.sock, NL80211_GENL_NAME);
-	for (size_t i = 0; family > 0 && i < COUNT_OF(requests); i++) {
-		struct nl_msg *msg = netlink_message(family, 0, &requests[i], sizeof(requests[i]));
-
-		msg = netlink_put(msg, NL80211_ATTR_IFINDEX, &info->dev.ifindex, sizeof(uint32_t));
-		netlink_ask(&nl, msg, on_answer, info);
-	}
-	netlink_close(&nl);
+	if (!nl80211_open(&n))
+		return;
+	for (size_t i = 0; i < COUNT_OF(commands); i++)
+		netlink_ask(&n.nl, nl80211_message(&n, commands[i], 0, info->dev.ifindex),
+		            on_answer, info);
+	if (info->mode == NL80211_IFTYPE_ADHOC)
+		look_for_cells(&n, info->dev.ifindex, &info->cells);
+	nl80211_close(&n);
 }
 
 /* Whether the start of any file that the pattern names passes the test. */

@@ -1,6 +1,6 @@
 /*
- * The kernel's devices, routing tables, queues and radios. Functions that return int give zero or
- * a negated errno.
+ * The kernel's devices, routing tables and queues. Functions that return int give zero or a negated
+ * errno.
  */
 #ifndef TRAILD_LINUX_NETLINK_H
 #define TRAILD_LINUX_NETLINK_H
@@ -266,40 +266,5 @@ int redirect_install(struct netlink *nl, const struct redirect *redirect);
 bool redirect_damaged(struct netlink *nl, uint32_t ifindex);
 /* Removes those of any run from all interfaces but the ones to keep. `keep` may be NULL. */
 int redirect_sweep(struct netlink *nl, bool (*keep)(void *arg, uint32_t ifindex), void *arg);
-
-/* wifi.c: Wi-Fi drivers, over nl80211. A slot is the router's number for an interface. */
-
-struct wifi_listener {
-	void *ctx;
-	void (*ack_test)(void *ctx, unsigned slot, enum ack_test result);
-	void (*station_gone)(void *ctx, unsigned slot, const struct mac_addr *mac);
-};
-
-struct radio {
-	uint32_t ifindex; /* zero: this slot is no radio */
-	struct mac_addr mac;
-	unsigned tests_left; /* zero once the test of acknowledgements has a result */
-	bool test_due, test_sent;
-	uint64_t cookie; /* of the test frame */
-};
-
-struct wifi {
-	struct wifi_listener listener;
-	struct netlink requests, events;
-	int family; /* zero until connected */
-	struct radio radio[IFACES_MAX];
-};
-
-/* False on a kernel without nl80211. */
-bool wifi_connect(struct wifi *wifi);
-void wifi_close(struct wifi *wifi);
-/* If the device is a radio, tests whether its driver reports acknowledgements truthfully. */
-void wifi_iface_up(struct wifi *wifi, unsigned slot, const struct netdev *dev);
-void wifi_iface_down(struct wifi *wifi, unsigned slot);
-/* False if the driver knows no such station. Unless the slot is a radio, it costs nothing. */
-bool wifi_station(struct wifi *wifi, unsigned slot, const struct mac_addr *mac,
-                  struct station_report *report);
-/* To be called when events.fd can be read. */
-void wifi_read_events(struct wifi *wifi, unsigned limit);
 
 #endif

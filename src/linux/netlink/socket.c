@@ -36,6 +36,7 @@ netlink_open(struct netlink *nl, int protocol)
 		netlink_close(nl);
 		return error;
 	}
+	nl_socket_set_msg_buf_size(nl->sock, DATAGRAM_MAX); /* libnl reads too, to find a family */
 	nl->fd = nl_socket_get_fd(nl->sock);
 	nl->port = nl_socket_get_local_port(nl->sock);
 	setsockopt(nl->fd, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof(timeout));

@@ -3,6 +3,7 @@
 #define TRAILD_LINUX_SYS_H
 
 #include <netinet/in.h>
+#include <pthread.h>
 #include <stdio.h>
 
 #include "linux/numbers.h"
@@ -155,6 +156,26 @@ void sysctls_hold(struct sysctls *s, struct sysctl_name name, uint32_t ifindex, 
 void sysctls_release(struct sysctls *s, uint32_t ifindex);
 /* Returns how many held values it had to set again, and names one of them. */
 unsigned sysctls_enforce(struct sysctls *s, struct sysctl_name *one);
+
+/* worker.c: a thread for calls that may block. While it is busy, only it may touch the job. */
+
+struct worker {
+	bool started, busy;
+	int fd;    /* can be read once the job is done */
+	usec took; /* by the last job */
+	void (*work)(void *arg);
+	void *arg;
+	pthread_t thread;
+	int thread_fd;
+};
+
+bool worker_start(struct worker *worker, void (*work)(void *arg), void *arg);
+/* Waits for the job, if there is one. */
+void worker_stop(struct worker *worker);
+/* Has the thread call work(), unless memory ran out. It must not be busy. */
+bool worker_begin(struct worker *worker);
+/* Waits no longer than `patience`. True if a job has now ended. */
+bool worker_finish(struct worker *worker, usec patience);
 
 /* statefile.c: files that one run leaves for the next. A heading says whom each is valid for. */
 
