@@ -209,8 +209,13 @@ TrailRouting::Start()
 	config.address = { ip_from_v4(self.Get()), uint8_t(address.GetMask().GetPrefixLength()) };
 	mac.CopyTo(config.identity);
 	snprintf(config.host_name, sizeof(config.host_name), "node%u", node->GetId());
-	iface = { "wlan0", from_ns3(Ipv6Address::MakeAutoconfiguredLinkLocalAddress(mac)),
-		  from_ns3(mac), 1500, COST_UNIT, false, 0 };
+	iface = { "wlan0",
+		  from_ns3(Ipv6Address::MakeAutoconfiguredLinkLocalAddress(mac)),
+		  from_ns3(mac),
+		  1500,
+		  COST_UNIT,
+		  false,
+		  0 };
 
 	router = router_new(&config, &host, now());
 	NS_ABORT_MSG_IF(router == nullptr, "no memory for a router");
