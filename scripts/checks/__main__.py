@@ -16,7 +16,7 @@ from .common import ROOT, Broken, Builds, Outcome, Result, Results, verdict
 PARTS: dict[str, tuple[Callable[[Builds, str], Results], str]] = {
     "lint": (lint.lint, "clang-format, flake8, mypy, shellcheck and mandoc"),
     "tidy": (lint.tidy, "clang-tidy"),
-    "build": (build.build, "no warnings, a router without I/O or globals, make install"),
+    "build": (build.build, "no warnings, musl, a router without I/O or globals, make install"),
     "layers": (layers.layers, "which folder of src includes which, and circles of calls"),
     "dist": (build.dist, "make distcheck"),
     "unit": (suites.unit, "the cmocka programs, under ASan and UBSan"),

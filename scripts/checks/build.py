@@ -1,10 +1,11 @@
 """What the build must yield: no warnings, a router without I/O, an installation, a tarball."""
 
 import re
+import shlex
 import shutil
 from pathlib import Path
 
-from .common import CORES, Builds, Results, attempt, expect, make_variable, run, verdict
+from .common import CORES, ROOT, Builds, Results, attempt, expect, make_variable, run, verdict
 
 # All that the router may call outside itself. None of it makes a system call or reads a clock,
 # but for the allocator.
@@ -48,10 +49,26 @@ def _installation(build: Path) -> Results:
     yield expect("the installed daemon runs", daemon, "--version")
 
 
+def _musl(build: Path) -> Results:
+    """It only compiles: Debian has the libraries for glibc alone, but their headers suit both."""
+    glibc = set(run("dpkg", "--listfiles", "libc6-dev").splitlines())
+    headers = build / "headers-without-glibc"
+    shutil.rmtree(headers, ignore_errors=True)
+    headers.mkdir()
+    for folder in "", run("gcc", "-print-multiarch").strip():
+        for path in Path("/usr/include", folder).iterdir():
+            if str(path) not in glibc and not (headers / path.name).exists():
+                (headers / path.name).symlink_to(path)
+    flags = " ".join(make_variable(build, name) for name in ("DEFS", "AM_CPPFLAGS", "AM_CFLAGS"))
+    yield expect("it compiles against musl", "musl-gcc", "-fsyntax-only", *shlex.split(flags),
+                 "-I.", "-idirafter", headers, *sorted(ROOT.glob("src/**/*.c")), cwd=build)
+
+
 def build(builds: Builds, _: str) -> Results:
     directory = builds.built("plain")
     yield verdict("no warnings", "")
     yield from _purity(directory / "libtrail.a")
+    yield from _musl(directory)
     yield from _installation(directory)
 
 

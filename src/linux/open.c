@@ -9,6 +9,10 @@
 
 #include "linux/internal.h"
 
+#ifndef SO_NETNS_COOKIE /* musl 1.2.3 */
+#define SO_NETNS_COOKIE 71
+#endif
+
 #define RECEIVE_BUFFER (512 * 1024)
 
 #define NEEDS_PRIVILEGES "run traild as root, or with CAP_NET_ADMIN and CAP_NET_RAW"
