@@ -117,7 +117,7 @@ def test_refused_route_is_logged_once_shown_and_retried(new_mesh):
     assert node.traild.counter("kernel_refusals") < 20 + 3 * len(flow.sent) / flow.rate
     node.ip(f"address del {gateway}/32 dev lo")
     flow.wait(5)
-    assert not node.traild.route(mesh[1]).get("kernel_trouble")
+    wait_for(lambda: not node.traild.route(mesh[1]).get("kernel_trouble"), "the next try")
 
 
 def test_route_of_the_administrator_wins_and_is_shown(new_mesh):
