@@ -154,11 +154,12 @@ set_ifaces(struct settings *settings, char *const *names, size_t count, struct l
 	if (count > 0)
 		host->iface_count = 0;
 	for (size_t i = 0; i < count; i++) {
+		const struct host_iface *in_file = host_iface_for(&before, names[i]);
+
 		if (!add_iface(settings, names[i], problem))
 			return false;
-		for (size_t j = 0; j < before.iface_count; j++)
-			if (strcmp(before.iface[j].name, names[i]) == 0)
-				host->iface[i].cost = before.iface[j].cost;
+		if (in_file != NULL)
+			host->iface[i].cost = in_file->cost;
 	}
 	return true;
 }

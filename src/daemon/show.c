@@ -51,6 +51,8 @@ put_iface(void *arg, const struct host_iface_view *iface)
 	reply_integer_if(v->reply, "mtu", iface->mtu != 0, iface->mtu);
 	reply_text(v->reply, "driver_feedback", search.driver);
 	reply_text(v->reply, "cell", iface->cell != NULL ? mac_text(iface->cell).s : NULL);
+	reply_text(v->reply, "overlay", iface->overlay);
+	reply_text(v->reply, "caveat", iface->caveat);
 	reply_close(v->reply, '}');
 }
 

@@ -25,9 +25,12 @@ report(struct host *host, const struct netdev *dev, int error)
 {
 	const char *cure = "it needs sch_ingress, cls_u32 and act_mirred";
 
+	if (dev->raw_ip)
+		cure = "it needs sch_ingress, cls_bpf and act_mirred";
 	if (error == -EBUSY)
 		cure = "an ingress qdisc, or an egress filter of priority 1, is in the way";
-	host_log(host, EVENT_WARNING, host->catching.lacking ? "kernel_lacks" : "filter_failed",
+	host_log(host, EVENT_WARNING,
+	         error == -ENOENT || error == -EOPNOTSUPP ? "kernel_lacks" : "filter_failed",
 	         "cannot catch unrouted packets on %s (%s): %s; NAT, bound sockets and nmap may "
 	         "lose first packets",
 	         dev->name, strerror(-error), cure);
@@ -37,7 +40,8 @@ report(struct host *host, const struct netdev *dev, int error)
 static bool
 keep(struct host *host, struct catcher *catcher, const struct netdev *dev)
 {
-	const struct redirect wanted = { dev->ifindex, host->tun.ifindex, CATCH_MAC };
+	const struct redirect wanted = { dev->ifindex, host->tun.ifindex, CATCH_MAC,
+		                         dev->raw_ip ? MARK_UNROUTED : 0 };
 	bool had_it = catcher->target != 0, same = catcher->target == wanted.target;
 	int error;
 
@@ -48,7 +52,7 @@ keep(struct host *host, struct catcher *catcher, const struct netdev *dev)
 	if (error == -ENOMEM || error == -EINTR || error == -ENODEV)
 		return false;
 	host_repaired(host, had_it && same && error == 0, "the filter on ", dev->name);
-	host->catching.lacking = error == -ENOENT || error == -EOPNOTSUPP;
+	catcher->lacking = error == -ENOENT || error == -EOPNOTSUPP;
 	if (error != 0 && error != catcher->error)
 		report(host, dev, error);
 	catcher->error = error;
@@ -77,7 +81,7 @@ catch_reconcile(struct host *host)
 		}
 		if (host->tun.ifindex == 0)
 			catcher->target = 0;
-		else if (dev->ethernet && (catcher->target != 0 || !catching->lacking))
+		else if (netdev_can_mesh(dev) && !catcher->lacking)
 			complete &= keep(host, catcher, dev);
 	}
 	/* An interface may have left the mesh, also since a run that was killed. */

@@ -1,8 +1,10 @@
 /* The clock, the log and the other helpers that the host's files share. They call none of those. */
 #include <event2/event.h>
+#include <sodium.h>
 #include <stdarg.h>
 #include <string.h>
 #include <time.h>
+#include <utlist.h>
 
 #include "linux/internal.h"
 
@@ -63,6 +65,32 @@ host_fail(struct host_failure *failure, const char *format, ...)
 	vsnprintf(failure->text, sizeof(failure->text), format, args);
 	va_end(args);
 	return false;
+}
+
+int
+host_announced_len(const struct host *host, const struct ip_addr *to)
+{
+	const struct announced_route *kept;
+	int len = -1;
+
+	LL_FOREACH (host->announced_routes, kept) {
+		const struct ip_prefix *prefix = &kept->route.destination;
+
+		if (prefix->len > len && prefix_contains(prefix, to) &&
+		    foreign_conflict(&host->foreign, prefix) == NULL)
+			len = prefix->len;
+	}
+	return len;
+}
+
+struct mac_addr
+mac_random(void)
+{
+	struct mac_addr mac;
+
+	randombytes_buf(&mac, sizeof(mac));
+	mac.bytes[0] = (mac.bytes[0] & 0xfc) | 0x02;
+	return mac;
 }
 
 struct timeval

@@ -13,12 +13,6 @@
 
 #include "linux/internal.h"
 
-/* A route to an announced prefix. It is kept, since a change of foreign routes may admit it. */
-struct announced_route {
-	struct kernel_route route;
-	struct announced_route *next;
-};
-
 static bool
 is_node(const struct host *host, const struct ip_prefix *destination)
 {
@@ -186,11 +180,13 @@ fib_set(void *ctx, const struct kernel_route *route)
 			host->counter[HOST_ALLOCATION_FAILURES]++;
 			return;
 		}
+		kept->deferred = host->peers.watched && route->destination.len > 0;
 		LL_PREPEND(host->announced_routes, kept);
 		prefixes_changed(host);
 	}
 	kept->route = *route;
-	place_announced(host, route);
+	if (!kept->deferred)
+		place_announced(host, route);
 }
 
 void
@@ -235,6 +231,7 @@ bool
 fib_first_hop(const struct host *host, const struct ip_addr *to, struct first_hop *hop)
 {
 	const struct ip_prefix node = prefix_of_host(to);
+	const struct ip_addr unrouted = catch_gateway(ip_family(to));
 	const struct kernel_object *route, *neighbor;
 	const struct route_hop *first;
 	unsigned slot;
@@ -248,9 +245,12 @@ fib_first_hop(const struct host *host, const struct ip_addr *to, struct first_ho
 	slot = host_find_slot(host, first->ifindex);
 	neighbor =
 	    desired_find(&host->desired, object_neighbor(first->ifindex, &first->via, &CATCH_MAC));
-	if (slot == IFACES_MAX || neighbor == NULL || mac_equal(&neighbor->mac, &CATCH_MAC))
+	if (slot == IFACES_MAX || ip_equal(&first->via, &unrouted) ||
+	    (neighbor == NULL && !host->iface[slot].dev.raw_ip))
 		return false;
-	*hop = (struct first_hop){ first->ifindex, neighbor->mac, route->route.mtu };
+	*hop = (struct first_hop){ .ifindex = first->ifindex, .mtu = route->route.mtu };
+	if (neighbor != NULL)
+		hop->mac = neighbor->mac;
 	if (hop->mtu == 0)
 		hop->mtu = host->iface[slot].dev.mtu;
 	return true;
@@ -316,8 +316,10 @@ plan_catch_all(struct host *host, const struct ip_prefix *mesh)
 	for (unsigned slot = 0; slot < IFACES_MAX; slot++) {
 		if (!catches_on(host, slot))
 			continue;
-		desired_plan_add(&host->desired, object_neighbor(host->iface[slot].dev.ifindex,
-		                                                 &gateway, &CATCH_MAC));
+		if (!host->iface[slot].dev.raw_ip)
+			desired_plan_add(
+			    &host->desired,
+			    object_neighbor(host->iface[slot].dev.ifindex, &gateway, &CATCH_MAC));
 		plan_catch_all_on(host, slot, mesh);
 	}
 	plan_catch_all_on(host, IFACES_MAX, mesh);
@@ -389,6 +391,7 @@ fib_plan(struct host *host)
 	if (host_has_ipv6(host))
 		plan_catch_all(host, &host->settings.router.ipv6_prefix);
 	LL_FOREACH (host->announced_routes, kept) {
+		kept->deferred = false;
 		host->policy.transit |= needs_transit(host, &kept->route);
 		place_announced(host, &kept->route);
 	}

@@ -5,6 +5,8 @@
  * address will not serve, since it can change and two nodes can have the same. So the gateway is an
  * alias, made of the end of the link-local address: it means the same after a restart. Of two
  * neighbors on a link with one alias, the later is named by its link-local address in IPv4 too.
+ *
+ * An IP tunnel sends everything to its far end, so a gateway there needs no entry.
  */
 #include "linux/internal.h"
 
@@ -35,7 +37,14 @@ gateway_set(void *ctx, const struct link_peer *peer)
 {
 	struct host *host = ctx;
 	const struct kernel_object alias = entry_for(host, peer, alias_of(peer));
+	struct iface *iface = &host->iface[peer->iface];
 
+	if (iface->dev.raw_ip) {
+		iface->tunnel.far_mac = peer->mac;
+		iface->tunnel.has_neighbor = true;
+		reconcile_soon(host); /* it may need the overlay no longer */
+		return;
+	}
 	if (has_alias(host, peer) || desired_find(&host->desired, alias) == NULL)
 		desired_add(&host->desired, alias);
 	desired_add(&host->desired, entry_for(host, peer, peer->link_local));
@@ -45,7 +54,13 @@ void
 gateway_clear(void *ctx, const struct link_peer *peer)
 {
 	struct host *host = ctx;
+	struct tunnel *tunnel = &host->iface[peer->iface].tunnel;
 
+	if (tunnel->has_neighbor && mac_equal(&peer->mac, &tunnel->far_mac)) {
+		tunnel->has_neighbor = false;
+		tunnel->direct_since = 0;
+		reconcile_soon(host);
+	}
 	if (has_alias(host, peer))
 		desired_remove(&host->desired, entry_for(host, peer, alias_of(peer)));
 	desired_remove(&host->desired, entry_for(host, peer, peer->link_local));
@@ -54,7 +69,8 @@ gateway_clear(void *ctx, const struct link_peer *peer)
 void
 gateway_add_hop(const struct host *host, struct kernel_object *route, const struct link_peer *peer)
 {
-	bool by_alias = ip_is_v4(&route->key.prefix.addr) && has_alias(host, peer);
+	bool by_alias = ip_is_v4(&route->key.prefix.addr) &&
+	                (host->iface[peer->iface].dev.raw_ip || has_alias(host, peer));
 	const struct ip_addr via = by_alias ? alias_of(peer) : peer->link_local;
 
 	route_add_hop(&route->route, host->iface[peer->iface].dev.ifindex, &via);

@@ -8,20 +8,30 @@
 
 #include "linux/internal.h"
 
+static bool
+has_own_mac(const struct host *host, const struct netdev *dev)
+{
+	return dev->ethernet && dev->ifindex != host->overlay.dev.ifindex;
+}
+
 static const struct netdev *
 first_device(const struct host *host)
 {
-	const struct netdev *first = ifaces_first(host);
+	const struct netdev *first = slots_first(host);
+	const struct netdev *tunnel = NULL;
 
-	for (size_t i = 0; i < IFACES_MAX && !first->ethernet; i++)
+	for (size_t i = 0; i < IFACES_MAX && !has_own_mac(host, first); i++) {
 		first = &host->iface[i].dev;
-	return first->ethernet ? first : NULL;
+		if (first->raw_ip)
+			tunnel = first;
+	}
+	return has_own_mac(host, first) ? first : tunnel;
 }
 
 static bool
 address_from_iface(struct host *host, struct host_failure *failure)
 {
-	const struct netdev *dev = ifaces_first(host);
+	const struct netdev *dev = slots_first(host);
 
 	if (dev->ifindex == 0)
 		return true;
@@ -39,11 +49,13 @@ address_from_iface(struct host *host, struct host_failure *failure)
 void
 host_check_address(struct host *host)
 {
-	const struct netdev *dev = ifaces_first(host);
+	const struct netdev *dev = slots_first(host);
 	struct ip_prefix present;
 	bool renumbered;
 
-	if (!host->settings.address_from_iface || dev->ifindex == 0)
+	/* Which interface a pattern names first is a matter of chance. */
+	if (!host->settings.address_from_iface || dev->ifindex == 0 ||
+	    iface_is_pattern(host->settings.iface[0].name))
 		return;
 	present = iface_own_address(host, dev);
 	renumbered = present.len != 0 && !prefix_equal(&present, &host->settings.router.address);
@@ -108,6 +120,8 @@ host_free(struct host *host, bool restore)
 	desired_close(&host->desired, restore);
 	catch_close(host, restore);
 	sysctls_close(&host->sysctls, restore);
+	overlay_close(host, restore);
+	free(host->peers.list.item);
 	fib_free(host);
 	pins_forget(host);
 	shapers_withdraw(host);
@@ -139,7 +153,6 @@ host_start(struct event_base *loop, const struct host_settings *settings,
 	host->settings.undo_path = host->settings.address_path = NULL;
 	host->settings.router.last_address = NODE_NONE;
 	read_host_name(host->settings.router.host_name);
-	ifaces_configure(host);
 	/* If opening fails, clean nothing up: the routes may be those of a running daemon. */
 	if (!host_open(host, settings->undo_path, failure)) {
 		host_free(host, false);
@@ -178,7 +191,6 @@ host_reconfigure(struct host *host, const struct host_settings *settings)
 	read_host_name(router->host_name);
 	host->settings_changed = true;
 	host->prefixes_mapped = false;
-	ifaces_configure(host);
 	reconcile_now(host);
 }
 

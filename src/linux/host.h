@@ -2,13 +2,16 @@
 #ifndef TRAILD_LINUX_HOST_H
 #define TRAILD_LINUX_HOST_H
 
+#include <fnmatch.h>
+#include <string.h>
+
 #include "traild/inspect.h"
 
 struct event_base;
 struct host;
 
 struct host_iface {
-	char name[IFACE_NAME_SIZE];
+	char name[IFACE_NAME_SIZE]; /* or a pattern, as in the shell */
 	unsigned cost;
 };
 
@@ -24,6 +27,29 @@ struct host_settings {
 	const char *undo_path;    /* keeps the machine's own settings, for after a crash */
 	const char *address_path; /* keeps a picked address across reboots */
 };
+
+static inline bool
+iface_is_pattern(const char *name)
+{
+	return strpbrk(name, "*?[") != NULL;
+}
+
+/* The entry that has an interface's name, or else the first pattern that it fits; or NULL. */
+static inline const struct host_iface *
+host_iface_for(const struct host_settings *settings, const char *name)
+{
+	const struct host_iface *first = NULL;
+
+	for (size_t i = 0; i < settings->iface_count; i++) {
+		const struct host_iface *entry = &settings->iface[i];
+
+		if (strcmp(entry->name, name) == 0)
+			return entry;
+		if (first == NULL && fnmatch(entry->name, name, FNM_NOESCAPE) == 0)
+			first = entry;
+	}
+	return first;
+}
 
 /* Hears the router's events and the host's own. It must not call into either. */
 struct host_observer {
@@ -59,6 +85,8 @@ struct host_iface_view {
 	const char *waiting; /* why it is not in use, or NULL */
 	unsigned mtu;
 	const struct mac_addr *cell; /* the BSSID of a radio in an IBSS cell, or NULL */
+	const char *overlay;         /* the interface that has the links to its peers, or NULL */
+	const char *caveat;          /* what a tunnel cannot carry, and the cure; or NULL */
 };
 
 void host_ifaces(const struct host *host, void (*visit)(void *, const struct host_iface_view *),

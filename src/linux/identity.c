@@ -23,7 +23,7 @@ prefer_hardware(void *arg, const struct netdev *dev)
 {
 	struct netdev *best = arg;
 
-	if (dev->ethernet &&
+	if (dev->ethernet && strcmp(dev->name, OVERLAY_NAME) != 0 &&
 	    (best->ifindex == 0 || (dev->has_permanent_mac && !best->has_permanent_mac)))
 		*best = *dev;
 }
@@ -43,7 +43,7 @@ identity_derive(struct netlink *nl, const struct netdev *mesh, uint8_t id[IDENTI
 		digest(serial, strlen(serial), id);
 		return true;
 	}
-	if (mesh != NULL && (mesh->has_permanent_mac || contained))
+	if (mesh != NULL && mesh->ethernet && (mesh->has_permanent_mac || contained))
 		best = *mesh;
 	if (best.ifindex == 0)
 		randombytes_buf(id, IDENTITY_SIZE);

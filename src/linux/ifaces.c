@@ -24,16 +24,6 @@ slot_of(const struct host *host, const struct iface *iface)
 	return (unsigned)(iface - host->iface);
 }
 
-static unsigned
-slot_named(const struct host *host, const char *name)
-{
-	unsigned slot = 0;
-
-	while (slot < IFACES_MAX && strcmp(host->iface[slot].wanted.name, name) != 0)
-		slot++;
-	return slot;
-}
-
 unsigned
 ifaces_slot(const struct host *host, uint32_t ifindex)
 {
@@ -42,21 +32,13 @@ ifaces_slot(const struct host *host, uint32_t ifindex)
 	return slot < IFACES_MAX && host->iface[slot].in_router ? slot : IFACES_MAX;
 }
 
-const struct netdev *
-ifaces_first(const struct host *host)
-{
-	unsigned slot = slot_named(host, host->settings.iface[0].name);
-
-	return &host->iface[slot < IFACES_MAX ? slot : 0].dev;
-}
-
 static void
 withdraw(struct host *host, struct iface *iface)
 {
 	/* Leave the group so as to join it anew: a device that restarts IPv6 loses its groups. */
 	if (iface->ready)
 		udp_set_member(&host->udp, iface->dev.ifindex, false);
-	iface->ready = false;
+	iface->ready = iface->tunnel.has_neighbor = false;
 	if (!iface->in_router)
 		return;
 	router_iface_down(host->router, slot_of(host, iface), host_now());
@@ -78,26 +60,12 @@ release_device(struct host *host, struct iface *iface)
 	};
 }
 
-void
-ifaces_configure(struct host *host)
+static void
+vacate(struct host *host, struct iface *iface)
 {
-	const struct host_settings *settings = &host->settings;
-	bool keep[IFACES_MAX + 1] = { false };
-
-	for (size_t i = 0; i < settings->iface_count; i++)
-		keep[slot_named(host, settings->iface[i].name)] = true;
-	for (size_t slot = 0; slot < IFACES_MAX; slot++) {
-		if (keep[slot])
-			continue;
-		release_device(host, &host->iface[slot]);
-		host->iface[slot] = (struct iface){ .unaddressed_since = NEVER };
-	}
-	for (size_t i = 0; i < settings->iface_count; i++) {
-		unsigned slot = slot_named(host, settings->iface[i].name);
-
-		host->iface[slot < IFACES_MAX ? slot : slot_named(host, "")].wanted =
-		    settings->iface[i];
-	}
+	release_device(host, iface);
+	iface->wanted = (struct host_iface){ 0 };
+	iface->waiting = NULL;
 }
 
 static const char *
@@ -105,8 +73,8 @@ device_fault(const struct netdev *dev)
 {
 	if (dev->ifindex == 0)
 		return "there is no such interface";
-	if (!dev->ethernet)
-		return "it is neither Wi-Fi nor Ethernet";
+	if (!netdev_can_mesh(dev))
+		return "it is not Wi-Fi, Ethernet or a point-to-point link that carries IPv4";
 	if (!dev->up)
 		return "it is down";
 	if (dev->enslaved)
@@ -115,7 +83,7 @@ device_fault(const struct netdev *dev)
 		return "it is dormant";
 	if (!dev->running)
 		return "it has no carrier, or has joined no network";
-	if (dev->mtu < IPV6_MTU_MIN)
+	if (dev->ethernet && dev->mtu < IPV6_MTU_MIN)
 		return "its MTU is below 1280, which IPv6 needs";
 	return NULL;
 }
@@ -134,6 +102,9 @@ static void
 lose_link(struct host *host, struct iface *iface, const char *why)
 {
 	wait_for(host, iface, why);
+	iface->tunnel.carrier = false;
+	iface->tunnel.caveat = NULL;
+	iface->tunnel.direct_since = 0;
 	iface->gave_link_local = false;
 	iface->unaddressed_since = NEVER;
 }
@@ -162,9 +133,13 @@ scan_device(struct host *host, struct iface *iface)
 		wait_for(host, iface, "it is in use under another name");
 		return 0;
 	}
-	if (dev.ifindex != iface->dev.ifindex || strcmp(dev.name, iface->dev.name) != 0)
+	if (dev.ifindex != iface->dev.ifindex || strcmp(dev.name, iface->dev.name) != 0) {
 		release_device(host, iface);
+		iface->tunnel.own_mac = mac_random();
+	}
 	iface->dev = dev;
+	if (dev.raw_ip)
+		iface->dev.mac = iface->tunnel.own_mac;
 	if (device_fault(&dev) != NULL)
 		lose_link(host, iface, device_fault(&dev));
 	return 0;
@@ -235,9 +210,13 @@ address_fault(struct host *host, struct iface *iface, const struct link_locals *
 static void
 check_ready(struct host *host, struct iface *iface, const struct link_locals *found)
 {
-	const char *fault = address_fault(host, iface, found);
+	const char *fault = tunnel_judge(host, iface);
 
-	if (fault == NULL && !iface->ready) {
+	if (fault == NULL && iface->tunnel.direct)
+		fault = address_fault(host, iface, found);
+	if (!iface->tunnel.direct) {
+		withdraw(host, iface);
+	} else if (fault == NULL && !iface->ready) {
 		iface->ready = udp_set_member(&host->udp, iface->dev.ifindex, true);
 		if (!iface->ready) {
 			fault = "it cannot join the multicast group";
@@ -250,7 +229,7 @@ check_ready(struct host *host, struct iface *iface, const struct link_locals *fo
 	}
 	if (iface->waiting != NULL)
 		host_log(host, EVENT_INFO, "interface_ready", "%s is ready", iface->wanted.name);
-	host->losses_expected |= !iface->in_router;
+	host->losses_expected |= iface->ready && !iface->in_router;
 	iface->waiting = NULL;
 }
 
@@ -258,16 +237,22 @@ int
 ifaces_scan(struct host *host)
 {
 	struct address_scan scan = { .host = host };
-	int error = 0;
+	int error = overlay_find(host);
 
+	if (error == 0)
+		error = slots_assign(host, vacate);
 	for (size_t i = 0; i < IFACES_MAX && error == 0; i++) {
 		if (host->iface[i].wanted.name[0] != '\0')
 			error = scan_device(host, &host->iface[i]);
 	}
 	for (size_t i = 0; i < IFACES_MAX && error == 0; i++) {
-		if (host->iface[i].dev.ethernet)
+		if (netdev_can_mesh(&host->iface[i].dev))
 			forwarding_enable_on(host, &host->iface[i].dev);
 	}
+	if (error == 0)
+		error = peers_read(host);
+	if (error == 0)
+		error = endpoints_scan(host);
 	if (error == 0)
 		error = object_dump(&host->requests, OBJECT_ADDRESS, take_link_local, &scan);
 	for (size_t i = 0; i < IFACES_MAX && error == 0; i++) {
@@ -342,21 +327,4 @@ iface_own_address(struct host *host, const struct netdev *dev)
 
 	object_dump(&host->requests, OBJECT_ADDRESS, take_own_address, &best);
 	return (struct ip_prefix){ best.key.prefix.addr, best.address_len };
-}
-
-void
-host_ifaces(const struct host *host, void (*visit)(void *, const struct host_iface_view *),
-            void *arg)
-{
-	for (size_t i = 0; i < host->settings.iface_count; i++) {
-		const struct iface *iface =
-		    &host->iface[slot_named(host, host->settings.iface[i].name)];
-		const struct cell *cell = wifi_cell(&host->wifi, slot_of(host, iface));
-		struct host_iface_view view = { iface->wanted.name, iface->waiting, iface->dev.mtu,
-			                        .cell = cell != NULL ? &cell->bssid : NULL };
-
-		if (view.waiting == NULL && !iface->in_router)
-			view.waiting = "this node has no address yet";
-		visit(arg, &view);
-	}
 }

@@ -74,6 +74,7 @@ take_sample(void *arg, const struct sample *sample)
 {
 	struct batch *b = arg;
 	struct host *host = b->host;
+	const struct mac_addr *from;
 	unsigned slot;
 
 	b->count++;
@@ -87,9 +88,10 @@ take_sample(void *arg, const struct sample *sample)
 	/* The wall clock may have been set, so its word counts only within what is possible. */
 	b->age =
 	    sample->wall_time != 0 ? CLAMP(b->wall_time - sample->wall_time, 0, b->age_max) : 0;
-	if ((slot = ifaces_slot(host, sample->ifindex)) < IFACES_MAX)
-		router_data_in(host->router, slot, &sample->from, sample->packet, sample->len,
-		               b->age, b->now);
+	if ((slot = ifaces_slot(host, sample->ifindex)) == IFACES_MAX)
+		return;
+	from = host->iface[slot].dev.raw_ip ? &host->iface[slot].tunnel.far_mac : &sample->from;
+	router_data_in(host->router, slot, from, sample->packet, sample->len, b->age, b->now);
 }
 
 static void

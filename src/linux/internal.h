@@ -48,9 +48,80 @@ enum host_input {
 	HOST_INPUTS,
 };
 
+/* A route to an announced prefix. It is kept, since a change of foreign routes may admit it. */
+struct announced_route {
+	struct kernel_route route;
+	bool deferred; /* until a pass has seen to the far ends of tunnels within it */
+	struct announced_route *next;
+};
+
+/* What a WireGuard peer's AllowedIPs take in. */
+enum {
+	ALLOWS_CONTROL = 1,
+	ALLOWS_MESH4 = 2,
+	ALLOWS_MESH6 = 4,
+	ALLOWS_ALL4 = 8,
+	ALLOWS_ALL6 = 16,
+};
+
+/* A far end of a tunnel. An address that is not known is all zero. */
+struct tunnel_peer {
+	uint32_t ifindex;        /* of the tunnel; zero for a caller */
+	uint32_t mark;           /* of the outer packets */
+	struct ip_addr endpoint; /* outside the tunnel */
+	struct ip_addr inner;    /* within it, for the overlay's packets */
+	unsigned allows;
+	struct kernel_object way; /* the machine's own route to the endpoint; no hops if none */
+	bool stranded;            /* only the mesh leads to the endpoint */
+};
+
+struct peer_list {
+	struct tunnel_peer *item;
+	size_t count;
+	bool untold; /* some tunnel does not tell its peers */
+};
+
+#define PEER_FOREACH(list, peer)                                                                   \
+	for ((peer) = (list)->item; (peer) != NULL && (peer) < (list)->item + (list)->count;       \
+	     (peer)++)
+
+struct peers {
+	struct peer_list list;
+	bool watched;                    /* a mesh interface is a tunnel, or may be on one */
+	struct netdev other[IFACES_MAX]; /* the tunnels that are no mesh interfaces */
+	size_t other_count;
+	usec read_at;
+};
+
+enum peer_source {
+	PEERS_OF_DEVICE,
+	PEERS_OF_WIREGUARD,
+	PEERS_UNTOLD, /* a program has them that is not WireGuard */
+	PEERS_DENIED, /* WireGuard's program may not be asked */
+};
+
+struct tunnel {
+	enum peer_source source;
+	struct ip_prefix own; /* this end's IPv4 address, other than the mesh's */
+	bool direct;          /* the router uses the interface itself */
+	bool carrier;         /* it carries the overlay */
+	const char *caveat;
+	usec direct_since; /* without a neighbor; or zero */
+	/* The router knows neighbors by MAC address, so each end of an IP tunnel makes one up. */
+	struct mac_addr own_mac, far_mac;
+	bool has_neighbor; /* far_mac has been heard, and has not left */
+};
+
+struct overlay {
+	struct netdev dev;
+	unsigned cost;       /* the highest of its carriers'; zero if it has none */
+	const char *trouble; /* why it cannot be had, or NULL */
+};
+
 struct iface {
 	struct host_iface wanted; /* no name: a free slot */
 	struct netdev dev;
+	struct tunnel tunnel;
 	struct ip_addr link_local;
 	bool gave_link_local;   /* it had none, so the host added one */
 	usec unaddressed_since; /* since when it has had none; NEVER if it has */
@@ -90,8 +161,8 @@ struct catching {
 		uint32_t ifindex;
 		uint32_t target; /* the TUN device that its filter leads to; zero if it has none */
 		int error;       /* of the last try */
+		bool lacking;    /* the kernel lacks a module, so there is no next try */
 	} on[IFACES_MAX];
-	bool lacking;                   /* the kernel lacks a module, so there is no next try */
 	bool swept;                     /* no other interface has a filter */
 	struct release_sample *samples; /* that the router has yet to hear of */
 };
@@ -116,6 +187,9 @@ struct host {
 	bool renumbered;
 
 	struct iface iface[IFACES_MAX];
+	char left_out[IFACE_NAME_SIZE]; /* an interface for which no slot is free */
+	struct overlay overlay;
+	struct peers peers;
 	struct netdev tun;
 	struct foreign_routes foreign;
 	struct announced_route *announced_routes;
@@ -175,6 +249,10 @@ bool host_fail(struct host_failure *failure, const char *format, ...) PRINTF_LIK
 void host_repaired(struct host *host, unsigned count, const char *what, const char *name);
 /* The slot that has this device, or IFACES_MAX. */
 unsigned host_find_slot(const struct host *host, uint32_t ifindex);
+/* The length of the longest announced prefix that is to take the address's packets, or -1. */
+int host_announced_len(const struct host *host, const struct ip_addr *to);
+/* A unicast address that no maker has given out. */
+struct mac_addr mac_random(void);
 void reconcile_in(struct host *host, usec delay);
 /* Something has changed, and more may follow. */
 void reconcile_soon(struct host *host);
@@ -229,9 +307,34 @@ void reconcile_poll_early(struct host *host);
 /* The configuration as the router is to have it at present. */
 struct router_config host_router_config(struct host *host);
 
+/* slots.c */
+/* Gives each mesh interface a slot, which it keeps, and has the other slots emptied. */
+int slots_assign(struct host *host, void (*vacate)(struct host *, struct iface *));
+/* The device that the settings name first. */
+const struct netdev *slots_first(const struct host *host);
+
+/* peers.c */
+int peers_read(struct host *host);
+/* Has the host reconcile if a tunnel's peers have changed. */
+void peers_poll(struct host *host);
+
+/* tunnels.c */
+/* Settles how an interface that is up is used. Returns why it is of no use, or NULL. */
+const char *tunnel_judge(struct host *host, struct iface *iface);
+void tunnels_plan_rules(const struct host *host, struct tunnel_plan *plan);
+
+/* endpoints.c */
+/* Finds the machine's own routes to the tunnels' far ends, and the far ends that have none. */
+int endpoints_scan(struct host *host);
+void endpoints_plan(struct host *host);
+
+/* overlay.c */
+int overlay_find(struct host *host);
+/* Makes, changes or deletes the device. False if a later try may do better. */
+bool overlay_reconcile(struct host *host);
+void overlay_close(struct host *host, bool clean_up);
+
 /* ifaces.c */
-/* Gives each of the settings' interfaces a slot, which it keeps. */
-void ifaces_configure(struct host *host);
 /* Finds out which interfaces are fit for use, and takes the others from the router. */
 int ifaces_scan(struct host *host);
 /* Gives the router the interfaces that are ready. */
@@ -240,8 +343,6 @@ void ifaces_offer(struct host *host);
 void ifaces_device_changed(void *arg, const struct netdev *dev);
 /* Like host_find_slot(), but only if the router has the interface. */
 unsigned ifaces_slot(const struct host *host, uint32_t ifindex);
-/* The device that the settings name first. */
-const struct netdev *ifaces_first(const struct host *host);
 struct kernel_object iface_link_local(const struct iface *iface);
 /* A usable IPv4 address of the interface's own; of length zero if there is none. */
 struct ip_prefix iface_own_address(struct host *host, const struct netdev *dev);

@@ -5,6 +5,7 @@ HOST_LIBS = libhost.a $(NL_LIBS) $(NFTNL_LIBS) $(EVENT_LIBS) -lpthread
 libhost_a_SOURCES = \
 	src/linux/catch.c \
 	src/linux/common.c \
+	src/linux/endpoints.c \
 	src/linux/fib.c \
 	src/linux/forwarding.c \
 	src/linux/gateways.c \
@@ -17,10 +18,14 @@ libhost_a_SOURCES = \
 	src/linux/internal.h \
 	src/linux/numbers.h \
 	src/linux/open.c \
+	src/linux/overlay.c \
+	src/linux/peers.c \
 	src/linux/pins.c \
 	src/linux/radios.c \
 	src/linux/reconcile.c \
 	src/linux/shaper.c \
+	src/linux/slots.c \
+	src/linux/tunnels.c \
 	src/linux/netlink/desired.c \
 	src/linux/netlink/foreign.c \
 	src/linux/netlink/netdev.c \
@@ -31,6 +36,9 @@ libhost_a_SOURCES = \
 	src/linux/netlink/redirect.c \
 	src/linux/netlink/rtnl.c \
 	src/linux/netlink/socket.c \
+	src/linux/netlink/tunnel.h \
+	src/linux/netlink/vxlan.c \
+	src/linux/netlink/wireguard.c \
 	src/linux/nft/batch.c \
 	src/linux/nft/batch.h \
 	src/linux/nft/nft.h \
@@ -38,6 +46,7 @@ libhost_a_SOURCES = \
 	src/linux/nft/prefix_map.c \
 	src/linux/nft/ruleset.c \
 	src/linux/nft/samples.c \
+	src/linux/nft/tunnel_rules.c \
 	src/linux/sys/inet.c \
 	src/linux/sys/statefile.c \
 	src/linux/sys/sys.h \

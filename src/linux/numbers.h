@@ -3,6 +3,9 @@
 #define TRAILD_LINUX_NUMBERS_H
 
 #define TUN_NAME "traild0"
+#define OVERLAY_NAME "traild1"
+#define OVERLAY_ID 8724   /* VXLAN's network identifier */
+#define OVERLAY_PORT 8726 /* UDP */
 #define NFT_TABLE "traild"
 #define NFT_PIN_TABLE "traild_pins"
 #define RADIO_NOTES "/run/traild-radio"
@@ -25,16 +28,18 @@
 #define METRIC_ANNOUNCED 4000000000U /* behind any route that the machine has of its own */
 #define METRIC_LAST_RESORT 4000000001U
 
-#define TABLE_OWN 87240U     /* multipath routes for this node's own traffic */
-#define TABLE_HOP 87240U     /* plus n: each route's next hop number n, from 1 */
-#define TABLE_TRANSIT 87249U /* the mesh's default route, where the node has another */
-#define TABLE_EGRESS 87300U  /* plus n: the route to one neighbor, for pinned flows */
+#define TABLE_OWN 87240U       /* multipath routes for this node's own traffic */
+#define TABLE_HOP 87240U       /* plus n: each route's next hop number n, from 1 */
+#define TABLE_TRANSIT 87249U   /* the mesh's default route, where the node has another */
+#define TABLE_ENDPOINTS 87247U /* the machine's own routes to the far ends of tunnels */
+#define TABLE_EGRESS 87300U    /* plus n: the route to one neighbor, for pinned flows */
 #define EGRESSES_MAX 256
 
 #define MARK_TAG 0x87240000U
 #define MARK_TAG_MASK 0xffff0000U
 #define MARK_HOP(n) (MARK_TAG | 1U << (n))
 #define MARK_EGRESS(n) (MARK_TAG | 0x400U | (n))
+#define MARK_UNROUTED (MARK_TAG | 0x800U) /* stands for CATCH_MAC where there is no MAC address */
 #define MARK_RELEASED_OWN (MARK_TAG | 0x100U)
 #define MARK_RELEASED_TRANSIT (MARK_TAG | 0x300U)
 #define MARK_RELEASED_MASK (MARK_TAG_MASK | 0x100U) /* under it, both equal MARK_RELEASED_OWN */
@@ -45,6 +50,7 @@
 #define RULE_HOP 32750U /* minus n */
 #define RULE_OWN 32750U
 #define RULE_EGRESS 32690U
+#define RULE_ENDPOINTS 32680U
 
 #define QDISC_ROOT 0x87240000U
 #define QDISC_LEAF 0x87250000U

@@ -132,6 +132,16 @@ pins_bytes(void *ctx, const struct pin_key *key)
 	return pin != NULL ? pin->bytes + pin_table_bytes(&host->ruleset, &pin->chain) : 0;
 }
 
+static uint32_t
+tunnel_to(const struct host *host, const struct mac_addr *mac)
+{
+	for (const struct iface *iface = host->iface; iface < host->iface + IFACES_MAX; iface++) {
+		if (iface->dev.raw_ip && mac_equal(&iface->tunnel.far_mac, mac))
+			return iface->dev.ifindex;
+	}
+	return 0;
+}
+
 void
 pins_set(void *ctx, const struct kernel_pin *wanted)
 {
@@ -152,6 +162,8 @@ pins_set(void *ctx, const struct kernel_pin *wanted)
 		return;
 	}
 	pin->chain.pin = *wanted;
+	for (size_t i = 0; i < wanted->from_count; i++)
+		pin->chain.from_tunnel[i] = tunnel_to(host, &wanted->from[i]);
 	pin->chain.mark[0] = wanted->has_plain ? take_egress(host, &wanted->plain) : 0;
 	for (size_t i = 0; i < PIN_PATHS; i++)
 		pin->chain.mark[1 + i] =

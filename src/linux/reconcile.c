@@ -64,7 +64,7 @@ tun_mtu(const struct host *host)
 	for (size_t i = 0; i < IFACES_MAX; i++) {
 		const struct netdev *dev = &host->iface[i].dev;
 
-		if (dev->ethernet && dev->mtu >= IPV6_MTU_MIN)
+		if (netdev_can_mesh(dev) && dev->mtu >= IPV6_MTU_MIN)
 			mtu = LESSER(mtu, dev->mtu);
 	}
 	return mtu == UINT32_MAX ? TUN_MTU_PRESET : LESSER(mtu, TUN_MTU_MAX);
@@ -124,6 +124,7 @@ reconcile_ruleset(struct host *host)
 
 		memcpy(plan.iface[i], name, strnlen(name, IFACE_NAME_SIZE - 1));
 	}
+	tunnels_plan_rules(host, &plan.tunnels);
 	error = ruleset_apply(&host->ruleset, &plan);
 	news = host->ruleset.lacks & ~lacked;
 	if (news & RULESET_LIMIT)
@@ -181,6 +182,7 @@ audit_kernel(struct host *host)
 		if (iface->gave_link_local)
 			desired_plan_add(&host->desired, iface_link_local(iface));
 	}
+	endpoints_plan(host);
 	if (host->address != NODE_NONE) {
 		plan_addresses(host);
 		fib_plan(host);
@@ -286,6 +288,9 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 	}
 	shapers_reconcile(host);
 	error = reconcile_ruleset(host);
+	/* The ruleset guards the overlay's port. */
+	if (error == 0 && *complete)
+		caught &= overlay_reconcile(host);
 	if (error == 0)
 		error = pins_reconcile(host);
 	if (error == 0)
@@ -355,6 +360,7 @@ poll_sysctls(struct host *host)
 	evtimer_add(host->poll_timer, &period);
 	enforce_sysctls(host);
 	radios_poll(host);
+	peers_poll(host);
 	if (host->repairs.count > 0 || may_have_forgotten(host))
 		reconcile_soon(host);
 }

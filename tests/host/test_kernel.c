@@ -734,7 +734,10 @@ without_the_modules_packets_are_still_held_and_released(void **state)
 {
 	start(state);
 	catch_close(box.host, true);
-	box.host->catching = (struct catching){ .lacking = true };
+	for (size_t slot = 0; slot < IFACES_MAX; slot++) {
+		box.host->catching.on[slot].target = 0;
+		box.host->catching.on[slot].lacking = true;
+	}
 	reconcile_now(box.host);
 	send_packet(FORWARDED, 2);
 	assert_int_equal(next_unrouted(), 2);
@@ -798,8 +801,12 @@ the_largest_ruleset_fits_one_transaction(void **state)
 	start(state);
 	plan = box.host->ruleset.plan;
 	plan.spray_own = plan.spray_transit = true;
-	for (unsigned i = 0; i < IFACES_MAX; i++)
+	plan.tunnels.has_overlay = plan.tunnels.note_callers = true;
+	memset(plan.tunnels.barred, 1, sizeof(plan.tunnels.barred));
+	for (unsigned i = 0; i < IFACES_MAX; i++) {
 		snprintf(plan.iface[i], IFACE_NAME_SIZE, "wlan%u", i);
+		plan.tunnels.raw_ip[i] = plan.tunnels.carrier[i] = true;
+	}
 	assert_int_equal(ruleset_apply(&box.host->ruleset, &plan), 0);
 }
 

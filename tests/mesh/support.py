@@ -1,10 +1,11 @@
 """What several test files share."""
 
 import ipaddress
+import json
 import socket
 import time
 
-from meshlab import Topology, chain, engines, wait_for
+from meshlab import Topology, chain, engines, program, wait_for
 
 PROACTIVE = ("best", "pdmr")
 ON_DEMAND = [engine for engine in engines() if engine not in PROACTIVE]
@@ -74,6 +75,19 @@ def untouched_state(node):
     wait_for(lambda: "fe80::" in node.run("ip", "-6", "route", "show", "table", "local"),
              "a link-local address")
     return node.host_state()
+
+
+def examine(node, *words):
+    """What is not in order, by name."""
+    done = node.attempt(program("trailctl"), "-s", node.directory / "traild.sock", "--json",
+                        *words, "doctor")
+    report = json.loads(done.stdout)
+    assert (done.returncode, done.stderr) == (0 if report["healthy"] else 1, "")
+    return {item["name"]: item for item in report["findings"] if item["severity"] != "ok"}
+
+
+def interfaces(node):
+    return {item["name"]: item for item in node.traild.show("status")["interfaces"]}
 
 
 def address(node):

@@ -1,21 +1,12 @@
 """The doctor finds real faults, and its cures work. tests/hwsim has those of radios."""
 
-import json
 import secrets
 import shlex
 
 import pytest
 
 from meshlab import chain, program, wait_for
-
-
-def examine(node, *words):
-    """What is not in order, by name."""
-    done = node.attempt(program("trailctl"), "-s", node.directory / "traild.sock", "--json",
-                        *words, "doctor")
-    report = json.loads(done.stdout)
-    assert (done.returncode, done.stderr) == (0 if report["healthy"] else 1, "")
-    return {item["name"]: item for item in report["findings"] if item["severity"] != "ok"}
+from support import examine
 
 
 def test_healthy_mesh_has_no_finding(new_mesh, engine):

@@ -39,6 +39,12 @@ check_daemon(json_t *findings, const json_t *status, const json_t *routes)
 			        "put that right, and traild takes the interface up by itself",
 			        "traild waits for %s: %s", text_at(item, "name"),
 			        text_at(item, "reason"));
+	json_array_foreach (json_object_get(status, "interfaces"), i, item)
+		if (has(item, "caveat"))
+			finding(findings, SEVERITY_WARNING, "tunnel_limited",
+			        text_at(item, "caveat"),
+			        "the tunnel %s does not carry all of the mesh's traffic",
+			        text_at(item, "name"));
 	json_array_foreach (json_object_get(routes, "routes"), i, item) {
 		const char *length = strrchr(text_at(item, "destination"), '/');
 
@@ -136,6 +142,6 @@ check_neighbors(json_t *findings, const json_t *status, const json_t *neighbors,
 	size_t i;
 
 	json_array_foreach (json_object_get(status, "interfaces"), i, iface)
-		if (text_is(iface, "state", "up"))
+		if (text_is(iface, "state", "up") && !has(iface, "overlay"))
 			check_neighbors_on(findings, iface, neighbors, since);
 }

@@ -178,13 +178,14 @@ check_link(json_t *findings, const char *name, const struct netdev *dev, bool ra
 		{ dev->enslaved, SEVERITY_FAULT, "interface_enslaved",
 		  "%1$s is a port of a bridge or a bond",
 		  "run \"ip link set %1$s nomaster\", or give traild the bridge or bond instead" },
-		{ !dev->ethernet && !radio, SEVERITY_FAULT, "interface_type",
-		  "%1$s is neither Wi-Fi nor Ethernet",
-		  "name another; a tunnel must carry Ethernet, as VXLAN and GRETAP do" },
+		{ !netdev_can_mesh(dev) && !radio, SEVERITY_FAULT, "interface_type",
+		  "%1$s is not Wi-Fi, Ethernet or a point-to-point link that carries IPv4",
+		  "name another; a GRE, IPIP or SIT tunnel needs a remote address, and SIT and "
+		  "ip6tnl need \"mode any\"" },
 	};
 
 	add_findings(findings, name, checks, COUNT_OF(checks));
-	if (dev->mtu < IPV6_MTU_MIN)
+	if (!dev->raw_ip && dev->mtu < IPV6_MTU_MIN)
 		finding(findings, SEVERITY_FAULT, "interface_mtu",
 		        line_format("run \"ip link set %s mtu 1500\"", name).s,
 		        "%s has an MTU of %u, and the control packets need %d", name, dev->mtu,
@@ -197,6 +198,13 @@ check_iface(json_t *findings, const struct iface_info *info)
 	const struct cell *cell = &info->cells.own;
 	size_t before = json_array_size(findings);
 
+	if (info->dev.ifindex == 0 && iface_is_pattern(info->name)) {
+		finding(findings, SEVERITY_WARNING, "interface_unmatched",
+		        "if one is due, bring it up or correct the pattern; \"ip link\" lists the "
+		        "interfaces",
+		        "no interface that is up fits %s", info->name);
+		return;
+	}
 	if (info->dev.ifindex == 0) {
 		finding(findings, SEVERITY_FAULT, "interface_absent",
 		        "plug it in, or correct its name; \"ip link\" lists the interfaces",

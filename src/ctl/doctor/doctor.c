@@ -106,6 +106,7 @@ examine_machine(json_t *findings, struct host_settings *settings)
 	struct firewall_info firewall;
 
 	check_kernel(findings, &kernel);
+	ifaces_expand(settings);
 	for (size_t i = 0; i < settings->iface_count; i++) {
 		struct iface_info info = iface_inspect(settings->iface[i].name);
 

@@ -34,6 +34,8 @@ struct firewall_info {
 	bool legacy;     /* iptables-legacy has tables */
 };
 
+/* Puts the interfaces that fit a pattern in its place. A pattern that none fits stays. */
+void ifaces_expand(struct host_settings *settings);
 struct iface_info iface_inspect(const char *name);
 struct kernel_info kernel_inspect(void);
 struct firewall_info firewall_inspect(void);

@@ -25,6 +25,52 @@ read_start(const char *path, char *text, size_t size)
 	return (size_t)len;
 }
 
+struct expansion {
+	const struct host_settings *given;
+	const struct host_iface *entry;
+	struct host_settings *result;
+	bool fitted;
+};
+
+static void
+append_iface(struct host_settings *settings, const char *name)
+{
+	if (settings->iface_count < IFACES_MAX)
+		memcpy(settings->iface[settings->iface_count++].name, name, IFACE_NAME_SIZE);
+}
+
+static void
+take_if_fitting(void *arg, const struct netdev *dev)
+{
+	struct expansion *e = arg;
+
+	if (!netdev_suits_pattern(dev) || fnmatch(e->entry->name, dev->name, FNM_NOESCAPE) != 0)
+		return;
+	e->fitted = true;
+	if (host_iface_for(e->given, dev->name) == e->entry)
+		append_iface(e->result, dev->name);
+}
+
+void
+ifaces_expand(struct host_settings *settings)
+{
+	const struct host_settings given = *settings;
+	struct netlink nl;
+
+	if (netlink_open(&nl, NETLINK_ROUTE) != 0)
+		return;
+	settings->iface_count = 0;
+	for (size_t i = 0; i < given.iface_count; i++) {
+		struct expansion e = { &given, &given.iface[i], settings, false };
+
+		if (iface_is_pattern(e.entry->name))
+			netdev_each(&nl, take_if_fitting, &e);
+		if (!e.fitted)
+			append_iface(settings, e.entry->name);
+	}
+	netlink_close(&nl);
+}
+
 struct iface_info
 iface_inspect(const char *name)
 {

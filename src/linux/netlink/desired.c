@@ -94,7 +94,7 @@ want(struct desired_state *desired, struct kernel_object object)
 {
 	struct desired_entry *entry = find(desired, &object);
 
-	if (object.key.kind == OBJECT_ROUTE && object.route.count > 0)
+	if (object.key.kind == OBJECT_ROUTE && object.route.count > 0 && !object.route.keeps_source)
 		object.route.source = desired->source[!ip_is_v4(&object.key.prefix.addr)];
 	if (entry == NULL && (entry = new_entry(desired, &object)) == NULL)
 		return NULL;

@@ -1,11 +1,17 @@
 #include <errno.h>
 #include <net/if_arp.h>
+#include <netinet/in.h>
 #include <string.h>
 
 #include <linux/if.h>
+#include <linux/if_tunnel.h>
 #include <netlink/route/link.h>
 
 #include "linux/netlink/netlink.h"
+
+#ifndef ARPHRD_IP6GRE
+#define ARPHRD_IP6GRE 823
+#endif
 
 struct visitor {
 	netdev_visit *visit;
@@ -35,6 +41,81 @@ netdev_message_is_partial(struct nlmsghdr *message)
 	       nlmsg_find_attr(message, sizeof(*header), IFLA_OPERSTATE) == NULL;
 }
 
+static const struct {
+	const char *name;
+	enum tunnel_kind kind;
+	int remote[2]; /* the attributes that may have the far end */
+} tunnels[] = {
+	{ "gre", TUNNEL_FIXED, { IFLA_GRE_REMOTE } },
+	{ "gretap", TUNNEL_FIXED, { IFLA_GRE_REMOTE } },
+	{ "ip6gre", TUNNEL_FIXED, { IFLA_GRE_REMOTE } },
+	{ "ip6gretap", TUNNEL_FIXED, { IFLA_GRE_REMOTE } },
+	{ "ipip", TUNNEL_FIXED, { IFLA_IPTUN_REMOTE } },
+	{ "vti", TUNNEL_FIXED, { IFLA_VTI_REMOTE } },
+	{ "sit", TUNNEL_FIXED, { IFLA_IPTUN_REMOTE } },
+	{ "ip6tnl", TUNNEL_FIXED, { IFLA_IPTUN_REMOTE } },
+	{ "vti6", TUNNEL_FIXED, { IFLA_VTI_REMOTE } },
+	{ "geneve", TUNNEL_FIXED, { IFLA_GENEVE_REMOTE, IFLA_GENEVE_REMOTE6 } },
+	{ "vxlan", TUNNEL_VXLAN, { 0 } },
+	{ "wireguard", TUNNEL_WIREGUARD, { 0 } },
+	{ "tun", TUNNEL_PROGRAM, { 0 } },
+};
+
+static void
+read_far_end(struct netdev *dev, const char *kind, const struct nlattr *data)
+{
+	for (size_t i = 0; i < COUNT_OF(tunnels); i++) {
+		const int *remote = tunnels[i].remote;
+
+		if (strcmp(kind, tunnels[i].name) != 0)
+			continue;
+		dev->tunnel = tunnels[i].kind;
+		for (size_t j = 0; j < COUNT_OF(tunnels[i].remote) && remote[j] != 0; j++)
+			attr_ip(attr_in(data, remote[j]), &dev->remote);
+	}
+}
+
+/* A GRE or IPIP device with no fixed far end is not point-to-point, and leads nowhere by itself. */
+static void
+read_payload(struct netdev *dev, void *link, const char *kind, const struct nlattr *data)
+{
+	static const char *const with_modes[] = { "sit", "ip6tnl", NULL };
+	unsigned type = rtnl_link_get_arptype(link);
+	uint8_t mode = kind_among(kind, with_modes) ? attr_u8(attr_in(data, IFLA_IPTUN_PROTO)) : 0;
+
+	if (type == ARPHRD_NONE || type == ARPHRD_PPP)
+		dev->raw_ip = true;
+	else if (type == ARPHRD_IPGRE || type == ARPHRD_IP6GRE || type == ARPHRD_TUNNEL ||
+	         type == ARPHRD_TUNNEL6 || type == ARPHRD_SIT)
+		dev->raw_ip = (rtnl_link_get_flags(link) & IFF_POINTOPOINT) &&
+		              (mode == 0 || mode == IPPROTO_IPIP);
+	dev->ipv4_only = type == ARPHRD_TUNNEL || mode == IPPROTO_IPIP;
+}
+
+static void
+read_tunnel(struct netdev *dev, void *link, struct nlmsghdr *message)
+{
+	const int header = sizeof(struct ifinfomsg);
+	const char *kind = rtnl_link_get_type(link);
+	const struct nlattr *data =
+	    attr_in(nlmsg_find_attr(message, header, IFLA_LINKINFO), IFLA_INFO_DATA);
+
+	read_payload(dev, link, kind, data);
+	dev->stacked = kind != NULL && strcmp(kind, "veth") != 0;
+	if (kind != NULL)
+		read_far_end(dev, kind, data);
+	/* The outer packets of such a tunnel are routed in another namespace. */
+	if (nlmsg_find_attr(message, header, IFLA_LINK_NETNSID) != NULL)
+		dev->tunnel = TUNNEL_NONE;
+}
+
+bool
+netdev_suits_pattern(const struct netdev *dev)
+{
+	return netdev_can_mesh(dev) && dev->up && !dev->enslaved &&
+	       strcmp(dev->name, TUN_NAME) != 0 && strcmp(dev->name, OVERLAY_NAME) != 0;
+}
+
 static void
 take_link(void *arg, void *link, struct nlmsghdr *message)
 {
@@ -60,6 +141,7 @@ take_link(void *arg, void *link, struct nlmsghdr *message)
 	};
 
 	snprintf(dev.name, sizeof(dev.name), "%s", rtnl_link_get_name(link));
+	read_tunnel(&dev, link, message);
 	dev.has_permanent_mac = dev.ethernet && !dev.software &&
 	                        attr_copy(permanent, &dev.permanent_mac, sizeof(dev.permanent_mac));
 	if (!netdev_message_is_partial(message))

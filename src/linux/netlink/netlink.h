@@ -43,6 +43,10 @@ int netlink_read(struct netlink *nl, unsigned limit, netlink_visit *visit, void 
 uint32_t attr_u32(const struct nlattr *attr);
 uint8_t attr_u8(const struct nlattr *attr);
 bool attr_copy(const struct nlattr *attr, void *to, size_t len);
+/* An address of either family, which its length tells. */
+bool attr_ip(const struct nlattr *attr, struct ip_addr *ip);
+/* The attribute of that type within a nest, which may be NULL. */
+struct nlattr *attr_in(const struct nlattr *nest, int type);
 
 /* parse.c: rtnetlink messages as libnl's objects. */
 
@@ -59,6 +63,15 @@ bool kind_among(const char *kind, const char *const *kinds);
 
 /* netdev.c: network devices. */
 
+/* Who knows the far ends of a tunnel. */
+enum tunnel_kind {
+	TUNNEL_NONE,  /* also if its outer packets are in another namespace */
+	TUNNEL_FIXED, /* the device itself, as with GRE */
+	TUNNEL_VXLAN,
+	TUNNEL_WIREGUARD,
+	TUNNEL_PROGRAM, /* the program behind a TUN or TAP device */
+};
+
 struct netdev {
 	uint32_t ifindex; /* zero: there is no such device */
 	char name[IFACE_NAME_SIZE];
@@ -67,12 +80,26 @@ struct netdev {
 	bool dormant;  /* it waits for a supplicant, and so is not running */
 	bool enslaved; /* what arrives on it goes to a bridge or a bond */
 	bool ethernet; /* Wi-Fi is too */
+	bool raw_ip;   /* it carries IP with no link-layer header */
+	bool ipv4_only;
+	bool stacked;  /* its packets may go on through another device */
 	bool software; /* veth, a bridge, a VLAN: no radio */
 	bool fifo;     /* its queue may make a control packet wait behind data */
 	uint64_t bytes_sent;
 	bool has_permanent_mac;
 	struct mac_addr mac, permanent_mac;
+	enum tunnel_kind tunnel;
+	struct ip_addr remote; /* of TUNNEL_FIXED */
 };
+
+static inline bool
+netdev_can_mesh(const struct netdev *dev)
+{
+	return dev->ethernet || dev->raw_ip;
+}
+
+/* Whether a pattern that the name fits is to take the device. Others are passed over in silence. */
+bool netdev_suits_pattern(const struct netdev *dev);
 
 typedef void netdev_visit(void *arg, const struct netdev *dev);
 
@@ -117,6 +144,7 @@ struct route_attrs {
 	struct route_hop hop[NEXT_HOPS_MAX];
 	unsigned count, mtu;   /* no hops: a throw route, which passes on to the next rule */
 	struct ip_addr source; /* all zero for none */
+	bool keeps_source;     /* desired_set_source() does not apply to it */
 	bool truncated;        /* the route has more next hops than fit here */
 };
 
@@ -167,6 +195,8 @@ struct object_text object_text(const struct kernel_object *object);
 int object_install(struct netlink *nl, const struct kernel_object *object);
 int object_remove(struct netlink *nl, const struct kernel_object *object);
 int object_dump(struct netlink *nl, enum object_kind kind, notification_visit *visit, void *arg);
+/* Whether a packet that starts here with this mark would take a route of traild's. */
+bool route_is_own(struct netlink *nl, const struct ip_addr *to, uint32_t mark);
 /* Ignores objects that are neither IPv4 nor IPv6. -ENOMSG for any other type of message. */
 int notification_parse(struct nlmsghdr *message, notification_visit *visit, void *arg);
 
@@ -258,6 +288,7 @@ int qdisc_usage(struct netlink *nl, uint32_t ifindex, struct usage *usage);
 struct redirect {
 	uint32_t ifindex, target;
 	struct mac_addr mac;
+	uint32_t mark; /* unless it is zero, packets are told by this instead */
 };
 
 /* Replaces any earlier one. -EBUSY if it cannot be the interface's first egress filter. */

@@ -1,7 +1,8 @@
 /*
  * A filter in an interface's clsact that redirects the frames for one MAC address to another
  * device. Its class, which means nothing there, marks it as traild's and says whether the clsact is
- * traild's too. So the kernel itself remembers what to remove, even after a crash.
+ * traild's too. So the kernel itself remembers what to remove, even after a crash. Where
+ * there are no MAC addresses it goes by a mark, for which BPF is the only usual classifier.
  *
  * The messages are made by hand, since libnl 3.7 crashes if it gets no memory for a selector.
  */
@@ -9,6 +10,7 @@
 #include <net/ethernet.h>
 #include <string.h>
 
+#include <linux/filter.h>
 #include <linux/pkt_cls.h>
 #include <linux/tc_act/tc_mirred.h>
 
@@ -83,11 +85,12 @@ take_filter(void *arg, struct nlmsghdr *message)
 {
 	const struct tcmsg *header = nlmsg_data(message);
 	struct nlattr *options = nlmsg_find_attr(message, sizeof(*header), TCA_OPTIONS);
-	uint32_t priority = TC_H_MAJ(header->tcm_info) >> 16, class = 0;
+	struct nlattr *kind = nlmsg_find_attr(message, sizeof(*header), TCA_KIND);
+	bool bpf = kind != NULL && nla_strcmp(kind, "bpf") == 0;
+	uint32_t class = attr_u32(attr_in(options, bpf ? TCA_BPF_CLASSID : TCA_U32_CLASSID));
+	uint32_t priority = TC_H_MAJ(header->tcm_info) >> 16;
 	struct filters *found = arg;
 
-	if (options != NULL)
-		class = attr_u32(nla_find(nla_data(options), nla_len(options), TCA_U32_CLASSID));
 	if (class == CLASS_IN_OWN_CLSACT || class == CLASS_IN_FOREIGN_CLSACT) {
 		found->own = priority;
 		found->class = class;
@@ -122,12 +125,27 @@ put_selector(struct nl_msg *msg, const struct mac_addr *mac)
 }
 
 static void
-put_action(struct nl_msg *msg, uint32_t target)
+put_program(struct nl_msg *msg, uint32_t mark)
+{
+	const struct sock_filter code[] = {
+		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, (uint32_t)(SKF_AD_OFF + SKF_AD_MARK)),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, mark, 0, 1),
+		BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
+		BPF_STMT(BPF_RET | BPF_K, 0),
+	};
+	const uint16_t count = COUNT_OF(code);
+
+	netlink_put(msg, TCA_BPF_OPS_LEN, &count, sizeof(count));
+	netlink_put(msg, TCA_BPF_OPS, code, sizeof(code));
+}
+
+static void
+put_action(struct nl_msg *msg, int type, uint32_t target)
 {
 	const struct tc_mirred mirred = { .action = TC_ACT_STOLEN,
 		                          .eaction = TCA_EGRESS_REDIR,
 		                          .ifindex = target };
-	struct nlattr *list = nla_nest_start(msg, TCA_U32_ACT), *first = nla_nest_start(msg, 1);
+	struct nlattr *list = nla_nest_start(msg, type), *first = nla_nest_start(msg, 1);
 	struct nlattr *options;
 
 	netlink_put(msg, TCA_ACT_KIND, "mirred", sizeof("mirred"));
@@ -143,14 +161,18 @@ add_filter(struct netlink *nl, const struct redirect *redirect, uint32_t priorit
 {
 	struct nl_msg *msg =
 	    request(RTM_NEWTFILTER, NLM_F_CREATE | NLM_F_EXCL, redirect->ifindex, EGRESS, priority);
+	bool bpf = redirect->mark != 0;
 	struct nlattr *options;
 
-	if (netlink_put(msg, TCA_KIND, "u32", sizeof("u32")) == NULL)
+	if (netlink_put(msg, TCA_KIND, bpf ? "bpf" : "u32", sizeof("u32")) == NULL)
 		return -ENOMEM;
 	options = nla_nest_start(msg, TCA_OPTIONS);
-	netlink_put(msg, TCA_U32_CLASSID, &class, sizeof(class));
-	put_selector(msg, &redirect->mac);
-	put_action(msg, redirect->target);
+	netlink_put(msg, bpf ? TCA_BPF_CLASSID : TCA_U32_CLASSID, &class, sizeof(class));
+	if (bpf)
+		put_program(msg, redirect->mark);
+	else
+		put_selector(msg, &redirect->mac);
+	put_action(msg, bpf ? TCA_BPF_ACT : TCA_U32_ACT, redirect->target);
 	nla_nest_end(msg, options);
 	return netlink_ask(nl, msg, NULL, NULL);
 }

@@ -342,6 +342,26 @@ object_dump(struct netlink *nl, enum object_kind kind, notification_visit *visit
 	return netlink_query(nl, msg, take_object, &(struct visitor){ visit, arg });
 }
 
+static void
+take_protocol(void *found, struct nlmsghdr *message)
+{
+	*(uint8_t *)found = ((const struct rtmsg *)nlmsg_data(message))->rtm_protocol;
+}
+
+bool
+route_is_own(struct netlink *nl, const struct ip_addr *to, uint32_t mark)
+{
+	const int family = ip_family(to);
+	const struct rtmsg header = { .rtm_family = (uint8_t)family, .rtm_flags = RTM_F_FIB_MATCH };
+	struct nl_msg *msg = netlink_message(RTM_GETROUTE, 0, &header, sizeof(header));
+	uint8_t found = RTPROT_UNSPEC;
+
+	netlink_put(msg, RTA_DST, ip_wire(to), family_size(family));
+	netlink_put(msg, RTA_MARK, &mark, sizeof(mark));
+	netlink_ask(nl, msg, take_protocol, &found);
+	return found == protocol;
+}
+
 int
 object_install(struct netlink *nl, const struct kernel_object *object)
 {

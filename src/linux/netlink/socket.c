@@ -203,6 +203,23 @@ attr_copy(const struct nlattr *attr, void *to, size_t len)
 	return true;
 }
 
+bool
+attr_ip(const struct nlattr *attr, struct ip_addr *ip)
+{
+	int family = attr != NULL && nla_len(attr) == sizeof(struct in_addr) ? AF_INET : AF_INET6;
+
+	if (attr == NULL || (size_t)nla_len(attr) != family_size(family))
+		return false;
+	*ip = ip_from_wire(family, nla_data(attr));
+	return true;
+}
+
+struct nlattr *
+attr_in(const struct nlattr *nest, int type)
+{
+	return nest != NULL ? nla_find(nla_data(nest), nla_len(nest), type) : NULL;
+}
+
 uint32_t
 attr_u32(const struct nlattr *attr)
 {

@@ -1,4 +1,5 @@
 #include <errno.h>
+#include <net/if_arp.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -11,7 +12,7 @@
 #include "linux/nft/batch.h"
 
 #define MESSAGE_MAX 2048
-#define BATCH_MAX (48 * MESSAGE_MAX)
+#define BATCH_MAX (96 * MESSAGE_MAX)
 #define MAC_SOURCE_AT 6
 #define IPV4_CHECKSUM_AT 10
 /* Expired copies of a key share a hash bucket, and past 16 of them the kernel refuses more. */
@@ -98,7 +99,10 @@ nft_begin(const char *table)
 int
 nft_commit(struct nft *n, struct netlink *nl)
 {
+	const int room = BATCH_MAX; /* libnl leaves the socket only 64 KiB */
+
 	if (ready(n, n->buffer)) {
+		setsockopt(nl->fd, SOL_SOCKET, SO_SNDBUF, &room, sizeof(room));
 		nftnl_batch_end(advance(n), 0);
 		n->error = netlink_tell(nl, n->buffer, (size_t)(advance(n) - n->buffer));
 	}
@@ -353,6 +357,13 @@ nft_source_mac(struct nft *n, unsigned word)
 }
 
 void
+nft_source_tunnel(struct nft *n, unsigned word)
+{
+	for (unsigned i = 0; i < MAC_WORDS; i++)
+		nft_meta(n, NFT_META_IIF, word + i);
+}
+
+void
 nft_source(struct nft *n, const struct nft_family *f, unsigned word)
 {
 	nft_payload(n, NFT_PAYLOAD_NETWORK_HEADER, f->source_at, f->size, word);
@@ -395,6 +406,15 @@ nft_meta_is(struct nft *n, enum nft_meta_keys key, const void *value, size_t len
 {
 	nft_meta(n, key, 0);
 	nft_compare(n, NFT_CMP_EQ, value, len);
+}
+
+void
+nft_came_by_ethernet(struct nft *n, bool ethernet)
+{
+	const uint16_t type = ARPHRD_ETHER;
+
+	nft_meta(n, NFT_META_IIFTYPE, 0);
+	nft_compare(n, ethernet ? NFT_CMP_EQ : NFT_CMP_NEQ, &type, sizeof(type));
 }
 
 void

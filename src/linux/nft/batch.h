@@ -8,8 +8,10 @@
 #include <linux/netfilter/nf_tables.h>
 #include <linux/netfilter/nfnetlink.h>
 
+#define PRIORITY_RAW (-300)
 #define PRIORITY_MANGLE (-150)
-#define MAC_WORDS 2 /* that a MAC address takes in a key */
+#define PRIORITY_LAST 300 /* after any filter and NAT: only what does leave is sampled */
+#define MAC_WORDS 2       /* that a MAC address takes in a key */
 
 /* The first failure sticks, later calls do nothing, and nft_commit() reports it. */
 struct nft {
@@ -72,6 +74,8 @@ void nft_next_hop(struct nft *n, enum nft_rt_keys key);
 void nft_payload(struct nft *n, enum nft_payload_bases base, unsigned offset, size_t len,
                  unsigned word);
 void nft_source_mac(struct nft *n, unsigned word);
+/* Fills the same words for an IP tunnel, whose index tells the previous hop as well. */
+void nft_source_tunnel(struct nft *n, unsigned word);
 void nft_source(struct nft *n, const struct nft_family *f, unsigned word);
 void nft_destination(struct nft *n, const struct nft_family *f, unsigned word);
 void nft_dscp(struct nft *n, const struct nft_family *f);
@@ -83,6 +87,7 @@ void nft_bitwise(struct nft *n, const void *keep, const void *flip, size_t len);
 /* Unless these hold, the rule ends. */
 void nft_compare(struct nft *n, enum nft_cmp_ops op, const void *value, size_t len);
 void nft_meta_is(struct nft *n, enum nft_meta_keys key, const void *value, size_t len);
+void nft_came_by_ethernet(struct nft *n, bool ethernet);
 void nft_dscp_is(struct nft *n, const struct nft_family *f, uint8_t dscp);
 /* Draws a number below the modulus, at random or in turn. */
 void nft_draw_is(struct nft *n, enum nft_ng_types type, uint32_t modulus, uint32_t value);
@@ -101,5 +106,8 @@ void nft_verdict(struct nft *n, int verdict);
 void nft_jump(struct nft *n, const char *chain);
 /* Jumps to the chain that the map has for the loaded key. */
 void nft_follow(struct nft *n, const char *map);
+
+/* tunnel_rules.c: they must be the first in the chains that sample. */
+void tunnel_rules_write(struct nft *n, const struct ruleset_plan *plan);
 
 #endif

@@ -8,9 +8,20 @@
 
 #define SAMPLES_BURST 250
 
+#define BARRED_MAX 16
+
+/* Its interfaces are by slot, like the names in the ruleset's plan. */
+struct tunnel_plan {
+	bool raw_ip[IFACES_MAX];     /* it has no MAC addresses */
+	bool carrier[IFACES_MAX];    /* it carries the overlay */
+	uint32_t barred[BARRED_MAX]; /* peers that the overlay ignores, in network order */
+	bool has_overlay, note_callers;
+};
+
 /* Compared as bytes, so unused parts are zero. */
 struct ruleset_plan {
 	char iface[IFACES_MAX][IFACE_NAME_SIZE];
+	struct tunnel_plan tunnels;
 	struct ip_prefix mesh, mesh6;  /* the latter of length zero for IPv4 only */
 	bool spray_own, spray_transit; /* mark each packet for a random next hop */
 };
@@ -33,6 +44,12 @@ struct ruleset {
 /* Makes the table, or changes it in one step. -EPERM if another process owns one by its name. */
 int ruleset_apply(struct ruleset *ruleset, const struct ruleset_plan *plan);
 
+/* tunnel_rules.c: callers are the hosts that have lately sent UDP or TCP from outside the mesh. */
+
+typedef void caller_visit(void *arg, const struct ip_addr *addr);
+
+void callers_read(struct ruleset *ruleset, caller_visit *visit, void *arg);
+
 /* prefix_map.c: the prefixes by which that table samples addresses outside the mesh. */
 
 /* Replaces them all. It sorts the list, in which no prefix may have host bits. */
@@ -45,6 +62,8 @@ int prefix_map_write(struct ruleset *ruleset, struct ip_prefix *prefixes, size_t
 struct pin_chain {
 	char name[16];
 	struct kernel_pin pin;
+	/* The IP tunnel that stands for pin.from[i], or zero. */
+	uint32_t from_tunnel[NEXT_HOPS_MAX];
 	uint32_t mark[PIN_MARKS]; /* of best effort, and then of each priority path; or zero */
 };
 
@@ -61,7 +80,7 @@ uint64_t pin_table_bytes(struct ruleset *ruleset, const struct pin_chain *chain)
 struct sample {
 	bool arriving;
 	uint32_t ifindex;     /* if arriving */
-	struct mac_addr from; /* likewise */
+	struct mac_addr from; /* likewise, if the link has MAC addresses */
 	usec wall_time;       /* by CLOCK_REALTIME; zero if it leaves, or the kernel does not say */
 	const uint8_t *packet;
 	size_t len;

@@ -1,5 +1,4 @@
 /* A map leads from a packet's previous hop, source and destination to a chain that marks it. */
-#include <net/if_arp.h>
 #include <stdio.h>
 
 #include <libnftnl/expr.h>
@@ -15,24 +14,31 @@ families_end(const struct ruleset *ruleset)
 }
 
 static void
-write_lookup(struct nft *n, const struct nft_family *f, bool own)
+write_lookup(struct nft *n, const struct nft_family *f, bool own, bool ethernet)
 {
 	const uint32_t unmarked = 0; /* another program's mark stays */
-	const uint16_t ethernet = ARPHRD_ETHER;
-	const char *map = own ? f->own : f->relayed;
 	unsigned word = own ? 0 : MAC_WORDS;
-	uint32_t type = own ? f->type : NFT_TYPE_PAIR(NFT_TYPE_MAC, f->type);
 
-	nft_set(n, map, NFT_TYPE_PAIR(type, f->type), 4 * word + 2 * f->size, 0);
 	nft_rule(n, own ? "output" : "prerouting", f);
+	if (!own)
+		nft_came_by_ethernet(n, ethernet);
 	nft_meta_is(n, NFT_META_MARK, &unmarked, sizeof(unmarked));
-	if (!own) {
-		nft_meta_is(n, NFT_META_IIFTYPE, &ethernet, sizeof(ethernet));
-		nft_source_mac(n, 0);
-	}
+	if (!own)
+		(ethernet ? nft_source_mac : nft_source_tunnel)(n, 0);
 	nft_source(n, f, word);
 	nft_destination(n, f, word + f->size / 4);
-	nft_follow(n, map);
+	nft_follow(n, own ? f->own : f->relayed);
+}
+
+static void
+write_maps(struct nft *n, const struct nft_family *f)
+{
+	nft_set(n, f->own, NFT_TYPE_PAIR(f->type, f->type), 2 * f->size, 0);
+	nft_set(n, f->relayed, NFT_TYPE_PAIR(NFT_TYPE_PAIR(NFT_TYPE_MAC, f->type), f->type),
+	        4 * MAC_WORDS + 2 * f->size, 0);
+	write_lookup(n, f, true, false);
+	write_lookup(n, f, false, true);
+	write_lookup(n, f, false, false);
 }
 
 int
@@ -45,19 +51,18 @@ pin_table_reset(struct ruleset *ruleset)
 	nft_table(&n, true);
 	nft_base_chain(&n, "prerouting", "filter", NF_INET_PRE_ROUTING, PRIORITY_MANGLE);
 	nft_base_chain(&n, "output", "route", NF_INET_LOCAL_OUT, PRIORITY_MANGLE);
-	for (const struct nft_family *f = nft_families; f < families_end(ruleset); f++) {
-		write_lookup(&n, f, true);
-		write_lookup(&n, f, false);
-	}
+	for (const struct nft_family *f = nft_families; f < families_end(ruleset); f++)
+		write_maps(&n, f);
 	ruleset->pin_table_made |= nft_commit(&n, &ruleset->nl) == 0;
 	return n.error;
 }
 
 /* Has the pin's keys lead to a chain, or with NULL removes them. */
 static void
-write_keys(const struct ruleset *ruleset, struct nft *n, const struct kernel_pin *pin,
+write_keys(const struct ruleset *ruleset, struct nft *n, const struct pin_chain *of,
            const char *chain)
 {
+	const struct kernel_pin *pin = &of->pin;
 	bool own = pin->key.previous == NODE_NONE;
 
 	for (const struct nft_family *f = nft_families; f < families_end(ruleset); f++) {
@@ -65,7 +70,10 @@ write_keys(const struct ruleset *ruleset, struct nft *n, const struct kernel_pin
 			uint8_t bytes[4 * MAC_WORDS + 2 * sizeof(struct ip_addr)];
 			struct writer key = writer_of(bytes, sizeof(bytes));
 
-			if (!own) {
+			if (!own && of->from_tunnel[i] != 0) {
+				for (unsigned word = 0; word < MAC_WORDS; word++)
+					write_bytes(&key, &of->from_tunnel[i], sizeof(uint32_t));
+			} else if (!own) {
 				write_bytes(&key, &pin->from[i], sizeof(pin->from[i]));
 				write_u16(&key, 0);
 			}
@@ -110,7 +118,7 @@ pin_table_replace(struct ruleset *ruleset, const struct pin_chain *old, const st
 	struct nft n = nft_begin(NFT_PIN_TABLE);
 
 	if (old != NULL) {
-		write_keys(ruleset, &n, &old->pin, NULL);
+		write_keys(ruleset, &n, old, NULL);
 		nft_flush(&n, old->name);
 		if (new == NULL)
 			nft_delete_chain(&n, old->name);
@@ -119,7 +127,7 @@ pin_table_replace(struct ruleset *ruleset, const struct pin_chain *old, const st
 		if (old == NULL)
 			nft_chain(&n, new->name);
 		write_rules(ruleset, &n, new);
-		write_keys(ruleset, &n, &new->pin, new->name);
+		write_keys(ruleset, &n, new, new->name);
 	}
 	return nft_commit(&n, &ruleset->nl);
 }

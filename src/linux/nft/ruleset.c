@@ -4,15 +4,11 @@
  * A second set keeps the key for SAMPLE_MEMORY, and so tells a routine sample from a first one.
  */
 #include <errno.h>
-#include <net/if_arp.h>
 #include <netinet/icmp6.h>
 #include <netpacket/packet.h>
 #include <string.h>
 
 #include "linux/nft/batch.h"
-
-#define PRIORITY_RAW (-300)
-#define PRIORITY_LAST 300 /* after any filter and NAT: only what does leave is sampled */
 
 #define SAMPLES_PER_SECOND 2500 /* of each kind: arriving, by pair and by destination */
 #define TIMED_PER_SECOND 17     /* every packet of a flow that is slow enough to be salvaged */
@@ -24,8 +20,9 @@
 enum key_form {
 	TO_PREFIX = 1,
 	FROM_PREFIX = 2,
-	FROM_ANY = 4, /* the destination stands in for the source */
-	ARRIVING = 8, /* the previous hop does */
+	FROM_ANY = 4,   /* the destination stands in for the source */
+	ARRIVING = 8,   /* the previous hop does */
+	BY_TUNNEL = 16, /* and has no MAC address */
 };
 
 struct sampler {
@@ -33,6 +30,7 @@ struct sampler {
 	const struct nft_family *f;
 	const struct ip_prefix *mesh;
 	bool limited;
+	bool tunnels; /* some interface has no MAC addresses */
 };
 
 static const struct nft_family *const ipv4 = &nft_families[0], *const ipv6 = &nft_families[1];
@@ -59,6 +57,8 @@ key_rule(const struct sampler *s, const char *chain, unsigned form)
 	struct nft *n = s->n;
 
 	nft_rule(n, chain, f);
+	if (form & ARRIVING && s->tunnels)
+		nft_came_by_ethernet(n, !(form & BY_TUNNEL));
 	nft_destination(n, f, 0);
 	is_within(n, f, s->mesh, !(form & TO_PREFIX));
 	if (!(form & (ARRIVING | FROM_ANY))) {
@@ -70,7 +70,7 @@ key_rule(const struct sampler *s, const char *chain, unsigned form)
 	if (form & TO_PREFIX)
 		nft_translate(n, f->prefixes, last);
 	if (form & ARRIVING) {
-		nft_source_mac(n, 1);
+		(form & BY_TUNNEL ? nft_source_tunnel : nft_source_mac)(n, 1);
 		nft_meta(n, NFT_META_IIF, 0);
 		return f->heard;
 	}
@@ -178,27 +178,32 @@ write_sets(struct nft *n, const struct nft_family *f)
 static void
 write_arriving(const struct sampler *s)
 {
-	const uint16_t ethernet = ARPHRD_ETHER;
+	static const unsigned forms[] = { 0, TO_PREFIX, BY_TUNNEL, BY_TUNNEL | TO_PREFIX };
 	const uint8_t to_us = PACKET_HOST;
 
 	data_rule(s, "arriving");
 	nft_meta_is(s->n, NFT_META_PKTTYPE, &to_us, sizeof(to_us));
-	nft_meta_is(s->n, NFT_META_IIFTYPE, &ethernet, sizeof(ethernet));
 	jump_within_limit(s, "by_sender");
-	for (unsigned form = ARRIVING; form <= (ARRIVING | TO_PREFIX); form++) {
-		divert_unseen(s, "prerouting", form, "unheard");
-		take_sample(s, "by_sender", form);
+	for (size_t i = 0; i < COUNT_OF(forms) && (s->tunnels || !(forms[i] & BY_TUNNEL)); i++) {
+		divert_unseen(s, "prerouting", ARRIVING | forms[i], "unheard");
+		take_sample(s, "by_sender", ARRIVING | forms[i]);
 	}
 }
 
 static void
-end_if_unrouted(struct nft *n, const char *chain, const struct nft_family *f, int verdict)
+unrouted_rule(struct nft *n, const char *chain, const struct nft_family *f)
 {
 	const struct ip_addr gateway = catch_gateway(f == ipv4 ? AF_INET : AF_INET6);
 
 	nft_rule(n, chain, f);
 	nft_next_hop(n, f == ipv4 ? NFT_RT_NEXTHOP4 : NFT_RT_NEXTHOP6);
 	nft_compare(n, NFT_CMP_EQ, ip_wire(&gateway), f->size);
+}
+
+static void
+end_if_unrouted(struct nft *n, const char *chain, const struct nft_family *f, int verdict)
+{
+	unrouted_rule(n, chain, f);
 	nft_verdict(n, verdict);
 }
 
@@ -227,8 +232,10 @@ write_sampling(struct nft *n, const struct ruleset_plan *plan, unsigned lacks)
 	static const char *const chains[] = { "known",     "unheard", "arriving",
 		                              "by_sender", "unsent",  "leaving",
 		                              "by_pair",   "crowded", "by_destination" };
-	struct sampler s = { n, ipv4, &plan->mesh, !(lacks & RULESET_LIMIT) };
+	struct sampler s = { n, ipv4, &plan->mesh, .limited = !(lacks & RULESET_LIMIT) };
 
+	for (size_t i = 0; i < IFACES_MAX; i++)
+		s.tunnels |= plan->tunnels.raw_ip[i];
 	for (size_t i = 0; i < COUNT_OF(chains); i++)
 		nft_chain(n, chains[i]);
 	write_known(n, plan, s.limited);
@@ -341,6 +348,17 @@ write_iface(struct nft *n, const char name[IFACE_NAME_SIZE], bool has_ipv6)
 		write_redirect_ban(n, name);
 }
 
+/* The filter on an IP tunnel cannot see a packet's next hop, so it gets a mark to go by. */
+static void
+write_unrouted_marks(struct nft *n, const char name[IFACE_NAME_SIZE])
+{
+	for (const struct nft_family *f = ipv4; f <= ipv6; f++) {
+		unrouted_rule(n, "postrouting", f);
+		nft_meta_is(n, NFT_META_OIFNAME, name, IFACE_NAME_SIZE);
+		nft_set_mark(n, MARK_UNROUTED);
+	}
+}
+
 static int
 write_table(struct ruleset *ruleset, const struct ruleset_plan *plan, unsigned lacks)
 {
@@ -358,6 +376,11 @@ write_table(struct ruleset *ruleset, const struct ruleset_plan *plan, unsigned l
 	nft_base_chain(&n, "prerouting", "filter", NF_INET_PRE_ROUTING, PRIORITY_RAW);
 	nft_base_chain(&n, "postrouting", "filter", NF_INET_POST_ROUTING, PRIORITY_LAST);
 	nft_base_chain(&n, "output", "filter", NF_INET_LOCAL_OUT, PRIORITY_RAW);
+	for (size_t i = 0; i < IFACES_MAX; i++) {
+		if (plan->tunnels.raw_ip[i])
+			write_unrouted_marks(&n, plan->iface[i]);
+	}
+	tunnel_rules_write(&n, plan);
 	write_sampling(&n, plan, lacks);
 	write_release_guards(&n, lacks);
 	for (size_t i = 0; i < IFACES_MAX; i++) {

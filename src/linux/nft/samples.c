@@ -33,7 +33,7 @@ parse(struct nlmsghdr *message, struct sample *sample)
 {
 	struct nlattr *attr[NFULA_MAX + 1];
 	struct nfulnl_msg_packet_hdr header;
-	struct nfulnl_msg_packet_hw sender;
+	struct nfulnl_msg_packet_hw sender = { 0 };
 	struct nfulnl_msg_packet_timestamp stamp;
 
 	if (message->nlmsg_type != LOG_MESSAGE(NFULNL_MSG_PACKET) ||
@@ -49,8 +49,7 @@ parse(struct nlmsghdr *message, struct sample *sample)
 	};
 	if (!sample->arriving)
 		return true;
-	if (!attr_copy(attr[NFULA_HWADDR], &sender, sizeof(sender)))
-		return false;
+	attr_copy(attr[NFULA_HWADDR], &sender, sizeof(sender));
 	if (attr_copy(attr[NFULA_TIMESTAMP], &stamp, sizeof(stamp)))
 		sample->wall_time = (usec)(be64toh(stamp.sec) * SEC(1) + be64toh(stamp.usec));
 	memcpy(sample->from.bytes, sender.hw_addr, sizeof(sample->from.bytes));
