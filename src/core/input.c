@@ -42,6 +42,20 @@ router_iface_down(struct router *r, unsigned slot, usec now)
 }
 
 void
+router_set_blocked(struct router *r, bool blocked, usec now)
+{
+	if (blocked == r->blocked)
+		return;
+	event_begin(r, now);
+	r->blocked = blocked;
+	for (node_id n = NODE_NONE; (n = core_neighbor_after(r, n)) != NODE_NONE;)
+		r->config.engine->link_cost(r->engine, n);
+	if (!blocked)
+		presence_links_cheaper(r);
+	event_end(r);
+}
+
+void
 router_receive(struct router *r, unsigned slot, const struct ip_addr *from,
                const struct ip_addr *to, const uint8_t *bytes, size_t len, usec now)
 {

@@ -78,12 +78,46 @@ data_from_the_next_hop_removes_no_route(struct sim *sim)
 	sim_check(sim, sim_delivery(flow, SEC(20), sim_now(sim) - SEC(1)) == 1, "data was lost");
 }
 
+static void
+set_blocked(struct sim *sim, unsigned node, bool blocked)
+{
+	router_set_blocked(sim_router(sim, node), blocked, sim_now(sim));
+}
+
+/* By then the nodes of the other way have forgotten the first search. */
+static void
+a_blocked_relay_is_avoided_while_there_is_another_way(struct sim *sim)
+{
+	unsigned size = 7 + sim_below(sim, 6);
+	struct sim_flow *flow;
+
+	sim_ring(sim, size);
+	sim_start_all(sim);
+	sim_run(sim, SEC(15));
+	flow = sim_flow(sim, 0, 3, 10);
+	sim_run(sim, SEC(100));
+	sim_check(sim, flow->path_len == 4, "the flow does not take the short way");
+	set_blocked(sim, 2, true);
+	/* BEST may keep the news of another way for its next table. */
+	sim_run(sim, sim_engine(sim)->proactive ? SEC(11) : SEC(5));
+	sim_check(sim, flow->path_len == size - 2, "the flow still takes the blocked relay");
+	set_blocked(sim, 2, false);
+	sim_run(sim, SEC(60));
+	sim_check(sim, flow->path_len == 4, "the flow has not come back");
+	set_blocked(sim, 2, true);
+	sim_cut(sim, 0, size - 1);
+	sim_run(sim, SEC(20));
+	sim_check(sim, sim_delivery(flow, sim_now(sim) - SEC(5), sim_now(sim) - SEC(1)) == 1,
+	          "the only way is not taken");
+}
+
 int
 main(void)
 {
 	static const struct sim_case cases[] = {
 		SIM_CASE(an_overtaken_query_is_answered, 10),
 		SIM_CASE(data_from_the_next_hop_removes_no_route, 3),
+		SIM_CASE(a_blocked_relay_is_avoided_while_there_is_another_way, 5),
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases));

@@ -72,6 +72,7 @@ struct router {
 	node_id self;
 	uint32_t boot; /* random, and new for each run */
 	bool aside; /* another node has the address and none is free, so this one does not route */
+	bool blocked;   /* the host does not pass on the data that it gets to relay */
 	uint64_t event; /* counts them */
 	enum revision mesh_revision;
 	usec now, started;

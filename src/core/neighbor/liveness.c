@@ -626,7 +626,7 @@ core_link(const struct router *r, node_id neighbor)
 	if (link == NULL)
 		return (struct link_info){ .cost = COST_INFINITE, .heard = LONG_AGO };
 	return (struct link_info){
-		.cost = link->cost,
+		.cost = core_link_cost(r, neighbor),
 		.heard = link->heard,
 		.rtt = link->metric->rtt.mean,
 		.timeout = link_timeout(link),

@@ -1,6 +1,9 @@
 /* What the rest of the core, the engines and the user may read of interfaces and links. */
 #include "core/neighbor/internal.h"
 
+/* Added to each link of a blocked node. It leaves room to tell good links from poor ones. */
+#define BLOCKED_COST (20 * COST_UNIT)
+
 #define TRIES_A_REPEAT 12 /* a flood is repeated once for so many tries that a link needs */
 #define REPEATS_MAX 2
 
@@ -134,7 +137,9 @@ core_link_cost(const struct router *r, node_id neighbor)
 {
 	const struct link *link = link_to(r, neighbor);
 
-	return link != NULL ? link->cost : COST_INFINITE;
+	if (link == NULL)
+		return COST_INFINITE;
+	return LESSER(link->cost + (r->blocked ? BLOCKED_COST : 0), COST_LINK_MAX);
 }
 
 usec

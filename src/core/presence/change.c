@@ -34,12 +34,18 @@ plan_report(struct router *r)
 }
 
 void
+presence_links_cheaper(struct router *r)
+{
+	change_of(r)->known = r->now;
+	change_of(r)->unreported = true;
+	plan_report(r);
+}
+
+void
 change_link_up(struct link *link)
 {
 	presence_peer(link)->cost = link->cost;
-	change_of(link->router)->known = link->router->now;
-	change_of(link->router)->unreported = true;
-	plan_report(link->router);
+	presence_links_cheaper(link->router);
 }
 
 void

@@ -27,5 +27,7 @@ void presence_note(struct router *r, node_id node);
  * done, and the caller must go on searching.
  */
 bool presence_await(struct router *r, node_id node, usec until);
+/* Sources are to look for better paths. */
+void presence_links_cheaper(struct router *r);
 
 #endif

@@ -296,17 +296,24 @@ roam_seek(void *engine, node_id destination, struct search_step step)
 	return wait;
 }
 
-/* Nodes with no entry report nothing, so only a search can find a way round a poor link. */
+/*
+ * Nodes with no entry report nothing, so only a search can find a way round a poor link. It ends at
+ * the nodes that have a route. So when a link all but fails, those upstream of it search too.
+ */
 static void
 explore(struct roam_entry *e)
 {
 	struct roam *roam = e->roam;
 	usec now = core_now(roam->router);
+	uint32_t cost = DISTANCE_COST(e->reported);
 	struct roam_search search;
 
 	if (e->active || e->successor == SLOT_NONE || now < e->explore)
 		return;
-	if (roam->neighbor[e->successor].cost < POOR_LINK) {
+	if (e->least_cost == 0 || cost < e->least_cost)
+		e->least_cost = cost;
+	if (roam->neighbor[e->successor].cost < POOR_LINK &&
+	    cost < e->least_cost + COST_LINK_MAX / 2) {
 		e->explorations = 0;
 		return;
 	}
