@@ -9,7 +9,10 @@ void
 settings_init(struct settings *settings)
 {
 	*settings = (struct settings){
-		.host = { .address_from_iface = true, .merge_cells = true, .port = CONTROL_PORT },
+		.host = { .address_from_iface = true,
+		          .merge_cells = true,
+		          .port = CONTROL_PORT,
+		          .table = TABLE_MAIN },
 		.key_file = DEFAULT_KEY_FILE,
 		.socket = DEFAULT_SOCKET,
 	};
@@ -132,6 +135,8 @@ settings_need_restart(const struct settings *running, const struct settings *nex
 		return "ipv6_prefix";
 	if (a->port != b->port)
 		return "port";
+	if (a->table != b->table)
+		return "routing_table";
 	if (strcmp(running->socket, next->socket) != 0)
 		return "control_socket";
 	return NULL;

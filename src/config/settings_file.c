@@ -223,6 +223,23 @@ read_port(struct source *src, const config_setting_t *item)
 }
 
 static bool
+read_table(struct source *src, const config_setting_t *item)
+{
+	int64_t table = 0;
+
+	if (!get_number(src, item, 1, 1, INT32_MAX, &table))
+		return false;
+	if (table == TABLE_LOCAL)
+		return refuse_at(src, item, "%u is the kernel's local table; choose another",
+		                 TABLE_LOCAL);
+	if (table >= TABLE_FIRST && table <= TABLE_LAST)
+		return refuse_at(src, item, "traild has other uses for %u to %u; choose another",
+		                 TABLE_FIRST, TABLE_LAST);
+	src->settings->host.table = (uint32_t)table;
+	return true;
+}
+
+static bool
 read_no_auth(struct source *src, const config_setting_t *item)
 {
 	if (!get_switch(src, item, &src->settings->no_auth))
@@ -312,6 +329,7 @@ static const struct {
 	{ "no_auth", read_no_auth, NULL },
 	{ "control_socket", read_path, set_socket },
 	{ "port", read_port, NULL },
+	{ "routing_table", read_table, NULL },
 	{ "core", read_core, NULL },
 };
 

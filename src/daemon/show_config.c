@@ -69,6 +69,7 @@ show_config(struct reply *reply, const struct daemon *d)
 	reply_bool(reply, "no_auth", d->settings.no_auth);
 	reply_text(reply, "control_socket", d->settings.socket);
 	reply_integer(reply, "port", host->port);
+	reply_integer(reply, "routing_table", host->table);
 	put_tuning(reply, "core", &core_tunables, &router->core_tuning);
 	put_tuning(reply, engine->name, &engine->tunables, &router->engine_tuning);
 }

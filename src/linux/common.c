@@ -36,7 +36,7 @@ bucket_for(struct host *host, const char *kind)
 void
 host_log(struct host *host, enum event_level level, const char *kind, const char *format, ...)
 {
-	char text[256];
+	char text[400];
 	const struct router_event event = { level, kind, NODE_NONE, text, NULL };
 	va_list args;
 
@@ -131,4 +131,13 @@ host_find_slot(const struct host *host, uint32_t ifindex)
 	while (slot < IFACES_MAX && (ifindex == 0 || host->iface[slot].dev.ifindex != ifindex))
 		slot++;
 	return slot;
+}
+
+struct ip_addr
+host_node_address(const struct host *host, node_id node, bool v6)
+{
+	struct ip_addr v4 = ip_from_v4(node), addr = host_mesh(host, true)->addr;
+
+	memcpy(addr.bytes + sizeof(addr) - sizeof(node), ip_wire(&v4), sizeof(node));
+	return v6 ? addr : v4;
 }

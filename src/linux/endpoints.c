@@ -14,14 +14,6 @@ has_way(const struct tunnel_peer *peer)
 }
 
 static bool
-is_node_address(const struct host *host, const struct ip_addr *addr)
-{
-	const struct ip_prefix *mesh = host_mesh(host, !ip_is_v4(addr));
-
-	return mesh->len != 0 && prefix_contains(mesh, addr);
-}
-
-static bool
 is_better_way(const struct host *host, const struct tunnel_peer *peer,
               const struct kernel_object *route)
 {
@@ -31,7 +23,7 @@ is_better_way(const struct host *host, const struct tunnel_peer *peer,
 	    route->route.hop[0].ifindex == peer->ifindex)
 		return false;
 	/* A default route does not lead to a node of the mesh. */
-	if (is_node_address(host, &peer->endpoint) &&
+	if (host_in_mesh(host, &peer->endpoint) &&
 	    key->prefix.len <= host_mesh(host, !ip_is_v4(&peer->endpoint))->len)
 		return false;
 	return !has_way(peer) || key->prefix.len > best->prefix.len ||
@@ -57,7 +49,7 @@ static bool
 is_at_risk(const struct host *host, const struct tunnel_peer *peer)
 {
 	return !ip_unspecified(&peer->endpoint) &&
-	       (is_node_address(host, &peer->endpoint) ||
+	       (host_in_mesh(host, &peer->endpoint) ||
 	        host_announced_len(host, &peer->endpoint) >
 	            (has_way(peer) ? peer->way.key.prefix.len : -1));
 }

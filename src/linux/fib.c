@@ -5,6 +5,10 @@
  * first next hop and TABLE_OWN has them all. Where packets are sprayed, next hop n is in table
  * TABLE_HOP + n, which the ruleset picks by a mark. Those tables hold only routes to nodes: a
  * broader route there would be found before a more specific one in the main table.
+ *
+ * The settings may choose another table to stand for the main one. Default routes are in
+ * TABLE_LAST_RESORT, since other routers pass on any that they find in the main table. Only an
+ * announced one is there too, and only while the machine has no other.
  */
 #include <errno.h>
 #include <stdlib.h>
@@ -16,10 +20,14 @@
 static bool
 is_node(const struct host *host, const struct ip_prefix *destination)
 {
-	const struct ip_prefix *mesh = host_mesh(host, !ip_is_v4(&destination->addr));
+	return destination->len == prefix_of_host(&destination->addr).len &&
+	       host_in_mesh(host, &destination->addr);
+}
 
-	return mesh->len != 0 && destination->len == prefix_of_host(&destination->addr).len &&
-	       prefix_contains(mesh, &destination->addr);
+static uint32_t
+last_resort_table(const struct host *host)
+{
+	return host->no_rules ? RT_TABLE_MAIN : TABLE_LAST_RESORT;
 }
 
 static struct kernel_object
@@ -89,7 +97,7 @@ place_node(struct host *host, const struct kernel_route *route)
 	bool sprayed = is_sprayed(host, route);
 	bool own = is_spread(route) && route->spread == SPREAD_OWN && !sprayed;
 
-	place(host, RT_TABLE_MAIN, route, 0, main_hops(host, route));
+	place(host, host_table(host), route, 0, main_hops(host, route));
 	place(host, TABLE_OWN, route, 0, own ? route->count : 0);
 	for (unsigned hop = 1; hop < NEXT_HOPS_MAX; hop++)
 		place(host, TABLE_HOP + hop, route, hop, sprayed && hop < route->count ? 1 : 0);
@@ -119,8 +127,11 @@ place_prefix(struct host *host, uint32_t table, const struct kernel_route *route
 static void
 place_announced(struct host *host, const struct kernel_route *route)
 {
-	place_prefix(host, RT_TABLE_MAIN, route,
-	             foreign_conflict(&host->foreign, &route->destination) == NULL);
+	const struct ip_prefix *to = &route->destination;
+
+	place_prefix(host, host_table(host), route, foreign_conflict(&host->foreign, to) == NULL);
+	if (to->len == 0)
+		place_prefix(host, last_resort_table(host), route, true);
 	place_prefix(host, TABLE_TRANSIT, route, needs_transit(host, route));
 }
 
@@ -198,6 +209,7 @@ fib_clear(void *ctx, const struct ip_prefix *destination)
 
 	place_node(host, &none);
 	place(host, TABLE_TRANSIT, &none, 0, 0);
+	place(host, last_resort_table(host), &none, 0, 0);
 	if (kept != NULL) {
 		LL_DELETE(host->announced_routes, kept);
 		free(kept);
@@ -218,7 +230,10 @@ announced_route_to(const struct host *host, const struct ip_addr *to)
 		if (!prefix_contains(prefix, to) ||
 		    (best != NULL && prefix->len < best->key.prefix.len))
 			continue;
-		found = desired_find(&host->desired, route_in(host, RT_TABLE_MAIN, prefix));
+		found = desired_find(
+		    &host->desired,
+		    route_in(host, prefix->len > 0 ? host_table(host) : last_resort_table(host),
+		             prefix));
 		if (found == NULL)
 			found = desired_find(&host->desired, route_in(host, TABLE_TRANSIT, prefix));
 		if (found != NULL)
@@ -237,7 +252,7 @@ fib_first_hop(const struct host *host, const struct ip_addr *to, struct first_ho
 	unsigned slot;
 
 	route = is_node(host, &node)
-	            ? desired_find(&host->desired, route_in(host, RT_TABLE_MAIN, &node))
+	            ? desired_find(&host->desired, route_in(host, host_table(host), &node))
 	            : announced_route_to(host, to);
 	if (route == NULL)
 		return false;
@@ -284,10 +299,11 @@ fib_map_prefixes(struct host *host)
 static void
 plan_to_daemon(struct host *host, unsigned slot, const struct ip_prefix *to, uint32_t metric)
 {
+	uint32_t table = to->len > 0 ? host_table(host) : last_resort_table(host);
+
 	if (host->tun.ifindex != 0)
-		desired_plan_add(
-		    &host->desired,
-		    to_daemon(host, slot, object_route(RT_TABLE_MAIN, to, metric + slot)));
+		desired_plan_add(&host->desired,
+		                 to_daemon(host, slot, object_route(table, to, metric + slot)));
 }
 
 /* Halves win over an interface's route to the whole. */
@@ -325,47 +341,33 @@ plan_catch_all(struct host *host, const struct ip_prefix *mesh)
 	plan_catch_all_on(host, IFACES_MAX, mesh);
 }
 
-static void
-plan_rule(struct host *host, uint32_t priority, uint32_t table, struct rule_attrs rule)
+static bool
+hides(const struct host *host, const struct ip_prefix *foreign)
 {
-	desired_plan_add(&host->desired, object_rule(AF_INET, priority, table, rule));
-	if (host_has_ipv6(host))
-		desired_plan_add(&host->desired, object_rule(AF_INET6, priority, table, rule));
-}
+	const struct ip_prefix *mesh = host_mesh(host, !ip_is_v4(&foreign->addr));
+	const struct announced_route *kept;
 
-/* Packets in transit take the main table's routes, except for its default route. */
-static void
-plan_transit(struct host *host, unsigned number, struct rule_attrs match)
-{
-	if (host->policy.transit)
-		plan_rule(host, RULE_TRANSIT_DEFAULT + number, TABLE_TRANSIT, match);
-	match.skip_default = true;
-	plan_rule(host, RULE_TRANSIT_SPECIFIC + number, RT_TABLE_MAIN, match);
-}
-
-static void
-plan_rules(struct host *host)
-{
-	const struct policy *needs = &host->policy;
-
-	/* Only its mark tells a relayed packet that was held from one of this node's own. */
-	if (needs->transit || needs->own_table)
-		plan_transit(
-		    host, IFACES_MAX,
-		    (struct rule_attrs){ .mark = MARK_RELEASED_TRANSIT, .mask = UINT32_MAX });
-	for (unsigned slot = 0; needs->transit && slot < IFACES_MAX; slot++) {
-		struct rule_attrs match = { 0 };
-
-		memcpy(match.iif, host->iface[slot].dev.name, sizeof(match.iif));
-		if (match.iif[0] != '\0')
-			plan_transit(host, slot, match);
+	LL_FOREACH (host->announced_routes, kept) {
+		if (kept->route.destination.len > 0 &&
+		    prefix_within(foreign, &kept->route.destination))
+			return true;
 	}
-	for (unsigned hop = 1; needs->spray_own && hop < NEXT_HOPS_MAX; hop++)
-		plan_rule(host, RULE_HOP - hop, TABLE_HOP + hop,
-		          (struct rule_attrs){ .mark = MARK_HOP(hop),
-		                               .mask = MARK_HOP(hop) | MARK_TAG_MASK });
-	if (needs->own_table)
-		plan_rule(host, RULE_OWN, TABLE_OWN, (struct rule_attrs){ .iif = "lo" });
+	return foreign->len > mesh->len && host_in_mesh(host, &foreign->addr);
+}
+
+/*
+ * babeld leaves an unreachable route for minutes where it has lost one, which would keep a node's
+ * packets from the daemon. And a chosen table must yield where the main table's own routes would.
+ */
+static void
+plan_beside(struct host *host, const struct foreign_route *route)
+{
+	if (route->retracted && is_node(host, &route->prefix))
+		plan_to_daemon(host, catch_first_slot(host), &route->prefix, METRIC_CATCH_ALL);
+	else if (!route->retracted && host_table(host) != RT_TABLE_MAIN &&
+	         hides(host, &route->prefix))
+		desired_plan_add(&host->desired,
+		                 object_route(host_table(host), &route->prefix, METRIC_THROW));
 }
 
 /* A packet for a network that this node announces must not go back into the mesh, to a gateway. */
@@ -397,7 +399,8 @@ fib_plan(struct host *host)
 	}
 	for (size_t i = 0; i < own->count; i++)
 		plan_own_network(host, &own->item[i]);
-	plan_rules(host);
+	for (size_t i = 0; i < host->foreign.count; i++)
+		plan_beside(host, &host->foreign.route[i]);
 }
 
 void
@@ -413,7 +416,7 @@ fib_free(struct host *host)
 const char *
 host_route_trouble(const struct host *host, const struct ip_prefix *destination)
 {
-	struct kernel_object object = route_in(host, RT_TABLE_MAIN, destination);
+	struct kernel_object object = route_in(host, host_table(host), destination);
 	const char *conflict = foreign_conflict(&host->foreign, destination);
 	int error = desired_error(&host->desired, &object);
 

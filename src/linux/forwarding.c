@@ -19,8 +19,7 @@ prepare_scope(const struct switchover *over, const char *scope, uint32_t ifindex
 
 	if (sysctl_get(forwarding) > 0)
 		sysctls_save(s, forwarding, ifindex);
-	else if (over->family == AF_INET6 && host_find_slot(over->host, ifindex) == IFACES_MAX &&
-	         sysctl_get(accept_ra) == ACCEPT_RA_AS_HOST)
+	else if (over->family == AF_INET6 && sysctl_get(accept_ra) == ACCEPT_RA_AS_HOST)
 		sysctls_change(s, accept_ra, ifindex, ACCEPT_RA_ALWAYS);
 }
 

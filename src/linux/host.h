@@ -15,6 +15,12 @@ struct host_iface {
 	unsigned cost;
 };
 
+#define TABLE_MAIN 254U
+#define TABLE_LOCAL 255U
+/* The host takes the routing tables in this range, whatever the settings. */
+#define TABLE_FIRST 87240U
+#define TABLE_LAST 87555U
+
 struct host_settings {
 	/* The host fills in identity, host_name and last_address. */
 	struct router_config router;
@@ -24,6 +30,7 @@ struct host_settings {
 	struct host_iface iface[IFACES_MAX];
 	size_t iface_count;
 	uint16_t port;
+	uint32_t table;           /* for the routes; zero is TABLE_MAIN too */
 	const char *undo_path;    /* keeps the machine's own settings, for after a crash */
 	const char *address_path; /* keeps a picked address across reboots */
 };

@@ -18,7 +18,7 @@
 
 /* Most sysctls change with no notification. The same timer reads the samples that have waited. */
 #define POLL_PERIOD SAMPLE_WAIT_MAX
-#define LOG_KINDS 16 /* further kinds of event share the last rate limit */
+#define LOG_KINDS 24 /* further kinds of event share the last rate limit */
 
 enum host_counter {
 	HOST_SEND_FAILURES,
@@ -199,6 +199,7 @@ struct host {
 	struct pins pins;
 	struct shaper shaper[IFACES_MAX];
 	bool queues_swept;
+	bool no_rules; /* the kernel has only the main table */
 
 	struct netlink requests, notifications, samples, routine_samples;
 	struct desired_state desired;
@@ -253,9 +254,15 @@ unsigned host_find_slot(const struct host *host, uint32_t ifindex);
 int host_announced_len(const struct host *host, const struct ip_addr *to);
 /* A unicast address that no maker has given out. */
 struct mac_addr mac_random(void);
+struct ip_addr host_node_address(const struct host *host, node_id node, bool v6);
 void reconcile_in(struct host *host, usec delay);
 /* Something has changed, and more may follow. */
 void reconcile_soon(struct host *host);
+
+/* Fills in host->foreign. */
+int others_read(struct host *host);
+/* The default route that leads out of the mesh, or NULL. */
+const struct foreign_route *others_uplink(const struct host *host, bool v6);
 
 /* host.c */
 /* Also succeeds if it has to wait for an interface, and then leaves host->router NULL. */
@@ -362,6 +369,12 @@ void fib_plan(struct host *host);
 int fib_map_prefixes(struct host *host);
 void fib_free(struct host *host);
 
+/* rules.c */
+/* Follows fib_plan(), which may find that further rules are needed. */
+void rules_plan(struct host *host);
+/* Whether the kernel was built without policy routing. */
+bool rules_lacking(struct netlink *nl);
+
 /* gateways.c */
 void gateway_set(void *ctx, const struct link_peer *peer);
 void gateway_clear(void *ctx, const struct link_peer *peer);
@@ -403,6 +416,21 @@ static inline bool
 host_has_ipv6(const struct host *host)
 {
 	return host_mesh(host, true)->len != 0;
+}
+
+static inline bool
+host_in_mesh(const struct host *host, const struct ip_addr *addr)
+{
+	const struct ip_prefix *mesh = host_mesh(host, !ip_is_v4(addr));
+
+	return mesh->len != 0 && prefix_contains(mesh, addr);
+}
+
+/* The table that has a route to every node in use. */
+static inline uint32_t
+host_table(const struct host *host)
+{
+	return host->settings.table != 0 ? host->settings.table : RT_TABLE_MAIN;
 }
 
 #endif

@@ -18,11 +18,13 @@ libhost_a_SOURCES = \
 	src/linux/internal.h \
 	src/linux/numbers.h \
 	src/linux/open.c \
+	src/linux/others.c \
 	src/linux/overlay.c \
 	src/linux/peers.c \
 	src/linux/pins.c \
 	src/linux/radios.c \
 	src/linux/reconcile.c \
+	src/linux/rules.c \
 	src/linux/shaper.c \
 	src/linux/slots.c \
 	src/linux/tunnels.c \

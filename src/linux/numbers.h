@@ -22,17 +22,19 @@
 #define CATCH_GATEWAY 0xf1000057U /* 241.0.0.87 */
 #define CATCH_MAC ((struct mac_addr){ { 0x02, 0x87, 0x24, 0, 0, 0 } })
 
-/* The second and the last add an interface's slot, or IFACES_MAX for the TUN device. */
+/* The third and the last add an interface's slot, or IFACES_MAX for the TUN device. */
+#define METRIC_THROW 1U /* in a chosen table, for a route of the main table that comes first */
 #define METRIC_NODE 8724U
 #define METRIC_CATCH_ALL 8725U       /* the halves of the mesh prefix */
 #define METRIC_ANNOUNCED 4000000000U /* behind any route that the machine has of its own */
 #define METRIC_LAST_RESORT 4000000001U
 
-#define TABLE_OWN 87240U       /* multipath routes for this node's own traffic */
-#define TABLE_HOP 87240U       /* plus n: each route's next hop number n, from 1 */
-#define TABLE_TRANSIT 87249U   /* the mesh's default route, where the node has another */
-#define TABLE_ENDPOINTS 87247U /* the machine's own routes to the far ends of tunnels */
-#define TABLE_EGRESS 87300U    /* plus n: the route to one neighbor, for pinned flows */
+#define TABLE_OWN 87240U         /* multipath routes for this node's own traffic */
+#define TABLE_HOP 87240U         /* plus n: each route's next hop number n, from 1 */
+#define TABLE_ENDPOINTS 87247U   /* the machine's own routes to the far ends of tunnels */
+#define TABLE_LAST_RESORT 87248U /* default routes, where no other program takes them for real */
+#define TABLE_TRANSIT 87249U     /* the mesh's default route, where the node has another */
+#define TABLE_EGRESS 87300U      /* plus n: the route to one neighbor, for pinned flows */
 #define EGRESSES_MAX 256
 
 #define MARK_TAG 0x87240000U
@@ -44,13 +46,18 @@
 #define MARK_RELEASED_TRANSIT (MARK_TAG | 0x300U)
 #define MARK_RELEASED_MASK (MARK_TAG_MASK | 0x100U) /* under it, both equal MARK_RELEASED_OWN */
 
-/* Rule priorities, just before the main table's. The first two add an interface's slot. */
-#define RULE_TRANSIT_SPECIFIC 32700U
-#define RULE_TRANSIT_DEFAULT 32720U
+/* Rule priorities, all but the last just before the main table's. The first three add a slot. */
+#define RULE_TRANSIT_CHOSEN 32692U /* to the table that the settings name */
+#define RULE_TRANSIT_SPECIFIC 32710U
+#define RULE_TRANSIT_DEFAULT 32728U
 #define RULE_HOP 32750U /* minus n */
 #define RULE_OWN 32750U
 #define RULE_EGRESS 32690U
 #define RULE_ENDPOINTS 32680U
+#define RULE_CHOSEN 32755U
+#define RULE_BYPASS_SPECIFIC 32760U
+#define RULE_BYPASS_DEFAULT 32761U
+#define RULE_LAST_RESORT 4000000000U
 
 #define QDISC_ROOT 0x87240000U
 #define QDISC_LEAF 0x87250000U

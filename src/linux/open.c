@@ -85,6 +85,7 @@ open_rtnetlink(struct host *host, struct host_failure *failure)
 		return host_fail(failure, "cannot open a netlink socket: %s; allow AF_NETLINK",
 		                 strerror(-error));
 	enlarge_buffer(host->notifications.fd);
+	host->no_rules = rules_lacking(&host->requests);
 	return true;
 }
 

@@ -139,36 +139,30 @@ reconcile_ruleset(struct host *host)
 	return error;
 }
 
-/* Routes need their source address, so the TUN device has it while no interface is ready. */
+/*
+ * Routes need their source address, so the TUN device has it while no interface is ready. IPv6
+ * may prefer it to an uplink's own address on the same interface, unless it is deprecated there.
+ */
 static void
-plan_address(struct host *host, const struct ip_addr *addr)
+plan_address(struct host *host, bool v6)
 {
-	struct ip_prefix address = prefix_of_host(addr);
+	const struct ip_addr addr = host_node_address(host, host->address, v6);
+	const struct foreign_route *uplink = v6 ? others_uplink(host, v6) : NULL;
+	const struct ip_prefix address = prefix_of_host(&addr);
 	bool placed = false;
 
-	desired_set_source(&host->desired, addr);
+	desired_set_source(&host->desired, &addr);
 	for (size_t i = 0; i < IFACES_MAX; i++) {
+		struct kernel_object object = object_address(host->iface[i].dev.ifindex, &address);
+
 		if (!host->iface[i].ready)
 			continue;
-		desired_plan_add(&host->desired,
-		                 object_address(host->iface[i].dev.ifindex, &address));
+		object.deprecated = uplink != NULL && uplink->ifindex == object.key.ifindex;
+		desired_plan_add(&host->desired, object);
 		placed = true;
 	}
 	if (!placed && host->tun.ifindex != 0)
 		desired_plan_add(&host->desired, object_address(host->tun.ifindex, &address));
-}
-
-static void
-plan_addresses(struct host *host)
-{
-	struct ip_addr v4 = ip_from_v4(host->address), v6 = host->settings.router.ipv6_prefix.addr;
-
-	plan_address(host, &v4);
-	if (host_has_ipv6(host)) {
-		memcpy(v6.bytes + sizeof(v6) - family_size(AF_INET), ip_wire(&v4),
-		       family_size(AF_INET));
-		plan_address(host, &v6);
-	}
 }
 
 /* Returns whether all is in place. */
@@ -184,8 +178,10 @@ audit_kernel(struct host *host)
 	}
 	endpoints_plan(host);
 	if (host->address != NODE_NONE) {
-		plan_addresses(host);
+		for (int v6 = 0; v6 <= host_has_ipv6(host); v6++)
+			plan_address(host, v6);
 		fib_plan(host);
+		rules_plan(host);
 	}
 	audit = desired_audit(&host->desired);
 	if (!host->losses_expected)
@@ -213,7 +209,7 @@ host_router_config(struct host *host)
 	config.announce.count = 0;
 	for (size_t i = 0; i < all->count; i++) {
 		if (!host->settings.gateway_needs_uplink || all->item[i].len != 0 ||
-		    host->foreign.has_uplink[!ip_is_v4(&all->item[i].addr)])
+		    others_uplink(host, !ip_is_v4(&all->item[i].addr)) != NULL)
 			config.announce.item[config.announce.count++] = all->item[i];
 	}
 	return config;
@@ -244,8 +240,8 @@ update_router(struct host *host)
 			continue;
 		changed = true;
 		host_log(host, EVENT_WARNING, now ? "uplink_up" : "uplink_down",
-		         now ? "this node has a default route: announcing %s"
-		             : "this node has no default route: no longer announcing %s",
+		         now ? "this node has an uplink: announcing %s"
+		             : "this node has no uplink: no longer announcing %s",
 		         prefix_text(&all->item[i]).s);
 	}
 	host->settings_changed = false;
@@ -271,7 +267,7 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 	enforce_sysctls(host);
 	error = ifaces_scan(host);
 	if (error == 0)
-		error = foreign_read(&host->requests, &host->foreign);
+		error = others_read(host);
 	/* A dump that a change has interrupted is no fault. */
 	*complete = error == 0;
 	if (error != 0 && error != -EINTR)

@@ -197,6 +197,9 @@ a_mistake_is_named_with_its_line(void **state)
 		{ "port = 4294967297;", "out of range" },
 		{ "port = 0x100000001;", "out of range" },
 		{ "port = 1e999;", "out of range" },
+		{ "routing_table = 0;", "out of range" },
+		{ "routing_table = 255;", "the kernel's local table" },
+		{ "routing_table = 87248;", "other uses for 87240 to 87555" },
 		{ "port = 1.5;", "not a multiple of 1" },
 		{ "port = .;", "not a plain number" },
 		{ "port = \"1\";", "expected a number without quotes, not text" },
@@ -307,6 +310,8 @@ some_changes_need_a_restart(void **state)
 	}
 	load("no_auth = true; port = 9;", "wlan0");
 	assert_string_equal(settings_need_restart(&running, &settings), "port");
+	load("no_auth = true; routing_table = 100;", "wlan0");
+	assert_string_equal(settings_need_restart(&running, &settings), "routing_table");
 	load("no_auth = true; accept = []; core = { hop_limit = 2; };", "-A 0.0.0.0/0 wlan0 eth0");
 	assert_null(settings_need_restart(&running, &settings));
 }

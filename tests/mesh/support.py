@@ -24,6 +24,21 @@ def chain_at_rest(new_mesh, engine, size, **options):
     return mesh
 
 
+def troubles(node):
+    return {item["name"]: item for item in node.traild.show("status")["troubles"]}
+
+
+def add_container(mesh, host, container):
+    """Plugs a node without a daemon into a new bridge of another, as Docker would."""
+    mesh[host].run("ip", "-batch", "-", stdin=f"""link add docker0 up type bridge
+        link add veth0 up master docker0 type veth peer name eth0 netns {mesh[container].path}
+        address add 172.17.0.1/16 dev docker0\n""")
+    mesh[container].run("ip", "-batch", "-", stdin="""link set eth0 up
+        address add 172.17.0.2/16 dev eth0
+        route add default via 172.17.0.1\n""")
+    return mesh[container]
+
+
 def wait_silent(mesh, seconds, timeout=30):
     """Wait for a spell without any frame but data."""
     def silent():

@@ -38,7 +38,8 @@ def relay_at_work(new_mesh):
 
 
 TAMPERING = {
-    "routes": ["ip route del 10.77.0.3", "ip route del 10.77.0.0/17", "ip route del default",
+    "routes": ["ip route del 10.77.0.3", "ip route del 10.77.0.0/17",
+               "ip route del default table 87248", "ip rule del lookup 87248",
                "ip -6 route del fd77::a4d:3", "ip route flush proto 87",
                "ip route replace blackhole 10.77.0.3 metric 8724",
                "ip route add 10.77.9.9 dev wlan0 proto 87; ip route del 10.77.0.3"],
@@ -75,7 +76,7 @@ def test_endless_tampering_neither_fills_the_log_nor_hides_other_news(new_mesh):
     node = mesh[0]
 
     def tampered_past_the_limit():
-        node.attempt("ip", "route", "del", "default")
+        node.attempt("ip", "route", "del", "10.77.0.0/17")
         time.sleep(0.1)
         return node.traild.counter("host_events_suppressed") > 0
     wait_for(tampered_past_the_limit, "a line to be held back", 90)

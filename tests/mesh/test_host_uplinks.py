@@ -5,7 +5,7 @@ import socket
 import pytest
 
 from meshlab import Topology, wait_for
-from support import running_flow
+from support import exchange, prefix_route, running_flow, untouched_state, wait_owners
 
 SERVER = "198.51.100.1"
 
@@ -39,6 +39,16 @@ def udp_socket(node, address=""):
     sock.settimeout(20)
     sock.bind((address, 7000))
     return sock
+
+
+def advertise(router_node, device, prefix):
+    option = bytes([3, 4, 64, 0xc0]) + bytes([0, 0, 7, 8]) * 2 + bytes(4)
+    advertisement = bytes([134, 0, 0, 0, 64, 0, 7, 8]) + bytes(8)
+    with router_node.inside(), socket.socket(socket.AF_INET6, socket.SOCK_RAW,
+                                             socket.IPPROTO_ICMPV6) as router:
+        router.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_HOPS, 255)
+        router.sendto(advertisement + option + socket.inet_pton(socket.AF_INET6, prefix),
+                      ("ff02::1", 0, 0, socket.if_nametoindex(device)))
 
 
 def test_held_packet_keeps_its_port_through_nat(new_mesh):
@@ -137,11 +147,87 @@ def test_ipv6_uplink_keeps_its_advertised_router(new_mesh):
     node = mesh[0]
     mesh.start(0, args=["-6", "fd77::/64"])
     assert node.sysctl("ipv6/conf/all/forwarding").strip() == "1"
-    with mesh[1].inside(), socket.socket(socket.AF_INET6, socket.SOCK_RAW,
-                                         socket.IPPROTO_ICMPV6) as router:
-        router.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_HOPS, 255)
-        advertisement = bytes([134, 0, 0, 0, 64, 0, 7, 8]) + bytes(8)
-        router.sendto(advertisement, ("ff02::1", 0, 0, socket.if_nametoindex("eth0")))
+    advertise(mesh[1], "eth0", "2001:db8:1::")
     wait_for(lambda: device_to(node, "2001:db8::1") == "eth0", "the advertised default route")
     node.traild.stop()
     assert node.sysctl("ipv6/conf/eth0/accept_ra").strip() == "1"
+
+
+@pytest.mark.parametrize("prefix", ["2001:db8::", "fd00:1::"])
+def test_uplink_that_is_also_a_mesh_interface_keeps_working(new_mesh, prefix):
+    """The router, node 2, knows no route to the mesh's addresses."""
+    mesh = new_mesh(Topology(3, [(0, 1), (0, 2)]))
+    node, router = mesh[0], mesh[2]
+    router.sysctl("ipv6/conf/all/forwarding", 1)
+    for address in "192.0.2.254/24", f"{SERVER}/32", f"{prefix}1/64", "fd77:1::1/128":
+        router.ip(f"address add {address} dev wlan0")
+    node.ip("address add 192.0.2.1/24 dev wlan0")
+    node.ip("route add default via 192.0.2.254")
+    advertise(router, "wlan0", prefix)
+    mesh.wait_reachable(0, "fd77:1::1")
+    mesh.start(0, 1, args=["-6", "fd77::/64"])
+    assert node.ping(SERVER) and node.ping("fd77:1::1")
+    assert exchange(node, mesh[1], mesh[1].address6) == node.address6
+    assert node.traild.counter("kernel_repairs") == 0
+
+
+def test_unrouted_packets_need_no_default_route_in_the_main_table(new_mesh):
+    """Other routers would pass that on."""
+    mesh, _ = mesh_with_outside(new_mesh, 1, [])
+    mesh.start(0, args=["-6", "fd77::/64"])
+    assert mesh[0].ip("-4 route show default") == mesh[0].ip("-6 route show default") == []
+    for address in SERVER, "2001:db8::1":
+        assert "\nFrom " in mesh[0].attempt("ping", "-nc1", "-W20", address).stdout
+
+
+ZEROCONF = "address add 169.254.7.7/16 dev wlan0\n"
+ANY_GATEWAY = 'announce = ["0.0.0.0/0"]; gateway_needs_uplink = true;'
+
+
+@pytest.mark.parametrize("commands", [
+    ZEROCONF + "route add default dev wlan0 src 169.254.7.7 metric 1002",
+    ZEROCONF + "route add default dev wlan0",
+    ZEROCONF + "route add default via 169.254.0.1",
+    "route add default via inet6 fe80::77:ff:fe00:3 dev wlan0 proto babel",
+    "route add default via 10.77.0.3 dev wlan0 onlink proto bird",
+    "route add unreachable default metric 4294967295 proto babel",
+], ids=["dhcpcd", "avahi", "gateway", "babeld", "bird", "retracted"])
+def test_default_route_that_is_no_uplink(new_mesh, commands):
+    mesh, _ = mesh_with_outside(new_mesh, 3, [2])
+    masquerade(mesh[2])
+    mesh.start(0, 1, 2, config=ANY_GATEWAY)
+    mesh[1].run("ip", "-batch", "-", stdin=commands + "\n")
+    mesh[1].traild.ask("reload")  # which reads the routes
+    for n in 0, 1:
+        mesh.wait_reachable(n, SERVER)
+    assert prefix_route(mesh[0], "0.0.0.0/0")["owners"] == [mesh[2].address]
+
+
+def test_uplink_without_a_gateway_is_one_beside_a_route_to_169_254(new_mesh):
+    """Debian's avahi-autoipd adds that route to any interface, such as a modem's."""
+    mesh, _ = mesh_with_outside(new_mesh, 2, [1])
+    mesh[1].ip("route add default dev eth0")
+    mesh[1].ip("route add 169.254.0.0/16 dev eth0 metric 1000")
+    mesh.start(0, 1, config=ANY_GATEWAY)
+    wait_owners(mesh, 0, "0.0.0.0/0", [1])
+    assert device_to(mesh[1], SERVER) == "eth0"
+
+
+def test_routes_go_in_the_chosen_table(new_mesh):
+    """Node 1 also has a private uplink, and a network within one that node 2 announces."""
+    mesh, outside = mesh_with_outside(new_mesh, 3, [1, 2])
+    masquerade(mesh[2])
+    before = untouched_state(mesh[1])
+    options = {"config": "routing_table = 100;", "args": ["-6", "fd77::/64"]}
+    mesh.start(0, 1, **options)
+    options["args"] += ["-A", "0.0.0.0/0", "-A", "192.0.0.0/16"]
+    mesh.start(2, **options)
+    assert mesh[0].ping(mesh[2]) and mesh[0].ping(mesh[2].address6)
+    assert exchange(mesh[0], outside, SERVER) == "192.0.2.3"
+    wait_for(lambda: mesh[1].ip("route show table 100 type throw"), "the route that yields")
+    assert exchange(mesh[1], outside, SERVER) == "192.0.2.2"
+    assert [device_to(mesh[1], to) for to in ("192.0.2.9", "192.0.3.9")] == ["eth0", "wlan0"]
+    for n in range(3):
+        assert mesh[n].ip("-4 route show proto 87") == mesh[n].ip("-6 route show proto 87") == []
+    mesh[1].traild.stop()
+    assert mesh[1].host_state() == before

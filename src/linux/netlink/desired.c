@@ -171,7 +171,7 @@ take_notification(void *arg, const struct notification *n)
 	/* Before Linux 5.18 an address carries no protocol number. */
 	entry->seen_ours |=
 	    tagged || (entry->ours && n->object.address_len == entry->object.address_len);
-	entry->seen_in_place |= object_matches(&entry->object, &n->object);
+	entry->seen_in_place |= !entry->seen_ours || object_matches(&entry->object, &n->object);
 }
 
 static void

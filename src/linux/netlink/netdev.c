@@ -1,4 +1,5 @@
 #include <errno.h>
+#include <net/if.h>
 #include <net/if_arp.h>
 #include <netinet/in.h>
 #include <string.h>
@@ -135,6 +136,7 @@ take_link(void *arg, void *link, struct nlmsghdr *message)
 		.enslaved = kind_among(rtnl_link_get_slave_type(link), bridges),
 		.ethernet = rtnl_link_get_arptype(link) == ARPHRD_ETHER,
 		.software = rtnl_link_get_type(link) != NULL,
+		.bridge = kind_among(rtnl_link_get_type(link), (const char *[]){ "bridge", NULL }),
 		.fifo = qdisc != NULL && !kind_among(qdisc, fair_queues),
 		.bytes_sent = rtnl_link_get_stat(link, RTNL_LINK_TX_BYTES),
 		.mac = mac_of(rtnl_link_get_addr(link)),
@@ -186,6 +188,14 @@ netdev_each(struct netlink *nl, netdev_visit *visit, void *arg)
 {
 	return netlink_query(nl, get_request(NLM_F_DUMP), take_link,
 	                     &(struct visitor){ visit, arg });
+}
+
+struct netdev_name
+netdev_name(uint32_t ifindex)
+{
+	struct netdev_name name;
+
+	return if_indextoname(ifindex, name.s) != NULL ? name : (struct netdev_name){ "?" };
 }
 
 int

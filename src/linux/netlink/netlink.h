@@ -84,7 +84,8 @@ struct netdev {
 	bool ipv4_only;
 	bool stacked;  /* its packets may go on through another device */
 	bool software; /* veth, a bridge, a VLAN: no radio */
-	bool fifo;     /* its queue may make a control packet wait behind data */
+	bool bridge;
+	bool fifo; /* its queue may make a control packet wait behind data */
 	uint64_t bytes_sent;
 	bool has_permanent_mac;
 	struct mac_addr mac, permanent_mac;
@@ -101,6 +102,10 @@ netdev_can_mesh(const struct netdev *dev)
 /* Whether a pattern that the name fits is to take the device. Others are passed over in silence. */
 bool netdev_suits_pattern(const struct netdev *dev);
 
+struct netdev_name {
+	char s[IFACE_NAME_SIZE];
+};
+
 typedef void netdev_visit(void *arg, const struct netdev *dev);
 
 /* Whether it is a link message that does not give the state of its device. */
@@ -110,6 +115,8 @@ int netdev_parse(struct nlmsghdr *message, netdev_visit *visit, void *arg);
 /* Succeeds with an ifindex of zero if no device has the name. */
 int netdev_get(struct netlink *nl, const char *name, struct netdev *dev);
 int netdev_each(struct netlink *nl, netdev_visit *visit, void *arg);
+/* For a message; "?" if there is no such device. */
+struct netdev_name netdev_name(uint32_t ifindex);
 int netdev_bring_up(struct netlink *nl, uint32_t ifindex, unsigned mtu);
 
 /* object.c and rtnl.c: a kernel object is an address, a static neighbor, a route or a rule. */
@@ -160,7 +167,10 @@ struct kernel_object {
 		struct route_attrs route;
 		struct rule_attrs rule;
 		struct mac_addr mac; /* all zero for a neighbor that is not static */
-		uint8_t address_len;
+		struct {
+			uint8_t address_len;
+			bool deprecated; /* IPv6: a source only for the routes that name it */
+		};
 	};
 };
 
@@ -247,13 +257,23 @@ void desired_close(struct desired_state *desired, bool clean_up);
 
 #define FOREIGN_ROUTES_MAX 64
 
+struct foreign_route {
+	struct ip_prefix prefix;
+	bool attached;  /* a network that is reached without a gateway */
+	bool learned;   /* by a routing daemon */
+	bool retracted; /* it is unreachable, and behind any route of traild's to the same prefix */
+	uint32_t ifindex, metric;
+	struct ip_addr via;    /* of its first next hop, like the index; all zero for none */
+	struct ip_addr source; /* for a way out that names none, its link's 169.254 address */
+};
+
 struct foreign_routes {
-	/* For IPv4 and for IPv6. An uplink is a default route whose link is alive. */
-	bool has_default[2], has_uplink[2];
-	struct {
-		struct ip_prefix prefix;
-		bool attached; /* a network that is reached without a gateway */
-	} route[FOREIGN_ROUTES_MAX];
+	/* For IPv4 and for IPv6. */
+	bool has_default[2];
+	/* The first default route whose link is alive, or zeroes. */
+	struct foreign_route way_out[2];
+	bool dead_end; /* that of IPv4 leads nowhere; for the caller to set */
+	struct foreign_route route[FOREIGN_ROUTES_MAX];
 	size_t count;
 };
 

@@ -72,7 +72,7 @@ object_matches(const struct kernel_object *a, const struct kernel_object *b)
 		return strcmp(a->rule.iif, b->rule.iif) == 0 && a->rule.mark == b->rule.mark &&
 		       a->rule.mask == b->rule.mask && a->rule.skip_default == b->rule.skip_default;
 	default:
-		return true;
+		return a->deprecated == b->deprecated;
 	}
 }
 

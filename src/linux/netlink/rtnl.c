@@ -55,8 +55,15 @@ address_request(const struct kernel_object *object, bool add)
 		if (!ip_is_v4(ip))
 			rtnl_addr_set_flags(
 			    address, IFA_F_NODAD | (ip_link_scoped(ip) ? 0 : IFA_F_NOPREFIXROUTE));
+		if (object->deprecated) {
+			rtnl_addr_set_valid_lifetime(address, UINT32_MAX);
+			rtnl_addr_set_preferred_lifetime(address, 0);
+		}
+		/* Only a node's IPv6 address ever changes in place. */
 		if (add)
-			rtnl_addr_build_add_request(address, NLM_F_EXCL, &msg);
+			rtnl_addr_build_add_request(
+			    address, !ip_is_v4(ip) && ip_routable(ip) ? NLM_F_REPLACE : NLM_F_EXCL,
+			    &msg);
 		else
 			rtnl_addr_build_delete_request(address, 0, &msg);
 	}
@@ -75,6 +82,7 @@ address_read(void *address, struct nlmsghdr *message, struct notification *n)
 	n->object = object_address((uint32_t)rtnl_addr_get_ifindex(address), &local);
 	n->protocol = attr_u8(nlmsg_find_attr(message, sizeof(struct ifaddrmsg), IFA_PROTO));
 	n->usable = !(rtnl_addr_get_flags(address) & IFA_F_TENTATIVE);
+	n->object.deprecated = rtnl_addr_get_flags(address) & IFA_F_DEPRECATED;
 	n->duplicate = rtnl_addr_get_flags(address) & IFA_F_DADFAILED;
 	return true;
 }
