@@ -34,7 +34,7 @@ void
 print_status(FILE *out, json_t *reply)
 {
 	struct table t;
-	const json_t *iface;
+	const json_t *iface, *trouble;
 	size_t i;
 
 	table_open(&t, "");
@@ -54,6 +54,8 @@ print_status(FILE *out, json_t *reply)
 	        value_at(reply, "searches").s);
 	fprintf(t.cells, "held packets\t%.0f (%.0f bytes)\n", number_at(reply, "held_packets"),
 	        number_at(reply, "held_bytes"));
+	json_array_foreach (json_object_get(reply, "troubles"), i, trouble)
+		fprintf(t.cells, "trouble\t%s\n", line_clean(text_at(trouble, "text")).s);
 	table_finish(&t, out);
 
 	table_open(&t, "\nINTERFACE\tMTU\tFEEDBACK\tCELL\tSTATE\n");

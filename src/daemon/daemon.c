@@ -13,6 +13,8 @@
 #include "daemon/daemon.h"
 #include "daemon/notify.h"
 
+#define SOCKET_RETRY SEC(1)
+
 static void
 on_event(void *ctx, const struct router_event *event)
 {
@@ -101,7 +103,8 @@ on_loaded(void *owner, struct load_result *result)
 	}
 	if (d->loading == LOAD_APPLY)
 		finish_reload(d, result);
-	control_loaded(d->control, d->loads, result);
+	if (d->control != NULL)
+		control_loaded(d->control, d->loads, result);
 	start_next_load(d);
 }
 
@@ -183,6 +186,33 @@ choose_paths(struct daemon *d)
 	}
 }
 
+static void
+on_socket_timer(evutil_socket_t fd, short what, void *arg)
+{
+	struct daemon *d = arg;
+	struct line problem;
+
+	(void)fd, (void)what;
+	if (!socket_file_open(&d->socket, d->settings.socket, &problem))
+		return;
+	d->control = control_new(d, d->socket.fd);
+	if (d->control == NULL) {
+		socket_file_close(&d->socket);
+		return;
+	}
+	event_del(d->socket_timer);
+	report(d, EVENT_INFO, "socket_made", "made the control socket");
+}
+
+static bool
+start_control(struct daemon *d)
+{
+	if (!d->socket.disk_full)
+		return (d->control = control_new(d, d->socket.fd)) != NULL;
+	d->socket_timer = event_new(d->loop, -1, EV_PERSIST, on_socket_timer, d);
+	return d->socket_timer != NULL && timer_start(d->socket_timer, SOCKET_RETRY);
+}
+
 static int
 start_parts(struct daemon *d, struct line *problem)
 {
@@ -190,9 +220,7 @@ start_parts(struct daemon *d, struct line *problem)
 	struct host_observer observer = { d, on_event };
 	struct host_failure failure = { 0 };
 
-	if (start_loop(d))
-		d->control = control_new(d, d->socket.fd);
-	if (d->control == NULL) {
+	if (!start_loop(d) || !start_control(d)) {
 		refuse(problem, "cannot start the event loop: %s", strerror(errno));
 		return EXIT_FAILURE;
 	}
@@ -232,8 +260,10 @@ daemon_start(struct daemon *d, struct line *problem)
 
 	/* The socket comes first, so that a second daemon stops before it touches anything. */
 	choose_paths(d);
-	if (!socket_file_open(&d->socket, d->settings.socket, problem))
+	if (!socket_file_open(&d->socket, d->settings.socket, problem) && !d->socket.disk_full)
 		return EXIT_FAILURE;
+	if (d->socket.disk_full)
+		report(d, EVENT_WARNING, "socket_unmade", problem->s);
 	status = start_parts(d, problem);
 	if (status != EXIT_SUCCESS) {
 		daemon_stop(d);
@@ -274,6 +304,7 @@ daemon_stop(struct daemon *d)
 	for (size_t i = 0; i < DAEMON_SIGNALS; i++)
 		event_free_if_any(d->signals[i]);
 	event_free_if_any(d->watchdog);
+	event_free_if_any(d->socket_timer);
 	if (d->loop != NULL)
 		event_base_free(d->loop);
 }

@@ -25,13 +25,13 @@ struct daemon {
 
 	struct event_base *loop;
 	struct socket_file socket;
-	struct control *control;
+	struct control *control; /* NULL while a full disk has no room for the socket */
 	struct host *host;
 	struct loader loader;
 	enum load_purpose loading, load_next; /* of the running load, and of the one after it */
 	uint64_t loads;                       /* started so far */
 	struct event *signals[DAEMON_SIGNALS];
-	struct event *watchdog;
+	struct event *watchdog, *socket_timer;
 	char undo_path[PATH_SIZE], address_path[PATH_SIZE];
 	bool keep_routes; /* on exit, for the next daemon to adopt */
 	uint64_t reloads, reloads_refused;

@@ -56,6 +56,16 @@ put_iface(void *arg, const struct host_iface_view *iface)
 	reply_close(v->reply, '}');
 }
 
+static void
+put_trouble(void *arg, const struct trouble_view *trouble)
+{
+	reply_open(arg, NULL, '{');
+	reply_text(arg, "name", trouble->name);
+	reply_text(arg, "text", trouble->text);
+	reply_text(arg, "cure", trouble->cure);
+	reply_close(arg, '}');
+}
+
 void
 show_status(struct reply *reply, const struct daemon *d)
 {
@@ -79,6 +89,9 @@ show_status(struct reply *reply, const struct daemon *d)
 	reply_integer(reply, "held_bytes", status.held_bytes);
 	reply_open(reply, "interfaces", '[');
 	host_ifaces(d->host, put_iface, &(struct visit){ reply, .daemon = d });
+	reply_close(reply, ']');
+	reply_open(reply, "troubles", '[');
+	host_troubles(d->host, put_trouble, reply);
 	reply_close(reply, ']');
 }
 

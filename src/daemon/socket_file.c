@@ -12,11 +12,14 @@
 #define BACKLOG 128
 
 static bool
-cannot_make(const struct socket_file *file, int error, struct line *problem)
+cannot_make(struct socket_file *file, int error, struct line *problem)
 {
 	const char *cure = "choose another path with --socket";
 
-	if (error == EACCES || error == EPERM)
+	file->disk_full = error == ENOSPC || error == EDQUOT;
+	if (file->disk_full)
+		cure = "routing goes on, and trailctl will work once there is room";
+	else if (error == EACCES || error == EPERM)
 		cure = "run as root, or choose another path with --socket";
 	else if (error == ENOENT)
 		cure = "make its directory, or choose another path with --socket";
@@ -60,7 +63,7 @@ take_lock(struct socket_file *file, struct line *problem)
 }
 
 static bool
-remove_stale_socket(const struct socket_file *file, struct line *problem)
+remove_stale_socket(struct socket_file *file, struct line *problem)
 {
 	const char *path = file->address.sun_path;
 	struct stat st;
@@ -115,5 +118,5 @@ socket_file_close(struct socket_file *file)
 		unlink(file->lock_path);
 		close(file->lock_fd);
 	}
-	*file = (struct socket_file){ .fd = -1, .lock_fd = -1 };
+	*file = (struct socket_file){ .fd = -1, .lock_fd = -1, .disk_full = file->disk_full };
 }

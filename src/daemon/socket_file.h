@@ -9,6 +9,7 @@
 struct socket_file {
 	int fd, lock_fd;
 	bool bound;
+	bool disk_full; /* that is why it could not be opened */
 	struct sockaddr_un address;
 	char lock_path[SOCKET_PATH_SIZE + sizeof(".lock")];
 };

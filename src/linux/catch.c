@@ -20,20 +20,41 @@ struct release_sample {
 	uint8_t packet[];
 };
 
+#define UNCAUGHT "NAT, bound sockets and nmap may lose first packets"
+
+static const char *
+cure_for(const struct netdev *dev, int error)
+{
+	if (error == -EBUSY)
+		return "replace its ingress qdisc with a clsact, and leave egress priority 1 free";
+	return dev->raw_ip ? "load sch_ingress, cls_bpf and act_mirred, and restart traild"
+	                   : "load sch_ingress, cls_u32 and act_mirred, and restart traild";
+}
+
 static void
 report(struct host *host, const struct netdev *dev, int error)
 {
-	const char *cure = "it needs sch_ingress, cls_u32 and act_mirred";
-
-	if (dev->raw_ip)
-		cure = "it needs sch_ingress, cls_bpf and act_mirred";
-	if (error == -EBUSY)
-		cure = "an ingress qdisc, or an egress filter of priority 1, is in the way";
 	host_log(host, EVENT_WARNING,
 	         error == -ENOENT || error == -EOPNOTSUPP ? "kernel_lacks" : "filter_failed",
-	         "cannot catch unrouted packets on %s (%s): %s; NAT, bound sockets and nmap may "
-	         "lose first packets",
-	         dev->name, strerror(-error), cure);
+	         "cannot catch unrouted packets on %s (%s), so " UNCAUGHT "; %s", dev->name,
+	         strerror(-error), cure_for(dev, error));
+}
+
+void
+catch_troubles(const struct host *host, void (*visit)(void *, const struct trouble_view *),
+               void *arg)
+{
+	for (size_t slot = 0; slot < IFACES_MAX; slot++) {
+		const struct netdev *dev = &host->iface[slot].dev;
+		int error = host->catching.on[slot].error;
+		char text[128];
+
+		if (error == 0)
+			continue;
+		snprintf(text, sizeof(text), "%s has no filter for unrouted packets, so " UNCAUGHT,
+		         dev->name);
+		visit(arg, &(struct trouble_view){ "no_filter", text, cure_for(dev, error) });
+	}
 }
 
 /* Returns false if it is worth trying again. */

@@ -50,19 +50,11 @@ static void
 hook_address_set(void *ctx, node_id address)
 {
 	struct host *host = ctx;
-	struct router_config *config = &host->settings.router;
-	int error = 0;
 
 	host->address = address;
 	host->losses_expected = true;
 	reconcile_kernel(host);
-	if (address != config->last_address && host->address_path != NULL)
-		error = address_save(host->address_path, config->identity, address);
-	if (error != 0)
-		host_log(host, EVENT_WARNING, "address_unsaved",
-		         "cannot save the address in %s: %s; it may change at the next start",
-		         host->address_path, strerror(-error));
-	config->last_address = address;
+	address_keep(host);
 }
 
 static bool

@@ -100,6 +100,14 @@ void host_ifaces(const struct host *host, void (*visit)(void *, const struct hos
                  void *arg);
 void host_counters(const struct host *host, void (*visit)(void *, const struct counter_view *),
                    void *arg);
+
+/* Something about the machine that harms the mesh, and that traild cannot mend. */
+struct trouble_view {
+	const char *name, *text, *cure;
+};
+
+void host_troubles(const struct host *host, void (*visit)(void *, const struct trouble_view *),
+                   void *arg);
 /* Why the kernel does not have this route of the router's, or NULL if it does. */
 const char *host_route_trouble(const struct host *host, const struct ip_prefix *destination);
 

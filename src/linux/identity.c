@@ -95,3 +95,21 @@ address_save(const char *path, const uint8_t id[IDENTITY_SIZE], node_id address)
 {
 	return statefile_save(path, address_heading(id).s, print_address, &address);
 }
+
+void
+address_keep(struct host *host)
+{
+	struct router_config *config = &host->settings.router;
+	int error = 0;
+
+	if (host->address != config->last_address && host->address_path != NULL)
+		error = address_save(host->address_path, config->identity, host->address);
+	if (error != 0) {
+		trouble_raise(host, TROUBLE_ADDRESS, DISK_CURE,
+		              "cannot save the address in %s: %s; it may change at the next start",
+		              host->address_path, strerror(-error));
+		return;
+	}
+	config->last_address = host->address;
+	trouble_clear(host, TROUBLE_ADDRESS);
+}

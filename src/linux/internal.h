@@ -173,6 +173,20 @@ struct first_hop {
 	unsigned mtu;
 };
 
+enum trouble_kind {
+	TROUBLE_RELAY,
+	TROUBLE_DIVERTED,
+	TROUBLE_OVERLAP,
+	TROUBLE_UNDO,
+	TROUBLE_ADDRESS,
+	TROUBLES,
+};
+
+struct trouble {
+	char text[224];   /* as it was last logged; empty once it is over */
+	const char *cure; /* NULL unless it holds now */
+};
+
 struct host {
 	struct event_base *loop;
 	struct host_observer observer;
@@ -200,6 +214,7 @@ struct host {
 	struct shaper shaper[IFACES_MAX];
 	bool queues_swept;
 	bool no_rules; /* the kernel has only the main table */
+	struct trouble trouble[TROUBLES];
 
 	struct netlink requests, notifications, samples, routine_samples;
 	struct desired_state desired;
@@ -259,10 +274,19 @@ void reconcile_in(struct host *host, usec delay);
 /* Something has changed, and more may follow. */
 void reconcile_soon(struct host *host);
 
+/* troubles.c */
+#define DISK_CURE "make room there, or make the directory writable"
+/* Logs the trouble, unless it was last logged with this text. The cure is a string constant. */
+void trouble_raise(struct host *host, enum trouble_kind kind, const char *cure, const char *format,
+                   ...) PRINTF_LIKE(4, 5);
+/* It may be over. It is no longer shown, and is not logged again if it returns. */
+void trouble_suspend(struct host *host, enum trouble_kind kind);
+void trouble_clear(struct host *host, enum trouble_kind kind);
 /* Fills in host->foreign. */
 int others_read(struct host *host);
 /* The default route that leads out of the mesh, or NULL. */
 const struct foreign_route *others_uplink(const struct host *host, bool v6);
+void others_check_overlap(struct host *host);
 
 /* host.c */
 /* Also succeeds if it has to wait for an interface, and then leaves host->router NULL. */
@@ -282,6 +306,8 @@ bool identity_derive(struct netlink *nl, const struct netdev *mesh, uint8_t id[I
 
 /* NODE_NONE unless the box with this identity saved it. */
 node_id address_load(const char *path, const uint8_t id[IDENTITY_SIZE]);
+/* Saves the address that the router has picked, or else raises TROUBLE_ADDRESS. */
+void address_keep(struct host *host);
 int address_save(const char *path, const uint8_t id[IDENTITY_SIZE], node_id address);
 
 /* inputs.c */
@@ -390,6 +416,8 @@ unsigned catch_first_slot(const struct host *host);
 void catch_release(void *ctx, const uint8_t *packet, size_t len, bool own);
 /* Gives the router the samples of what it has released, which a hook must not do. */
 void catch_report_samples(struct host *host);
+void catch_troubles(const struct host *host, void (*visit)(void *, const struct trouble_view *),
+                    void *arg);
 void catch_close(struct host *host, bool clean_up);
 
 /* pins.c */

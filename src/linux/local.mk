@@ -27,6 +27,7 @@ libhost_a_SOURCES = \
 	src/linux/rules.c \
 	src/linux/shaper.c \
 	src/linux/slots.c \
+	src/linux/troubles.c \
 	src/linux/tunnels.c \
 	src/linux/netlink/desired.c \
 	src/linux/netlink/foreign.c \

@@ -163,12 +163,10 @@ open_undo(struct host *host, const char *path, struct host_failure *failure)
 {
 	uint64_t cookie = 0;
 	socklen_t len = sizeof(cookie);
-	int error;
 
 	getsockopt(host->udp.fd, SOL_SOCKET, SO_NETNS_COOKIE, &cookie, &len);
-	error = sysctls_open(&host->sysctls, path, cookie);
-	return error == 0 || host_fail(failure, "cannot write %s: %s; make its directory writable",
-	                               path, strerror(-error));
+	return sysctls_open(&host->sysctls, path, cookie) == 0 ||
+	       host_fail(failure, "out of memory");
 }
 
 bool

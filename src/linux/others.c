@@ -1,6 +1,8 @@
 /* What other programs' routes mean for the mesh: an uplink, a clash, or a way past traild. */
 #include "linux/internal.h"
 
+#define OVERLAP_CURE "renumber that network, or give the mesh another prefix"
+
 static bool
 is_on_mesh_iface(const struct host *host, const struct foreign_route *route)
 {
@@ -35,5 +37,51 @@ others_uplink(const struct host *host, bool v6)
 	if (is_on_mesh_iface(host, way) && (way->learned || host_in_mesh(host, &way->via)))
 		return NULL;
 	return way;
+}
+
+static bool
+overlaps(const struct host *host, const struct foreign_route *route)
+{
+	const struct ip_prefix *prefix = &route->prefix;
+	const struct ip_prefix *mesh = host_mesh(host, !ip_is_v4(&prefix->addr));
+
+	/* A route to one node is somebody's choice, and a retracted one leads nowhere. */
+	if (mesh->len == 0 || route->retracted || prefix->len == prefix_of_host(&prefix->addr).len)
+		return false;
+	if (prefix->len > mesh->len)
+		return prefix_within(prefix, mesh);
+	return !is_on_mesh_iface(host, route) && route->attached && prefix_within(mesh, prefix);
+}
+
+void
+others_check_overlap(struct host *host)
+{
+	for (size_t i = 0; i < host->foreign.count; i++) {
+		const struct foreign_route *route = &host->foreign.route[i];
+		const struct ip_prefix *mesh = host_mesh(host, !ip_is_v4(&route->prefix.addr));
+
+		if (!overlaps(host, route))
+			continue;
+		trouble_raise(
+		    host, TROUBLE_OVERLAP, OVERLAP_CURE,
+		    "%s on %s overlaps the mesh's prefix %s, so this node cannot reach %s",
+		    prefix_text(&route->prefix).s, netdev_name(route->ifindex).s,
+		    prefix_text(mesh).s,
+		    route->prefix.len > mesh->len ? "the nodes in that network"
+		                                  : "that network's hosts in the prefix");
+		return;
+	}
+	for (int v6 = 0; v6 <= 1; v6++) {
+		const struct foreign_route *way = &host->foreign.way_out[v6];
+
+		if (way->learned || !host_in_mesh(host, &way->via))
+			continue;
+		trouble_raise(host, TROUBLE_OVERLAP, OVERLAP_CURE,
+		              "the default route's gateway %s is in the mesh's prefix, where this "
+		              "node reaches only the hosts that run traild",
+		              ip_text(&way->via).s);
+		return;
+	}
+	trouble_clear(host, TROUBLE_OVERLAP);
 }
 

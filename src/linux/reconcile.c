@@ -49,11 +49,26 @@ check_sysctls(struct host *host, struct host_failure *failure)
 	s->error = 0;
 	if (error == 0)
 		return true;
-	if (s->culprit.s[0] == '\0')
-		return host_fail(failure, "cannot write %s: %s; make its directory writable",
-		                 s->undo_path, strerror(-error));
 	return host_fail(failure, "cannot set /proc/sys/net/%s: %s; mount /proc/sys writable",
 	                 s->culprit.s, strerror(-error));
+}
+
+/* Routing needs neither file, so a full disk only keeps them from being written until later. */
+static void
+keep_files(struct host *host)
+{
+	int error = sysctls_flush(&host->sysctls);
+
+	if (error != 0)
+		trouble_raise(
+		    host, TROUBLE_UNDO, DISK_CURE,
+		    "cannot write %s: %s; after a crash or a restart, traild could not put "
+		    "the sysctls back",
+		    host->sysctls.undo_path, strerror(-error));
+	else
+		trouble_clear(host, TROUBLE_UNDO);
+	if (host->trouble[TROUBLE_ADDRESS].cure != NULL)
+		address_keep(host);
 }
 
 static unsigned
@@ -276,12 +291,14 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 	caught = catch_reconcile(host);
 	forwarding_enable(host);
 	ok &= check_sysctls(host, failure);
+	keep_files(host);
 	if (host->router != NULL) {
 		host_check_address(host);
 		update_router(host);
 	} else if (ok && error == 0) {
 		ok = host_start_router(host, failure);
 	}
+	others_check_overlap(host);
 	shapers_reconcile(host);
 	error = reconcile_ruleset(host);
 	/* The ruleset guards the overlay's port. */

@@ -135,6 +135,13 @@ host_counters(const struct host *host, void (*visit)(void *, const struct counte
 	}
 }
 
+void
+host_troubles(const struct host *host, void (*visit)(void *, const struct trouble_view *),
+              void *arg)
+{
+	(void)host, (void)visit, (void)arg;
+}
+
 const char *
 host_route_trouble(const struct host *host, const struct ip_prefix *destination)
 {

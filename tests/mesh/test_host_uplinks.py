@@ -5,7 +5,7 @@ import socket
 import pytest
 
 from meshlab import Topology, wait_for
-from support import exchange, prefix_route, running_flow, untouched_state, wait_owners
+from support import exchange, prefix_route, running_flow, troubles, untouched_state, wait_owners
 
 SERVER = "198.51.100.1"
 
@@ -229,5 +229,6 @@ def test_routes_go_in_the_chosen_table(new_mesh):
     assert [device_to(mesh[1], to) for to in ("192.0.2.9", "192.0.3.9")] == ["eth0", "wlan0"]
     for n in range(3):
         assert mesh[n].ip("-4 route show proto 87") == mesh[n].ip("-6 route show proto 87") == []
+        assert troubles(mesh[n]) == {}
     mesh[1].traild.stop()
     assert mesh[1].host_state() == before

@@ -45,6 +45,9 @@ check_daemon(json_t *findings, const json_t *status, const json_t *routes)
 			        text_at(item, "caveat"),
 			        "the tunnel %s does not carry all of the mesh's traffic",
 			        text_at(item, "name"));
+	json_array_foreach (json_object_get(status, "troubles"), i, item)
+		finding(findings, SEVERITY_WARNING, text_at(item, "name"), text_at(item, "cure"),
+		        "%s", text_at(item, "text"));
 	json_array_foreach (json_object_get(routes, "routes"), i, item) {
 		const char *length = strrchr(text_at(item, "destination"), '/');
 

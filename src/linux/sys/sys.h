@@ -124,7 +124,8 @@ struct sysctls {
 	char *undo_path;
 	char heading[96];
 	struct sysctl_entry *newest;
-	/* Of the latest failure: a negated errno, and the sysctl, or "" for the undo file. */
+	int undo_error; /* of the last try to write the file */
+	/* Of the latest failure to set one: a negated errno, and the sysctl. */
 	int error;
 	struct sysctl_name culprit;
 };
@@ -140,6 +141,8 @@ int sysctl_set(struct sysctl_name name, int value);
 /* Takes over the values that a killed run saved, if that was in this boot and this namespace. */
 int sysctls_open(struct sysctls *s, const char *undo_path, uint64_t namespace_cookie);
 void sysctls_close(struct sysctls *s, bool restore);
+/* Writes the undo file again if the last try failed. */
+int sysctls_flush(struct sysctls *s);
 
 /*
  * Saves the present value, unless one is saved; NULL on failure. Values are restored newest first.

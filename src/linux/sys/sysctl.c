@@ -98,14 +98,18 @@ print_entries(FILE *file, const void *arg)
 		        entry->name.s);
 }
 
-static int
+static void
 write_undo_file(struct sysctls *s)
 {
-	int error = statefile_save(s->undo_path, s->heading, print_entries, s->newest);
+	s->undo_error = statefile_save(s->undo_path, s->heading, print_entries, s->newest);
+}
 
-	if (error != 0)
-		fail(s, "", error);
-	return error;
+int
+sysctls_flush(struct sysctls *s)
+{
+	if (s->undo_error != 0)
+		write_undo_file(s);
+	return s->undo_error;
 }
 
 static bool
@@ -161,8 +165,8 @@ sysctls_open(struct sysctls *s, const char *undo_path, uint64_t namespace_cookie
 		fclose(file);
 	}
 	if (error == 0)
-		error = write_undo_file(s);
-	if (error != 0)
+		write_undo_file(s);
+	else
 		sysctls_close(s, false);
 	return error;
 }
@@ -176,6 +180,12 @@ forget(struct sysctls *s, struct sysctl_entry *entry)
 	free(entry);
 }
 
+static int
+family_of(const struct sysctl_entry *entry)
+{
+	return entry->name.s[3] == '4' ? AF_INET : AF_INET6;
+}
+
 /* An interface takes its settings along when it is renamed, and away when it is deleted. */
 static void
 put_back(const struct sysctl_entry *entry)
@@ -187,7 +197,7 @@ put_back(const struct sysctl_entry *entry)
 	if (entry->ifindex != 0) {
 		if (leaf == NULL || if_indextoname(entry->ifindex, scope) == NULL)
 			return;
-		name = sysctl_conf(name.s[3] == '4' ? AF_INET : AF_INET6, scope, leaf + 1);
+		name = sysctl_conf(family_of(entry), scope, leaf + 1);
 	}
 	if (sysctl_get(name) != entry->original)
 		sysctl_set(name, entry->original);
