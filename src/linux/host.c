@@ -117,6 +117,8 @@ host_free(struct host *host, bool restore)
 {
 	if (host->router != NULL)
 		router_free(host->router);
+	if (restore)
+		dependants_spare(host);
 	desired_close(&host->desired, restore);
 	catch_close(host, restore);
 	sysctls_close(&host->sysctls, restore);

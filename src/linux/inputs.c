@@ -80,6 +80,10 @@ take_sample(void *arg, const struct sample *sample)
 	b->count++;
 	if (host->router == NULL || host->stall > 0)
 		return;
+	if (sample->out_ifindex != 0) {
+		dependants_sample(host, sample);
+		return;
+	}
 	host->counter[HOST_SAMPLES]++;
 	if (!sample->arriving) {
 		router_data_out(host->router, sample->packet, sample->len, b->age, b->now);

@@ -213,7 +213,8 @@ struct host {
 	struct pins pins;
 	struct shaper shaper[IFACES_MAX];
 	bool queues_swept;
-	bool no_rules; /* the kernel has only the main table */
+	bool no_rules;            /* the kernel has only the main table */
+	uint32_t newest_at_start; /* the highest index of a device */
 	struct trouble trouble[TROUBLES];
 
 	struct netlink requests, notifications, samples, routine_samples;
@@ -286,7 +287,18 @@ void trouble_clear(struct host *host, enum trouble_kind kind);
 int others_read(struct host *host);
 /* The default route that leads out of the mesh, or NULL. */
 const struct foreign_route *others_uplink(const struct host *host, bool v6);
+/* Whether another routing daemon has routes over a mesh interface. */
+bool others_route_on_mesh(const struct host *host, bool v6);
 void others_check_overlap(struct host *host);
+
+/* dependants.c */
+/* Whether a stop would switch forwarding off. */
+bool dependants_sought(const struct host *host, bool v6);
+/* Of a packet that was forwarded between other interfaces than the mesh's. */
+void dependants_sample(struct host *host, const struct sample *sample);
+void dependants_scan(struct host *host);
+/* Has the sysctls that others need stay as they are at the stop. */
+void dependants_spare(struct host *host);
 
 /* host.c */
 /* Also succeeds if it has to wait for an interface, and then leaves host->router NULL. */

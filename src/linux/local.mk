@@ -5,6 +5,7 @@ HOST_LIBS = libhost.a $(NL_LIBS) $(NFTNL_LIBS) $(EVENT_LIBS) -lpthread
 libhost_a_SOURCES = \
 	src/linux/catch.c \
 	src/linux/common.c \
+	src/linux/dependants.c \
 	src/linux/endpoints.c \
 	src/linux/fib.c \
 	src/linux/forwarding.c \

@@ -9,6 +9,19 @@ is_on_mesh_iface(const struct host *host, const struct foreign_route *route)
 	return host_find_slot(host, route->ifindex) < IFACES_MAX;
 }
 
+bool
+others_route_on_mesh(const struct host *host, bool v6)
+{
+	for (size_t i = 0; i < host->foreign.count; i++) {
+		const struct foreign_route *route = &host->foreign.route[i];
+
+		if (ip_is_v4(&route->prefix.addr) != v6 && route->learned &&
+		    is_on_mesh_iface(host, route))
+			return true;
+	}
+	return false;
+}
+
 /*
  * A host that finds no DHCP server gives itself a 169.254 address, and often a default route. One
  * with a gateway of that kind can be real, as behind a phone, but not on a mesh interface.

@@ -129,6 +129,7 @@ reconcile_ruleset(struct host *host)
 		.mesh6 = host->settings.router.ipv6_prefix,
 		.spray_own = host->policy.spray_own,
 		.spray_transit = host->policy.spray_transit,
+		.watch_others = { dependants_sought(host, false), dependants_sought(host, true) },
 	};
 	unsigned lacked = host->ruleset.lacks, news;
 	int error;
@@ -290,6 +291,7 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 	ok &= keep_tun(host, failure);
 	caught = catch_reconcile(host);
 	forwarding_enable(host);
+	dependants_scan(host);
 	ok &= check_sysctls(host, failure);
 	keep_files(host);
 	if (host->router != NULL) {

@@ -801,6 +801,7 @@ the_largest_ruleset_fits_one_transaction(void **state)
 	start(state);
 	plan = box.host->ruleset.plan;
 	plan.spray_own = plan.spray_transit = true;
+	plan.watch_others[0] = plan.watch_others[1] = true;
 	plan.tunnels.has_overlay = plan.tunnels.note_callers = true;
 	memset(plan.tunnels.barred, 1, sizeof(plan.tunnels.barred));
 	for (unsigned i = 0; i < IFACES_MAX; i++) {

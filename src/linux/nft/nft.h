@@ -24,6 +24,7 @@ struct ruleset_plan {
 	struct tunnel_plan tunnels;
 	struct ip_prefix mesh, mesh6;  /* the latter of length zero for IPv4 only */
 	bool spray_own, spray_transit; /* mark each packet for a random next hop */
+	bool watch_others[2];          /* sample IPv4, and IPv6, that is forwarded past the mesh */
 };
 
 /* Statements that are kernel modules of their own, and that traild can do without. */
@@ -79,8 +80,9 @@ uint64_t pin_table_bytes(struct ruleset *ruleset, const struct pin_chain *chain)
 
 struct sample {
 	bool arriving;
-	uint32_t ifindex;     /* if arriving */
-	struct mac_addr from; /* likewise, if the link has MAC addresses */
+	uint32_t ifindex;     /* by which it came, unless it starts here */
+	uint32_t out_ifindex; /* zero, unless it is forwarded past the mesh */
+	struct mac_addr from; /* if arriving, by a link with MAC addresses */
 	usec wall_time;       /* by CLOCK_REALTIME; zero if it leaves, or the kernel does not say */
 	const uint8_t *packet;
 	size_t len;

@@ -336,6 +336,39 @@ write_spraying(struct nft *n, const struct ruleset_plan *plan)
 }
 
 static void
+iface_rule(struct nft *n, const char *chain, enum nft_meta_keys key, const char *name)
+{
+	nft_rule(n, chain, NULL);
+	nft_meta_is(n, key, name, IFACE_NAME_SIZE);
+}
+
+/* Samples what the firewall has let through between other interfaces, until the daemon knows. */
+static void
+write_watch(struct nft *n, const struct ruleset_plan *plan)
+{
+	static const char tun[IFACE_NAME_SIZE] = TUN_NAME;
+
+	nft_base_chain(n, "forwarded", "filter", NF_INET_FORWARD, PRIORITY_LAST);
+	for (size_t i = 0; i <= IFACES_MAX; i++) {
+		const char *name = i < IFACES_MAX ? plan->iface[i] : tun;
+
+		if (name[0] == '\0')
+			continue;
+		iface_rule(n, "forwarded", NFT_META_IIFNAME, name);
+		nft_verdict(n, NF_ACCEPT);
+		iface_rule(n, "forwarded", NFT_META_OIFNAME, name);
+		nft_verdict(n, NF_ACCEPT);
+	}
+	for (size_t i = 0; i < COUNT_OF(nft_families); i++) {
+		if (!plan->watch_others[i])
+			continue;
+		nft_rule(n, "forwarded", &nft_families[i]);
+		nft_limit(n, TIMED_PER_SECOND, TIMED_BURST);
+		nft_log(n, LOG_GROUP, HEADER_BYTES_MAX);
+	}
+}
+
+static void
 write_iface(struct nft *n, const char name[IFACE_NAME_SIZE], bool has_ipv6)
 {
 	nft_rule(n, "unheard", NULL);
@@ -414,3 +447,4 @@ ruleset_apply(struct ruleset *ruleset, const struct ruleset_plan *plan)
 	}
 	return error;
 }
+

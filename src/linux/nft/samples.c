@@ -47,6 +47,8 @@ parse(struct nlmsghdr *message, struct sample *sample)
 		.packet = nla_data(attr[NFULA_PAYLOAD]),
 		.len = (size_t)nla_len(attr[NFULA_PAYLOAD]),
 	};
+	if (header.hook == NF_INET_FORWARD)
+		sample->out_ifindex = ntohl(attr_u32(attr[NFULA_IFINDEX_OUTDEV]));
 	if (!sample->arriving)
 		return true;
 	attr_copy(attr[NFULA_HWADDR], &sender, sizeof(sender));

@@ -151,6 +151,14 @@ int sysctls_flush(struct sysctls *s);
 struct sysctl_entry *sysctls_save(struct sysctls *s, struct sysctl_name name, uint32_t ifindex);
 /* For a sysctl that belongs to no interface. */
 bool sysctls_saved(const struct sysctls *s, struct sysctl_name name);
+/* Likewise: whether it is saved, and was zero. */
+bool sysctls_was_off(const struct sysctls *s, struct sysctl_name name);
+/* Notes, for later runs too, the one interface that relies on such a sysctl's present value. */
+void sysctls_set_dependant(struct sysctls *s, struct sysctl_name name, uint32_t ifindex);
+/* That interface, or zero if it is gone. */
+uint32_t sysctls_dependant(const struct sysctls *s, struct sysctl_name name);
+/* Forgets the saved values of one sysctl in all scopes, so that it stays as it is. */
+void sysctls_keep(struct sysctls *s, int family, const char *leaf);
 /* Saves and sets the value, but lets other programs change it. */
 void sysctls_change(struct sysctls *s, struct sysctl_name name, uint32_t ifindex, int value);
 /* Saves and sets the value, and has sysctls_enforce() keep it so. */

@@ -235,6 +235,60 @@ sysctls_saved(const struct sysctls *s, struct sysctl_name name)
 	return find(s, &name, 0) != NULL;
 }
 
+bool
+sysctls_was_off(const struct sysctls *s, struct sysctl_name name)
+{
+	const struct sysctl_entry *entry = find(s, &name, 0);
+
+	return entry != NULL && entry->original == 0;
+}
+
+/* A dependant is a second entry of the name, with an index. Restoring it changes nothing. */
+static struct sysctl_entry *
+find_dependant(const struct sysctls *s, const struct sysctl_name *name)
+{
+	struct sysctl_entry *entry;
+
+	LL_FOREACH (s->newest, entry) {
+		if (entry->ifindex != 0 && strcmp(entry->name.s, name->s) == 0)
+			break;
+	}
+	return entry;
+}
+
+uint32_t
+sysctls_dependant(const struct sysctls *s, struct sysctl_name name)
+{
+	const struct sysctl_entry *entry = find_dependant(s, &name);
+	char device[IF_NAMESIZE];
+
+	return entry != NULL && if_indextoname(entry->ifindex, device) != NULL ? entry->ifindex : 0;
+}
+
+void
+sysctls_set_dependant(struct sysctls *s, struct sysctl_name name, uint32_t ifindex)
+{
+	struct sysctl_entry *earlier = find_dependant(s, &name);
+
+	if (earlier != NULL)
+		forget(s, earlier);
+	sysctls_save(s, name, ifindex);
+	write_undo_file(s);
+}
+
+void
+sysctls_keep(struct sysctls *s, int family, const char *leaf)
+{
+	struct sysctl_entry *entry, *next;
+
+	LL_FOREACH_SAFE (s->newest, entry, next) {
+		const char *slash = strrchr(entry->name.s, '/');
+
+		if (family_of(entry) == family && slash != NULL && strcmp(slash + 1, leaf) == 0)
+			forget(s, entry);
+	}
+}
+
 struct sysctl_entry *
 sysctls_save(struct sysctls *s, struct sysctl_name name, uint32_t ifindex)
 {
