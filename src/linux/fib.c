@@ -243,6 +243,12 @@ announced_route_to(const struct host *host, const struct ip_addr *to)
 }
 
 bool
+fib_has_prefix_for(const struct host *host, const struct ip_addr *to)
+{
+	return announced_route_to(host, to) != NULL;
+}
+
+bool
 fib_first_hop(const struct host *host, const struct ip_addr *to, struct first_hop *hop)
 {
 	const struct ip_prefix node = prefix_of_host(to);

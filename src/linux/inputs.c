@@ -86,6 +86,7 @@ take_sample(void *arg, const struct sample *sample)
 	}
 	host->counter[HOST_SAMPLES]++;
 	if (!sample->arriving) {
+		relay_sample(host, sample, b->now);
 		router_data_out(host->router, sample->packet, sample->len, b->age, b->now);
 		return;
 	}
@@ -94,6 +95,7 @@ take_sample(void *arg, const struct sample *sample)
 	    sample->wall_time != 0 ? CLAMP(b->wall_time - sample->wall_time, 0, b->age_max) : 0;
 	if ((slot = ifaces_slot(host, sample->ifindex)) == IFACES_MAX)
 		return;
+	relay_sample(host, sample, b->now - b->age);
 	from = host->iface[slot].dev.raw_ip ? &host->iface[slot].tunnel.far_mac : &sample->from;
 	router_data_in(host->router, slot, from, sample->packet, sample->len, b->age, b->now);
 }
@@ -138,8 +140,10 @@ read_tun(struct host *host, unsigned limit)
 		usec now = input_time(host);
 
 		if (host->router != NULL && ip_header_read(packet, (size_t)len, &ip) &&
-		    ip_routable(&ip.destination))
+		    ip_routable(&ip.destination)) {
+			relay_unrouted(host, &ip);
 			router_unrouted(host->router, packet, (size_t)len, host->stall, now);
+		}
 	}
 	/* The device has been deleted, and its descriptor would be ready for ever. */
 	if (len < 0 && errno == EBADFD) {
@@ -154,6 +158,8 @@ take_notification(void *arg, const struct notification *n)
 {
 	struct host *host = arg;
 
+	if (n->object.key.kind != OBJECT_NEIGHBOR)
+		host->relay.rules_checked = false;
 	if (n->object.key.kind == OBJECT_ADDRESS || desired_affected_by(&host->desired, n) ||
 	    foreign_affected_by(n))
 		reconcile_soon(host);

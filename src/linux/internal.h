@@ -15,6 +15,7 @@
 #include "linux/nft/nft.h"
 #include "linux/wifi/wifi.h"
 #include "traild/rate.h"
+#include "wire/ip.h"
 
 /* Most sysctls change with no notification. The same timer reads the samples that have waited. */
 #define POLL_PERIOD SAMPLE_WAIT_MAX
@@ -187,6 +188,32 @@ struct trouble {
 	const char *cure; /* NULL unless it holds now */
 };
 
+enum obstacle {
+	OBSTACLE_NONE,
+	OBSTACLE_ROUTING,
+	OBSTACLE_FIREWALL,
+};
+
+#define TRAFFIC_KINDS 4 /* in each family, to nodes and to announced prefixes */
+
+struct relay {
+	struct traffic {
+		unsigned losses; /* samples that have arrived since one left */
+		usec first_loss, last_loss;
+		struct route_question witness; /* the last of them, */
+		size_t witness_len;            /* and its size */
+		bool passed;                   /* one has left since the last review */
+		bool suspect;                  /* none has since the last block */
+		enum obstacle blocked;
+		struct route_answer way; /* the witness's, */
+		uint32_t generation;     /* and the firewall's, when the block began */
+		usec blocked_at, backoff, trusted_until;
+	} traffic[TRAFFIC_KINDS];
+	uint64_t overflows; /* HOST_SAMPLE_OVERFLOWS at the last review */
+	bool rules_checked; /* and no rule or route has changed since */
+	bool diverted;      /* a policy rule takes what is relayed to nodes */
+};
+
 struct host {
 	struct event_base *loop;
 	struct host_observer observer;
@@ -215,6 +242,7 @@ struct host {
 	bool queues_swept;
 	bool no_rules;            /* the kernel has only the main table */
 	uint32_t newest_at_start; /* the highest index of a device */
+	struct relay relay;
 	struct trouble trouble[TROUBLES];
 
 	struct netlink requests, notifications, samples, routine_samples;
@@ -283,13 +311,28 @@ void trouble_raise(struct host *host, enum trouble_kind kind, const char *cure, 
 /* It may be over. It is no longer shown, and is not logged again if it returns. */
 void trouble_suspend(struct host *host, enum trouble_kind kind);
 void trouble_clear(struct host *host, enum trouble_kind kind);
+
+/* others.c */
+#define POLICY_RULE_CURE                                                                           \
+	"exempt the mesh from that program's rule, as with \"ip rule add pref 100 to PREFIX "      \
+	"lookup main\", or with routing_table in place of main"
 /* Fills in host->foreign. */
 int others_read(struct host *host);
 /* The default route that leads out of the mesh, or NULL. */
 const struct foreign_route *others_uplink(const struct host *host, bool v6);
 /* Whether another routing daemon has routes over a mesh interface. */
 bool others_route_on_mesh(const struct host *host, bool v6);
+/* Whether the routing table is another program's. */
+bool others_own_table(const struct host *host, uint32_t table);
 void others_check_overlap(struct host *host);
+/* Reports a rule that takes the mesh's packets elsewhere. True if it takes relayed ones. */
+bool others_divert_mesh(struct host *host);
+
+/* relay.c */
+void relay_sample(struct host *host, const struct sample *sample, usec when);
+void relay_unrouted(struct host *host, const struct ip_header *ip);
+/* Calls the router. */
+void relay_review(struct host *host);
 
 /* dependants.c */
 /* Whether a stop would switch forwarding off. */
@@ -401,7 +444,9 @@ void fib_set(void *ctx, const struct kernel_route *route);
 void fib_clear(void *ctx, const struct ip_prefix *destination);
 /* Where the router's route to an address leads first. False if it has none. */
 bool fib_first_hop(const struct host *host, const struct ip_addr *to, struct first_hop *hop);
-/* Adds the routes for unrouted packets, those to announced prefixes, and the rules to a plan. */
+/* Whether a route to an announced prefix has the address. */
+bool fib_has_prefix_for(const struct host *host, const struct ip_addr *to);
+/* Adds the routes for unrouted packets and those to announced prefixes to a plan. */
 void fib_plan(struct host *host);
 /* Tells the ruleset of the announced prefixes, if they have changed. */
 int fib_map_prefixes(struct host *host);

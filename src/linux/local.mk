@@ -25,6 +25,7 @@ libhost_a_SOURCES = \
 	src/linux/pins.c \
 	src/linux/radios.c \
 	src/linux/reconcile.c \
+	src/linux/relay.c \
 	src/linux/rules.c \
 	src/linux/shaper.c \
 	src/linux/slots.c \
@@ -32,6 +33,7 @@ libhost_a_SOURCES = \
 	src/linux/tunnels.c \
 	src/linux/netlink/desired.c \
 	src/linux/netlink/foreign.c \
+	src/linux/netlink/lookup.c \
 	src/linux/netlink/netdev.c \
 	src/linux/netlink/netlink.h \
 	src/linux/netlink/object.c \

@@ -98,3 +98,50 @@ others_check_overlap(struct host *host)
 	trouble_clear(host, TROUBLE_OVERLAP);
 }
 
+bool
+others_own_table(const struct host *host, uint32_t table)
+{
+	return table != RT_TABLE_MAIN && table != RT_TABLE_LOCAL && table != host_table(host) &&
+	       (table < TABLE_FIRST || table > TABLE_LAST);
+}
+
+/* Asks the way to the mesh's first node, or its second if this is the first. */
+static bool
+is_diverted(struct host *host, bool v6, uint32_t iif, struct route_answer *answer)
+{
+	node_id first = ip_low32(&host->mesh.addr) + 1;
+	const struct route_question question = {
+		.to = host_node_address(host, first + (first == host->address), v6),
+		.from = host_node_address(host, host->address, v6),
+		.iif = iif,
+	};
+
+	return route_lookup(&host->requests, &question, answer) == 0 &&
+	       others_own_table(host, answer->table) &&
+	       host_find_slot(host, answer->ifindex) == IFACES_MAX;
+}
+
+bool
+others_divert_mesh(struct host *host)
+{
+	const struct iface *iface = host->iface;
+	struct route_answer answer;
+
+	while (iface < host->iface + IFACES_MAX - 1 && !iface->ready)
+		iface++;
+	for (int v6 = 0; v6 <= host_has_ipv6(host); v6++) {
+		bool relayed = iface->ready && is_diverted(host, v6, iface->dev.ifindex, &answer);
+
+		if (!relayed && !is_diverted(host, v6, 0, &answer))
+			continue;
+		trouble_raise(host, TROUBLE_DIVERTED, POLICY_RULE_CURE,
+		              "a policy rule sends %s packets for %s to table %u and out of %s%s",
+		              relayed ? "relayed" : "this node's",
+		              prefix_text(host_mesh(host, v6)).s, answer.table,
+		              netdev_name(answer.ifindex).s,
+		              relayed ? ", so other nodes avoid this one" : "");
+		return relayed;
+	}
+	trouble_clear(host, TROUBLE_DIVERTED);
+	return false;
+}

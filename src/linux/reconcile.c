@@ -320,6 +320,7 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 	}
 	if (host->router != NULL)
 		ifaces_offer(host);
+	host->relay.rules_checked = false;
 	return ok;
 }
 
@@ -376,6 +377,8 @@ poll_sysctls(struct host *host)
 	enforce_sysctls(host);
 	radios_poll(host);
 	peers_poll(host);
+	keep_files(host);
+	relay_review(host);
 	if (host->repairs.count > 0 || may_have_forgotten(host))
 		reconcile_soon(host);
 }

@@ -39,7 +39,7 @@ header4_read(struct reader in, struct ip_header *ip)
 
 	ip->fragment = fragment & 0x3fff;
 	ip->later_fragment = fragment & 0x1fff;
-	read_u8(&in); /* time to live */
+	ip->hop_limit = read_u8(&in);
 	ip->protocol = read_u8(&in);
 	ip->udp = ip->protocol == PROTO_UDP;
 	read_u16(&in); /* checksum */
@@ -55,7 +55,7 @@ header6_read(struct reader in, struct ip_header *ip)
 	ip->header_len = HEADER6_SIZE;
 	ip->total_len = HEADER6_SIZE + read_u16(&in);
 	ip->protocol = read_u8(&in);
-	read_u8(&in); /* hop limit */
+	ip->hop_limit = read_u8(&in);
 	read_bytes(&in, ip->source.bytes, sizeof(ip->source.bytes));
 	read_bytes(&in, ip->destination.bytes, sizeof(ip->destination.bytes));
 	if (in.failed || ip_is_v4(&ip->source) || ip_is_v4(&ip->destination))

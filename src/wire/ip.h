@@ -8,7 +8,7 @@
 
 struct ip_header {
 	struct ip_addr source, destination;
-	uint8_t protocol, dscp;
+	uint8_t protocol, dscp, hop_limit;
 	size_t header_len;
 	size_t total_len; /* as the header says; a sample may be shorter */
 	bool fragment, later_fragment;

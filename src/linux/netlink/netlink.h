@@ -289,6 +289,22 @@ bool foreign_has_route(const struct foreign_routes *foreign, const struct ip_pre
 /* Whether a foreign route may lead to all of this prefix. */
 bool foreign_covers(const struct foreign_routes *foreign, const struct ip_prefix *prefix);
 
+/* lookup.c: the way that a packet would take, by all rules and tables. */
+
+struct route_question {
+	struct ip_addr to, from;
+	uint32_t iif; /* zero if it starts here */
+};
+
+struct route_answer {
+	uint32_t table, ifindex;
+	uint8_t type; /* such as RTN_UNICAST */
+};
+
+/* Fails, with an answer of zeroes, if the kernel would refuse the packet. */
+int route_lookup(struct netlink *nl, const struct route_question *question,
+                 struct route_answer *answer);
+
 /* qdisc.c: an HTB that sends control packets, then priority traffic, then limited best effort. */
 
 /* -EBUSY, with nothing changed, if the interface has classes or a queue that cannot be moved. */

@@ -44,6 +44,8 @@ struct ruleset {
 
 /* Makes the table, or changes it in one step. -EPERM if another process owns one by its name. */
 int ruleset_apply(struct ruleset *ruleset, const struct ruleset_plan *plan);
+/* A number that changes with any nftables table of the machine. Zero if it cannot be read. */
+uint32_t ruleset_generation(struct ruleset *ruleset);
 
 /* tunnel_rules.c: callers are the hosts that have lately sent UDP or TCP from outside the mesh. */
 

@@ -448,3 +448,20 @@ ruleset_apply(struct ruleset *ruleset, const struct ruleset_plan *plan)
 	return error;
 }
 
+static void
+take_generation(void *id, struct nlmsghdr *message)
+{
+	*(uint32_t *)id = attr_u32(nlmsg_find_attr(message, sizeof(struct nfgenmsg), NFTA_GEN_ID));
+}
+
+uint32_t
+ruleset_generation(struct ruleset *ruleset)
+{
+	const struct nfgenmsg header = { .version = NFNETLINK_V0 };
+	struct nl_msg *msg =
+	    netlink_message(NFNL_SUBSYS_NFTABLES << 8 | NFT_MSG_GETGEN, 0, &header, sizeof(header));
+	uint32_t id = 0;
+
+	netlink_ask(&ruleset->nl, msg, take_generation, &id);
+	return id;
+}
