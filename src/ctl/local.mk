@@ -4,6 +4,7 @@ CTL_LIBS = libctl.a libhost.a $(SETTINGS_LIBS) $(TRAIL_LIBS) $(JANSSON_LIBS) $(N
 libctl_a_SOURCES = \
 	src/ctl/client.c src/ctl/client.h \
 	src/ctl/command.c src/ctl/command.h \
+	src/ctl/doctor/check_firewall.c \
 	src/ctl/doctor/check_mesh.c \
 	src/ctl/doctor/check_system.c \
 	src/ctl/doctor/doctor.c src/ctl/doctor/doctor.h \

@@ -147,8 +147,10 @@ reconcile_ruleset(struct host *host)
 		host_log(host, EVENT_INFO, "kernel_lacks",
 		         "the kernel has no nft_limit: heavy traffic will cost more CPU time");
 	if (news & RULESET_NOTRACK)
-		host_log(host, EVENT_INFO, "kernel_lacks",
-		         "the kernel has no nft_ct: NAT here may spoil a flow's first packet");
+		host_log(
+		    host, EVENT_INFO, "kernel_lacks",
+		    "the kernel has no nft_ct: NAT here may spoil a flow's first packet, and a "
+		    "firewall may take relayed packets for invalid");
 	if (news & RULESET_NUMGEN)
 		host_log(host, EVENT_WARNING, "kernel_lacks",
 		         "the kernel has no nft_numgen: spreading flows, not packets");

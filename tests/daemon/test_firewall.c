@@ -63,7 +63,7 @@ a_packet_meets_its_verdict(void **state)
 	};
 	const struct test_packet packet = {
 		DIRECTION_IN,       "wlan0", "",   { { 0xfe, 0x80, [15] = 1 } },
-		{ { 0xff, 0x12 } }, "udp",   8724,
+		{ { 0xff, 0x12 } }, "udp",   8724, ODDITY_NONE,
 	};
 
 	(void)state;

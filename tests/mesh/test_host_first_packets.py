@@ -5,7 +5,7 @@ import socket
 import pytest
 
 from meshlab import Topology, chain, wait_for
-from support import exchange, running_flow, untouched_state
+from support import examine, exchange, running_flow, untouched_state
 
 IPV6 = ["-6", "fd77::/64"]
 FOREIGN_FILTER = "protocol all u32 match u32 0 0 classid 1:1"  # passes every frame
@@ -93,6 +93,51 @@ def test_the_firewall_sees_a_held_packet_once_and_with_its_mark(new_mesh):
     assert mesh[0].ping(mesh[2].address, "-m", 7)
     assert mesh[0].ping(mesh[3].address6, "-m", 7)
     assert "counter packets 2 " in mesh[0].run("nft", "list", "table", "inet", "fw")
+
+
+def test_a_greeting_comes_back_to_a_container_over_a_cold_route(new_mesh):
+    mesh, container = with_container(new_mesh)
+    for address, family in (mesh[2].address, socket.AF_INET), (mesh[3].address6, socket.AF_INET6):
+        with mesh[2 if family == socket.AF_INET else 3].inside():
+            listener = socket.create_server((address, 0), family=family)
+        with container.inside():
+            client = socket.create_connection(listener.getsockname()[:2], timeout=30)
+        with listener, client, listener.accept()[0] as server:
+            server.send(b"220")
+            assert client.recv(3) == b"220"
+    assert "TcpExtTCPSynRetrans" not in container.run("nstat", "-s", "-a")
+
+
+def test_a_held_packet_keeps_its_dscp_and_hop_limit(new_mesh):
+    mesh = cold_chain(new_mesh, 4)
+    for n, header in (2, "ip ttl 8 ip"), (3, "ip6 hoplimit 7 ip6"):
+        mesh[n].run("nft", f"""table inet fw {{ chain in {{ type filter hook input priority 0;
+            {header} dscp ef accept;
+            icmp type echo-request drop; ip6 daddr fd77::/64 drop; }}; }}""")
+    for address in mesh[2].address, mesh[3].address6:
+        assert mesh[0].ping(address, "-Q", 46 << 2, "-t", 9)
+
+
+@pytest.mark.parametrize("caught", [True, False], ids=["filter", "no_filter"])
+def test_firewall_rules_of_the_first_release_keep_working(new_mesh, caught):
+    """They name traild0 beside the mesh interface."""
+    mesh = new_mesh(chain(4))
+    for node in mesh:
+        node.run("nft", "-f", "-", stdin="""table inet fw {
+            chain out { type filter hook output priority 0; policy drop;
+                oifname { "lo", "wlan0", "traild0" } accept; }
+            chain relay { type filter hook forward priority 0; policy drop;
+                iifname { "wlan0", "traild0" } oifname { "wlan0", "traild0" } accept; }; }""")
+        if not caught:
+            node.run(*"tc qdisc add dev wlan0 ingress".split())
+    mesh.start(args=IPV6)
+    assert mesh[0].ping(mesh[2]) and mesh[0].ping(mesh[3].address6)
+    assert list(examine(mesh[1])) == ([] if caught else ["no_filter"])
+
+
+def test_a_fragmented_first_datagram_passes_nat(new_mesh):
+    mesh, container = with_container(new_mesh)
+    assert container.ping(mesh[2], "-s", 4000) and container.ping(mesh[3].address6, "-s", 4000)
 
 
 def test_no_node_asks_by_arp_and_nothing_leaves_for_the_false_next_hop(new_mesh):

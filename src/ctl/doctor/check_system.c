@@ -1,7 +1,6 @@
 #include <string.h>
 
 #include "ctl/doctor/internal.h"
-#include "linux/numbers.h"
 
 #define KERNEL_MAJOR 5
 #define KERNEL_MINOR 13 /* nftables tables with an owner */
@@ -226,100 +225,4 @@ check_iface(json_t *findings, const struct iface_info *info)
 		        info->mode == NL80211_IFTYPE_ADHOC        ? ", in an IBSS cell"
 		        : info->mode == NL80211_IFTYPE_MESH_POINT ? ", in an 802.11s mesh"
 		                                                  : "");
-}
-
-/* Reports the packet if it is dropped. The rule is one that would let it pass. */
-static bool
-check_packet(json_t *findings, const json_t *ruleset, const struct test_packet *packet,
-             const char *what, const char *rule)
-{
-	struct verdict verdict = firewall_try(ruleset, packet);
-	const char *family = text_at(verdict.chain, "family"),
-	           *table = text_at(verdict.chain, "table");
-	const char *chain = text_at(verdict.chain, "name");
-
-	if (verdict.dropped)
-		finding(findings, verdict.doubtful ? SEVERITY_WARNING : SEVERITY_FAULT,
-		        packet->direction == DIRECTION_FORWARD ? "firewall_forward"
-		                                               : "firewall_port",
-		        line_format("allow it in the firewall's own settings; to try it, run: nft "
-		                    "'insert rule %s %s %s %s accept'",
-		                    family, table, chain, rule)
-		            .s,
-		        "the firewall %s %s, in chain %s of table %s %s",
-		        verdict.doubtful ? "may drop" : "drops", what, chain, family, table);
-	return verdict.dropped;
-}
-
-static void
-check_control_packets(json_t *findings, const json_t *ruleset, const char *iface, unsigned port,
-                      enum direction direction)
-{
-	bool in = direction == DIRECTION_IN;
-	struct ip_addr link_local = { { 0xfe, 0x80, [15] = 1 } };
-	struct test_packet packet = { direction,  in ? iface : "", in ? "" : iface,
-		                      link_local, CONTROL_GROUP,   "udp",
-		                      port };
-	struct line what =
-	    line_format("UDP port %u %s %s", port, in ? "coming in on" : "going out on", iface);
-	struct line rule =
-	    line_format("%s \"%s\" udp dport %u", in ? "iifname" : "oifname", iface, port);
-
-	if (check_packet(findings, ruleset, &packet, what.s, rule.s))
-		return;
-	packet.destination = link_local;
-	check_packet(findings, ruleset, &packet, what.s, rule.s);
-}
-
-/* A relayed packet that has no route yet goes to the TUN device, if no filter can catch it. */
-static void
-check_forwarding(json_t *findings, const json_t *ruleset, const struct host_settings *host,
-                 const char *in, const struct ip_prefix *mesh)
-{
-	struct test_packet packet = { DIRECTION_FORWARD, in,    NULL, mesh->addr,
-		                      mesh->addr,        "tcp", 49152 };
-	struct line outs = line_clean("\"" TUN_NAME "\"");
-
-	for (size_t i = 0; i < host->iface_count; i++)
-		outs = line_format("\"%s\", %s", host->iface[i].name, outs.s);
-	for (size_t i = 0; i <= host->iface_count; i++) {
-		packet.out = i < host->iface_count ? host->iface[i].name : TUN_NAME;
-		if (check_packet(findings, ruleset, &packet,
-		                 line_format("IPv%d forwarded from %s to %s",
-		                             ip_is_v4(&mesh->addr) ? 4 : 6, in, packet.out)
-		                     .s,
-		                 line_format("iifname \"%s\" oifname { %s }", in, outs.s).s))
-			return;
-	}
-}
-
-void
-check_firewall(json_t *findings, const struct firewall_info *info, const struct host_settings *host)
-{
-	size_t before = json_array_size(findings);
-
-	if (info->legacy)
-		finding(findings, SEVERITY_UNKNOWN, "firewall_unread",
-		        line_format("check that they allow forwarding, and UDP port %u over IPv6",
-		                    host->port)
-		            .s,
-		        "the rules of iptables-legacy were not checked");
-	if (info->ruleset == NULL) {
-		finding(findings, SEVERITY_UNKNOWN, "firewall_unread",
-		        "install nftables, for its nft command", "the firewall was not checked");
-		return;
-	}
-	for (size_t i = 0; i < host->iface_count; i++) {
-		const char *iface = host->iface[i].name;
-
-		check_control_packets(findings, info->ruleset, iface, host->port, DIRECTION_IN);
-		check_control_packets(findings, info->ruleset, iface, host->port, DIRECTION_OUT);
-		check_forwarding(findings, info->ruleset, host, iface, &host->router.address);
-		if (host->router.ipv6_prefix.len > 0)
-			check_forwarding(findings, info->ruleset, host, iface,
-			                 &host->router.ipv6_prefix);
-	}
-	if (json_array_size(findings) == before)
-		finding(findings, SEVERITY_OK, "firewall", NULL,
-		        "the firewall lets UDP port %u and forwarded traffic pass", host->port);
 }

@@ -58,13 +58,16 @@ examine_mesh(json_t *findings, struct client *client, const json_t *status)
 static void
 adopt_settings(struct settings *settings, const json_t *config, const json_t *status)
 {
-	const json_t *iface;
+	const json_t *iface, *prefix;
 	struct line ignored;
 	size_t i;
 
 	settings_init(settings);
 	json_array_foreach (json_object_get(config, "interfaces"), i, iface)
 		add_iface(settings, text_at(iface, "name"), &ignored);
+	json_array_foreach (json_object_get(config, "announce"), i, prefix)
+		add_announce(settings, json_is_string(prefix) ? json_string_value(prefix) : "",
+		             &ignored);
 	set_address(settings, text_at(status, "address"), &ignored);
 	set_ipv6_prefix(settings, text_at(config, "ipv6_prefix"), &ignored);
 	settings->host.port = (uint16_t)number_at(config, "port");
@@ -116,7 +119,7 @@ examine_machine(json_t *findings, struct host_settings *settings)
 		return;
 	if (settings->address_from_iface)
 		prefix_parse("10.77.0.0/16", &settings->router.address); /* any will do */
-	firewall = firewall_inspect();
+	firewall = firewall_inspect(&settings->router.address);
 	check_firewall(findings, &firewall, settings);
 	json_decref(firewall.ruleset);
 }

@@ -4,6 +4,7 @@
  * have saved it, the answer says so.
  */
 #include <string.h>
+#include <strings.h>
 
 #include "ctl/doctor/internal.h"
 
@@ -22,6 +23,8 @@ enum action {
 	ACTION_RETURN,
 	ACTION_JUMP,
 	ACTION_GOTO,
+	ACTION_MASQUERADE,
+	ACTION_SNAT,
 };
 
 struct walk {
@@ -79,17 +82,39 @@ payload_value(const struct test_packet *p, const char *header, const char *field
 	return NULL;
 }
 
+/* traild's own table has a packet that tracking calls invalid go untracked from forwarding on. */
+static const char *
+state_of(const struct walk *w)
+{
+	if (w->packet->oddity != ODDITY_ONE_WAY)
+		return "new";
+	return text_is(w->base, "hook", "prerouting") ? "invalid" : "untracked";
+}
+
+static bool
+is_strict_reverse_path(const json_t *fib)
+{
+	const json_t *flag;
+	size_t i;
+
+	json_array_foreach (json_object_get(fib, "flags"), i, flag)
+		if (json_is_string(flag) && strcmp(json_string_value(flag), "iif") == 0)
+			return text_is(fib, "result", "oif");
+	return false;
+}
+
 /* What the expression gives for the packet: NULL if that is unknown, and JSON's null if the packet
  * has no such header. */
 static json_t *
-value_of(const struct test_packet *p, const json_t *expression)
+value_of(const struct walk *w, const json_t *expression)
 {
+	const struct test_packet *p = w->packet;
 	const json_t *payload = json_object_get(expression, "payload");
 
 	if (payload != NULL)
 		return payload_value(p, text_at(payload, "protocol"), text_at(payload, "field"));
 	if (text_is(json_object_get(expression, "ct"), "key", "state"))
-		return json_string("new");
+		return json_string(state_of(w));
 	return meta_value(p, text_at(json_object_get(expression, "meta"), "key"));
 }
 
@@ -153,7 +178,7 @@ static enum answer
 try_match(const struct walk *w, const json_t *match)
 {
 	const json_t *members = members_of(w, json_object_get(match, "right"), "set"), *member;
-	json_t *value = value_of(w->packet, json_object_get(match, "left"));
+	json_t *value = value_of(w, json_object_get(match, "left"));
 	const char *op = text_at(match, "op");
 	bool found;
 	size_t i;
@@ -174,7 +199,7 @@ try_match(const struct walk *w, const json_t *match)
 static const json_t *
 look_up(struct walk *w, const json_t *vmap)
 {
-	json_t *value = value_of(w->packet, json_object_get(vmap, "key"));
+	json_t *value = value_of(w, json_object_get(vmap, "key"));
 	const json_t *pair, *verdict = NULL;
 	size_t i;
 
@@ -196,18 +221,19 @@ action_of(struct walk *w, const json_t *statement)
 		const char *name;
 		enum action action;
 	} verdicts[] = {
-		{ "accept", ACTION_ACCEPT }, { "drop", ACTION_DROP }, { "reject", ACTION_DROP },
-		{ "return", ACTION_RETURN }, { "jump", ACTION_JUMP }, { "goto", ACTION_GOTO },
+		{ "accept", ACTION_ACCEPT }, { "drop", ACTION_DROP },
+		{ "reject", ACTION_DROP },   { "return", ACTION_RETURN },
+		{ "jump", ACTION_JUMP },     { "goto", ACTION_GOTO },
+		{ "snat", ACTION_SNAT },     { "masquerade", ACTION_MASQUERADE },
 	};
 
 	if (has(statement, "vmap"))
 		statement = look_up(w, json_object_get(statement, "vmap"));
-	if (text_is(json_object_get(statement, "xt"), "name", "REJECT"))
-		return ACTION_DROP;
 	for (size_t i = 0; i < COUNT_OF(verdicts); i++) {
 		const json_t *verdict = json_object_get(statement, verdicts[i].name);
+		const char *target = text_at(json_object_get(statement, "xt"), "name");
 
-		if (verdict != NULL) {
+		if (verdict != NULL || strcasecmp(target, verdicts[i].name) == 0) {
 			w->target = text_at(verdict, "target");
 			return verdicts[i].action;
 		}
@@ -215,13 +241,29 @@ action_of(struct walk *w, const json_t *statement)
 	return ACTION_NONE;
 }
 
+static bool
+ends_in_drop(const json_t *rule)
+{
+	const json_t *statements = json_object_get(rule, "expr");
+
+	return json_object_get(json_array_get(statements, json_array_size(statements) - 1), "drop");
+}
+
 static enum answer
-try_statement(const struct walk *w, const json_t *statement)
+try_statement(const struct walk *w, const json_t *rule, const json_t *statement)
 {
 	const json_t *xt = json_object_get(statement, "xt");
+	const json_t *match = json_object_get(statement, "match");
+	bool astray = w->packet->oddity == ODDITY_WAY_BACK;
 
-	if (has(statement, "match"))
-		return try_match(w, json_object_get(statement, "match"));
+	/* The result is compared with "exists", or else with "missing" or zero. */
+	if (is_strict_reverse_path(json_object_get(json_object_get(match, "left"), "fib")))
+		return (true_at(match, "right") == text_is(match, "op", "!=")) == astray ? YES : NO;
+	/* nft does not show iptables' options, but only an inverted test is used to drop. */
+	if (text_is(xt, "name", "rpfilter"))
+		return ends_in_drop(rule) == astray ? YES : NO;
+	if (match != NULL)
+		return try_match(w, match);
 	if (xt != NULL)
 		return text_is(xt, "type", "target") || text_is(xt, "name", "comment") ? YES
 		                                                                       : MAYBE;
@@ -242,7 +284,7 @@ run_rule(struct walk *w, const json_t *rule)
 	size_t i;
 
 	json_array_foreach (json_object_get(rule, "expr"), i, statement) {
-		enum answer answer = try_statement(w, statement);
+		enum answer answer = try_statement(w, rule, statement);
 		enum action action;
 
 		applies = LESSER(applies, answer);
@@ -257,8 +299,8 @@ run_rule(struct walk *w, const json_t *rule)
 	return ACTION_NONE;
 }
 
-static bool
-base_chain_drops(struct walk *w)
+static enum action
+run_base_chain(struct walk *w)
 {
 	struct frame {
 		const char *chain;
@@ -273,8 +315,8 @@ base_chain_drops(struct walk *w)
 		if (top->next < json_array_size(w->objects))
 			action =
 			    run_rule(w, object_at(w, top->next++, "rule", "chain", top->chain));
-		if (action == ACTION_ACCEPT || action == ACTION_DROP)
-			return action == ACTION_DROP;
+		if (action == ACTION_ACCEPT || action == ACTION_DROP || action >= ACTION_MASQUERADE)
+			return action;
 		if (action == ACTION_RETURN)
 			depth--;
 		else if (action == ACTION_GOTO)
@@ -282,7 +324,7 @@ base_chain_drops(struct walk *w)
 		else if (action == ACTION_JUMP && depth < COUNT_OF(stack))
 			stack[depth++] = (struct frame){ w->target, 0 };
 	}
-	return text_is(w->base, "policy", "drop");
+	return text_is(w->base, "policy", "drop") ? ACTION_DROP : ACTION_ACCEPT;
 }
 
 static bool
@@ -307,16 +349,32 @@ struct verdict
 firewall_try(const json_t *ruleset, const struct test_packet *packet)
 {
 	const json_t *objects = json_object_get(ruleset, "nftables"), *object;
+	const json_t *nat = NULL; /* the earliest chain that changes the source */
 	struct verdict verdict = { 0 };
 	size_t i;
 
 	json_array_foreach (objects, i, object) {
 		struct walk w = { objects, packet, json_object_get(object, "chain"), "", false };
+		enum action action = sees_packet(w.base, packet) ? run_base_chain(&w) : ACTION_NONE;
 
-		if (!sees_packet(w.base, packet) || !base_chain_drops(&w))
-			continue;
-		if (!verdict.dropped || verdict.doubtful)
-			verdict = (struct verdict){ true, w.doubtful, w.base };
+		if (action >= ACTION_MASQUERADE &&
+		    (nat == NULL || number_at(w.base, "prio") < number_at(nat, "prio"))) {
+			nat = w.base;
+			verdict.masqueraded = action == ACTION_MASQUERADE;
+		}
+		if (action == ACTION_DROP && (!verdict.dropped || verdict.doubtful))
+			verdict = (struct verdict){ true, w.doubtful, w.base, verdict.masqueraded };
 	}
 	return verdict;
+}
+
+bool
+firewall_has_chain(const json_t *ruleset, const json_t *beside, const char *name)
+{
+	const struct walk w = { .objects = json_object_get(ruleset, "nftables"), .base = beside };
+
+	for (size_t i = 0; i < json_array_size(w.objects); i++)
+		if (object_at(&w, i, "chain", "name", name) != NULL)
+			return true;
+	return false;
 }

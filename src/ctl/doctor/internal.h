@@ -32,13 +32,15 @@ struct kernel_info {
 struct firewall_info {
 	json_t *ruleset; /* as `nft --json list ruleset` prints it, or NULL; the caller frees it */
 	bool legacy;     /* iptables-legacy has tables */
+	bool by_tun;     /* unrouted packets go to the TUN device, since no filter catches them */
+	struct foreign_routes routes;
 };
 
 /* Puts the interfaces that fit a pattern in its place. A pattern that none fits stays. */
 void ifaces_expand(struct host_settings *settings);
 struct iface_info iface_inspect(const char *name);
 struct kernel_info kernel_inspect(void);
-struct firewall_info firewall_inspect(void);
+struct firewall_info firewall_inspect(const struct ip_prefix *mesh);
 
 /* The tables that may filter IP, without traild's own. NULL if one cannot be read. */
 json_t *ruleset_inspect(void);
@@ -62,17 +64,25 @@ struct test_packet {
 	struct ip_addr source, destination;
 	const char *protocol;
 	unsigned port; /* at both ends */
+	enum oddity {
+		ODDITY_NONE,
+		ODDITY_WAY_BACK, /* the route to its source takes another interface */
+		ODDITY_ONE_WAY,  /* it is a later packet, and this node sees none of the replies */
+	} oddity;
 };
 
 struct verdict {
 	bool dropped;
 	bool doubtful;       /* a rule that was not understood might let it pass */
 	const json_t *chain; /* the base chain that drops it */
+	bool masqueraded;
 };
 
 struct verdict firewall_try(const json_t *ruleset, const struct test_packet *packet);
+/* Whether the table of one chain has another by the name. */
+bool firewall_has_chain(const json_t *ruleset, const json_t *beside, const char *name);
 
-/* check_system.c and check_mesh.c: the checks. Released names of findings never change. */
+/* check_*.c: the checks. Released names of findings never change. */
 
 enum severity {
 	SEVERITY_OK,

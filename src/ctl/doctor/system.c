@@ -2,6 +2,7 @@
 #include <fcntl.h>
 #include <netinet/in.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/utsname.h>
 #include <unistd.h>
 
@@ -140,14 +141,32 @@ kernel_inspect(void)
 	return info;
 }
 
+static void
+inspect_routes(struct firewall_info *info, const struct ip_prefix *mesh)
+{
+	/* No node has the prefix's first address, so that never has a route of its own. */
+	const struct route_question question = { prefix_network(mesh).addr, ip_from_v4(0), 0 };
+	struct route_answer answer;
+	struct netlink nl;
+
+	if (netlink_open(&nl, NETLINK_ROUTE) != 0)
+		return;
+	foreign_read(&nl, &info->routes);
+	info->by_tun = route_lookup(&nl, &question, &answer) == 0 &&
+	               strcmp(netdev_name(answer.ifindex).s, TUN_NAME) == 0;
+	netlink_close(&nl);
+}
+
 struct firewall_info
-firewall_inspect(void)
+firewall_inspect(const struct ip_prefix *mesh)
 {
 	char text[4];
-
-	return (struct firewall_info){
+	struct firewall_info info = {
 		.ruleset = ruleset_inspect(),
 		.legacy = read_start("/proc/net/ip_tables_names", text, sizeof(text)) > 0 ||
 		          read_start("/proc/net/ip6_tables_names", text, sizeof(text)) > 0,
 	};
+
+	inspect_routes(&info, mesh);
+	return info;
 }

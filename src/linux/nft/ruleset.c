@@ -342,6 +342,25 @@ iface_rule(struct nft *n, const char *chain, enum nft_meta_keys key, const char 
 	nft_meta_is(n, key, name, IFACE_NAME_SIZE);
 }
 
+/*
+ * A relay may see only one direction of a connection. Connection tracking calls such packets
+ * invalid, and many firewalls drop those. This late, notrack affects no others.
+ */
+static void
+write_one_way_relief(struct nft *n, const struct ruleset_plan *plan)
+{
+	nft_base_chain(n, "forward", "filter", NF_INET_FORWARD, PRIORITY_RAW);
+	nft_chain(n, "from_mesh");
+	for (size_t i = 0; i < IFACES_MAX; i++) {
+		if (plan->iface[i][0] == '\0')
+			continue;
+		iface_rule(n, "forward", NFT_META_IIFNAME, plan->iface[i]);
+		nft_jump(n, "from_mesh");
+		iface_rule(n, "from_mesh", NFT_META_OIFNAME, plan->iface[i]);
+		nft_statement(n, "notrack");
+	}
+}
+
 /* Samples what the firewall has let through between other interfaces, until the daemon knows. */
 static void
 write_watch(struct nft *n, const struct ruleset_plan *plan)
@@ -420,6 +439,10 @@ write_table(struct ruleset *ruleset, const struct ruleset_plan *plan, unsigned l
 		if (plan->iface[i][0] != '\0')
 			write_iface(&n, plan->iface[i], has_ipv6);
 	}
+	if (!(lacks & RULESET_NOTRACK))
+		write_one_way_relief(&n, plan);
+	if ((plan->watch_others[0] || plan->watch_others[1]) && !(lacks & RULESET_LIMIT))
+		write_watch(&n, plan);
 	if (plan->spray_own && !(lacks & RULESET_NUMGEN))
 		write_spraying(&n, plan);
 	return nft_commit(&n, &ruleset->nl);

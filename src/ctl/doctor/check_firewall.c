@@ -1,0 +1,240 @@
+/* Which of the packets that a mesh needs the firewall would drop or spoil. */
+#include <string.h>
+
+#include "ctl/doctor/internal.h"
+#include "linux/numbers.h"
+
+#define SOME_PORT 49152
+
+struct trial {
+	json_t *findings;
+	const struct firewall_info *info;
+	const struct host_settings *host;
+};
+
+static struct line
+place_of(const json_t *chain)
+{
+	return line_format("chain %s of table %s %s", text_at(chain, "name"),
+	                   text_at(chain, "family"), text_at(chain, "table"));
+}
+
+/* The rule is one that would let the packet pass. */
+static struct line
+cure_for(const struct trial *t, const struct test_packet *packet, const json_t *chain,
+         const char *rule)
+{
+	if (text_is(chain, "hook", "forward") &&
+	    firewall_has_chain(t->info->ruleset, chain, "DOCKER-USER"))
+		return line_format("allow it in Docker's chain at each boot; to try it, run: "
+		                   "ip%stables -I DOCKER-USER -i %s -o %s -j ACCEPT",
+		                   ip_is_v4(&packet->source) ? "" : "6", packet->in, packet->out);
+	return line_format("allow it in the firewall's own settings; to try it, run: nft 'insert "
+	                   "rule %s %s %s %s accept'",
+	                   text_at(chain, "family"), text_at(chain, "table"),
+	                   text_at(chain, "name"), rule);
+}
+
+/* Reports the packet if it is dropped. */
+static bool
+check_packet(const struct trial *t, const struct test_packet *packet, const char *what,
+             const char *rule)
+{
+	struct verdict verdict = firewall_try(t->info->ruleset, packet);
+
+	if (verdict.dropped)
+		finding(t->findings, verdict.doubtful ? SEVERITY_WARNING : SEVERITY_FAULT,
+		        packet->direction == DIRECTION_FORWARD ? "firewall_forward"
+		                                               : "firewall_port",
+		        cure_for(t, packet, verdict.chain, rule).s, "the firewall %s %s, in %s",
+		        verdict.doubtful ? "may drop" : "drops", what, place_of(verdict.chain).s);
+	return verdict.dropped;
+}
+
+static void
+check_control_packets(const struct trial *t, const char *iface, enum direction direction)
+{
+	bool in = direction == DIRECTION_IN;
+	unsigned port = t->host->port;
+	struct ip_addr link_local = { { 0xfe, 0x80, [15] = 1 } };
+	struct test_packet packet = { direction,  in ? iface : "", in ? "" : iface,
+		                      link_local, CONTROL_GROUP,   "udp",
+		                      port,       ODDITY_NONE };
+	struct line what =
+	    line_format("UDP port %u %s %s", port, in ? "coming in on" : "going out on", iface);
+	struct line rule =
+	    line_format("%s \"%s\" udp dport %u", in ? "iifname" : "oifname", iface, port);
+
+	if (check_packet(t, &packet, what.s, rule.s))
+		return;
+	packet.destination = link_local;
+	check_packet(t, &packet, what.s, rule.s);
+}
+
+static struct test_packet
+forwarded(const char *in, const char *out, const struct ip_addr *from, const struct ip_addr *to)
+{
+	return (struct test_packet){ DIRECTION_FORWARD, in,         out, *from, *to, "tcp",
+		                     SOME_PORT,         ODDITY_NONE };
+}
+
+static bool
+check_forwarded(const struct trial *t, struct test_packet packet, const char *outs)
+{
+	return check_packet(t, &packet,
+	                    line_format("IPv%d forwarded from %s to %s",
+	                                ip_is_v4(&packet.source) ? 4 : 6, packet.in, packet.out)
+	                        .s,
+	                    line_format("iifname \"%s\" oifname { %s }", packet.in, outs).s);
+}
+
+static bool
+check_relaying(const struct trial *t, const char *in, const struct ip_addr *node)
+{
+	const struct host_settings *host = t->host;
+	struct line outs = line_clean("\"" TUN_NAME "\"");
+
+	for (size_t i = 0; i < host->iface_count; i++)
+		outs = line_format("\"%s\", %s", host->iface[i].name, outs.s);
+	for (size_t i = 0; i < host->iface_count + t->info->by_tun; i++) {
+		const char *out = i < host->iface_count ? host->iface[i].name : TUN_NAME;
+
+		if (check_forwarded(t, forwarded(in, out, node, node), outs.s))
+			return true;
+	}
+	return false;
+}
+
+static bool
+is_gateway(const struct host_settings *host, bool v6)
+{
+	const struct prefix_list *announce = &host->router.announce;
+
+	for (size_t i = 0; i < announce->count; i++)
+		if (announce->item[i].len == 0 && ip_is_v4(&announce->item[i].addr) != v6)
+			return true;
+	return false;
+}
+
+static void
+check_gateway(const struct trial *t, const char *in, const struct ip_addr *node)
+{
+	bool v6 = !ip_is_v4(node);
+	uint32_t ifindex = t->info->routes.way_out[v6].ifindex;
+	struct netdev_name uplink = netdev_name(ifindex);
+	struct ip_addr server;
+
+	ip_parse(v6 ? "2001:db8::1" : "198.51.100.1", &server);
+	if (ifindex != 0 && is_gateway(t->host, v6))
+		check_forwarded(t, forwarded(in, uplink.s, node, &server),
+		                line_format("\"%s\"", uplink.s).s);
+}
+
+/* Reports the packet if it is dropped for its oddity alone. */
+static void
+check_oddity(const struct trial *t, struct test_packet packet, enum oddity oddity)
+{
+	static const struct {
+		const char *name, *what;
+	} oddities[] = {
+		[ODDITY_WAY_BACK] = { "firewall_reverse_path",
+		                      "whose way back takes another interface" },
+		[ODDITY_ONE_WAY] = { "firewall_invalid", "whose replies take another relay" },
+	};
+	struct verdict plain = firewall_try(t->info->ruleset, &packet), odd;
+	struct line rule = line_format("iifname \"%s\"", packet.in);
+
+	packet.oddity = oddity;
+	odd = firewall_try(t->info->ruleset, &packet);
+	if (!odd.dropped || odd.doubtful || (plain.dropped && plain.chain == odd.chain))
+		return;
+	if (text_is(odd.chain, "hook", "forward"))
+		rule = line_format("%s oifname \"%s\"", rule.s, packet.out);
+	finding(t->findings, SEVERITY_WARNING, oddities[oddity].name,
+	        cure_for(t, &packet, odd.chain, rule.s).s,
+	        "the firewall drops IPv%d packets on %s %s, in %s",
+	        ip_is_v4(&packet.source) ? 4 : 6, packet.in, oddities[oddity].what,
+	        place_of(odd.chain).s);
+}
+
+/* A node with one interface has one way back, unless it relays past an uplink of its own. */
+static bool
+has_other_ways_back(const struct trial *t, bool v6)
+{
+	return t->host->iface_count > 1 || t->info->by_tun ||
+	       (t->info->routes.has_default[v6] && !is_gateway(t->host, v6));
+}
+
+static void
+check_data(const struct trial *t, const char *in, const struct ip_addr *node)
+{
+	const struct test_packet relayed = forwarded(in, in, node, node);
+
+	if (!check_relaying(t, in, node))
+		check_oddity(t, relayed, ODDITY_ONE_WAY);
+	if (has_other_ways_back(t, !ip_is_v4(node)))
+		check_oddity(t, relayed, ODDITY_WAY_BACK);
+	check_gateway(t, in, node);
+}
+
+/* The kernel forgets a masqueraded connection when its route moves to another interface. */
+static void
+check_masquerading(const struct trial *t)
+{
+	const struct foreign_routes *routes = &t->info->routes;
+	const struct router_config *router = &t->host->router;
+	const char *out = t->host->iface[0].name;
+
+	for (const struct foreign_route *r = routes->route; r < routes->route + routes->count;
+	     r++) {
+		const struct ip_prefix *mesh =
+		    ip_is_v4(&r->prefix.addr) ? &router->address : &router->ipv6_prefix;
+		struct netdev_name in = netdev_name(r->ifindex);
+		struct test_packet packet = forwarded(in.s, out, &r->prefix.addr, &mesh->addr);
+
+		if (!r->attached || mesh->len == 0 ||
+		    !firewall_try(t->info->ruleset, &packet).masqueraded)
+			continue;
+		finding(
+		    t->findings, SEVERITY_WARNING, "firewall_masquerade",
+		    "put a rule before it with SNAT to this node's address, which suits all mesh "
+		    "interfaces",
+		    "%s is masqueraded on %s, so its connections break when their route takes "
+		    "another mesh interface",
+		    prefix_text(&r->prefix).s, out);
+		return;
+	}
+}
+
+void
+check_firewall(json_t *findings, const struct firewall_info *info, const struct host_settings *host)
+{
+	const struct trial t = { findings, info, host };
+	size_t before = json_array_size(findings);
+
+	if (info->legacy)
+		finding(findings, SEVERITY_UNKNOWN, "firewall_unread",
+		        line_format("check that they allow forwarding, and UDP port %u over IPv6",
+		                    host->port)
+		            .s,
+		        "the rules of iptables-legacy were not checked");
+	if (info->ruleset == NULL) {
+		finding(findings, SEVERITY_UNKNOWN, "firewall_unread",
+		        "install nftables, for its nft command", "the firewall was not checked");
+		return;
+	}
+	for (size_t i = 0; i < host->iface_count; i++) {
+		const char *iface = host->iface[i].name;
+
+		check_control_packets(&t, iface, DIRECTION_IN);
+		check_control_packets(&t, iface, DIRECTION_OUT);
+		check_data(&t, iface, &host->router.address.addr);
+		if (host->router.ipv6_prefix.len > 0)
+			check_data(&t, iface, &host->router.ipv6_prefix.addr);
+	}
+	if (host->iface_count > 1)
+		check_masquerading(&t);
+	if (json_array_size(findings) == before)
+		finding(findings, SEVERITY_OK, "firewall", NULL,
+		        "the firewall lets UDP port %u and forwarded traffic pass", host->port);
+}
