@@ -76,7 +76,7 @@ churn_new(struct sim *sim, unsigned size)
 	lay_out(churn, size);
 	if (sim_chance(sim, 0.5))
 		for (unsigned n = 0; n < size; n++)
-			sim_iface(sim, n, 0)->driver = (enum sim_driver)sim_below(sim, 4);
+			sim_iface(sim, n, 0)->driver = (enum sim_driver)sim_below(sim, SIM_DRIVERS);
 	if (sim_chance(sim, 0.3))
 		for (unsigned n = 0; n < size; n++)
 			sim_iface(sim, n, 0)->config.cost =

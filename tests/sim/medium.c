@@ -197,9 +197,9 @@ medium_unicast(struct node *node, const struct link_peer *peer, size_t len,
 	bool arrived = false, acknowledged = false;
 	unsigned tries = 0;
 
-	if (edge != NULL && !carries(node, edge))
+	if (edge != NULL && (!carries(node, edge) || (edge->link.mtu != 0 && len > edge->link.mtu)))
 		edge = NULL;
-	for (; tries < sim->medium.tries && !acknowledged; tries++) {
+	for (; tries < driver_tries(node, peer->iface) && !acknowledged; tries++) {
 		if (gets_through(sim, edge)) {
 			arrived = true;
 			acknowledged = !has_driver || gets_through(sim, reverse_of(node, edge));

@@ -41,11 +41,11 @@ phased_flow(struct sim *sim, unsigned source, unsigned target, double rate)
 }
 
 static void
-random_flows(struct sim *sim, unsigned count)
+random_flows(struct sim *sim, unsigned count, double rate)
 {
 	for (unsigned i = 0, source, target; i < count; i++) {
 		sim_pick_pair(sim, &source, &target);
-		phased_flow(sim, source, target, 4)->size = 512;
+		phased_flow(sim, source, target, rate)->size = 512;
 	}
 }
 
@@ -116,6 +116,42 @@ repair(struct sim *sim, const struct measure_options *options)
 	finish(sim, SEC(1), 0);
 }
 
+/* Answers each packet of the first flow with one of the second, as ping's target does. */
+static void
+run_pings(struct sim *sim, usec span)
+{
+	for (usec end = sim_now(sim) + span; sim_now(sim) < end;) {
+		sim_run(sim, MSEC(1) / 2);
+		while (sim_flow_at(sim, 1)->sent < sim_flow_at(sim, 0)->delivered)
+			sim_send(sim, sim_flow_at(sim, 1));
+	}
+}
+
+/* The far end of the cut link has nothing to send, and so no sign of the break. */
+static void
+repair_pings(struct sim *sim, const struct measure_options *options)
+{
+	struct sim_flow *requests, *replies;
+	size_t hop;
+	usec cut;
+
+	sim_ring(sim, 5);
+	sim_medium(sim)->tries = 4;
+	start(sim, options);
+	settle(sim, SEC(20));
+	requests = phased_flow(sim, 0, 2, 100);
+	replies = sim_flow(sim, 2, 0, 0);
+	run_pings(sim, (usec)sim_uniform(sim, 5e6, 60e6));
+
+	hop = sim_below(sim, (unsigned)requests->path_len - 1);
+	sim_cut(sim, requests->path[hop], requests->path[hop + 1]);
+	cut = sim_now(sim);
+	tally_begin(sim);
+	run_pings(sim, SEC(5));
+	tally("outage_s", (double)sim_longest_gap(replies, cut - MSEC(10), sim_now(sim)) / 1e6);
+	finish(sim, SEC(1), 0);
+}
+
 static void
 crash(struct sim *sim, const struct measure_options *options)
 {
@@ -135,36 +171,53 @@ crash(struct sim *sim, const struct measure_options *options)
 }
 
 static void
-overhead(struct sim *sim, const struct measure_options *options, unsigned flows)
+overhead(struct sim *sim, const struct measure_options *options, unsigned flows, double rate)
 {
 	sim_grid(sim, 5, 5);
 	start(sim, options);
 	sim_run(sim, SEC(20));
-	random_flows(sim, flows);
+	random_flows(sim, flows, rate);
 	measure_for(sim, SEC(30), MSEC(500), 0);
 }
 
 static void
 idle(struct sim *sim, const struct measure_options *options)
 {
-	overhead(sim, options, 0);
+	overhead(sim, options, 0, 0);
 }
 
 static void
 steady(struct sim *sim, const struct measure_options *options)
 {
-	overhead(sim, options, 10);
+	overhead(sim, options, 10, 4);
 }
 
 static void
-roam_field(struct sim *sim, const struct measure_options *options, usec span)
+steady_fast(struct sim *sim, const struct measure_options *options)
+{
+	overhead(sim, options, 4, 50);
+}
+
+/* No link ever breaks, but frames collide, and wait for a busy channel. */
+static void
+busy(struct sim *sim, const struct measure_options *options)
+{
+	sim_medium(sim)->jitter = MSEC(30);
+	sim_medium(sim)->loss = options->driver != SIM_DRIVER_NONE ? 0.1 : 0.01;
+	sim_medium(sim)->tries = options->driver != SIM_DRIVER_NONE ? 4 : 1;
+	steady_fast(sim, options);
+}
+
+static void
+roam_field(struct sim *sim, const struct measure_options *options, usec span, unsigned flows,
+           double rate)
 {
 	double possible = 0, asked = 0, delivered = 0, sent = 0;
 
 	sim_scatter(sim, 30, (struct sim_field){ 1000, 500, 250, 20 });
 	start(sim, options);
 	settle(sim, SEC(20));
-	random_flows(sim, 20);
+	random_flows(sim, flows, rate);
 	tally_begin(sim);
 	for (usec elapsed = 0; elapsed < span; elapsed += MOVE_STEP) {
 		sim_move(sim, MOVE_STEP);
@@ -186,13 +239,19 @@ roam_field(struct sim *sim, const struct measure_options *options, usec span)
 static void
 mobile(struct sim *sim, const struct measure_options *options)
 {
-	roam_field(sim, options, SEC(30));
+	roam_field(sim, options, SEC(30), 20, 4);
+}
+
+static void
+mobile_fast(struct sim *sim, const struct measure_options *options)
+{
+	roam_field(sim, options, SEC(30), 4, 50);
 }
 
 static void
 mobile_long(struct sim *sim, const struct measure_options *options)
 {
-	roam_field(sim, options, SEC(180));
+	roam_field(sim, options, SEC(180), 20, 4);
 }
 
 static void
@@ -230,7 +289,7 @@ scale(struct sim *sim, const struct measure_options *options)
 	sim_grid(sim, options->side, options->side);
 	start(sim, options);
 	settle(sim, SEC(20));
-	random_flows(sim, 50);
+	random_flows(sim, 50, 4);
 	measure_for(sim, SEC(20), SEC(1), 0);
 	tally_memory(sim);
 }
@@ -437,10 +496,14 @@ const struct scenario scenarios[] = {
 	{ "cold", cold },
 	{ "first", first },
 	{ "repair", repair },
+	{ "repair-pings", repair_pings },
 	{ "crash", crash },
 	{ "idle", idle },
 	{ "steady", steady },
+	{ "steady-fast", steady_fast },
+	{ "busy", busy },
 	{ "mobile", mobile },
+	{ "mobile-fast", mobile_fast },
 	{ "mobile-long", mobile_long },
 	{ "lossy", lossy },
 	{ "oneway", oneway },

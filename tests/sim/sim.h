@@ -76,17 +76,26 @@ bool sim_selected(const char *name, const char *engine);
 
 /* Nodes */
 
+/* driver.c has what each of them reports. */
 enum sim_driver {
-	SIM_DRIVER_NONE,
-	SIM_DRIVER_STATION,
-	SIM_DRIVER_DEVICE, /* one failure counter for all stations */
-	SIM_DRIVER_FAKED,  /* every frame counts as acknowledged */
+	SIM_DRIVER_NONE,    /* a cable, or a veth */
+	SIM_DRIVER_STATION, /* true status, as mt76x0u, mt76x2u and mac80211_hwsim give it */
+	SIM_DRIVER_BRCMFMAC,
+	SIM_DRIVER_FAKED, /* every frame counts as acknowledged, the host's test frame too */
+	SIM_DRIVER_RTW88,
+	SIM_DRIVER_ATH9K_HTC,
+	SIM_DRIVER_RT2800USB,
+	SIM_DRIVER_MT7915,
+	SIM_DRIVERS,
 };
+
+const char *sim_driver_name(enum sim_driver driver);
 
 struct sim_iface {
 	struct iface_config config;
 	enum sim_driver driver;
-	bool no_ack_test; /* the router has to find out about the driver by itself */
+	bool no_ack_test;  /* the router has to find out about the driver by itself */
+	bool late_reports; /* each report of a station is what the driver had at the call before */
 };
 
 enum sim_stop {
@@ -176,6 +185,8 @@ struct sim_link {
 	double loss;
 	usec delay;     /* on top of the medium's */
 	int signal_dbm; /* as the receiver's driver reports it; zero: it does not */
+	uint32_t rate;  /* in kbit/s, as the sender's driver reports it */
+	size_t mtu;     /* larger packets vanish, whatever the interfaces say; zero: none does */
 };
 
 struct sim_medium *sim_medium(struct sim *sim);

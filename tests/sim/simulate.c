@@ -13,7 +13,8 @@ usage(void)
 	      "  --set GROUP.NAME=VALUE  a tuning value of the core or the engine; repeatable\n"
 	      "  --trace                 print all that happens\n"
 	      "  --each                  print each seed's figures\n"
-	      "  --driver KIND           none (default), station, device or faked\n"
+	      "  --driver KIND           none (default), station, faked, brcmfmac, rtw88,\n"
+	      "                          ath9k_htc, rt2800usb or mt7915\n"
 	      "  --links FILE            for community: lines of A B LOSS_AB LOSS_BA\n"
 	      "  --side N                for scale: nodes along the grid's side (14)\n"
 	      "  --no-auth               faster, but the packets lack their signatures' bytes\n"
@@ -39,11 +40,9 @@ parse_number(const char *text, uint32_t least, uint32_t most)
 static enum sim_driver
 parse_driver(const char *text)
 {
-	static const char *const names[] = { "none", "station", "device", "faked" };
-
-	for (size_t i = 0; i < COUNT_OF(names); i++)
-		if (strcmp(names[i], text) == 0)
-			return (enum sim_driver)i;
+	for (enum sim_driver driver = 0; driver < SIM_DRIVERS; driver++)
+		if (strcmp(sim_driver_name(driver), text) == 0)
+			return driver;
 	usage();
 }
 

@@ -33,6 +33,7 @@ static struct {
 	usec start;
 	clock_t cpu_start;
 	uint64_t bytes[TLV_TYPES], count[TLV_TYPES];
+	uint64_t broadcast_bytes;
 	uint64_t sensing; /* the bytes that would be saved without link sensing */
 } window;
 
@@ -78,6 +79,7 @@ count_tlvs(void *arg, const struct sim_frame *frame)
 		window.bytes[tlv.type] += tlv_size(tlv.len);
 		window.count[tlv.type]++;
 	}
+	window.broadcast_bytes += frame->broadcast ? SIM_FRAME_HEADERS + frame->len : 0;
 	window.sensing += alone ? SIM_FRAME_HEADERS + frame->len : sensing;
 }
 
@@ -106,6 +108,18 @@ tally_begin(struct sim *sim)
 	add_counters(sim, -1);
 }
 
+/*
+ * In microseconds, on 802.11g: multicasts at 1 Mb/s, and unicasts once each at 24 Mb/s. Besides its
+ * bytes a frame takes its back-off, preamble and MAC header, and a unicast its acknowledgement.
+ */
+static double
+airtime(const struct sim_stats *stats)
+{
+	return (double)stats->broadcasts * 840 + (double)window.broadcast_bytes * 8 +
+	       (double)(stats->frames - stats->broadcasts) * 180 +
+	       (double)(stats->bytes - window.broadcast_bytes) * 8 / 24;
+}
+
 void
 tally_end(struct sim *sim)
 {
@@ -118,6 +132,7 @@ tally_end(struct sim *sim)
 	tally("frames_per_node_s", (double)stats->frames / node_seconds);
 	tally("broadcasts_per_node_s", (double)stats->broadcasts / node_seconds);
 	tally("bytes_per_node_s", (double)stats->bytes / node_seconds);
+	tally("airtime_us_per_node_s", airtime(stats) / node_seconds);
 	tally("sensing_bytes_per_node_s", (double)window.sensing / node_seconds);
 	tally("mean_packet", (double)stats->bytes / (double)GREATER(stats->frames, 1));
 	tally("largest_packet", (double)stats->largest);

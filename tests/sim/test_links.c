@@ -63,7 +63,7 @@ outage_after_cut(struct sim *sim, struct sim_flow *flow)
 static void
 a_break_is_repaired_without_feedback(struct sim *sim)
 {
-	static const enum sim_driver useless[] = { SIM_DRIVER_NONE, SIM_DRIVER_DEVICE,
+	static const enum sim_driver useless[] = { SIM_DRIVER_NONE, SIM_DRIVER_BRCMFMAC,
 		                                   SIM_DRIVER_FAKED };
 	usec limit = strcmp(sim_engine(sim)->name, "dst") == 0 ? MSEC(250) : MSEC(500);
 
@@ -104,7 +104,7 @@ the_kind_of_driver_is_found_out(struct sim *sim)
 {
 	static const char *const verdicts[] = { [SIM_DRIVER_NONE] = "none",
 		                                [SIM_DRIVER_STATION] = "station",
-		                                [SIM_DRIVER_DEVICE] = "device",
+		                                [SIM_DRIVER_BRCMFMAC] = "device",
 		                                [SIM_DRIVER_FAKED] = "faked" };
 	enum sim_driver driver = (enum sim_driver)sim_below(sim, COUNT_OF(verdicts));
 

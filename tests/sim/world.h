@@ -47,7 +47,7 @@ struct edge {
 struct port {
 	struct sim_iface iface;
 	bool exists, down;
-	uint32_t failed; /* frames, to all stations */
+	struct station_report radio; /* of all stations together */
 	struct shaping shaping;
 	struct usage usage;
 };
@@ -56,6 +56,8 @@ struct known_station {
 	unsigned iface;
 	struct mac_addr mac;
 	struct station_report report;
+	bool asked;
+	struct station_report fetched; /* when it was last asked for */
 };
 
 struct static_neighbor {
@@ -213,6 +215,7 @@ void medium_send(struct node *node, const struct datagram *datagram);
 /* driver.c */
 void driver_start(struct node *node, unsigned iface);
 void driver_heard(struct node *node, unsigned iface, const struct mac_addr *from, int signal_dbm);
+unsigned driver_tries(const struct node *node, unsigned iface);
 void driver_sent(struct node *node, const struct link_peer *to, unsigned tries, bool acknowledged);
 bool driver_report(struct node *node, const struct link_peer *peer, struct station_report *report);
 
