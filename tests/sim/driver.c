@@ -2,24 +2,25 @@
 #include "world.h"
 
 #define ACK_TEST_DELAY MSEC(20)
+#define RADIO_TRIES 4
 #define LOST_STATUS_DELAY SEC(2)
 
 /* From the source of Linux 6.1 and 6.12. */
 static const struct profile {
 	const char *name;
 	enum ack_test test;
-	bool radio_wide;      /* one signal, rate and set of counters for all stations */
-	bool fakes_data;      /* data frames count as acknowledged at the first try */
-	bool hides_retries;   /* it counts none */
-	bool retries_fail;    /* each retry counts as a failure too */
-	unsigned tries;       /* the most for one frame, or zero for the medium's */
-	size_t stations;      /* the most that it knows, or zero */
-	double status_loss;   /* the chance that a delivered frame later counts as failed */
+	bool radio_wide;    /* one signal, rate and set of counters for all stations */
+	bool fakes_data;    /* data frames count as acknowledged at the first try */
+	bool hides_retries; /* it counts none */
+	bool retries_fail;  /* each retry counts as a failure too */
+	unsigned tries;     /* the most for one frame, or zero for the medium's */
+	size_t stations;    /* the most that it knows, or zero */
+	double status_loss; /* the chance that a delivered frame later counts as failed */
 } profiles[SIM_DRIVERS] = {
 	[SIM_DRIVER_NONE] = { "none" },
 	[SIM_DRIVER_STATION] = { "station" },
 	[SIM_DRIVER_BRCMFMAC] = { "brcmfmac", ACK_TEST_DEVICE_WIDE, .radio_wide = true,
-		                  .hides_retries = true },
+	                          .hides_retries = true },
 	[SIM_DRIVER_FAKED] = { "faked", ACK_TEST_FAKED, .fakes_data = true },
 	[SIM_DRIVER_RTW88] = { "rtw88", .fakes_data = true },
 	[SIM_DRIVER_ATH9K_HTC] = { "ath9k_htc", .hides_retries = true, .stations = 7 },
@@ -31,6 +32,20 @@ const char *
 sim_driver_name(enum sim_driver driver)
 {
 	return profiles[driver].name;
+}
+
+enum sim_driver
+sim_use_each_driver(struct sim *sim)
+{
+	enum sim_driver driver = sim->seed % SIM_DRIVERS;
+
+	sim_note(sim, "the driver is %s", sim_driver_name(driver));
+	sim_use_driver(sim, driver);
+	if (driver != SIM_DRIVER_NONE)
+		sim->medium.tries = GREATER(sim->medium.tries, RADIO_TRIES);
+	for (unsigned n = 0; n < sim_size(sim); n++)
+		sim_iface(sim, n, 0)->late_reports = sim->seed / SIM_DRIVERS % 2;
+	return driver;
 }
 
 static const struct profile *
@@ -143,11 +158,12 @@ driver_sent(struct node *node, const struct link_peer *to, unsigned tries, bool 
 	report->sent++;
 	if (edge != NULL)
 		report->rate = edge->link.rate;
-	if (profile->fakes_data)
+	if (profile->fakes_data || node->port[to->iface].iface.lies)
 		return;
 	report->failed += !acknowledged + (profile->retries_fail ? tries - 1 : 0);
 	report->retries += profile->hides_retries ? 0 : tries - 1;
-	if (acknowledged && profile->status_loss > 0 && rng_chance(&sim->noise, profile->status_loss))
+	if (acknowledged && profile->status_loss > 0 &&
+	    rng_chance(&sim->noise, profile->status_loss))
 		*(struct link_peer *)schedule(sim, sim->now + LOST_STATUS_DELAY, count_lost_status,
 		                              node, sizeof(*to)) = *to;
 }

@@ -96,6 +96,7 @@ struct sim_iface {
 	enum sim_driver driver;
 	bool no_ack_test;  /* the router has to find out about the driver by itself */
 	bool late_reports; /* each report of a station is what the driver had at the call before */
+	bool lies; /* from now on it counts every frame as acknowledged, whatever its kind */
 };
 
 enum sim_stop {
@@ -121,6 +122,11 @@ void sim_use_key(struct sim *sim);
 void sim_tune(struct sim *sim, const char *setting);
 void sim_use_ipv6(struct sim *sim); /* fd77::/64 */
 void sim_use_driver(struct sim *sim, enum sim_driver driver);
+/*
+ * Any SIM_DRIVERS seeds in a row give each driver once, and the next as many with late reports.
+ * A radio tries each unicast at least four times.
+ */
+enum sim_driver sim_use_each_driver(struct sim *sim);
 
 /* False if router_new() ran out of memory. */
 bool sim_start(struct sim *sim, unsigned node);

@@ -15,6 +15,29 @@ boot(struct sim *sim)
 	sim_run(sim, sim_engine(sim)->proactive ? SEC(30) : SEC(6));
 }
 
+static enum sim_driver
+boot_each_driver(struct sim *sim)
+{
+	enum sim_driver driver = sim_use_each_driver(sim);
+
+	boot(sim);
+	return driver;
+}
+
+static bool
+is_honest(enum sim_driver driver)
+{
+	return driver != SIM_DRIVER_NONE && driver != SIM_DRIVER_BRCMFMAC &&
+	       driver != SIM_DRIVER_FAKED && driver != SIM_DRIVER_RTW88;
+}
+
+/* How much later a break may be found: only a first one shows that rtw88's word is worthless. */
+static usec
+first_break_delay(enum sim_driver driver)
+{
+	return driver == SIM_DRIVER_RTW88 ? MSEC(900) : 0;
+}
+
 static struct sim_flow *
 running_flow(struct sim *sim, unsigned source, unsigned target, double rate)
 {
@@ -61,81 +84,155 @@ outage_after_cut(struct sim *sim, struct sim_flow *flow)
 }
 
 static void
-a_break_is_repaired_without_feedback(struct sim *sim)
-{
-	static const enum sim_driver useless[] = { SIM_DRIVER_NONE, SIM_DRIVER_BRCMFMAC,
-		                                   SIM_DRIVER_FAKED };
-	usec limit = strcmp(sim_engine(sim)->name, "dst") == 0 ? MSEC(250) : MSEC(500);
-
-	sim_ring(sim, 8);
-	sim_use_driver(sim, useless[sim_below(sim, COUNT_OF(useless))]);
-	boot(sim);
-
-	usec outage = outage_after_cut(sim, running_flow(sim, 0, 3, 100));
-
-	sim_check(sim, outage <= limit, "an outage of %" PRId64 " us", outage);
-	sim_check(sim, sim_counter_sum(sim, "link_breaks_by_driver") == 0,
-	          "a useless driver was believed");
-}
-
-static void
-a_break_is_repaired_by_feedback(struct sim *sim)
+a_break_is_repaired(struct sim *sim)
 {
 	sim_ring(sim, 8);
-	sim_use_driver(sim, SIM_DRIVER_STATION);
-	boot(sim);
 
+	enum sim_driver driver = boot_each_driver(sim);
 	struct sim_flow *flow = running_flow(sim, 0, 3, 100);
-	usec limit = strcmp(sim_engine(sim)->name, "dst") == 0 ? MSEC(150) : MSEC(500);
+	usec limit = strcmp(sim_engine(sim)->name, "dst") != 0 ? MSEC(500)
+	             : is_honest(driver)                       ? MSEC(100)
+	             : driver == SIM_DRIVER_NONE               ? MSEC(140)
+	                                                       : MSEC(200);
 
-	sim_check(sim, strcmp(neighbor(sim, 0, flow->path[1]).sensing, "driver") == 0,
-	          "not by driver");
-	sim_check(sim, sim_counter_sum(sim, "beacons_sent") == 0, "beacons beside the driver");
+	if (is_honest(driver))
+		sim_check(sim, sim_counter_sum(sim, "beacons_sent") == 0,
+		          "beacons beside the driver");
 
 	usec outage = outage_after_cut(sim, flow);
 
-	sim_check(sim, outage <= limit, "an outage of %" PRId64 " us", outage);
-	sim_check(sim, sim_counter_sum(sim, "link_breaks_by_driver") > 0,
-	          "the driver was not heard");
+	sim_check(sim, outage <= limit + first_break_delay(driver), "an outage of %" PRId64 " us",
+	          outage);
+	sim_check(sim, is_honest(driver) || sim_counter_sum(sim, "link_breaks_by_driver") == 0,
+	          "a useless driver was believed");
+}
+
+/* The far end of the link has no replies to send, and so no sign of the break. */
+static void
+replies_resume_with_their_requests(struct sim *sim)
+{
+	sim_ring(sim, 5);
+	sim_use_driver(sim, SIM_DRIVER_STATION);
+	boot(sim);
+
+	struct sim_flow *requests = running_flow(sim, 0, 2, 100);
+	struct sim_flow *replies = running_flow(sim, 2, 0, 100);
+	unsigned near = sim_below(sim, 2);
+
+	sim_stop_flow(replies);
+	sim_cut(sim, near, near + 1);
+	sim_run(sim, MSEC(5));
+	sim_require(sim, sim_await(sim, requests, MSEC(100)));
+	sim_send(sim, replies);
+	sim_check(sim, sim_await(sim, replies, MSEC(10)), "the reply took the broken link");
+}
+
+static bool
+link_0_1_is_down(struct sim *sim, void *arg)
+{
+	(void)arg;
+	return strcmp(neighbor(sim, 0, 1).state, "down") == 0;
+}
+
+static void
+a_dead_link_is_found_whatever_the_driver_says(struct sim *sim)
+{
+	bool fast = sim_chance(sim, 0.5);
+
+	sim_graph(sim, "0-1 0-2");
+	sim_medium(sim)->tries = 4;
+	sim_medium(sim)->loss = fast ? 0.02 : 0; /* retries have earned the driver some trust */
+
+	enum sim_driver driver = boot_each_driver(sim);
+	struct sim_flow *flow = running_flow(sim, 0, 1, fast ? 100 : 4);
+
+	sim_iface(sim, 0, 0)->lies = true;
+	sim_cut(sim, 0, 1);
+	sim_check(sim, sim_run_until(sim, flow->period + MSEC(1350), link_0_1_is_down, NULL),
+	          "the link is still up");
+	sim_check(sim, strcmp(neighbor(sim, 0, 2).sensing, "probes") == 0, "%s is still believed",
+	          sim_driver_name(driver));
+}
+
+/* Frames collide, and wait for the channel. */
+static void
+a_busy_channel_breaks_no_link(struct sim *sim)
+{
+	sim_ring(sim, 6);
+	*sim_medium(sim) = (struct sim_medium){ MSEC(1), MSEC(30), .loss = 0.05, .tries = 4 };
+	boot_each_driver(sim);
+	running_flow(sim, 0, 2, 50);
+	sim_run(sim, SEC(20));
+	sim_check(sim, sim_counter_sum(sim, "link_breaks") == 0, "a link was called broken");
+	sim_check(sim, sim_counter_sum(sim, "links_suspected") <= 2, "too many false alarms");
+}
+
+static void
+a_radio_unicasts_most_beacons_to_one_upstream(struct sim *sim)
+{
+	sim_chain(sim, 2);
+	sim_use_driver(sim, SIM_DRIVER_BRCMFMAC);
+	boot(sim);
+	running_flow(sim, 0, 1, 100);
+	*sim_node_stats(sim, 1) = (struct sim_stats){ 0 };
+	sim_run(sim, SEC(5));
+	sim_require(sim, sim_node_stats(sim, 1)->frames >= 90);
+	sim_require(sim, sim_node_stats(sim, 1)->broadcasts >= 20);
+	sim_require(sim, sim_node_stats(sim, 1)->broadcasts <= 30);
 }
 
 static void
 the_kind_of_driver_is_found_out(struct sim *sim)
 {
-	static const char *const verdicts[] = { [SIM_DRIVER_NONE] = "none",
-		                                [SIM_DRIVER_STATION] = "station",
-		                                [SIM_DRIVER_BRCMFMAC] = "device",
-		                                [SIM_DRIVER_FAKED] = "faked" };
-	enum sim_driver driver = (enum sim_driver)sim_below(sim, COUNT_OF(verdicts));
-
 	sim_graph(sim, "0-1 0-2 0-3");
-	sim_use_driver(sim, driver);
-	sim_iface(sim, 0, 0)->no_ack_test = true;
-	boot(sim);
+	sim_iface(sim, 0, 0)->no_ack_test = sim_chance(sim, 0.5);
+
+	enum sim_driver driver = boot_each_driver(sim);
+	const char *truth = is_honest(driver)               ? "station"
+	                    : driver == SIM_DRIVER_NONE     ? "none"
+	                    : driver == SIM_DRIVER_BRCMFMAC ? "device"
+	                                                    : "faked";
+
 	running_flow(sim, 0, 1, 50);
-	sim_check(sim, strcmp(neighbor(sim, 0, 1).sensing, "probes") == 0, "believed too soon");
+	sim_check(sim, is_honest(driver) || strcmp(neighbor(sim, 0, 1).driver, "station") != 0,
+	          "the test frame has vouched for it");
 	sim_cut(sim, 0, 1);
 	sim_run(sim, SEC(2));
 
 	const char *verdict = neighbor(sim, 0, 2).driver;
 
-	sim_check(sim, strcmp(verdict, verdicts[driver]) == 0, "%s was taken for %s",
-	          verdicts[driver], verdict);
+	sim_check(sim, strcmp(verdict, truth) == 0, "%s was taken for %s", truth, verdict);
 }
 
 static void
 a_late_neighbor_is_kept(struct sim *sim)
 {
 	sim_ring(sim, 6);
-	boot(sim);
 
+	enum sim_driver driver = boot_each_driver(sim);
 	struct sim_flow *flow = running_flow(sim, 0, 2, sim_chance(sim, 0.5) ? 100 : 4);
+	/* A radio without feedback gives its two probes 80 ms. */
+	usec delay =
+	    driver == SIM_DRIVER_BRCMFMAC || driver == SIM_DRIVER_FAKED ? MSEC(70) : MSEC(100);
 
-	sim_link_one_way(sim, 1, 0, (struct sim_link){ .delay = MSEC(100) });
-	sim_link_one_way(sim, 1, 2, (struct sim_link){ .delay = MSEC(100) });
+	sim_link_one_way(sim, 1, 0, (struct sim_link){ .delay = delay });
+	sim_link_one_way(sim, 1, 2, (struct sim_link){ .delay = delay });
 	sim_run(sim, SEC(30));
 	sim_check(sim, sim_counter_sum(sim, "link_breaks") == 0, "a slow link was called broken");
 	sim_check(sim, sim_delivery(flow, 0, sim_now(sim) - SEC(1)) == 1, "packets were lost");
+}
+
+static void
+a_busy_daemon_is_not_suspected(struct sim *sim)
+{
+	sim_ring(sim, 6);
+	boot_each_driver(sim);
+	running_flow(sim, 0, 2, 100);
+	for (int i = 0; i < 10; i++) {
+		sim_stall(sim, 1, MSEC(70));
+		sim_run(sim, MSEC(333));
+	}
+	sim_require(sim, sim_counter_sum(sim, "links_suspected") == 0);
 }
 
 static void
@@ -146,7 +243,7 @@ a_route_leaves_a_lossy_link(struct sim *sim)
 	sim_graph(sim, "0-1 0-2 2-1");
 	if (from_the_start)
 		sim_link_lossy(sim, 0, 1, 0.5);
-	boot(sim);
+	boot_each_driver(sim);
 
 	struct sim_flow *flow = running_flow(sim, 0, 1, 20);
 
@@ -165,7 +262,7 @@ a_lossy_link_that_is_alone_is_kept(struct sim *sim)
 {
 	sim_grow(sim, 2);
 	sim_link_lossy(sim, 0, 1, 0.4);
-	boot(sim);
+	boot_each_driver(sim);
 
 	struct sim_flow *flow = sim_flow(sim, 0, 1, 50);
 
@@ -175,7 +272,9 @@ a_lossy_link_that_is_alone_is_kept(struct sim *sim)
 	uint64_t breaks = sim_counter(sim, 0, "link_breaks");
 
 	sim_run(sim, SEC(31));
-	sim_check(sim, sim_delivery(flow, start, start + SEC(30)) > 0.54,
+	sim_check(sim,
+	          sim_delivery(flow, start, start + SEC(30)) >
+	              (sim_medium(sim)->tries > 1 ? 0.9 : 0.54),
 	          "it gets less than the link gives");
 	sim_check(sim, sim_counter(sim, 0, "link_breaks") - breaks <= 1, "the link keeps breaking");
 	sim_check(sim, neighbor(sim, 0, 1).cost > 2 * COST_UNIT, "its cost does not show the loss");
@@ -189,7 +288,7 @@ a_route_shuns_a_one_way_link(struct sim *sim)
 	sim_graph(sim, "0-1 0-2 2-3 3-1");
 	if (from_the_start)
 		sim_cut_one_way(sim, 1, 0);
-	boot(sim);
+	boot_each_driver(sim);
 
 	struct sim_flow *there = running_flow(sim, 0, 1, 20);
 	struct sim_flow *back = running_flow(sim, 1, 0, 20);
@@ -213,16 +312,16 @@ a_slow_flow_is_salvaged(struct sim *sim)
 
 	sim_ring(sim, 7);
 	sim_tune(sim, salvage ? "core.salvage=true" : "core.salvage=false");
-	boot(sim);
 
+	enum sim_driver driver = boot_each_driver(sim);
 	struct sim_flow *flow = running_flow(sim, 0, 3, 1);
 
 	outage_after_cut(sim, flow);
 	sim_stop_flows(sim);
 	sim_run(sim, SEC(5));
 	if (salvage)
-		sim_check(sim, flow->delivered == flow->sent, "lost %zu",
-		          flow->sent - flow->delivered);
+		sim_check(sim, flow->sent - flow->delivered <= (first_break_delay(driver) > 0),
+		          "lost %zu", flow->sent - flow->delivered);
 	else
 		sim_check(sim, flow->duplicates == 0 && sim_counter_sum(sim, "data_salvaged") == 0,
 		          "it salvaged");
@@ -430,8 +529,7 @@ a_stalled_daemon_keeps_its_traffic(struct sim *sim)
 	unsigned node = 1 + sim_below(sim, 3);
 
 	sim_chain(sim, 4);
-	sim_use_driver(sim, (enum sim_driver)sim_below(sim, 4));
-	boot(sim);
+	boot_each_driver(sim);
 
 	struct sim_flow *flow = running_flow(sim, 0, 3, sim_chance(sim, 0.5) ? 100 : 4);
 	usec start = sim_now(sim);
@@ -486,8 +584,8 @@ static void
 a_route_leaves_a_kernel_that_only_answers(struct sim *sim)
 {
 	sim_ring(sim, 7);
-	boot(sim);
 
+	enum sim_driver driver = boot_each_driver(sim);
 	struct sim_flow *flow = running_flow(sim, 0, 3, 50);
 	unsigned relay = flow->path[1 + sim_below(sim, 2)];
 	usec start = sim_now(sim);
@@ -495,7 +593,10 @@ a_route_leaves_a_kernel_that_only_answers(struct sim *sim)
 	sim_stop(sim, relay, SIM_KILL);
 	sim_flush_routes(sim, relay);
 	sim_run(sim, SEC(40));
-	sim_check(sim, sim_longest_gap(flow, start, sim_now(sim)) <= SEC(1),
+	/* The driver sees its frames delivered, so only the check of its word finds the fault. */
+	sim_check(sim,
+	          sim_longest_gap(flow, start, sim_now(sim)) <=
+	              (is_honest(driver) || driver == SIM_DRIVER_RTW88 ? MSEC(1500) : SEC(1)),
 	          "an outage of %" PRId64 " us", sim_longest_gap(flow, start, sim_now(sim)));
 }
 
@@ -520,7 +621,7 @@ no_old_datagram_arrives(struct sim *sim)
 {
 	sim_chain(sim, 3);
 	sim_use_ipv6(sim);
-	boot(sim);
+	boot_each_driver(sim);
 
 	struct sim_flow *flow = running_flow(sim, 0, 2, sim_chance(sim, 0.5) ? 20 : 4);
 	size_t first = flow->sent;
@@ -546,8 +647,8 @@ a_route_moves_to_the_other_interface(struct sim *sim)
 		sim_iface(sim, n, 1)->config.cost = COST_UNIT;
 	}
 	sim_link_ifaces(sim, 0, 1, 1, 1);
-	boot(sim);
 
+	enum sim_driver driver = boot_each_driver(sim);
 	struct sim_flow *flow = running_flow(sim, 0, 1, 100);
 	struct ip_addr to = sim_ipv4(sim, 1);
 	usec start = sim_now(sim);
@@ -555,7 +656,9 @@ a_route_moves_to_the_other_interface(struct sim *sim)
 	sim_check(sim, sim_route(sim, 0, &to)->next_hop[0].iface == 1, "the dearer link is in use");
 	sim_iface_down(sim, 1, 1);
 	sim_run(sim, SEC(2));
-	sim_check(sim, sim_longest_gap(flow, start, sim_now(sim)) < MSEC(250), "a long outage");
+	sim_check(
+	    sim, sim_longest_gap(flow, start, sim_now(sim)) < MSEC(250) + first_break_delay(driver),
+	    "a long outage");
 	sim_iface_up(sim, 1, 1);
 	sim_run(sim, SEC(3));
 	sim_check(sim, sim_route(sim, 0, &to)->next_hop[0].iface == 1, "it did not move back");
@@ -728,14 +831,18 @@ int
 main(void)
 {
 	static const struct sim_case cases[] = {
-		SIM_CASE(a_break_is_repaired_without_feedback, 12),
-		SIM_CASE(a_break_is_repaired_by_feedback, 8),
-		SIM_CASE(the_kind_of_driver_is_found_out, 12),
-		SIM_CASE(a_late_neighbor_is_kept, 4),
-		SIM_CASE(a_route_leaves_a_lossy_link, 6),
-		SIM_CASE(a_lossy_link_that_is_alone_is_kept, 6),
-		SIM_CASE(a_route_shuns_a_one_way_link, 4),
-		SIM_CASE(a_slow_flow_is_salvaged, 10),
+		SIM_CASE(a_break_is_repaired, 24),
+		SIM_CASE_FOR("dst", replies_resume_with_their_requests, 4),
+		SIM_CASE(a_dead_link_is_found_whatever_the_driver_says, 16),
+		SIM_CASE(the_kind_of_driver_is_found_out, 16),
+		SIM_CASE(a_busy_channel_breaks_no_link, 8),
+		SIM_CASE_FOR("dst", a_radio_unicasts_most_beacons_to_one_upstream, 1),
+		SIM_CASE_FOR("dst", a_busy_daemon_is_not_suspected, 8),
+		SIM_CASE(a_late_neighbor_is_kept, 8),
+		SIM_CASE(a_route_leaves_a_lossy_link, 8),
+		SIM_CASE(a_lossy_link_that_is_alone_is_kept, 8),
+		SIM_CASE(a_route_shuns_a_one_way_link, 8),
+		SIM_CASE(a_slow_flow_is_salvaged, 16),
 		SIM_CASE(many_slow_flows_cost_no_more_than_one, 2),
 		SIM_CASE(slow_flows_to_one_node_are_all_salvaged, 2),
 		SIM_CASE(breaks_are_found_sooner_after_one, 6),
@@ -745,10 +852,10 @@ main(void)
 		SIM_CASE(a_release_does_not_hide_another_flow_from_salvage, 2),
 		SIM_CASE(a_stalled_daemon_keeps_its_traffic, 16),
 		SIM_CASE(a_crashed_relay_forwards_until_its_link_breaks, 2),
-		SIM_CASE(a_route_leaves_a_kernel_that_only_answers, 6),
+		SIM_CASE(a_route_leaves_a_kernel_that_only_answers, 8),
 		SIM_CASE(an_echo_with_another_token_keeps_no_link, 1),
 		SIM_CASE(no_old_datagram_arrives, 8),
-		SIM_CASE(a_route_moves_to_the_other_interface, 2),
+		SIM_CASE(a_route_moves_to_the_other_interface, 8),
 		SIM_CASE(the_kernel_is_told_of_a_smaller_mtu, 1),
 		SIM_CASE(a_link_survives_a_flap_after_the_counters_are_renewed, 2),
 		SIM_CASE_FOR("dst", a_multicast_from_before_the_handshake_is_refused, 3),

@@ -21,6 +21,8 @@ const struct counter_name counter_names[COUNTER_COUNT] = {
 	[COUNTER_LINK_BREAKS] = { "link_breaks", "Links found broken" },
 	[COUNTER_LINK_BREAKS_BY_DRIVER] = { "link_breaks_by_driver",
 	                                    "Broken links that the driver's feedback gave away" },
+	[COUNTER_LINKS_SUSPECTED] = { "links_suspected",
+	                              "Links given up by routes before their probes had ended" },
 	[COUNTER_ROUTE_CHANGES] = { "route_changes", "Routes added, moved or removed" },
 	[COUNTER_SEARCHES] = { "searches", "Searches for a route" },
 	[COUNTER_SEARCHES_FAILED] = { "searches_failed", "Searches that found no route" },

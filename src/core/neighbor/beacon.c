@@ -4,10 +4,13 @@
  * One multicast names every upstream whose data has come since it was last named. That proves both
  * directions at the price of one frame, however many upstreams there are. They all count their
  * intervals from that frame, so that the next one serves them all again.
+ *
+ * A radio sends a multicast at its lowest rate, in the time of many unicasts. So a few upstreams
+ * each get a unicast instead, except for the multicasts that they need to count loss.
  */
 #include "core/neighbor/internal.h"
 
-#define METRIC_INTERVALS 4 /* beacon intervals between the multicasts on a clean link */
+#define UNICAST_UPSTREAMS 3
 #define JUST_CONFIRMED MSEC(2)
 #define REPORT_PAUSE SEC(4)
 #define EARLY_REPORT_PAUSE MSEC(400) /* while the first hellos give the first measure */
@@ -58,6 +61,14 @@ earliest(const struct iface *iface, usec (*when)(const struct link *))
 }
 
 static void
+confirm(struct link *link, struct writer *out)
+{
+	beacon_write(out, &(struct beacon_entry){ link->node, metric_reception(link->metric) });
+	link->beacons->owed = false;
+	link->beacons->confirmed = link->router->now;
+}
+
+static void
 send_beacon(struct iface *iface)
 {
 	struct router *r = iface->router;
@@ -71,10 +82,7 @@ send_beacon(struct iface *iface)
 			output_multicast(iface, TLV_BEACON, &out);
 			out.len = 0;
 		}
-		beacon_write(&out,
-		             &(struct beacon_entry){ link->node, metric_reception(link->metric) });
-		link->beacons->owed = false;
-		link->beacons->confirmed = r->now;
+		confirm(link, &out);
 	}
 	output_multicast(iface, TLV_BEACON, &out);
 	count(r, COUNTER_BEACONS_SENT);
@@ -83,16 +91,59 @@ send_beacon(struct iface *iface)
 	timer_stop(&iface->beacon_timer);
 }
 
+static bool
+request_has_lapsed(const struct beacon_request *request, usec when)
+{
+	return when - GREATER(request->last_data, request->confirmed) >= FLOW_TIMEOUT;
+}
+
+static bool
+unicasts_will_do(const struct iface *iface)
+{
+	usec now = iface->router->now;
+	const struct link *link;
+	unsigned upstreams = 0;
+
+	DL_FOREACH (links_of(iface->router), link) {
+		const struct beacon_request *request = link->beacons;
+
+		if (link->iface != iface || request->interval == 0 ||
+		    request_has_lapsed(request, now))
+			continue;
+		if (now - iface->last_multicast >= BEACON_RATIO * request->interval)
+			return false;
+		upstreams++;
+	}
+	return is_radio(iface) && upstreams <= UNICAST_UPSTREAMS;
+}
+
+static void
+unicast_beacons(struct iface *iface)
+{
+	struct router *r = iface->router;
+	struct link *link;
+
+	DL_FOREACH (links_of(r), link) {
+		struct writer out = STACK_WRITER(BEACON_ENTRY_SIZE);
+
+		if (link->iface != iface || !link->beacons->owed || beacon_due(link) > r->now)
+			continue;
+		confirm(link, &out);
+		output_unicast(link, TLV_BEACON, &out);
+		count(r, COUNTER_BEACONS_SENT);
+	}
+}
+
 static void
 on_timer(void *owner)
 {
 	struct iface *iface = owner;
-	usec due = earliest(iface, beacon_due);
 
-	if (due <= iface->router->now)
+	if (unicasts_will_do(iface))
+		unicast_beacons(iface);
+	else if (earliest(iface, beacon_due) <= iface->router->now)
 		send_beacon(iface);
-	else
-		timer_set(&iface->beacon_timer, due);
+	timer_set(&iface->beacon_timer, earliest(iface, beacon_due));
 }
 
 void
@@ -100,12 +151,6 @@ beacon_init(struct iface *iface)
 {
 	timer_init(&iface->beacon_timer, &iface->router->timers, on_timer, iface);
 	iface->last_beacon = LONG_AGO;
-}
-
-static bool
-request_has_lapsed(const struct beacon_request *request, usec when)
-{
-	return when - GREATER(request->last_data, request->confirmed) >= FLOW_TIMEOUT;
 }
 
 usec
@@ -143,7 +188,7 @@ beacon_for_metric(struct link *link, usec interval)
 	struct router *r = iface->router;
 	bool lossy = link->cost > iface->config.cost;
 
-	if (r->now - iface->last_multicast >= (lossy ? interval : METRIC_INTERVALS * interval))
+	if (r->now - iface->last_multicast >= (lossy ? interval : BEACON_RATIO * interval))
 		send_beacon(iface);
 }
 

@@ -10,6 +10,7 @@ iface_add(struct router *r, unsigned slot, const struct iface_config *config)
 	*iface = (struct iface){ .router = r, .slot = slot, .up = true, .config = *config };
 	/* Neighbors may remember the interface, so its counters start past all that were used. */
 	iface->multicast_counter = iface->unicast_counter = n->packets_sent;
+	iface->last_retry = LONG_AGO;
 	hellos_init(iface);
 	challenges_init(iface);
 	beacon_init(iface);

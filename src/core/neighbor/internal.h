@@ -9,6 +9,9 @@
 
 /* The packet that caused a challenge is among so many before the response. */
 #define RECENT_PACKETS 8
+#define TX_STATUS_POLL MSEC(10) /* for a frame's retries to run out */
+#define RADIO_TRIES 4           /* the fewest that a radio gives a frame */
+#define BEACON_RATIO 4          /* packets of a slow flow to a beacon, and beacons to a multicast */
 
 /* When each of the last packets stops being recent, by its counter. */
 struct recent_packets {
@@ -43,12 +46,13 @@ struct iface {
 	/* txstatus.c */
 	enum feedback {
 		FEEDBACK_NONE,
-		FEEDBACK_UNPROVEN,
-		FEEDBACK_STATION, /* honest, and counted for each neighbor */
-		FEEDBACK_DEVICE,  /* one count for all neighbors */
+		FEEDBACK_UNPROVEN, /* counted for each neighbor */
+		FEEDBACK_STATION,  /* and it has owned up to a retry or a failure */
+		FEEDBACK_DEVICE,   /* one count for all neighbors */
 		FEEDBACK_FAKED,
 	} feedback;
-	bool acks_honest; /* by the host's test */
+	bool disqualified; /* by the host, so its feedback stays as it is */
+	usec last_retry;   /* that it has counted */
 
 	/* liveness.c */
 	struct round_trip rtt; /* of the probes on all its links */
@@ -104,12 +108,14 @@ struct liveness {
 		LIVENESS_DOWN = 1, /* the link is not up */
 		LIVENESS_WATCHING, /* waiting for a proof, if data or the engine wants one */
 		LIVENESS_PROBING,
+		LIVENESS_SUSPECT,   /* the probes go on, while the engine looks for another way */
 		LIVENESS_STALLED,   /* the neighbor's kernel answers, but its daemon does not */
 		LIVENESS_RETESTING, /* a stalled link is being probed */
 		LIVENESS_STATES,
 	} state;
 	struct timer timer;
 	usec proved;
+	usec answered;     /* proved by the neighbor itself, and not by the driver */
 	usec watch_period; /* that the engine has asked for, or zero */
 
 	usec last_data;
@@ -122,7 +128,8 @@ struct liveness {
 
 	usec probing_since, last_probe;
 	unsigned probes;
-	bool tx_failed; /* the driver has reported a failure since the last proof */
+	bool tx_failed;   /* the driver has reported a failure since the last proof */
+	usec false_alarm; /* the link was suspect, and then proved */
 	struct bucket revivals;
 
 	uint32_t echo_token;    /* of this round of probes, or zero */
@@ -144,6 +151,10 @@ struct station {
 	bool known;
 	usec polled;
 	struct station_report last, at_proof, at_probing;
+};
+
+struct frame_counts {
+	uint32_t sent, failed, retries;
 };
 
 struct link_parts {
@@ -268,14 +279,16 @@ void rejected_forget(struct iface *iface, const struct ip_addr *from);
 enum liveness_event {
 	ON_LINK_UP,
 	ON_LINK_DOWN,
-	ON_DATA,       /* a sample of data has left by the link */
-	ON_PROOF,      /* an answer, a beacon or the driver shows that the link works both ways */
-	ON_TIMER,      /* no proof has come in time, or the next probe is due */
-	ON_CHECK,      /* the engine or a service doubts the link */
-	ON_TX_FAILURE, /* the driver could not deliver a frame */
-	ON_HEARD,      /* a packet has come, so a broken or stalled link may work again */
-	ON_ECHO,       /* the neighbor's kernel has answered */
-	ON_STALL,      /* and its daemon has answered none of the probes */
+	ON_DATA,         /* a sample of data has left by the link */
+	ON_PROOF,        /* an answer or a beacon shows that the link works both ways */
+	ON_ACKNOWLEDGED, /* the driver says so */
+	ON_TIMER,        /* no proof has come in time, or the next probe is due */
+	ON_CHECK,        /* the engine or a service doubts the link */
+	ON_TX_FAILURE,   /* the driver could not deliver a frame */
+	ON_SUSPICION,    /* the first probes under a fast flow have failed */
+	ON_HEARD,        /* a packet has come, so a broken or stalled link may work again */
+	ON_ECHO,         /* the neighbor's kernel has answered */
+	ON_STALL,        /* and its daemon has answered none of the probes */
 	LIVENESS_EVENTS,
 };
 
@@ -301,21 +314,22 @@ void beacon_receive(struct link *link, struct reader body);
 
 /* txstatus.c */
 void tx_status_init(struct link *link);
-/* Reads the station's counters and signal, and learns what it can of the link and the driver. */
-void tx_status_poll(struct link *link);
+/* Reads the station's counters and signal. Returns what has been counted since the last time. */
+struct frame_counts tx_status_poll(struct link *link);
 void tx_status_data_sent(struct link *link);
-void tx_status_probing(struct link *link);
 /* A multicast from the neighbor was lost: perhaps its signal has faded. */
 void tx_status_multicast_lost(struct link *link);
-/* Polls. The tries that have failed since probing began; zero until a whole frame has. */
-uint32_t tx_status_failed_tries(struct link *link);
-/* Probes have found the link dead, so an honest driver has counted failures. */
-void tx_status_link_broke(struct link *link);
+/* The tries that have failed since probing began; zero until a whole frame has. */
+uint32_t tx_status_failed_tries(const struct link *link);
+/* The link works, so what has failed since its last proof counts as its loss. */
+void tx_status_proved(struct link *link);
+/* Probes have been lost, so an honest driver has counted failures. */
+void tx_status_probes_lost(struct link *link);
 
 static inline bool
 is_radio(const struct iface *iface)
 {
-	return iface->feedback != FEEDBACK_NONE || iface->acks_honest;
+	return iface->feedback != FEEDBACK_NONE;
 }
 
 #endif

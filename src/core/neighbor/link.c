@@ -187,6 +187,7 @@ link_raise(struct link *link)
 	}
 	liveness_event(link, ON_LINK_UP);
 	tx_status_poll(link);
+	link->station->at_proof = link->station->last; /* an outage is no loss */
 	link->cost = metric_cost(link->metric, link->iface->config.cost, link->cost);
 	core_event(r, EVENT_INFO, "link_up", link->node, "link to %s on %s is up",
 	           node_text(link->node).s, link->iface->config.name);
@@ -258,7 +259,7 @@ links_delete(struct router *r, const struct iface *iface, const char *why)
 void
 link_review_cost(struct link *link)
 {
-	unsigned cost = link_is_stalled(link)
+	unsigned cost = link_is_stalled(link) || link->liveness->state == LIVENESS_SUSPECT
 	                    ? COST_LINK_MAX
 	                    : metric_cost(link->metric, link->iface->config.cost, link->cost);
 

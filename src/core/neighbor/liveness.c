@@ -7,6 +7,9 @@
  * for and that follows the traffic. A missing proof does not break the link, but starts probes:
  * as many as the link's loss calls for, the last of which is given the measured round trip.
  *
+ * A fast flow can't wait for that verdict. When its first probes fail, the link is suspect: it gets
+ * the highest cost, so the engine moves to any other way that it has or finds.
+ *
  * A radio tries each frame many times, and sends nothing else meanwhile. Quick probes would hold
  * up the node's other links until those seemed dead too, so on a radio they are few and far apart.
  *
@@ -18,18 +21,9 @@
 
 #define PROBES_MIN 4
 #define PROBE_GAP MSEC(25)
-#define LAST_PROBE_WAIT MSEC(40) /* for a neighbor that has just entered power save */
-#define PROBING_MAX MSEC(550)    /* from the first probe to the last */
-#define GRACE_PERIOD MSEC(100)
-#define TX_FAILURES_MIN 3
-#define TX_STATUS_POLL MSEC(8)
-#define TX_STATUS_WAIT MSEC(500) /* for the driver's counters to show data that has left */
-#define RADIO_TRIES 4            /* the fewest that a radio gives a frame */
-#define RADIO_PROBES_MIN 2
-#define RADIO_TIMEOUT_MIN MSEC(40) /* a frame to a lost neighbor may be ahead in the queue */
-#define RADIO_PROBE_WAIT MSEC(150) /* for a probe that is not known to have failed */
-#define RECENT_BREAK SEC(30)       /* for so long after a break, the node is taken to be moving */
-#define BEACON_RATIO 4             /* packets of a slow flow to each beacon */
+#define BUSY_WAIT MSEC(40)     /* for power save, or a frame to a lost neighbor that is ahead */
+#define GRACE_PERIOD MSEC(150) /* for a probe that is not known to have failed */
+#define RECENT SEC(30)         /* for so long a break, a false alarm or a retry is remembered */
 #define FLAP_TIME SEC(2)
 #define IDLE_ROUNDS_MAX 5
 #define STAMP_UNIT 100 /* microseconds */
@@ -41,7 +35,7 @@ usec
 link_timeout(const struct link *link)
 {
 	usec own = round_trip_timeout(&link->metric->rtt);
-	usec shared = GREATER(round_trip_timeout(&link->iface->rtt), RADIO_TIMEOUT_MIN);
+	usec shared = GREATER(round_trip_timeout(&link->iface->rtt), BUSY_WAIT);
 
 	return is_radio(link->iface) ? GREATER(own, shared) : own;
 }
@@ -52,15 +46,14 @@ probes_needed(const struct link *link)
 {
 	unsigned tries = metric_tries(link->metric, PROBES_MIN);
 
-	if (!is_radio(link->iface))
-		return tries;
-	return GREATER((tries + RADIO_TRIES - 1) / RADIO_TRIES, RADIO_PROBES_MIN);
+	/* On a radio one probe is never enough: it may only have waited for the channel. */
+	return is_radio(link->iface) ? GREATER((tries + RADIO_TRIES - 1) / RADIO_TRIES, 2) : tries;
 }
 
 static bool
 probe_is_overdue(const struct link *link)
 {
-	usec least = is_radio(link->iface) ? RADIO_PROBE_WAIT : 0;
+	usec least = is_radio(link->iface) ? GRACE_PERIOD : 0;
 
 	return link->router->now - link->liveness->last_probe >= GREATER(least, link_timeout(link));
 }
@@ -87,9 +80,20 @@ wanted_interval(const struct link *link)
 		return 0;
 	if (gap <= FAST_GAP)
 		return least;
-	if (r->now - neighbors_of(r)->last_break < RECENT_BREAK)
+	if (r->now - neighbors_of(r)->last_break < RECENT)
 		return GREATER(least, LESSER(gap * 3 / 4, longest_interval(r) / BEACON_RATIO));
 	return CLAMP(gap * BEACON_RATIO, least, longest_interval(r));
+}
+
+/*
+ * Whether probes check the driver's word. They would be much of a slow flow's airtime, so that is
+ * spared them while the driver counts retries, as none can that makes up its acknowledgements.
+ */
+static bool
+is_audited(const struct link *link)
+{
+	return link->liveness->data_gap <= FAST_GAP ||
+	       link->router->now - link->iface->last_retry >= RECENT;
 }
 
 /* While data comes back, the beacons only have to find a link that has turned one-way. */
@@ -135,13 +139,20 @@ may_stall(const struct link *link)
 	return r->host.echo != NULL && !r->config.engine->info.loop_free;
 }
 
+static bool
+kernel_has_answered(const struct link *link)
+{
+	return link->liveness->echoed >= link->liveness->probing_since;
+}
+
+/* A reply shows that the daemon is only late, and that a driver was right to count no failure. */
 static void
 send_echo(struct link *link)
 {
 	const struct router_host *host = &link->router->host;
 	struct liveness *l = link->liveness;
 
-	if (!may_stall(link))
+	if (host->echo == NULL)
 		return;
 	if (l->echo_token == 0)
 		l->echo_token = host->random(host->ctx) | 1;
@@ -172,7 +183,7 @@ liveness_await_proof(struct link *link)
 	if (l->unproved_since < NEVER) {
 		usec due = l->beacon_interval > 0
 		               ? GREATER(beacon_expected(link), l->unproved_since)
-		               : l->unproved_since + TX_STATUS_WAIT;
+		               : l->unproved_since + LINK_VERDICT_MAX / 2;
 
 		deadline = LESSER(deadline, due + link_timeout(link));
 	}
@@ -186,14 +197,15 @@ declare_broken(struct link *link, bool by_driver)
 	count(link->router, COUNTER_LINK_BREAKS);
 	if (by_driver)
 		count(link->router, COUNTER_LINK_BREAKS_BY_DRIVER);
-	tx_status_link_broke(link);
+	if (!kernel_has_answered(link))
+		tx_status_probes_lost(link);
 	link_lower(link, by_driver ? "the driver could not deliver to it" : "it does not answer");
 }
 
 static void
 give_up(struct link *link, bool by_driver)
 {
-	if (link->liveness->echoed > link->liveness->probing_since && !link_is_stalled(link))
+	if (kernel_has_answered(link) && !link_is_stalled(link) && may_stall(link))
 		liveness_event(link, ON_STALL);
 	else
 		declare_broken(link, by_driver);
@@ -212,32 +224,55 @@ deserves_grace(const struct link *link)
 	       now + GRACE_PERIOD - l->probing_since < LINK_VERDICT_MAX;
 }
 
-/* One probe is out at a time, since the driver says when it has failed, and after how many tries.
+/* A false alarm costs a search, so a link that has raised one waits for its verdicts for a while.
  */
+static bool
+may_suspect(const struct link *link)
+{
+	const struct liveness *l = link->liveness;
+
+	return l->state == LIVENESS_PROBING && link_in_use(link) && l->data_gap <= FAST_GAP &&
+	       !kernel_has_answered(link) && link->router->now - l->false_alarm >= RECENT;
+}
+
+/* So many have failed of the tries that a verdict needs. On a clean link, one is enough. */
+static void
+weigh_suspicion(struct link *link, unsigned failed, unsigned needed)
+{
+	if (failed * PROBES_MIN >= needed && may_suspect(link))
+		liveness_event(link, ON_SUSPICION);
+}
+
+/* One probe is out at a time: the driver says when it has failed, and after how many tries. */
 static void
 probe_with_tx_status(struct link *link)
 {
 	struct liveness *l = link->liveness;
 	usec now = link->router->now;
-	uint32_t failed_before = link->station->last.failed;
+	bool failure = l->probes > 0 && tx_status_poll(link).failed > 0;
+	bool overdue = l->probes > 0 && probe_is_overdue(link);
+	unsigned failed = tx_status_failed_tries(link);
+	unsigned needed = metric_tries(link->metric, PROBES_MIN);
+	/* An audit has used up some of the time in which a break is to be found. */
+	bool hurried = is_audited(link) && !l->tx_failed && failed == 0 && !deserves_grace(link);
 
-	if (l->probes > 0 &&
-	    tx_status_failed_tries(link) >= metric_tries(link->metric, TX_FAILURES_MIN)) {
+	/* The search has a start on the verdict, however soon that comes. */
+	if (failed >= needed && !may_suspect(link)) {
 		declare_broken(link, true);
-	} else if (now + TX_STATUS_POLL - l->probing_since >= LINK_VERDICT_MAX) {
-		give_up(link, false);
-	} else {
-		if (l->probes == 0 || link->station->last.failed != failed_before ||
-		    probe_is_overdue(link)) {
-			send_probe(link);
-			/* The driver has delivered a probe, and yet no answer has come. */
-			if (link_is_stalled(link) ||
-			    (l->probes > 0 && link->station->last.failed == failed_before))
-				send_echo(link);
-			l->probes++;
-		}
-		timer_set(&l->timer, now + TX_STATUS_POLL);
+		return;
 	}
+	if (now + TX_STATUS_POLL - l->probing_since >= LINK_VERDICT_MAX / (hurried ? 2 : 1)) {
+		give_up(link, false);
+		return;
+	}
+	timer_set(&l->timer, now + TX_STATUS_POLL);
+	if (l->probes > 0 && !failure && !overdue)
+		return;
+	send_probe(link);
+	/* The driver has delivered a probe, and yet no answer has come. */
+	if (link_is_stalled(link) || (overdue && !failure))
+		send_echo(link);
+	weigh_suspicion(link, GREATER(failed, l->probes++), needed);
 }
 
 static void
@@ -247,19 +282,25 @@ probe_or_give_up(struct link *link)
 	usec now = link->router->now;
 	usec timeout = link_timeout(link);
 	unsigned needed = probes_needed(link);
-	usec gap = LESSER(is_radio(link->iface) ? timeout : PROBE_GAP, PROBING_MAX / needed);
+	usec gap = LESSER(is_radio(link->iface) ? timeout : PROBE_GAP,
+	                  (LINK_VERDICT_MAX - TIMEOUT_MAX - BUSY_WAIT) / needed);
+	/* Those that are younger than the time-out may still be answered. */
+	unsigned failed = now - l->probing_since >= timeout
+	                      ? 1 + (unsigned)((now - l->probing_since - timeout) / gap)
+	                      : 0;
 
 	if (tx_status_trusted(link)) {
 		probe_with_tx_status(link);
 	} else if (l->probes < needed) {
 		send_probe(link);
-		if (link_is_stalled(link) || l->probes >= needed / 2)
+		if (link_is_stalled(link) || l->probes >= needed / 2 ||
+		    (l->probes == 0 && may_suspect(link)))
 			send_echo(link);
-		if (++l->probes >= needed)
-			gap = GREATER(LAST_PROBE_WAIT, timeout);
-		timer_set(&l->timer, now + gap);
+		timer_set(&l->timer,
+		          now + (++l->probes < needed ? gap : GREATER(BUSY_WAIT, timeout)));
+		weigh_suspicion(link, failed, needed);
 	} else if (deserves_grace(link)) {
-		if (!is_radio(link->iface) || probe_is_overdue(link))
+		if (probe_is_overdue(link))
 			send_probe(link);
 		timer_set(&l->timer, now + GRACE_PERIOD);
 	} else {
@@ -273,7 +314,7 @@ start_probing(struct link *link)
 	link->liveness->probing_since = link->router->now;
 	link->liveness->probes = 0;
 	link->liveness->echo_token = 0;
-	tx_status_probing(link);
+	link->station->at_probing = link->station->last;
 	probe_or_give_up(link);
 }
 
@@ -312,11 +353,14 @@ expect_proof(struct link *link)
 {
 	const struct liveness *l = link->liveness;
 	usec interval = wanted_interval(link);
-
 	/* The probe that asks for beacons also tests a link that may have died while idle. */
-	if (differs_much(interval, l->beacon_interval) &&
-	    (l->beacon_interval == 0 ||
-	     link->router->now - l->last_probe >= LESSER(interval, l->beacon_interval)))
+	bool asks = differs_much(interval, l->beacon_interval) &&
+	            (l->beacon_interval == 0 ||
+	             link->router->now - l->last_probe >= LESSER(interval, l->beacon_interval));
+	bool audits = tx_status_trusted(link) && is_audited(link) &&
+	              link->router->now - l->answered >= longest_interval(link->router) * 3 / 4;
+
+	if (asks || audits)
 		liveness_event(link, ON_CHECK);
 	else
 		liveness_await_proof(link);
@@ -333,9 +377,16 @@ accept_proof(struct link *link)
 	l->unproved_since = NEVER;
 	l->probes = 0;
 	l->tx_failed = false;
-	link->station->at_proof = link->station->last;
+	tx_status_proved(link);
 	NOTIFY(link->router, link_listener, proved, link);
 	liveness_await_proof(link);
+}
+
+static void
+accept_answer(struct link *link)
+{
+	link->liveness->answered = link->router->now;
+	accept_proof(link);
 }
 
 static void
@@ -343,9 +394,25 @@ end_probing(struct link *link)
 {
 	struct router *r = link->router;
 
-	accept_proof(link);
+	accept_answer(link);
 	if (r->config.engine->link_alive != NULL && link == link_to(r, link->node))
 		r->config.engine->link_alive(r->engine, link->node);
+}
+
+static void
+begin_suspicion(struct link *link)
+{
+	count(link->router, COUNTER_LINKS_SUSPECTED);
+	link_review_cost(link);
+}
+
+static void
+end_suspicion(struct link *link)
+{
+	link->liveness->false_alarm = link->router->now;
+	link->cost = 0; /* no hysteresis */
+	link_review_cost(link);
+	end_probing(link);
 }
 
 static void
@@ -443,7 +510,8 @@ static const struct transition {
 	[LIVENESS_DOWN][ON_LINK_UP] = { LIVENESS_WATCHING, liveness_await_proof },
 
 	[LIVENESS_WATCHING][ON_DATA] = { LIVENESS_WATCHING, expect_proof },
-	[LIVENESS_WATCHING][ON_PROOF] = { LIVENESS_WATCHING, accept_proof },
+	[LIVENESS_WATCHING][ON_PROOF] = { LIVENESS_WATCHING, accept_answer },
+	[LIVENESS_WATCHING][ON_ACKNOWLEDGED] = { LIVENESS_WATCHING, accept_proof },
 	[LIVENESS_WATCHING][ON_TIMER] = { LIVENESS_PROBING, proof_overdue },
 	[LIVENESS_WATCHING][ON_CHECK] = { LIVENESS_PROBING, start_probing },
 	[LIVENESS_WATCHING][ON_TX_FAILURE] = { LIVENESS_PROBING, probe_after_tx_failure },
@@ -454,7 +522,15 @@ static const struct transition {
 	[LIVENESS_PROBING][ON_TX_FAILURE] = { LIVENESS_PROBING, note_tx_failure },
 	[LIVENESS_PROBING][ON_ECHO] = { LIVENESS_PROBING, note_echo },
 	[LIVENESS_PROBING][ON_STALL] = { LIVENESS_STALLED, begin_stall },
+	[LIVENESS_PROBING][ON_SUSPICION] = { LIVENESS_SUSPECT, begin_suspicion },
 	[LIVENESS_PROBING][ON_LINK_DOWN] = { LIVENESS_DOWN, stop_watching },
+
+	[LIVENESS_SUSPECT][ON_PROOF] = { LIVENESS_WATCHING, end_suspicion },
+	[LIVENESS_SUSPECT][ON_TIMER] = { LIVENESS_SUSPECT, probe_or_give_up },
+	[LIVENESS_SUSPECT][ON_TX_FAILURE] = { LIVENESS_SUSPECT, note_tx_failure },
+	[LIVENESS_SUSPECT][ON_ECHO] = { LIVENESS_SUSPECT, note_echo },
+	[LIVENESS_SUSPECT][ON_STALL] = { LIVENESS_STALLED, begin_stall },
+	[LIVENESS_SUSPECT][ON_LINK_DOWN] = { LIVENESS_DOWN, stop_watching },
 
 	[LIVENESS_STALLED][ON_DATA] = { LIVENESS_STALLED, plan_retest },
 	[LIVENESS_STALLED][ON_PROOF] = { LIVENESS_WATCHING, end_stall },
@@ -495,7 +571,7 @@ liveness_init(struct link *link)
 	timer_init(&l->timer, &link->router->timers, on_timer, link);
 	l->state = LIVENESS_DOWN;
 	l->proved = l->others_confirmed = l->last_probe = l->last_data = l->gap_seen = LONG_AGO;
-	l->echoed = l->recovered = LONG_AGO;
+	l->answered = l->false_alarm = l->echoed = l->recovered = LONG_AGO;
 	l->unproved_since = NEVER;
 }
 
@@ -565,13 +641,16 @@ answer_receive(struct link *link, struct reader body)
 		round_trip_add(&link->iface->rtt, rtt);
 	}
 	metric_reported(link->metric, answer.reception);
-	if (l->state == LIVENESS_PROBING && l->probes > 0) {
+	if ((l->state == LIVENESS_PROBING || l->state == LIVENESS_SUSPECT) && l->probes > 0) {
 		/* Only the probes before the answered one are lost; later ones are on their way. */
 		usec probing = l->last_probe - l->probing_since;
 		usec before = CLAMP(now - rtt - l->probing_since + STAMP_UNIT, 0, probing);
 		unsigned lost = probing > 0 ? (unsigned)((l->probes - 1) * before / probing) : 0;
 
-		metric_tried(link->metric, lost + 1, lost);
+		if (!tx_status_trusted(link))
+			metric_tried(link->metric, lost + 1, lost);
+		if (lost > 0 && link->iface->feedback == FEEDBACK_UNPROVEN)
+			tx_status_probes_lost(link);
 	} else if (link->state == LINK_DOWN && rtt > link_timeout(link) / 2) {
 		l->probes = 0; /* the probes that broke the link were late, and not lost */
 	}

@@ -19,7 +19,6 @@
 #define FALSE_BREAK_ODDS 1e-4
 #define TRIES_MAX 32
 #define TIMEOUT_MIN MSEC(15)
-#define TIMEOUT_MAX MSEC(400)
 
 static void
 add_samples(struct metric *m, unsigned lost, unsigned heard)

@@ -4,6 +4,8 @@
 
 #include "wire/message.h"
 
+#define TIMEOUT_MAX MSEC(400)
+
 struct round_trip {
 	usec mean, spread; /* zero until measured */
 };

@@ -84,8 +84,10 @@ link_proved_at(const struct link *link)
 bool
 tx_status_trusted(const struct link *link)
 {
-	return link->iface->feedback == FEEDBACK_STATION && link->station->known &&
-	       setting(link->router, SETTING_DRIVER_FEEDBACK);
+	enum feedback feedback = link->iface->feedback;
+
+	return (feedback == FEEDBACK_UNPROVEN || feedback == FEEDBACK_STATION) &&
+	       link->station->known && setting(link->router, SETTING_DRIVER_FEEDBACK);
 }
 
 const char *
@@ -169,7 +171,7 @@ state_name(const struct link *link)
 
 	if (link->state != LINK_UP)
 		return link->state == LINK_NEW ? "new" : "down";
-	if (link_is_stalled(link))
+	if (link_is_stalled(link) || l->state == LIVENESS_SUSPECT)
 		return "suspect";
 	/* The first probe is often only a request for beacons. */
 	return l->state == LIVENESS_PROBING && l->probes > 1 ? "suspect" : "up";

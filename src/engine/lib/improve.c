@@ -21,8 +21,7 @@ improvement_due(struct router *r, struct improvement *plan, usec usual, struct r
 	if (route.resumed || plan->interval == 0) {
 		plan_next(r, plan, route.cost,
 		          route.poor || route.eager ? LESSER(IMPROVE_SOON, usual) : usual);
-	} else if (route.cost >= plan->cost + COST_LINK_MAX / 2 &&
-	           core_now(r) >= plan->last + IMPROVE_PAUSE) {
+	} else if (route.cost >= plan->cost + COST_LINK_MAX / 2) {
 		/* A link has all but failed, and may be passing nothing. */
 		plan->last = core_now(r);
 		plan_next(r, plan, route.cost, LESSER(IMPROVE_SOON, usual));

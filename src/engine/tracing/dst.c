@@ -9,6 +9,7 @@
  * A search asks the neighbors first, and floods only if none of them knows a path. A relay that
  * loses its next hop does the same for the packets that it holds, and tells its upstreams only when
  * the neighbors can't help: most breaks in a moving mesh are repaired by a node in between.
+ * The same steps are taken while a link is only suspect, and the route still stands.
  *
  * DST is a hybrid, as the dissertation proposes at its end. Where many pairs talk, one flood serves
  * many routes (survey.c), and those routes are kept up as in BEST: while links change nearby, a
@@ -130,6 +131,77 @@ dst_sweep_later(struct dst *e)
 		timer_set(&e->sweep_timer, tracer_now(&e->tracer) + SWEEP_PERIOD);
 }
 
+static bool
+is_failing(const struct offer *route)
+{
+	for (size_t i = 0; route != NULL && i < route->len; i++)
+		if (route->hop[i].cost == COST_LINK_MAX)
+			return true;
+	return false;
+}
+
+/* Floods for a better path when that is due, and no farther than such a path could reach. */
+static void
+improve(struct dst *e, struct destination *d, bool resumed)
+{
+	struct router *r = e->tracer.router;
+	uint32_t cost = d->route->cost;
+	usec now = core_now(r);
+	usec interval = e->tracer.tuning->value[TUNE_IMPROVE_INTERVAL];
+	bool multipath = paths_wanted(e) > 1;
+	struct route_review review = { cost, .resumed = resumed, .renews = multipath,
+		                       .eager = multipath };
+	uint32_t bound =
+	    multipath ? alternate_limit(cost) : cost - LESSER(cost, switch_margin(cost));
+	struct query query = { .flags = QUERY_REFRESH | (is_failing(d->route) ? QUERY_REPAIR : 0),
+		               .hops_left = (uint8_t)core_hop_limit(r),
+		               .bound = (uint16_t)LESSER(bound, UINT16_MAX) };
+
+	for (size_t i = 0; i < d->route->len; i++)
+		review.poor |= d->route->hop[i].cost >= POOR_LINK_COST;
+	if (is_popular(e, d) && !review.poor)
+		return; /* each advert has brought the best path */
+	if (!improvement_due(r, &d->improve, interval, review) || bound < COST_UNIT)
+		return;
+	if (!is_hybrid(e) || e->active_here < MANY_DESTINATIONS)
+		query_start(e, d->node, query);
+	/* Updates keep a fleet's routes short, so its sources take turns. */
+	else if (review.poor ? now - e->surveyed >= IN_USE : now - e->survey_heard >= interval)
+		survey_start(e, d->node);
+}
+
+void
+rescue_if_failing(struct dst *e, struct destination *d)
+{
+	if (!is_failing(d->route) || !carries_data(e, d)) {
+		d->rescue = RESCUE_NONE;
+	} else if (d->rescue == RESCUE_NONE) {
+		d->rescue = may_repair_nearby(&e->tracer, d) ? RESCUE_ASK : RESCUE_FLOOD;
+		timer_set(&e->rescue_timer, tracer_now(&e->tracer));
+	}
+}
+
+static void
+rescue(void *owner)
+{
+	struct dst *e = owner;
+	usec now = tracer_now(&e->tracer);
+	struct destination *d;
+
+	NODE_MAP_FOREACH (&e->tracer.destinations, d) {
+		if (d->rescue == RESCUE_ASK) {
+			d->rescue = RESCUE_FLOOD;
+			query_start(e, d->node,
+			            (struct query){ .flags = QUERY_REPAIR, .hops_left = 1 });
+			timer_set(&e->rescue_timer, now + zero_hop_wait(&e->tracer));
+		} else if (d->rescue == RESCUE_FLOOD) {
+			d->rescue = RESCUE_OVER;
+			if (d->route != NULL && now - d->used_here < DATA_RECENT)
+				improve(e, d, false);
+		}
+	}
+}
+
 static void *
 create(struct router *r, const struct tuning *tuning, enum spread spread)
 {
@@ -142,6 +214,7 @@ create(struct router *r, const struct tuning *tuning, enum spread spread)
 	request_table_init(&e->queries, r, &query_hooks);
 	timer_init(&e->sweep_timer, core_timers(r), sweep, e);
 	timer_init(&e->refresh_timer, core_timers(r), refresh, e);
+	timer_init(&e->rescue_timer, core_timers(r), rescue, e);
 	e->surveyed = e->survey_heard = e->sources_since = e->advertised = LONG_AGO;
 	return e;
 }
@@ -153,6 +226,7 @@ destroy(void *engine)
 
 	timer_stop(&e->sweep_timer);
 	timer_stop(&e->refresh_timer);
+	timer_stop(&e->rescue_timer);
 	request_table_free(&e->queries);
 	tracer_release(&e->tracer);
 	free(e);
@@ -248,36 +322,6 @@ seek(void *engine, node_id destination, struct search_step step)
 	return wait;
 }
 
-/* Floods for a better path when that is due, and no farther than such a path could reach. */
-static void
-improve(struct dst *e, struct destination *d, bool resumed)
-{
-	struct router *r = e->tracer.router;
-	uint32_t cost = d->route->cost;
-	usec now = core_now(r);
-	usec interval = e->tracer.tuning->value[TUNE_IMPROVE_INTERVAL];
-	bool multipath = paths_wanted(e) > 1;
-	struct route_review review = { cost, .resumed = resumed, .renews = multipath,
-		                       .eager = multipath };
-	uint32_t bound =
-	    multipath ? alternate_limit(cost) : cost - LESSER(cost, switch_margin(cost));
-	struct query query = { .flags = QUERY_REFRESH,
-		               .hops_left = (uint8_t)core_hop_limit(r),
-		               .bound = (uint16_t)LESSER(bound, UINT16_MAX) };
-
-	for (size_t i = 0; i < d->route->len; i++)
-		review.poor |= d->route->hop[i].cost >= POOR_LINK_COST;
-	if (is_popular(e, d) && !review.poor)
-		return; /* each advert has brought the best path */
-	if (!improvement_due(r, &d->improve, interval, review) || bound < COST_UNIT)
-		return;
-	if (!is_hybrid(e) || e->active_here < MANY_DESTINATIONS)
-		query_start(e, d->node, query);
-	/* Updates keep a fleet's routes short, so its sources take turns. */
-	else if (review.poor ? now - e->surveyed >= IN_USE : now - e->survey_heard >= interval)
-		survey_start(e, d->node);
-}
-
 static void
 data(void *engine, node_id destination, node_id from)
 {
@@ -295,7 +339,8 @@ data(void *engine, node_id destination, node_id from)
 		return;
 	dst_sweep_later(e);
 	find_shortcut(e, d);
-	if (from == t->self && d->route != NULL)
+	if (from == t->self && d->route != NULL &&
+	    (d->rescue == RESCUE_NONE || d->rescue == RESCUE_OVER))
 		improve(e, d, resumed);
 }
 

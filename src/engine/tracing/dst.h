@@ -30,6 +30,7 @@ struct dst {
 	size_t active, active_here;
 	struct timer refresh_timer;
 	usec refresh_until;
+	struct timer rescue_timer;
 
 	/* survey.c */
 	struct bucket floods, surveys;
@@ -89,6 +90,8 @@ void dst_sweep_later(struct dst *e);
 bool is_kept_up(const struct dst *e, const struct destination *d);
 /* The mesh is changing near a route that is kept up, so neighbors need fresh offers for a while. */
 void refresh_offers(struct dst *e);
+/* The route has been selected again. If a link of it is failing, starts to look for another way. */
+void rescue_if_failing(struct dst *e, struct destination *d);
 
 /* selection.c */
 

@@ -280,6 +280,15 @@ is_another_way(struct query_state *q, node_id from, uint32_t travelled)
 	return true;
 }
 
+static void
+drop_old_route(struct dst *e, node_id node)
+{
+	struct destination *d = destination_find(&e->tracer, node);
+
+	if (d != NULL && d->route != NULL && d->route->heard < tracer_now(&e->tracer))
+		offer_drop(&e->tracer, d, d->route);
+}
+
 static struct query_state *
 first_copy(struct dst *e, const struct tracing_message *m)
 {
@@ -291,6 +300,11 @@ first_copy(struct dst *e, const struct tracing_message *m)
 	q->engine = e;
 	q->key = m->key;
 	expire_old_offers(e, m->key.origin, false);
+	/* A link of the origin's route here is failing, and the route back may well cross it too.
+	 */
+	if (m->key.destination == e->tracer.self && (m->query.flags & QUERY_REPAIR) &&
+	    m->query.bound != 0)
+		drop_old_route(e, m->key.origin);
 	if (m->query.flags & QUERY_SURVEY) {
 		e->survey_heard = tracer_now(&e->tracer);
 	} else if (m->query.flags & QUERY_ADVERT) {

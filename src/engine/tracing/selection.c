@@ -196,6 +196,7 @@ select_next_hops(struct dst *e, struct destination *d)
 		count = add_alternates(e, d, taken, transit);
 	tracer_install(&e->tracer, d, taken, count, transit ? SPREAD_ALL : SPREAD_OWN,
 	               spreads && e->tracer.tuning->value[TUNE_PER_PACKET]);
+	rescue_if_failing(e, d);
 }
 
 void

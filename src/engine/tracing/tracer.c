@@ -90,7 +90,8 @@ mark_changed(struct tracer *t, struct destination *d)
 static usec
 repair_grace(const struct tracer *t, const struct destination *d)
 {
-	bool at_break = t->link_lost_at == d->changed_at;
+	bool at_break =
+	    d->route != NULL ? may_repair_nearby(t, d) : t->link_lost_at == d->changed_at;
 
 	return at_break && t->rules->repair_grace != NULL ? t->rules->repair_grace(t) : 0;
 }
@@ -137,7 +138,7 @@ tracer_install(struct tracer *t, struct destination *d, struct offer *const offe
 		d->installed = false;
 	}
 	if (needs_update(t, d))
-		update_due(t, route == NULL ? repair_grace(t, d) : 0);
+		update_due(t, repair_grace(t, d));
 }
 
 enum verdict

@@ -49,6 +49,13 @@ struct destination {
 	node_id upstream[8]; /* the last that data came from */
 	node_id promised;    /* the next hop in a relayed query's path, until there is a route */
 	struct improvement improve;
+	/* The next step in the search for a way round a link that is failing. */
+	enum {
+		RESCUE_NONE,
+		RESCUE_ASK,
+		RESCUE_FLOOD,
+		RESCUE_OVER
+	} rescue;
 
 	/* BEST only. */
 	struct offer *selected; /* while the tree is being built */
@@ -129,6 +136,13 @@ static inline usec
 tracer_now(const struct tracer *t)
 {
 	return core_now(t->router);
+}
+
+/* Whether the route's own first link is failing, and a neighbor may know a way round it. */
+static inline bool
+may_repair_nearby(const struct tracer *t, const struct destination *d)
+{
+	return d->route->hop[0].cost == COST_LINK_MAX && core_neighbor_count(t->router) > 2;
 }
 
 static inline struct destination *
