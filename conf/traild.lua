@@ -263,7 +263,8 @@ do -- First contact and link sensing
 
 	core[1] = { "HELLO", plain(identity, field("ether", 6, "hello.mac", "MAC address"),
 		number(2, "hello.mtu", "MTU"), number(1, "hello.prefix_length", "Prefix length"),
-		hex(4, "hello.seal", "Seal"), flags("hello.", 1, "aside", "Stands aside")) }
+		hex(4, "hello.seal", "Seal"), flags("hello.", 1, "aside", "Stands aside",
+			2, "multicast", "Takes part in multicast", 4, "newcomer", "Has just begun to")) }
 	core[2] = { "CHALLENGE", plain(node("challenge.target", "Target"), nonce) }
 	core[3] = { "RESPONSE", function(c)
 		c:fields(nonce, last_multicast)
@@ -286,7 +287,7 @@ do -- First contact and link sensing
 	core[32] = { "RECEPTION", read_receptions }
 end
 
-do -- The roll call, duplicate address detection, and notices
+do -- The roll call, duplicate address detection, notices and multicast
 	local id = hex(4, "roll.id", "Id")
 	local caller = node("roll.caller", "Caller")
 	local hops = number(1, "roll.hops", "Hops")
@@ -383,6 +384,51 @@ do -- The roll call, duplicate address detection, and notices
 		end
 		return text
 	end }
+
+	local cast_kinds = { [0] = "PACKET", "QUERY", "REPORT", "SOLICIT" }
+	local cast_kind = number(1, "cast.kind", "Kind", cast_kinds)
+	local cast_boot = hex(4, "cast.boot", "Boot number")
+	local cast_seq = number(4, "cast.seq", "Sequence number")
+	local cast_age = number(2, "cast.age", "Age, in ms")
+	local set_length = number(1, "cast.set_length", "Length of the node set")
+	local members_length = number(2, "query.length", "Length of the members")
+	local address_length = number(1, "group.length", "Length of the address")
+	local groups = { [4] = field("ipv4", 4, "group", "Group"), [16] = field("ipv6", 16, "group6", "Group") }
+	local group_port = number(2, "group.port", "Port")
+	local stream_sender = node("report.sender", "Sender")
+	local report_flags = flags("report.", 1, "joined", "Has joined")
+
+	local function read_group(c)
+		c:fields(groups[c:read(address_length)] or malformed("a group is of no family"), group_port)
+	end
+
+	local function read_cast(c)
+		local kind = c:read(cast_kind)
+		local text = (cast_kinds[kind] or "unknown") .. " from " .. c:node(origin)
+
+		c:fields(cast_boot, cast_seq, hops_left, cast_age)
+		c:part(c:read(set_length), read_node_set)
+		if kind == 1 then
+			c:rest("Stream", function()
+				read_group(c)
+				c:part(c:read(members_length), read_node_set)
+			end)
+		elseif kind == 2 then
+			c:fields(stream_sender, report_flags)
+			read_group(c)
+		elseif kind == 0 and c:left() > 0 then
+			-- What the inner packet's dissectors make of it is their affair.
+			local ip = Dissector.get("ip")
+
+			pcall(ip.call, ip, c:take(c:left()):tvb(), c.packet.pinfo, c.tree)
+		elseif c:left() > 0 then
+			c:read(data, c:left())
+		end
+		return text
+	end
+
+	core[15] = { "FLOOD", read_cast }
+	core[16] = { "XCAST", read_cast }
 	core[9] = { "ROLL_CALL", function(c)
 		c:fields(id, caller, hops, cost, call_flags)
 		c:rest(reminded)

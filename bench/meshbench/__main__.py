@@ -114,6 +114,7 @@ def main() -> int:
     results, failures = report.load(store), 0
     wanted = [Run(name, str(daemon), seed, arguments.topology.name if name == "community" else "")
               for name in arguments.scenarios for daemon in arguments.daemon
+              if daemon.program == "traild" or not find(name).needs_multicast
               for seed in arguments.seeds or SEEDS]
     pool = ThreadPoolExecutor(arguments.jobs)
     try:

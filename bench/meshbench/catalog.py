@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from typing import NamedTuple
 
-from . import scenarios, workloads
+from . import multicast, scenarios, workloads
 from .netjson import MAX_NODES
 from .trial import Figures, Trial
 
@@ -19,8 +19,13 @@ class Scenario(NamedTuple):
         return self.function(trial, self.nodes) if self.nodes else self.function(trial)
 
     @property
+    def needs_multicast(self) -> bool:
+        """Of the daemons, only traild carries it."""
+        return self.function.__module__ == multicast.__name__
+
+    @property
     def description(self) -> str:
-        return str(self.function.__doc__).format(nodes=self.nodes)
+        return " ".join(str(self.function.__doc__).format(nodes=self.nodes).split())
 
 
 def _entry(function: Callable[..., Figures], caption: str, shown: str) -> tuple[str, Scenario]:
@@ -64,6 +69,16 @@ SCENARIOS = dict([
     _entry(scenarios.relay, "TCP through a relay of 100 Mb/s", "megabits share_of_static"),
     _entry(scenarios.relay_cpu, "TCP through an unlimited relay", "megabits share_of_static"),
     _entry(scenarios.two_paths, "TCP over two paths of 2 Mb/s", "megabits"),
+    _entry(multicast.group, "a stream to three members over lossy links",
+           "delivered frames_a_packet frames_by_unicast"),
+    _entry(multicast.group_moving, "five members among {nodes} nodes at 10 m/s",
+           "delivered_of_ceiling duplicates frames_a_packet"),
+    _entry(multicast.group_empty, "a stream without members", "share_of_flooding"),
+    _entry(multicast.broadcast, "rare broadcasts among {nodes} nodes in range",
+           "delivered frames_a_packet frames_at_most"),
+    _entry(multicast.dds, "ten nodes start ddsperf", "found discovery_s"),
+    _entry(multicast.group_relay, "a relay with 5 Mb/s of multicast",
+           "delivered relay_cpu_500 relay_cpu_1000"),
 ])
 
 

@@ -39,6 +39,13 @@ HEADINGS = {
     "cpu_ms": "CPU ms/node/s",
     "private_kib": "Private KiB",
     "megabits": "Mb/s",
+    "frames_a_packet": "Frames a packet",
+    "frames_at_most": "Frames at most",
+    "frames_by_unicast": "Frames by unicast to each",
+    "share_of_flooding": "Frames, % of flooding",
+    "discovery_s": "All have found all, s",
+    "relay_cpu_500": "Relay's CPU at 500 bytes, %",
+    "relay_cpu_1000": "Relay's CPU at 1,000 bytes, %",
     "share_of_static": "% of static routes",
 }
 MORE_IS_BETTER = ("delivered", "delivered_of_ceiling", "answered", "answered_in_1_s", "found",

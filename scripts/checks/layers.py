@@ -28,7 +28,9 @@ MAY_INCLUDE = {
     "core/presence": NEIGHBOR,
     "core/route":    PRESENCE,
     "core/prefix":   ROUTE,
-    "core":          f"{ROUTE} core/prefix/prefix.h core/addrconf/addrconf.h",
+    "core/multicast": ROUTE,
+    "core":          f"{ROUTE} core/prefix/prefix.h core/addrconf/addrconf.h "
+                     "core/multicast/multicast.h",
 
     # Only the files directly in linux see struct host.
     "linux/sys":     "wire/ip.h linux/numbers.h",

@@ -12,6 +12,7 @@ from typing import Any
 from .background import Background
 from .daemon import Daemon, Traild
 from .frames import Capture
+from .groups import GroupSender, Member
 from .medium import Medium
 from .node import Node
 from .topology import Pair, Topology
@@ -107,6 +108,13 @@ class Mesh:
 
     def crowd(self) -> Crowd:
         return Crowd(self._background, self.nodes, next(self._ports))
+
+    def member(self, n: int, group: str, port: int, interface: str | None = None) -> Member:
+        return Member(self._background, self[n], group, port, interface)
+
+    def sender(self, n: int, group: str, port: int, interface: str | None = None,
+               rate: float = 0, size: int = 500) -> GroupSender:
+        return GroupSender(self._background, self[n], group, port, interface, rate, size)
 
     def transfer(self, source: int, target: int, size: int | None = None,
                  to: str | None = None) -> Transfer:

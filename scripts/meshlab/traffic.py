@@ -21,12 +21,12 @@ SO_SNDBUFFORCE, SO_RCVBUFFORCE = 32, 33
 FIRST_TTL = 64
 
 
-def _socket(node: Node, address: str, kind: socket.SocketKind) -> socket.socket:
+def socket_on(node: Node, address: str, kind: socket.SocketKind) -> socket.socket:
     with node.inside():
         return socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET, kind)
 
 
-def _enlarge_buffers(sock: socket.socket) -> None:
+def enlarge_buffers(sock: socket.socket) -> None:
     for forced, plain in (SO_SNDBUFFORCE, socket.SO_SNDBUF), (SO_RCVBUFFORCE, socket.SO_RCVBUF):
         try:
             sock.setsockopt(socket.SOL_SOCKET, forced, 4 << 20)
@@ -73,8 +73,8 @@ class Flow(Tally):
         self.hops = 0  # of the latest packet to arrive
         self._background, self._to, self._size = background, (address, port), size
         self._running = True
-        self.sender = _socket(source, address, socket.SOCK_DGRAM)
-        self._receiver = _socket(target, address, socket.SOCK_DGRAM)
+        self.sender = socket_on(source, address, socket.SOCK_DGRAM)
+        self._receiver = socket_on(target, address, socket.SOCK_DGRAM)
         self._receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
         if ":" in address:
             self._receiver.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVHOPLIMIT, 1)
@@ -132,9 +132,9 @@ class Crowd:
         self._background, self._port = background, port
         self._tallies: list[Tally] = []
         self._running = True
-        self._sockets = [_socket(node, node.address, socket.SOCK_DGRAM) for node in nodes]
+        self._sockets = [socket_on(node, node.address, socket.SOCK_DGRAM) for node in nodes]
         for sock in self._sockets:
-            _enlarge_buffers(sock)
+            enlarge_buffers(sock)
             sock.bind(("", port))
             background.adopt(sock, functools.partial(self._receive, sock))
 
@@ -183,9 +183,9 @@ class Transfer:
         self._running = True
         self._errors: list[OSError] = []
         self._sent_hash, self._received_hash = hashlib.sha256(), hashlib.sha256()
-        listener = _socket(target, address, socket.SOCK_STREAM)
+        listener = socket_on(target, address, socket.SOCK_STREAM)
         listener.listen()
-        client = _socket(source, address, socket.SOCK_STREAM)
+        client = socket_on(source, address, socket.SOCK_STREAM)
         to = address, listener.getsockname()[1]
         self._threads = [threading.Thread(target=self._receive, args=[listener], daemon=True),
                          threading.Thread(target=self._send, args=[client, to], daemon=True)]

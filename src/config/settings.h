@@ -106,6 +106,7 @@ typedef bool value_setter(struct settings *settings, const char *text, struct li
 
 value_setter set_engine, set_address, set_ipv6_prefix, set_key_file, set_socket;
 value_setter add_announce, add_accept, add_iface; /* an interface gets the cost COST_UNIT */
+value_setter add_multicast_group, add_multicast_port;
 /* Replaces the interfaces, unless count is zero. One that was there before keeps its cost. */
 bool set_ifaces(struct settings *settings, char *const *names, size_t count, struct line *problem);
 

@@ -263,6 +263,39 @@ read_merge_cells(struct source *src, const config_setting_t *item)
 }
 
 static bool
+read_multicast(struct source *src, const config_setting_t *item)
+{
+	bool on = true;
+
+	if (!get_switch(src, item, &on))
+		return false;
+	src->settings->host.router.multicast.off = !on;
+	return true;
+}
+
+/* A port may be written without quotes. */
+static bool
+read_port_range(struct source *src, const config_setting_t *item)
+{
+	int64_t port = 0;
+
+	if (!config_setting_is_number(item))
+		return read_text(src, item);
+	return get_number(src, item, 1, 1, UINT16_MAX, &port) &&
+	       set_text(src, item, line_format("%d", (int)port).s);
+}
+
+static bool
+read_multicast_list(struct source *src, const config_setting_t *list)
+{
+	if (config_setting_is_aggregate(list) && config_setting_length(list) == 0)
+		return refuse_at(
+		    src, list,
+		    "the list is empty; remove it to carry all, or set multicast = false");
+	return read_list(src, list, src->set == add_multicast_port ? read_port_range : read_text);
+}
+
+static bool
 read_tunable(struct source *src, const config_setting_t *item, const struct tunable *tunable,
              int64_t *value)
 {
@@ -325,6 +358,9 @@ static const struct {
 	{ "accept", read_accept, add_accept },
 	{ "gateway_needs_uplink", read_needs_uplink, NULL },
 	{ "merge_cells", read_merge_cells, NULL },
+	{ "multicast", read_multicast, NULL },
+	{ "multicast_groups", read_multicast_list, add_multicast_group },
+	{ "multicast_ports", read_multicast_list, add_multicast_port },
 	{ "key_file", read_path, set_key_file },
 	{ "no_auth", read_no_auth, NULL },
 	{ "control_socket", read_path, set_socket },

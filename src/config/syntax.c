@@ -222,6 +222,8 @@ syntax_parse(struct textfile *file, config_t *config, struct line *problem)
 		return true;
 	if (strstr(config_error_text(config), "duplicate") != NULL)
 		cure = "remove one of the two";
+	if (strstr(config_error_text(config), "mismatched") != NULL)
+		cure = "put every item in quotes, or the list in ( )";
 	return refuse(problem, "%s:%d: %s; %s", file->path, config_error_line(config),
 	              config_error_text(config), cure);
 }

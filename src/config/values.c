@@ -1,4 +1,5 @@
 #include <ctype.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "config/settings.h"
@@ -190,4 +191,69 @@ bool
 add_accept(struct settings *settings, const char *text, struct line *problem)
 {
 	return add_prefix(&settings->host.router.accept, text, problem);
+}
+
+bool
+add_multicast_group(struct settings *settings, const char *text, struct line *problem)
+{
+	struct multicast_filter *filter = &settings->host.router.multicast;
+	struct ip_prefix range = { 0 }, network;
+
+	if (ip_parse(text, &range.addr))
+		range = prefix_of_host(&range.addr);
+	else if (!prefix_parse(text, &range))
+		return refuse(problem,
+		              "\"%s\" is not an address or a prefix; write it like 239.255.0.0/16",
+		              text);
+	network = prefix_network(&range);
+	if (!prefix_equal(&range, &network))
+		return refuse(problem, "%s has host bits set; did you mean %s?", text,
+		              prefix_text(&network).s);
+	/* The mesh's prefix may not be known yet, but its broadcast address ends in two ones. */
+	if (!ip_is_multicast(&range.addr) &&
+	    !(range.len == 32 && ip_is_v4(&range.addr) && (ip_low32(&range.addr) & 3) == 3))
+		return refuse(problem,
+		              "%s is neither multicast nor a broadcast address; write it like "
+		              "239.255.0.0/16 or 255.255.255.255",
+		              text);
+	if (filter->address_count == GROUP_RANGES_MAX)
+		return refuse(problem, "more than %d groups; merge some into a prefix",
+		              GROUP_RANGES_MAX);
+	filter->addresses[filter->address_count++] = range;
+	return true;
+}
+
+/* Zero if the text does not begin with a port. */
+static uint16_t
+parse_port(const char **text)
+{
+	size_t digits = strspn(*text, "0123456789");
+	unsigned long port = digits > 0 ? strtoul(*text, NULL, 10) : 0;
+
+	*text += digits;
+	return port <= UINT16_MAX ? (uint16_t)port : 0;
+}
+
+bool
+add_multicast_port(struct settings *settings, const char *text, struct line *problem)
+{
+	struct multicast_filter *filter = &settings->host.router.multicast;
+	const char *at = text;
+	struct port_range range;
+
+	range.first = range.last = parse_port(&at);
+	if (*at == '-') {
+		at++;
+		range.last = parse_port(&at);
+	}
+	if (*at != '\0' || range.first == 0 || range.last < range.first)
+		return refuse(problem,
+		              "\"%s\" is not a port from 1 to 65535, or a range; write it like "
+		              "\"5353\" or \"7400-7650\"",
+		              text);
+	if (filter->port_count == GROUP_RANGES_MAX)
+		return refuse(problem, "more than %d ports; merge some into a range",
+		              GROUP_RANGES_MAX);
+	filter->ports[filter->port_count++] = range;
+	return true;
 }

@@ -1,6 +1,6 @@
 /* Every event that the host reports comes in here, and goes to the service that it concerns. */
 #include "core/addrconf/addrconf.h"
-#include "core/route/route.h"
+#include "core/multicast/multicast.h"
 
 usec
 router_deadline(const struct router *r)
@@ -88,6 +88,19 @@ router_unrouted(struct router *r, const uint8_t *packet, size_t len, usec age, u
 	data.age = age;
 	event_begin(r, now);
 	data_unrouted(r, &data);
+	event_end(r);
+}
+
+void
+router_multicast(struct router *r, const uint8_t *packet, size_t len, usec age, usec now)
+{
+	struct data_packet data;
+
+	if (!data_packet_read(&data, packet, len))
+		return;
+	data.age = age;
+	event_begin(r, now);
+	multicast_send(r, &data);
 	event_end(r);
 }
 

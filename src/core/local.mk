@@ -19,6 +19,17 @@ libtrail_a_SOURCES += \
 	src/core/common/settings.h \
 	src/core/input.c \
 	src/core/inspect.c \
+	src/core/multicast/cast.c \
+	src/core/multicast/flood.c \
+	src/core/multicast/internal.h \
+	src/core/multicast/member.c \
+	src/core/multicast/multicast.h \
+	src/core/multicast/parcel.c \
+	src/core/multicast/seen.c \
+	src/core/multicast/send.c \
+	src/core/multicast/service.c \
+	src/core/multicast/stream.c \
+	src/core/multicast/xcast.c \
 	src/core/neighbor/beacon.c \
 	src/core/neighbor/dispatch.c \
 	src/core/neighbor/handshake.c \

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "core/addrconf/addrconf.h"
+#include "core/multicast/multicast.h"
 #include "core/prefix/prefix.h"
 #include "core/route/route.h"
 
@@ -10,7 +11,7 @@
 static const struct service *const services[SERVICES_MAX] = {
 	[NEIGHBOR_SERVICE] = &neighbor_service, [PRESENCE_SERVICE] = &presence_service,
 	[ROUTE_SERVICE] = &route_service,       [PREFIX_SERVICE] = &prefix_service,
-	[ADDRCONF_SERVICE] = &addrconf_service,
+	[ADDRCONF_SERVICE] = &addrconf_service, [MULTICAST_SERVICE] = &multicast_service,
 };
 
 struct router *
@@ -72,6 +73,7 @@ router_reconfigure(struct router *r, const struct router_config *config, usec no
 	r->config.announce = config->announce;
 	r->config.filter_prefixes = config->filter_prefixes;
 	r->config.accept = config->accept;
+	r->config.multicast = config->multicast;
 	memcpy(r->config.host_name, config->host_name, sizeof(config->host_name));
 	SERVICES_CALL(r, reconfigure);
 	if (new_keys) /* a node that was rejected for its key may be a neighbor now */

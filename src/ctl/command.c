@@ -19,6 +19,8 @@ static const struct command commands[] = {
 	  .request = "show topology" },
 	{ "show topology netjson", "write the mesh as a NetJSON NetworkGraph", print_netjson,
 	  print_netjson, .request = "show topology" },
+	{ "show groups", "multicast groups, with their senders and members",
+	  .print = print_groups },
 	{ "show counters", "what has been sent, received and dropped", .print = print_counters },
 	{ "show config", "the settings in force", .print = print_config },
 	{ "discover", "look for a route, as a packet would", print_discovery, .run = run_discover,

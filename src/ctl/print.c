@@ -231,6 +231,38 @@ print_nodes(FILE *out, json_t *reply)
 	table_finish(&t, out);
 }
 
+static void
+end_line_with_list(FILE *out, const json_t *list)
+{
+	for (size_t i = 0; i < json_array_size(list); i++)
+		fprintf(out, "%s%s", i > 0 ? " " : "", value_text(json_array_get(list, i)).s);
+	fputs(json_array_size(list) > 0 ? "\n" : "none\n", out);
+}
+
+void
+print_groups(FILE *out, json_t *reply)
+{
+	json_t *groups = json_object_get(reply, "groups"), *g;
+	struct table t;
+	size_t i;
+
+	sort_by(groups, "group");
+	table_open(&t, "GROUP\tSENDER\tHEARD\tJOINED HERE\tMEMBERS\n");
+	json_array_foreach (groups, i, g) {
+		fprintf(t.cells, "%s%s%s\t%s\t%s\t%s\t", value_at(g, "group").s,
+		        has(g, "port") ? ":" : "", has(g, "port") ? value_at(g, "port").s : "",
+		        value_at(g, "sender").s, duration_at(g, "last_heard").s,
+		        value_at(g, "joined").s);
+		if (text_is(g, "delivery", "flood"))
+			fputs("any (flooded)\n", t.cells);
+		else
+			end_line_with_list(t.cells, json_object_get(g, "members"));
+	}
+	table_finish(&t, out);
+	fputs("\njoined on this node: ", out);
+	end_line_with_list(out, json_object_get(reply, "joined"));
+}
+
 void
 print_counters(FILE *out, json_t *reply)
 {

@@ -152,6 +152,7 @@ static const struct verb verbs[] = {
 	{ "show status", .show = show_status },
 	{ "show routes", .show = show_routes },
 	{ "show neighbors", .show = show_neighbors },
+	{ "show groups", .show = show_groups },
 	{ "show counters", .show = show_counters },
 	{ "show config", .show = show_config },
 	{ "show nodes", .needs_router = true, .start = start_roll_call, .show = show_nodes },

@@ -231,6 +231,43 @@ show_neighbors(struct reply *reply, const struct daemon *d)
 }
 
 static void
+put_group(void *arg, const struct group_view *view)
+{
+	struct reply *reply = arg;
+
+	reply_open(reply, NULL, '{');
+	reply_text(reply, "group", ip_text(&view->group.addr).s);
+	reply_integer_if(reply, "port", view->group.port != 0, view->group.port);
+	reply_node(reply, "sender", view->sender);
+	reply_text(reply, "delivery", view->steady ? "stream" : "flood");
+	reply_open(reply, "members", '[');
+	for (size_t i = 0; i < view->member_count; i++)
+		reply_node(reply, NULL, view->members[i]);
+	reply_close(reply, ']');
+	reply_bool(reply, "joined", view->joined);
+	reply_seconds(reply, "last_heard", view->silent);
+	reply_close(reply, '}');
+}
+
+static void
+put_joined(void *reply, const struct ip_addr *group)
+{
+	reply_text(reply, NULL, ip_text(group).s);
+}
+
+void
+show_groups(struct reply *reply, const struct daemon *d)
+{
+	reply_open(reply, "groups", '[');
+	if (host_router(d->host) != NULL)
+		router_groups(host_router(d->host), host_now(), put_group, reply);
+	reply_close(reply, ']');
+	reply_open(reply, "joined", '[');
+	host_joined_groups(d->host, put_joined, reply);
+	reply_close(reply, ']');
+}
+
+static void
 visit_counters(const struct daemon *d, void (*visit)(void *, const struct counter_view *),
                void *arg)
 {

@@ -8,7 +8,7 @@
 /* Writes the members of an object that the caller has opened. */
 typedef void show_function(struct reply *reply, const struct daemon *d);
 
-show_function show_status, show_routes, show_neighbors, show_counters, show_metrics;
+show_function show_status, show_routes, show_neighbors, show_groups, show_counters, show_metrics;
 show_function show_config; /* never a key */
 /* These need a router. */
 show_function show_nodes, show_topology;

@@ -10,6 +10,32 @@ put_prefixes(struct reply *reply, const char *key, const struct prefix_list *lis
 	reply_close(reply, ']');
 }
 
+/* An empty list sets no limit, and so is shown as not set. */
+static void
+put_multicast(struct reply *reply, const struct multicast_filter *filter)
+{
+	reply_bool(reply, "multicast", !filter->off);
+	if (filter->address_count > 0) {
+		reply_open(reply, "multicast_groups", '[');
+		for (size_t i = 0; i < filter->address_count; i++)
+			reply_prefix(reply, NULL, &filter->addresses[i]);
+		reply_close(reply, ']');
+	} else {
+		reply_null(reply, "multicast_groups");
+	}
+	if (filter->port_count == 0) {
+		reply_null(reply, "multicast_ports");
+		return;
+	}
+	reply_open(reply, "multicast_ports", '[');
+	for (const struct port_range *r = filter->ports; r < filter->ports + filter->port_count;
+	     r++)
+		reply_text(reply, NULL,
+		           r->first == r->last ? line_format("%u", r->first).s
+		                               : line_format("%u-%u", r->first, r->last).s);
+	reply_close(reply, ']');
+}
+
 static void
 put_tunable(struct reply *reply, const struct tunable *tunable, int64_t value)
 {
@@ -65,6 +91,7 @@ show_config(struct reply *reply, const struct daemon *d)
 		reply_null(reply, "accept");
 	reply_bool(reply, "gateway_needs_uplink", host->gateway_needs_uplink);
 	reply_bool(reply, "merge_cells", host->merge_cells);
+	put_multicast(reply, &router->multicast);
 	reply_text(reply, "key_file", d->settings.no_auth ? NULL : d->settings.key_file);
 	reply_bool(reply, "no_auth", d->settings.no_auth);
 	reply_text(reply, "control_socket", d->settings.socket);

@@ -20,15 +20,14 @@ struct release_sample {
 	uint8_t packet[];
 };
 
-#define UNCAUGHT "NAT, bound sockets and nmap may lose first packets"
+#define UNCAUGHT "NAT, bound sockets and nmap may lose first packets, and multicast may go one hop"
 
 static const char *
-cure_for(const struct netdev *dev, int error)
+cure_for(int error)
 {
 	if (error == -EBUSY)
 		return "replace its ingress qdisc with a clsact, and leave egress priority 1 free";
-	return dev->raw_ip ? "load sch_ingress, cls_bpf and act_mirred, and restart traild"
-	                   : "load sch_ingress, cls_u32 and act_mirred, and restart traild";
+	return "load sch_ingress, cls_bpf and act_mirred, and restart traild";
 }
 
 static void
@@ -37,7 +36,7 @@ report(struct host *host, const struct netdev *dev, int error)
 	host_log(host, EVENT_WARNING,
 	         error == -ENOENT || error == -EOPNOTSUPP ? "kernel_lacks" : "filter_failed",
 	         "cannot catch unrouted packets on %s (%s), so " UNCAUGHT "; %s", dev->name,
-	         strerror(-error), cure_for(dev, error));
+	         strerror(-error), cure_for(error));
 }
 
 void
@@ -47,13 +46,13 @@ catch_troubles(const struct host *host, void (*visit)(void *, const struct troub
 	for (size_t slot = 0; slot < IFACES_MAX; slot++) {
 		const struct netdev *dev = &host->iface[slot].dev;
 		int error = host->catching.on[slot].error;
-		char text[128];
+		char text[192];
 
 		if (error == 0)
 			continue;
 		snprintf(text, sizeof(text), "%s has no filter for unrouted packets, so " UNCAUGHT,
 		         dev->name);
-		visit(arg, &(struct trouble_view){ "no_filter", text, cure_for(dev, error) });
+		visit(arg, &(struct trouble_view){ "no_filter", text, cure_for(error) });
 	}
 }
 
@@ -61,8 +60,7 @@ catch_troubles(const struct host *host, void (*visit)(void *, const struct troub
 static bool
 keep(struct host *host, struct catcher *catcher, const struct netdev *dev)
 {
-	const struct redirect wanted = { dev->ifindex, host->tun.ifindex, CATCH_MAC,
-		                         dev->raw_ip ? MARK_UNROUTED : 0 };
+	const struct redirect wanted = { dev->ifindex, host->tun.ifindex, dev->ethernet };
 	bool had_it = catcher->target != 0, same = catcher->target == wanted.target;
 	int error;
 
@@ -109,25 +107,6 @@ catch_reconcile(struct host *host)
 	if (!catching->swept)
 		catching->swept = redirect_sweep(&host->requests, is_mesh_device, host) == 0;
 	return complete;
-}
-
-bool
-catches_on(const struct host *host, unsigned slot)
-{
-	const struct catcher *catcher = &host->catching.on[slot];
-
-	return host->iface[slot].ready && catcher->target != 0 &&
-	       catcher->ifindex == host->iface[slot].dev.ifindex;
-}
-
-unsigned
-catch_first_slot(const struct host *host)
-{
-	unsigned slot = 0;
-
-	while (slot < IFACES_MAX && !catches_on(host, slot))
-		slot++;
-	return slot;
 }
 
 /* The ruleset never sees the packet, so the host samples it: the first of each flow in a turn. */

@@ -141,3 +141,22 @@ host_node_address(const struct host *host, node_id node, bool v6)
 	memcpy(addr.bytes + sizeof(addr) - sizeof(node), ip_wire(&v4), sizeof(node));
 	return v6 ? addr : v4;
 }
+
+bool
+catches_on(const struct host *host, unsigned slot)
+{
+	const struct catcher *catcher = &host->catching.on[slot];
+
+	return host->iface[slot].ready && catcher->target != 0 &&
+	       catcher->ifindex == host->iface[slot].dev.ifindex;
+}
+
+unsigned
+catch_first_slot(const struct host *host)
+{
+	unsigned slot = 0;
+
+	while (slot < IFACES_MAX && !catches_on(host, slot))
+		slot++;
+	return slot;
+}

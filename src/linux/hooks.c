@@ -27,6 +27,14 @@ hook_send(void *ctx, const struct datagram *datagram)
 		host->counter[HOST_SEND_FAILURES]++;
 }
 
+static bool
+hook_has_room(void *ctx)
+{
+	struct host *host = ctx;
+
+	return udp_has_room(&host->udp);
+}
+
 static void
 hook_echo(void *ctx, const struct link_peer *peer, uint32_t token)
 {
@@ -92,6 +100,10 @@ host_hooks(struct host *host)
 		.echo = hook_echo,
 		.station = hook_station,
 		.event = hook_event,
+		.has_joined = groups_has_joined,
+		.deliver = groups_deliver,
+		.send_plain = groups_send_plain,
+		.has_room = hook_has_room,
 		.pin_set = pins_set,
 		.pin_clear = pins_clear,
 		.pin_bytes = pins_bytes,

@@ -125,6 +125,7 @@ host_free(struct host *host, bool restore)
 	overlay_close(host, restore);
 	free(host->peers.list.item);
 	fib_free(host);
+	groups_free(host);
 	pins_forget(host);
 	shapers_withdraw(host);
 	host_close(host);
@@ -187,6 +188,7 @@ host_reconfigure(struct host *host, const struct host_settings *settings)
 	router->announce = settings->router.announce;
 	router->filter_prefixes = settings->router.filter_prefixes;
 	router->accept = settings->router.accept;
+	router->multicast = settings->router.multicast;
 	router->keys = settings->router.keys;
 	router->core_tuning = settings->router.core_tuning;
 	router->engine_tuning = settings->router.engine_tuning;

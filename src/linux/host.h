@@ -98,6 +98,9 @@ struct host_iface_view {
 
 void host_ifaces(const struct host *host, void (*visit)(void *, const struct host_iface_view *),
                  void *arg);
+/* The groups that programs have joined where the mesh delivers, in order. */
+void host_joined_groups(struct host *host, void (*visit)(void *, const struct ip_addr *),
+                        void *arg);
 void host_counters(const struct host *host, void (*visit)(void *, const struct counter_view *),
                    void *arg);
 

@@ -139,8 +139,12 @@ read_tun(struct host *host, unsigned limit)
 	while (limit-- > 0 && (len = read(host->tun_fd, packet, sizeof(packet))) >= 0) {
 		usec now = input_time(host);
 
-		if (host->router != NULL && ip_header_read(packet, (size_t)len, &ip) &&
-		    ip_routable(&ip.destination)) {
+		if (host->router == NULL || !ip_header_read(packet, (size_t)len, &ip))
+			continue;
+		if (ip_is_multicast(&ip.destination) ||
+		    ip_is_broadcast(&ip.destination, &host->mesh)) {
+			router_multicast(host->router, packet, (size_t)len, host->stall, now);
+		} else if (ip_routable(&ip.destination)) {
 			relay_unrouted(host, &ip);
 			router_unrouted(host->router, packet, (size_t)len, host->stall, now);
 		}

@@ -168,6 +168,14 @@ struct catching {
 	struct release_sample *samples; /* that the router has yet to hear of */
 };
 
+struct groups {
+	struct joined *joined; /* in order */
+	size_t count, room;
+	struct port_set *ports; /* that get broadcasts; NULL until somebody asks */
+	usec joined_fresh_until, ports_fresh_until;
+	bool shared[IFACES_MAX]; /* the interface has an address in another network too */
+};
+
 struct first_hop {
 	uint32_t ifindex;
 	struct mac_addr mac;
@@ -237,6 +245,7 @@ struct host {
 	bool prefixes_mapped; /* the ruleset has those, and this node's own */
 	struct policy policy;
 	struct catching catching;
+	struct groups groups;
 	struct pins pins;
 	struct shaper shaper[IFACES_MAX];
 	bool queues_swept;
@@ -299,6 +308,10 @@ int host_announced_len(const struct host *host, const struct ip_addr *to);
 /* A unicast address that no maker has given out. */
 struct mac_addr mac_random(void);
 struct ip_addr host_node_address(const struct host *host, node_id node, bool v6);
+/* Whether the interface is ready, and has its filters. */
+bool catches_on(const struct host *host, unsigned slot);
+/* The first slot that catches, or IFACES_MAX. */
+unsigned catch_first_slot(const struct host *host);
 void reconcile_in(struct host *host, usec delay);
 /* Something has changed, and more may follow. */
 void reconcile_soon(struct host *host);
@@ -467,15 +480,22 @@ void gateway_add_hop(const struct host *host, struct kernel_object *route,
 /* catch.c */
 /* Gives each mesh interface its filter. False if a later try may do better. */
 bool catch_reconcile(struct host *host);
-bool catches_on(const struct host *host, unsigned slot);
-/* The first slot that catches, or IFACES_MAX. */
-unsigned catch_first_slot(const struct host *host);
 void catch_release(void *ctx, const uint8_t *packet, size_t len, bool own);
 /* Gives the router the samples of what it has released, which a hook must not do. */
 void catch_report_samples(struct host *host);
 void catch_troubles(const struct host *host, void (*visit)(void *, const struct trouble_view *),
                     void *arg);
 void catch_close(struct host *host, bool clean_up);
+
+/* groups.c */
+bool groups_has_joined(void *ctx, const struct ip_group *group);
+void groups_deliver(void *ctx, const uint8_t *packet, size_t len);
+void groups_send_plain(void *ctx, const struct link_peer *to, const uint8_t *packet, size_t len);
+/* Finds out which mesh interfaces serve a LAN too. */
+void groups_scan(struct host *host);
+void groups_plan_rules(const struct host *host, struct group_plan *plan);
+void groups_plan_routes(struct host *host);
+void groups_free(struct host *host);
 
 /* pins.c */
 void pins_set(void *ctx, const struct kernel_pin *wanted);

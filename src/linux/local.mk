@@ -10,6 +10,7 @@ libhost_a_SOURCES = \
 	src/linux/fib.c \
 	src/linux/forwarding.c \
 	src/linux/gateways.c \
+	src/linux/groups.c \
 	src/linux/hooks.c \
 	src/linux/host.c \
 	src/linux/host.h \
@@ -47,6 +48,7 @@ libhost_a_SOURCES = \
 	src/linux/netlink/wireguard.c \
 	src/linux/nft/batch.c \
 	src/linux/nft/batch.h \
+	src/linux/nft/group_rules.c \
 	src/linux/nft/nft.h \
 	src/linux/nft/pin_table.c \
 	src/linux/nft/prefix_map.c \
@@ -54,6 +56,7 @@ libhost_a_SOURCES = \
 	src/linux/nft/samples.c \
 	src/linux/nft/tunnel_rules.c \
 	src/linux/sys/inet.c \
+	src/linux/sys/membership.c \
 	src/linux/sys/statefile.c \
 	src/linux/sys/sys.h \
 	src/linux/sys/sysctl.c \

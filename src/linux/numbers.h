@@ -41,7 +41,8 @@
 #define MARK_TAG_MASK 0xffff0000U
 #define MARK_HOP(n) (MARK_TAG | 1U << (n))
 #define MARK_EGRESS(n) (MARK_TAG | 0x400U | (n))
-#define MARK_UNROUTED (MARK_TAG | 0x800U) /* stands for CATCH_MAC where there is no MAC address */
+#define MARK_CAUGHT (MARK_TAG | 0x800U)     /* multicast, and unrouted packets on an IP tunnel */
+#define MARK_DELIVERED (MARK_TAG | 0x1000U) /* multicast from the mesh */
 #define MARK_RELEASED_OWN (MARK_TAG | 0x100U)
 #define MARK_RELEASED_TRANSIT (MARK_TAG | 0x300U)
 #define MARK_RELEASED_MASK (MARK_TAG_MASK | 0x100U) /* under it, both equal MARK_RELEASED_OWN */

@@ -172,7 +172,8 @@ open_undo(struct host *host, const char *path, struct host_failure *failure)
 bool
 host_open(struct host *host, const char *undo_path, struct host_failure *failure)
 {
-	host->tun_fd = host->deadline_fd = host->udp.fd = host->udp.echo = host->udp.bypass = -1;
+	host->tun_fd = host->deadline_fd = host->udp.fd = host->udp.echo = host->udp.bypass =
+	    host->udp.bulk = -1;
 	host->deadline = NEVER;
 	host->wifi.listener = radios_listener(host);
 	return open_injector(host, failure) && open_rtnetlink(host, failure) &&

@@ -139,7 +139,7 @@ keep_device(struct host *host, unsigned mtu)
 	/* Only the overlay's own packets carry its addresses, so none can be a duplicate. */
 	sysctl_set(sysctl_conf(AF_INET6, OVERLAY_NAME, "accept_dad"), 0);
 	sysctl_set(sysctl_conf(AF_INET6, OVERLAY_NAME, "accept_ra"), 0);
-	error = netdev_bring_up(&host->requests, dev->ifindex, mtu);
+	error = netdev_bring_up(&host->requests, dev->ifindex, mtu, 0);
 	if (error == 0)
 		reconcile_soon(host);
 	return error;

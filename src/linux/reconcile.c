@@ -116,7 +116,7 @@ keep_tun(struct host *host, struct host_failure *failure)
 	else if (error == 0)
 		host->tun = dev;
 	if (error == 0 && (!host->tun.up || host->tun.mtu != mtu))
-		error = netdev_bring_up(&host->requests, host->tun.ifindex, mtu);
+		error = netdev_bring_up(&host->requests, host->tun.ifindex, mtu, TUN_QUEUE);
 	return error == 0 ||
 	       host_fail(failure, "cannot set up the device " TUN_NAME ": %s", strerror(-error));
 }
@@ -141,6 +141,7 @@ reconcile_ruleset(struct host *host)
 		memcpy(plan.iface[i], name, strnlen(name, IFACE_NAME_SIZE - 1));
 	}
 	tunnels_plan_rules(host, &plan.tunnels);
+	groups_plan_rules(host, &plan.groups);
 	error = ruleset_apply(&host->ruleset, &plan);
 	news = host->ruleset.lacks & ~lacked;
 	if (news & RULESET_LIMIT)
@@ -167,6 +168,7 @@ plan_address(struct host *host, bool v6)
 	const struct ip_addr addr = host_node_address(host, host->address, v6);
 	const struct foreign_route *uplink = v6 ? others_uplink(host, v6) : NULL;
 	const struct ip_prefix address = prefix_of_host(&addr);
+	const struct ip_addr broadcast = prefix_broadcast(&host->mesh);
 	bool placed = false;
 
 	desired_set_source(&host->desired, &addr);
@@ -176,6 +178,8 @@ plan_address(struct host *host, bool v6)
 		if (!host->iface[i].ready)
 			continue;
 		object.deprecated = uplink != NULL && uplink->ifindex == object.key.ifindex;
+		if (!v6 && !host->settings.router.multicast.off)
+			object.broadcast = ip_low32(&broadcast);
 		desired_plan_add(&host->desired, object);
 		placed = true;
 	}
@@ -200,6 +204,7 @@ audit_kernel(struct host *host)
 			plan_address(host, v6);
 		fib_plan(host);
 		rules_plan(host);
+		groups_plan_routes(host);
 	}
 	audit = desired_audit(&host->desired);
 	if (!host->losses_expected)
@@ -303,6 +308,7 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 		ok = host_start_router(host, failure);
 	}
 	others_check_overlap(host);
+	groups_scan(host);
 	shapers_reconcile(host);
 	error = reconcile_ruleset(host);
 	/* The ruleset guards the overlay's port. */

@@ -11,6 +11,9 @@ enum {
 
 	HEADER4_SIZE = 20,
 	HEADER6_SIZE = 40,
+	FRAGMENT6_SIZE = 8,
+	MORE_FRAGMENTS4 = 0x2000,
+	OFFSET4_MASK = 0x1fff,
 	TTL4_AT = 8,
 	TTL6_AT = 7,
 	CHECKSUM4_AT = 10,
@@ -33,7 +36,7 @@ header4_read(struct reader in, struct ip_header *ip)
 	ip->header_len = (size_t)(read_u8(&in) & 0x0f) * 4;
 	ip->dscp = read_u8(&in) >> 2;
 	ip->total_len = read_u16(&in);
-	read_u16(&in); /* identification */
+	ip->id = read_u16(&in);
 
 	unsigned fragment = read_u16(&in);
 
@@ -64,6 +67,7 @@ header6_read(struct reader in, struct ip_header *ip)
 	ip->udp = (ip->fragment ? read_u8(&in) : ip->protocol) == PROTO_UDP;
 	read_u8(&in); /* reserved, in a fragment header */
 	ip->later_fragment = ip->fragment && (read_u16(&in) & 0xfff8);
+	ip->id = ip->fragment ? read_u32(&in) : 0;
 	return true;
 }
 
@@ -106,6 +110,77 @@ set_checksum(uint8_t *bytes, size_t len, size_t at, uint16_t pseudo_sum)
 	uint16_t checksum = (uint16_t)~sum_bytes(pseudo_sum, bytes, len);
 
 	write_u16(&field, checksum != 0 ? checksum : 0xffff); /* to UDP, zero means none */
+}
+
+/* Past an IPv6 fragment header too. */
+static size_t
+payload_at(const struct ip_header *ip)
+{
+	return ip->header_len + (ip->fragment && !ip_is_v4(&ip->source) ? FRAGMENT6_SIZE : 0);
+}
+
+uint16_t
+udp_destination_port(const struct ip_header *ip, const uint8_t *packet, size_t len)
+{
+	struct reader in = reader_of(packet, len);
+
+	read_part(&in, payload_at(ip) + 2);
+	return ip->udp && !ip->later_fragment ? read_u16(&in) : 0;
+}
+
+/* `offset` counts from the start of the packet's own payload, and `more` within it. */
+static void
+fragment4_header(struct writer *out, const struct ip_splitter *s, size_t offset, size_t len,
+                 bool more)
+{
+	struct reader in = reader_of(s->packet + 6, 2);
+	unsigned field = read_u16(&in) & (MORE_FRAGMENTS4 | OFFSET4_MASK);
+
+	write_bytes(out, s->packet, 2);
+	write_u16(out, (unsigned)(s->ip->header_len + len));
+	write_u16(out, s->ip->fragment || s->ip->id != 0 ? s->ip->id : s->id);
+	write_u16(out, (unsigned)(field + offset / 8) | (more ? MORE_FRAGMENTS4 : 0));
+	write_bytes(out, s->packet + TTL4_AT, s->ip->header_len - TTL4_AT);
+	set_checksum(out->bytes, s->ip->header_len, CHECKSUM4_AT, 0);
+}
+
+static void
+fragment6_header(struct writer *out, const struct ip_splitter *s, size_t offset, size_t len,
+                 bool more)
+{
+	struct reader in = reader_of(s->packet + HEADER6_SIZE, FRAGMENT6_SIZE);
+
+	write_bytes(out, s->packet, 4);
+	write_u16(out, (unsigned)(FRAGMENT6_SIZE + len));
+	write_u8(out, PROTO_FRAGMENT6);
+	write_bytes(out, s->packet + TTL6_AT, HEADER6_SIZE - TTL6_AT);
+	write_u16(out, s->ip->fragment ? read_u16(&in) : (unsigned)s->ip->protocol << 8);
+	write_u16(out, (unsigned)((s->ip->fragment ? read_u16(&in) : 0) + offset) | more);
+	write_u32(out, s->ip->fragment ? s->ip->id : s->id);
+}
+
+size_t
+ip_split(struct ip_splitter *s, uint8_t *fragment, size_t size)
+{
+	struct writer out = writer_of(fragment, size);
+	bool v4 = ip_is_v4(&s->ip->source);
+	size_t total = s->ip->total_len, start = GREATER(s->done, payload_at(s->ip));
+	size_t header = v4 ? s->ip->header_len : HEADER6_SIZE + FRAGMENT6_SIZE;
+
+	if (s->done == total)
+		return 0;
+	if (total <= size) {
+		write_bytes(&out, s->packet, total);
+		return s->done = total;
+	}
+
+	size_t len = LESSER(total - start, (size - header) / 8 * 8);
+
+	s->done = start + len;
+	(v4 ? fragment4_header : fragment6_header)(&out, s, start - payload_at(s->ip), len,
+	                                           s->done < total);
+	write_bytes(&out, s->packet + start, len);
+	return out.len;
 }
 
 static bool

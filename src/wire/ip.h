@@ -12,10 +12,25 @@ struct ip_header {
 	size_t header_len;
 	size_t total_len; /* as the header says; a sample may be shorter */
 	bool fragment, later_fragment;
-	bool udp; /* or a fragment of it */
+	uint32_t id; /* of the datagram that it is a fragment of */
+	bool udp;    /* or a fragment of it */
 };
 
 bool ip_header_read(const uint8_t *packet, size_t len, struct ip_header *ip);
+
+/* Zero unless the packet has a UDP header. */
+uint16_t udp_destination_port(const struct ip_header *ip, const uint8_t *packet, size_t len);
+
+/* Cuts a whole packet, which may be a fragment already, into fragments. */
+struct ip_splitter {
+	const uint8_t *packet;
+	const struct ip_header *ip;
+	uint32_t id; /* for a packet that has none */
+	size_t done; /* of the packet's bytes; starts at zero */
+};
+
+/* Writes the next, or the packet itself if that fits. Returns its length: zero after the last. */
+size_t ip_split(struct ip_splitter *splitter, uint8_t *fragment, size_t size);
 
 /* Makes "host unreachable" for a packet. Zero if the packet is one that gets no error. */
 size_t icmp_unreachable(const uint8_t *packet, size_t len, const struct ip_addr *from,

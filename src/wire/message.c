@@ -2,6 +2,8 @@
 
 #define MTU_MIN 1280 /* control packets are IPv6 */
 #define FLAG_ASIDE 0x01
+#define FLAG_MULTICAST 0x02
+#define FLAG_NEWCOMER 0x04
 
 bool
 hello_read(struct reader in, struct hello *hello)
@@ -11,7 +13,12 @@ hello_read(struct reader in, struct hello *hello)
 	hello->mtu = read_u16(&in);
 	hello->prefix_len = read_u8(&in);
 	hello->dad_id = read_u32(&in);
-	hello->aside = (read_u8(&in) & FLAG_ASIDE) != 0;
+
+	unsigned flags = read_u8(&in);
+
+	hello->aside = (flags & FLAG_ASIDE) != 0;
+	hello->multicast = (flags & FLAG_MULTICAST) != 0;
+	hello->newcomer = (flags & FLAG_NEWCOMER) != 0;
 
 	bool group_mac = hello->mac.bytes[0] & 1;
 
@@ -26,7 +33,8 @@ hello_write(struct writer *out, const struct hello *hello)
 	write_u16(out, hello->mtu);
 	write_u8(out, hello->prefix_len);
 	write_u32(out, hello->dad_id);
-	write_u8(out, hello->aside ? FLAG_ASIDE : 0);
+	write_u8(out, (hello->aside ? FLAG_ASIDE : 0) | (hello->multicast ? FLAG_MULTICAST : 0) |
+	                  (hello->newcomer ? FLAG_NEWCOMER : 0));
 }
 
 bool

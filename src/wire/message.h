@@ -22,6 +22,8 @@ enum tlv_type {
 	TLV_DAD_RESULT = 12,
 	TLV_MEMBERS = 13,
 	TLV_NOTICE = 14,
+	TLV_FLOOD = 15,
+	TLV_XCAST = 16,
 	TLV_PREFIXES = 20,
 	TLV_DIGEST = 21,
 	TLV_GATEWAY_HINT = 22,
@@ -45,6 +47,8 @@ struct hello {
 	uint8_t prefix_len;
 	uint32_t dad_id; /* of its last duplicate address detection; zero during one */
 	bool aside;      /* its address is another's, and it does not route */
+	bool multicast;  /* it understands FLOOD and XCAST, and passes them on */
+	bool newcomer;   /* and has only just begun to */
 };
 
 struct challenge {

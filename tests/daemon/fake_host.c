@@ -123,6 +123,13 @@ host_ifaces(const struct host *host, void (*visit)(void *, const struct host_ifa
 }
 
 void
+host_joined_groups(struct host *host, void (*visit)(void *, const struct ip_addr *), void *arg)
+{
+	(void)host;
+	visit(arg, (struct ip_addr[]){ ip_from_v4(0xe0000001) });
+}
+
+void
 host_counters(const struct host *host, void (*visit)(void *, const struct counter_view *),
               void *arg)
 {

@@ -37,8 +37,8 @@ a_mistake_gets_the_valid_words(void **state)
 {
 	static const char *const cases[][2] = {
 		{ "", "a command is missing; use one of: show, discover, monitor," },
-		{ "show",
-		  "use one of: status, routes, neighbors, nodes, topology, counters, config" },
+		{ "show", "use one of: status, routes, neighbors, nodes, topology, groups, "
+		          "counters, config" },
 		{ "shwo routes", "unknown command \"shwo\"; did you mean \"show\"?" },
 		{ "status", "did you mean \"show status\"?" },
 		{ "show neighbours", "did you mean \"neighbors\"?" },

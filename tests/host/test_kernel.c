@@ -93,7 +93,7 @@ open_radio(void)
 		return false;
 	assert_int_equal(sysctl_set(sysctl_conf(AF_INET6, "wlan0", "accept_dad"), 0), 0);
 	assert_int_equal(netlink_open(&nl, NETLINK_ROUTE), 0);
-	assert_int_equal(netdev_bring_up(&nl, if_nametoindex("wlan0"), 1500), 0);
+	assert_int_equal(netdev_bring_up(&nl, if_nametoindex("wlan0"), 1500, 0), 0);
 	netlink_close(&nl);
 	return true;
 }

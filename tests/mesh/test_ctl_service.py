@@ -10,6 +10,7 @@ import stat
 import pytest
 
 from meshlab import chain, program, wait_for
+from support import untouched_state
 
 
 @pytest.mark.parametrize("flags, config, key_mode, cause", [
@@ -25,7 +26,7 @@ def test_bad_input_is_one_line_and_changes_nothing(new_mesh, flags, config, key_
     (folder / "conf").write_text(config)
     (folder / "key").write_text(mesh.key)
     (folder / "key").chmod(key_mode)
-    before = node.host_state()
+    before = untouched_state(node)
     for check in [], ["--check"]:
         done = node.attempt(program("traild"), "-c", folder / "conf", "-k", folder / "key",
                             "-s", folder / "sock", "-a", "10.77.0.1/16", *check, *flags, "wlan0")

@@ -199,6 +199,6 @@ def test_a_restart_takes_over_or_removes_the_filters_of_a_killed_run(new_mesh):
     node.traild.kill()
     mesh.start(0)
     assert node.ping(mesh[2], "-I", "wlan0")
-    assert (filters(node).count("mirred"), filters(node, "eth0")) == (1, "")
+    assert (filters(node).count("mirred"), filters(node, "eth0")) == (2, "")
     node.traild.stop()
     assert node.host_state()["tc qdisc"] == before["tc qdisc"]

@@ -83,6 +83,7 @@ sim_free(struct sim *sim)
 		node_free(sim->nodes.item[i]);
 	for (size_t i = 0; i < sim->flows.count; i++)
 		flow_free(sim->flows.item[i]);
+	streams_free(sim);
 	for (size_t i = 0; i < sim->queue.count; i++)
 		free(sim->queue.item[i].payload);
 	for (size_t i = 0; i < sim->held.count; i++)

@@ -46,6 +46,8 @@ sim_tlv_name(uint8_t type)
 		[TLV_DAD_RESULT] = "seal",
 		[TLV_MEMBERS] = "members",
 		[TLV_NOTICE] = "notice",
+		[TLV_FLOOD] = "flood",
+		[TLV_XCAST] = "xcast",
 		[TLV_PREFIXES] = "prefixes",
 		[TLV_DIGEST] = "digest",
 		[TLV_GATEWAY_HINT] = "heading",

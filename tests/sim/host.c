@@ -286,6 +286,10 @@ host_of(struct node *node)
 		.address_set = host_address_set,
 		.echo = host_echo,
 		.station = host_station,
+		.has_joined = groups_has_joined,
+		.deliver = groups_deliver,
+		.send_plain = groups_send_plain,
+		.has_room = groups_has_room,
 		.event = wants_events ? host_event : NULL,
 	};
 

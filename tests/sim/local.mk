@@ -21,6 +21,7 @@ libsim_a_SOURCES = \
 	tests/sim/flow.c \
 	tests/sim/forward.c \
 	tests/sim/frame.c \
+	tests/sim/groups.c \
 	tests/sim/host.c \
 	tests/sim/inet.c \
 	tests/sim/inet.h \
@@ -158,3 +159,7 @@ check_PROGRAMS += tests/sim/test_roam
 TESTS += tests/sim/test_roam
 tests_sim_test_roam_LDADD = $(SIM_LIBS)
 tests_sim_test_roam_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=core_may_flood
+
+check_PROGRAMS += tests/sim/test_multicast
+TESTS += tests/sim/test_multicast
+tests_sim_test_multicast_LDADD = $(SIM_LIBS)

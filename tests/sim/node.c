@@ -114,6 +114,7 @@ node_free(struct node *node)
 	free(node->neighbors.item);
 	free(node->steering.item);
 	free(node->stations.item);
+	free(node->joined.item);
 	samples_forget(node);
 	free(node->edges.item);
 	free(node);

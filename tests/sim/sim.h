@@ -292,6 +292,30 @@ double sim_delivery(const struct sim_flow *flow, usec start, usec end);
 usec sim_longest_gap(const struct sim_flow *flow, usec start, usec end);
 const char *sim_fate_name(enum sim_fate fate);
 
+/* Multicast */
+
+#define SIM_STREAM_SIZE_MAX 1024 /* the simulated kernel joins no fragments */
+
+/* UDP to a group or a broadcast address. */
+struct sim_stream {
+	unsigned source;
+	struct ip_addr group;
+	size_t size; /* of the payload; 500 at first */
+	usec period; /* NEVER stops it for good */
+	size_t sent, duplicates;
+};
+
+/* A program stays a member while its daemon restarts. */
+void sim_join(struct sim *sim, unsigned index, const char *address);
+void sim_leave(struct sim *sim, unsigned index, const char *address);
+/* With a rate of zero, only sim_stream_send() sends. The mesh owns the stream. */
+struct sim_stream *sim_stream(struct sim *sim, unsigned source, const char *address, double rate);
+void sim_stream_send(struct sim *sim, struct sim_stream *shown);
+/* Of the packets sent from start until before end, the share that the node's program has got. */
+double sim_stream_delivery(const struct sim_stream *shown, unsigned node, usec start, usec end);
+/* The node's queue has no room for bulk datagrams for a while. */
+void sim_congest(struct sim *sim, unsigned node, usec span);
+
 /* Watching and meddling */
 
 struct sim_frame {
@@ -329,6 +353,7 @@ struct sim_stats {
 	usec last_control; /* LONG_AGO before the first */
 	uint64_t route_changes;
 	uint64_t events;
+	uint64_t offered; /* multicast packets, to a node's programs */
 };
 
 struct sim_tlv {

@@ -96,6 +96,8 @@ struct node {
 	ARRAY_OF(struct steering_pin) steering;
 	struct sample *samples;         /* the latest for each key */
 	struct waiting_sample *waiting; /* routine ones that the router has not had */
+	ARRAY_OF(struct ip_group) joined;
+	usec congested_until;
 	struct sim_stats stats;
 
 	ARRAY_OF(struct edge) edges;
@@ -113,6 +115,18 @@ struct flow {
 	struct sim_flow shown;
 	uint32_t index;
 	size_t room;
+};
+
+struct stream_packet {
+	usec sent;
+	bool *got; /* by node */
+	unsigned nodes;
+};
+
+struct stream {
+	struct sim_stream shown;
+	size_t index;
+	ARRAY_OF(struct stream_packet) packets;
 };
 
 /* A control packet that owns its bytes. */
@@ -134,6 +148,7 @@ struct sim {
 
 	ARRAY_OF(struct node *) nodes;
 	ARRAY_OF(struct flow *) flows;
+	ARRAY_OF(struct stream *) streams;
 	ARRAY_OF(struct stored_frame *) held;
 	ARRAY_OF(void *) allocations;
 	struct sim_medium medium;
@@ -233,6 +248,13 @@ void samples_forget(struct node *node);
 void forward_new(struct node *node, const uint8_t *packet, size_t len, bool own);
 void forward_released(struct node *node, const uint8_t *packet, size_t len, bool own);
 void forward_error(struct node *node, const uint8_t *packet, size_t len);
+
+/* groups.c: the first four are hooks. */
+bool groups_has_joined(void *node, const struct ip_group *group);
+void groups_deliver(void *ctx, const uint8_t *packet, size_t len);
+void groups_send_plain(void *ctx, const struct link_peer *to, const uint8_t *packet, size_t len);
+bool groups_has_room(void *ctx);
+void streams_free(struct sim *sim);
 
 /* flow.c */
 void flow_free(struct flow *flow);

@@ -142,10 +142,12 @@ link_messages_are_as_specified(void **state)
 	struct writer out = writer_of(bytes, sizeof(bytes));
 
 	(void)state;
-	hello_write(
-	    &out,
-	    &(struct hello){
-	        { 1, 2, 3, 4, 5, 6, 7, 8 }, { { 2, 0, 0, 0, 0, 9 } }, 1500, 16, 0x0a0b0c0d, true });
+	hello_write(&out, &(struct hello){ { 1, 2, 3, 4, 5, 6, 7, 8 },
+	                                   { { 2, 0, 0, 0, 0, 9 } },
+	                                   1500,
+	                                   16,
+	                                   0x0a0b0c0d,
+	                                   .aside = true });
 	challenge_write(&out, &(struct challenge){ NODE(0, 2), { 8, 7, 6, 5, 4, 3, 2, 1 } });
 	response_write(&out,
 	               &(struct response){ { 8, 7, 6, 5, 4, 3, 2, 1 }, 0x01020304, true, 5, 6 });

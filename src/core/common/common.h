@@ -50,6 +50,8 @@ struct service {
 	void (*disconnect)(struct router *r);
 	void (*rejoin)(struct router *r);
 
+	/* The node has a route, which may be a new one. Called in the release step. */
+	void (*route_found)(struct router *r, node_id node);
 	/* Packets were dropped because a search found nothing. */
 	void (*search_failed)(struct router *r);
 	/* Duplicate address detection has found no other node with this node's address. */
@@ -58,7 +60,7 @@ struct service {
 	void (*members_known)(struct router *r, const struct members *members);
 	/* Searches for addresses that may not exist are queuing. */
 	void (*members_wanted)(struct router *r);
-	/* The node has answered a roll call of this node's. */
+	/* The node has answered a roll call of this node's, or sent word of itself from afar. */
 	void (*node_answered)(struct router *r, node_id node);
 	/* The node was absent, and is not any more. NODE_NONE: any node may have appeared. */
 	void (*node_appeared)(struct router *r, node_id node);

@@ -46,6 +46,17 @@ const struct counter_name counter_names[COUNTER_COUNT] = {
 	                              "Times that a prefix's traffic moved to another gateway" },
 	[COUNTER_BAD_ANNOUNCEMENTS] = { "bad_announcements",
 	                                "Announcements skipped as not fitting the mesh's prefix" },
+	[COUNTER_MULTICAST_SENT] = { "multicast_sent", "Multicast and broadcast packets taken from "
+	                                               "this node's programs" },
+	[COUNTER_MULTICAST_DELIVERED] = { "multicast_delivered",
+	                                  "Multicast and broadcast packets offered to this node's "
+	                                  "programs" },
+	[COUNTER_MULTICAST_FRAMES] = { "multicast_frames", "Packets sent to carry multicast, its "
+	                                                   "queries and its reports" },
+	[COUNTER_MULTICAST_LIMITED] = { "multicast_limited",
+	                                "Multicast packets dropped by a rate limit" },
+	[COUNTER_MULTICAST_DROPPED] = { "multicast_dropped", "Multicast packets dropped for want "
+	                                                     "of a route or of room" },
 	[COUNTER_REFUSED] = { "refused", "Entries or packets refused because a table was full or "
 	                                 "memory ran out" },
 	[COUNTER_EVENTS_SUPPRESSED] = { "events_suppressed",

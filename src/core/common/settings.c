@@ -19,6 +19,7 @@ static const struct tunable settings[SETTING_COUNT] = {
 	[SETTING_SALVAGE] = { "salvage", TUNABLE_SWITCH, 1, 0, 1, NULL },
 	[SETTING_GATEWAY_HOLD] = { "gateway_hold", TUNABLE_SECONDS, SEC(60), SEC(5), SEC(86400),
 	                           NULL },
+	[SETTING_MULTICAST_RATE] = { "multicast_rate", TUNABLE_NUMBER, 8000, 64, 100000, NULL },
 };
 
 const struct tunable_group core_tunables = { settings, SETTING_COUNT };

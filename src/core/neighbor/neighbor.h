@@ -141,6 +141,10 @@ void link_probe_broken(struct link *link);
 /* The neighbor's kernel answers, but its daemon does not. The link is up, at the highest cost. */
 bool link_is_stalled(const struct link *link);
 usec link_proved_at(const struct link *link);
+/* The last proof speaks for the data that had left by then. */
+usec link_proof_covers(const struct link *link);
+/* Whether the neighbor is likely to get a multicast. */
+bool link_is_clear(const struct link *link);
 /* How long the answer to a unicast may take. */
 usec link_timeout(const struct link *link);
 
@@ -154,6 +158,9 @@ void output_unicast(struct link *link, unsigned type, const struct writer *body)
 void output_multicast(struct iface *iface, unsigned type, const struct writer *body);
 /* Multicasts on every interface. */
 void output_broadcast(struct router *r, unsigned type, const struct writer *body);
+/* Sends one TLV of data at once, in a packet of its own. To the link, or with NULL to all. */
+void output_bulk(struct router *r, const struct link *link, unsigned type,
+                 const struct writer *body);
 /* Sends what is waiting, now. */
 void output_flush(struct router *r);
 

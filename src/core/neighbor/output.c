@@ -12,7 +12,7 @@ struct outgoing {
 	struct iface *iface;
 	const struct link *link; /* NULL: to the group */
 	unsigned flags;
-	bool urgent;
+	bool urgent, bulk;
 	struct writer tlvs;
 	uint8_t bytes[CONTROL_PACKET_MAX];
 };
@@ -42,7 +42,7 @@ packet_with_room(struct iface *iface, const struct link *link, size_t size)
 	packet->iface = iface;
 	packet->link = link;
 	packet->flags = 0;
-	packet->urgent = false;
+	packet->urgent = packet->bulk = false;
 	packet->tlvs = writer_of(packet->bytes + HEADER_SIZE, TLV_SPACE);
 	DL_APPEND(neighbors_of(iface->router)->output, packet);
 	return packet;
@@ -145,6 +145,7 @@ transmit(struct router *r, struct outgoing *packet)
 		.bytes = packet->bytes,
 		.len = packet_seal(packet->bytes, packet->tlvs.len, &header, ends, &r->config.keys),
 		.urgent = packet->urgent && packet->tlvs.len <= URGENT_MAX,
+		.bulk = packet->bulk,
 	};
 	struct recent_packets *recent =
 	    peer != NULL ? &iface->recent_unicasts : &iface->recent_multicasts;
@@ -156,6 +157,21 @@ transmit(struct router *r, struct outgoing *packet)
 	count(r, COUNTER_PACKETS_SENT);
 	r->counter[COUNTER_BYTES_SENT] += datagram.len;
 	r->host.send(r->host.ctx, &datagram);
+}
+
+void
+output_bulk(struct router *r, const struct link *link, unsigned type, const struct writer *body)
+{
+	struct outgoing packet = { .link = link, .bulk = true };
+
+	packet.tlvs = writer_of(packet.bytes + HEADER_SIZE, TLV_SPACE);
+	tlv_write(&packet.tlvs, type, body->bytes, body->len);
+	for (unsigned slot = 0; slot < IFACES_MAX && r->now >= r->silent_until; slot++) {
+		packet.iface = iface_at(r, slot);
+		if (packet.iface != NULL && packet.iface->up &&
+		    (link == NULL || link->iface == packet.iface))
+			transmit(r, &packet);
+	}
 }
 
 /* A counter must not come round to where old packets are fresh again. */

@@ -6,6 +6,8 @@
 
 #define TRIES_A_REPEAT 12 /* a flood is repeated once for so many tries that a link needs */
 #define REPEATS_MAX 2
+#define DRIVER_LAG MSEC(60) /* a frame is counted as sent before its fate is known */
+#define CLEAR_LOSS_MAX 0.35 /* both ways together */
 
 struct iface *
 iface_at(const struct router *r, unsigned slot)
@@ -79,6 +81,18 @@ usec
 link_proved_at(const struct link *link)
 {
 	return link->liveness->proved;
+}
+
+usec
+link_proof_covers(const struct link *link)
+{
+	return link->liveness->proved - (tx_status_trusted(link) ? DRIVER_LAG : 0);
+}
+
+bool
+link_is_clear(const struct link *link)
+{
+	return !link_is_stalled(link) && metric_loss(link->metric) <= CLEAR_LOSS_MAX;
 }
 
 bool

@@ -48,10 +48,16 @@ packet_of(const struct router *r, const struct queued_packet *queued)
 }
 
 /* A late command can do harm, and UDP can't tell. A tenth of the limit is left for the trip. */
+usec
+udp_age_limit(const struct router *r)
+{
+	return setting(r, SETTING_MAX_UDP_AGE) * 9 / 10;
+}
+
 bool
 packet_is_too_old(const struct router *r, const struct data_packet *packet)
 {
-	return packet->ip.udp && packet->age > setting(r, SETTING_MAX_UDP_AGE) * 9 / 10;
+	return packet->ip.udp && packet->age > udp_age_limit(r);
 }
 
 /* Neither a sweep nor a busy flow is to cost others their first packets. */

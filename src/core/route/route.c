@@ -204,6 +204,7 @@ routes_release(struct router *r)
 		if (route->d.installed != NULL) {
 			search_route_found(route);
 			queue_release(&route->d);
+			SERVICES_CALL(r, route_found, route->d.node);
 		} else if (route->d.queue.count > 0 && !search_start(route, false)) {
 			queue_reject(r, &route->d.queue);
 		}

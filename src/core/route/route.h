@@ -56,6 +56,12 @@ struct destination {
 	usec last_sample;
 };
 
+/* How often a flow is sampled. All zeroes is one that has not been. */
+struct flow_rate {
+	usec last_sample;
+	usec gap; /* smoothed */
+};
+
 enum locality {
 	ADDRESS_UNKNOWN,
 	ADDRESS_LOCAL, /* this node's, or in a network behind it */
@@ -112,6 +118,8 @@ void search_return(struct router *r, node_id node);
 /* How long packets wait for a search. */
 usec search_time(const struct router *r, bool for_self);
 
+/* UDP that has waited for longer is dropped. */
+usec udp_age_limit(const struct router *r);
 /* Sends the destination's queued packets on. */
 void queue_release(struct destination *d);
 /* Drops the packets, and tells their senders. */
@@ -131,5 +139,18 @@ void usage_route_changed(struct destination *d);
 usec usage_samples_due(const struct router *r);
 /* Calls the engine's data hook, unless the destination is NODE_NONE. */
 void data_tell_engine(struct router *r, node_id destination, node_id from);
+/* Data from a node, or from NODE_NONE outside the mesh, has come for this one. */
+void data_delivered(struct router *r, node_id source, node_id upstream);
+
+/* For data that the daemon itself carries, and that the host so never samples. */
+
+/* A packet for the node has come from a neighbor, or from this node. */
+void route_carries(struct router *r, node_id node, node_id from);
+/* The link to send it by, or NULL. */
+struct link *route_next_link(const struct router *r, node_id node);
+/* It waits for a route, or for another. The route_found hook tells of one. */
+void route_want(struct router *r, node_id node, bool own);
+/* It has left by the link. The caller keeps the rate for each link. */
+void link_carries(struct link *link, struct flow_rate *rate);
 
 #endif

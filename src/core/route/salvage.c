@@ -11,8 +11,6 @@
 
 #include "core/route/internal.h"
 
-#define DRIVER_LAG MSEC(60) /* a frame is counted as sent before its fate is known */
-
 struct copy {
 	struct copy *prev, *next;
 	struct link *unproved[NEXT_HOPS_MAX];
@@ -78,7 +76,7 @@ void
 salvage_link_proved(struct link *link)
 {
 	struct router *r = link->router;
-	usec safe = r->now - (tx_status_trusted(link) ? DRIVER_LAG : 0);
+	usec safe = link_proof_covers(link);
 	struct copy *copy, *next;
 
 	DL_FOREACH_SAFE (routes_of(r)->copies, copy, next)

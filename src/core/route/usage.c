@@ -10,10 +10,10 @@
 #define FIRST_GAP MSEC(250)
 
 /* The data from one node to another. All sources outside the mesh count as one. */
-struct flow_rate {
+struct flow {
 	node_id key;
-	usec last_sample, last_release;
-	usec gap; /* between samples, smoothed */
+	struct flow_rate rate;
+	usec last_release;
 };
 
 /* *found is NULL unless the address is remote, and there is room for its destination. */
@@ -126,6 +126,14 @@ data_unrouted(struct router *r, struct data_packet *packet)
 }
 
 void
+data_delivered(struct router *r, node_id source, node_id upstream)
+{
+	data_tell_engine(r, r->self, upstream);
+	if (r->config.engine->delivered != NULL && source != NODE_NONE && source != r->self)
+		r->config.engine->delivered(r->engine, source);
+}
+
+void
 data_arrived(struct router *r, struct link *link, const struct data_packet *packet)
 {
 	node_id upstream = link != NULL ? link->node : NODE_NONE;
@@ -139,11 +147,7 @@ data_arrived(struct router *r, struct link *link, const struct data_packet *pack
 		note_use(d);
 		d->resolver->arrived(d, upstream);
 	} else if (locality == ADDRESS_LOCAL) {
-		node_id source = node_of_address(r, &packet->ip.source);
-
-		data_tell_engine(r, r->self, upstream);
-		if (r->config.engine->delivered != NULL && source != NODE_NONE && source != r->self)
-			r->config.engine->delivered(r->engine, source);
+		data_delivered(r, node_of_address(r, &packet->ip.source), upstream);
 	}
 }
 
@@ -157,12 +161,12 @@ flow_key(node_id source, node_id destination)
 }
 
 /* Finds or adds the packet's flow. NULL if there is no room, which is counted. */
-static struct flow_rate *
+static struct flow *
 flow_get(const struct destination *d, const struct data_packet *packet)
 {
 	struct router *r = d->router;
 	node_id key = flow_key(node_of_address(r, &packet->ip.source), d->node);
-	struct flow_rate *flow = node_map_get(&routes_of(r)->flows, key);
+	struct flow *flow = node_map_get(&routes_of(r)->flows, key);
 
 	if (flow != NULL)
 		return flow;
@@ -171,7 +175,7 @@ flow_get(const struct destination *d, const struct data_packet *packet)
 		core_refused(r);
 		return NULL;
 	}
-	*flow = (struct flow_rate){ .key = key, .last_sample = LONG_AGO, .last_release = LONG_AGO };
+	*flow = (struct flow){ .key = key, .last_release = LONG_AGO };
 	sweep_later(r);
 	return flow;
 }
@@ -179,7 +183,7 @@ flow_get(const struct destination *d, const struct data_packet *packet)
 void
 usage_note_release(const struct destination *d, const struct data_packet *packet)
 {
-	struct flow_rate *flow = flow_get(d, packet);
+	struct flow *flow = flow_get(d, packet);
 
 	if (flow != NULL)
 		flow->last_release = d->router->now;
@@ -191,7 +195,7 @@ measure_gap(struct flow_rate *flow, usec sampled)
 {
 	usec gap = GREATER(sampled - flow->last_sample, 0);
 
-	if (gap >= FLOW_TIMEOUT)
+	if (gap >= FLOW_TIMEOUT || flow->gap == 0)
 		flow->gap = FIRST_GAP;
 	else
 		flow->gap += (gap - flow->gap) / (gap <= FAST_GAP ? 3 : 8);
@@ -203,10 +207,10 @@ bool
 flows_expire(struct router *r, usec seen)
 {
 	struct node_map *flows = &routes_of(r)->flows;
-	struct flow_rate *flow;
+	struct flow *flow;
 
 	NODE_MAP_FOREACH (flows, flow) {
-		if (GREATER(flow->last_sample, flow->last_release) <= seen) {
+		if (GREATER(flow->rate.last_sample, flow->last_release) <= seen) {
 			node_map_remove(flows, flow->key);
 			free(flow);
 		}
@@ -228,8 +232,8 @@ data_sent(struct router *r, struct data_packet *packet)
 	packet->own = is_own(r, d, &packet->ip.source);
 	d->last_sample = r->now - packet->age;
 
-	struct flow_rate *flow = flow_get(d, packet);
-	usec gap = flow != NULL ? measure_gap(flow, d->last_sample) : FIRST_GAP;
+	struct flow *flow = flow_get(d, packet);
+	usec gap = flow != NULL ? measure_gap(&flow->rate, d->last_sample) : FIRST_GAP;
 	/* A released packet has been copied already, with its true age. */
 	bool copied = flow != NULL && d->last_sample - flow->last_release < SAMPLE_PERIOD;
 
@@ -243,6 +247,50 @@ data_sent(struct router *r, struct data_packet *packet)
 	tell_flow(r, &packet->ip);
 	note_use(d);
 	d->resolver->sent(d, packet->own);
+}
+
+void
+route_carries(struct router *r, node_id node, node_id from)
+{
+	struct route *route = route_get(r, node);
+	struct destination *d = route != NULL ? &route->d : NULL;
+
+	if (d == NULL ||
+	    r->now - (from == r->self ? d->used_here : d->from_upstream) < SAMPLE_PERIOD)
+		return;
+	if (from == r->self) {
+		usage_note_own(d);
+	} else {
+		d->used = d->from_upstream = r->now;
+		data_tell_engine(r, node, from);
+	}
+}
+
+struct link *
+route_next_link(const struct router *r, node_id node)
+{
+	const struct route *route = route_find(r, node);
+	struct link *links[NEXT_HOPS_MAX];
+
+	return route != NULL && destination_links(&route->d, false, links) > 0 ? links[0] : NULL;
+}
+
+void
+route_want(struct router *r, node_id node, bool own)
+{
+	struct route *route = route_get(r, node);
+
+	if (route != NULL && route_next_link(r, node) == NULL)
+		search_start(route, own);
+}
+
+void
+link_carries(struct link *link, struct flow_rate *rate)
+{
+	usec now = link->router->now;
+
+	if (rate->gap == 0 || now - rate->last_sample >= SAMPLE_PERIOD)
+		link_data_sent(link, now, measure_gap(rate, now), true);
 }
 
 /* The next packet may take a link that is not in use, though its sample is routine to the host. */

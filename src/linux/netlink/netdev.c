@@ -199,7 +199,7 @@ netdev_name(uint32_t ifindex)
 }
 
 int
-netdev_bring_up(struct netlink *nl, uint32_t ifindex, unsigned mtu)
+netdev_bring_up(struct netlink *nl, uint32_t ifindex, unsigned mtu, unsigned queue)
 {
 	struct rtnl_link *link = rtnl_link_alloc();
 	struct nl_msg *msg = NULL;
@@ -208,6 +208,8 @@ netdev_bring_up(struct netlink *nl, uint32_t ifindex, unsigned mtu)
 		rtnl_link_set_ifindex(link, (int)ifindex);
 		rtnl_link_set_flags(link, IFF_UP);
 		rtnl_link_set_mtu(link, mtu);
+		if (queue != 0)
+			rtnl_link_set_txqlen(link, queue);
 		rtnl_link_build_change_request(link, link, 0, &msg);
 	}
 	rtnl_link_put(link);

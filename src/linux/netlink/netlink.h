@@ -117,7 +117,8 @@ int netdev_get(struct netlink *nl, const char *name, struct netdev *dev);
 int netdev_each(struct netlink *nl, netdev_visit *visit, void *arg);
 /* For a message; "?" if there is no such device. */
 struct netdev_name netdev_name(uint32_t ifindex);
-int netdev_bring_up(struct netlink *nl, uint32_t ifindex, unsigned mtu);
+/* With zero, the length of its queue stays. */
+int netdev_bring_up(struct netlink *nl, uint32_t ifindex, unsigned mtu, unsigned queue);
 
 /* object.c and rtnl.c: a kernel object is an address, a static neighbor, a route or a rule. */
 
@@ -152,7 +153,8 @@ struct route_attrs {
 	unsigned count, mtu;   /* no hops: a throw route, which passes on to the next rule */
 	struct ip_addr source; /* all zero for none */
 	bool keeps_source;     /* desired_set_source() does not apply to it */
-	bool truncated;        /* the route has more next hops than fit here */
+	bool broadcast;
+	bool truncated; /* the route has more next hops than fit here */
 };
 
 struct rule_attrs {
@@ -172,6 +174,7 @@ struct kernel_object {
 			bool deprecated; /* IPv6: a source only for the routes that name it */
 		};
 	};
+	uint32_t broadcast; /* of an IPv4 address, for programs to find; or zero */
 };
 
 /* An object as the kernel reports it, after a change or in a dump. */
@@ -319,12 +322,14 @@ int qdisc_limit(struct netlink *nl, uint32_t ifindex, uint32_t rate);
 /* Fills in the priority and best-effort bytes. */
 int qdisc_usage(struct netlink *nl, uint32_t ifindex, struct usage *usage);
 
-/* redirect.c: an egress filter that takes the frames for one MAC address to another device. */
+/*
+ * redirect.c: egress filters. What has MARK_CAUGHT, or is for CATCH_MAC, goes to the target. What
+ * has MARK_DELIVERED comes in by the interface.
+ */
 
 struct redirect {
 	uint32_t ifindex, target;
-	struct mac_addr mac;
-	uint32_t mark; /* unless it is zero, packets are told by this instead */
+	bool ethernet;
 };
 
 /* Replaces any earlier one. -EBUSY if it cannot be the interface's first egress filter. */

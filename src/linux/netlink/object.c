@@ -56,7 +56,7 @@ static bool
 routes_match(const struct route_attrs *a, const struct route_attrs *b)
 {
 	return a->count == b->count && a->truncated == b->truncated && a->mtu == b->mtu &&
-	       ip_equal(&a->source, &b->source) &&
+	       a->broadcast == b->broadcast && ip_equal(&a->source, &b->source) &&
 	       memcmp(a->hop, b->hop, a->count * sizeof(*a->hop)) == 0;
 }
 

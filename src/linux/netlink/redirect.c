@@ -1,10 +1,10 @@
 /*
- * A filter in an interface's clsact that redirects the frames for one MAC address to another
- * device. Its class, which means nothing there, marks it as traild's and says whether the clsact is
- * traild's too. So the kernel itself remembers what to remove, even after a crash. Where
- * there are no MAC addresses it goes by a mark, for which BPF is the only usual classifier.
+ * Two filters in an interface's clsact. One redirects what is for the daemon to another device, and
+ * one turns round what the daemon delivers, so that it comes in by this interface. Their class,
+ * which means nothing there, marks them as traild's and says whether the clsact is traild's too. So
+ * the kernel itself remembers what to remove, even after a crash.
  *
- * The messages are made by hand, since libnl 3.7 crashes if it gets no memory for a selector.
+ * They are classic BPF, the only usual classifier that sees marks. libnl 3.7 does not know it.
  */
 #include <errno.h>
 #include <net/ethernet.h>
@@ -15,17 +15,20 @@
 #include <linux/tc_act/tc_mirred.h>
 
 #include "linux/netlink/netlink.h"
+#include "traild/bytes.h"
 
 #define CLSACT_HANDLE TC_H_MAKE(TC_H_CLSACT, 0)
 #define INGRESS TC_H_MAKE(TC_H_CLSACT, TC_H_MIN_INGRESS)
 #define EGRESS TC_H_MAKE(TC_H_CLSACT, TC_H_MIN_EGRESS)
 #define CLASS_IN_OWN_CLSACT (QDISC_ROOT | 0x871U)
 #define CLASS_IN_FOREIGN_CLSACT (QDISC_ROOT | 0x872U)
+#define FILTERS 2
 #define CLSACTS_MAX 256
 
 /* The filters of one direction. A priority of zero stands for none. */
 struct filters {
 	uint32_t own, class;  /* the priority and the class of traild's */
+	unsigned count;       /* of those */
 	uint32_t first_other; /* the lowest priority of the rest */
 };
 
@@ -85,15 +88,14 @@ take_filter(void *arg, struct nlmsghdr *message)
 {
 	const struct tcmsg *header = nlmsg_data(message);
 	struct nlattr *options = nlmsg_find_attr(message, sizeof(*header), TCA_OPTIONS);
-	struct nlattr *kind = nlmsg_find_attr(message, sizeof(*header), TCA_KIND);
-	bool bpf = kind != NULL && nla_strcmp(kind, "bpf") == 0;
-	uint32_t class = attr_u32(attr_in(options, bpf ? TCA_BPF_CLASSID : TCA_U32_CLASSID));
+	uint32_t class = attr_u32(attr_in(options, TCA_BPF_CLASSID));
 	uint32_t priority = TC_H_MAJ(header->tcm_info) >> 16;
 	struct filters *found = arg;
 
 	if (class == CLASS_IN_OWN_CLSACT || class == CLASS_IN_FOREIGN_CLSACT) {
 		found->own = priority;
 		found->class = class;
+		found->count++;
 	}
 	if (found->first_other == 0)
 		found->first_other = priority;
@@ -110,42 +112,12 @@ read_filters(struct netlink *nl, uint32_t ifindex, uint32_t direction, struct fi
 }
 
 static void
-put_selector(struct nl_msg *msg, const struct mac_addr *mac)
-{
-	/* Offsets count from the IP header, in whole words: the address starts within one. */
-	struct tc_u32_key keys[] = { { .mask = htonl(0xffff), .off = -ETHER_HDR_LEN - 2 },
-		                     { .mask = UINT32_MAX, .off = -ETHER_HDR_LEN + 2 } };
-	const struct tc_u32_sel selector = { .flags = TC_U32_TERMINAL, .nkeys = COUNT_OF(keys) };
-	uint8_t match[sizeof(selector) + sizeof(keys)];
-
-	memcpy((uint8_t *)&keys[0].val + 2, mac, 2);
-	memcpy(&keys[1].val, (const uint8_t *)mac + 2, 4);
-	memcpy(mempcpy(match, &selector, sizeof(selector)), keys, sizeof(keys));
-	netlink_put(msg, TCA_U32_SEL, match, sizeof(match));
-}
-
-static void
-put_program(struct nl_msg *msg, uint32_t mark)
-{
-	const struct sock_filter code[] = {
-		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, (uint32_t)(SKF_AD_OFF + SKF_AD_MARK)),
-		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, mark, 0, 1),
-		BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
-		BPF_STMT(BPF_RET | BPF_K, 0),
-	};
-	const uint16_t count = COUNT_OF(code);
-
-	netlink_put(msg, TCA_BPF_OPS_LEN, &count, sizeof(count));
-	netlink_put(msg, TCA_BPF_OPS, code, sizeof(code));
-}
-
-static void
-put_action(struct nl_msg *msg, int type, uint32_t target)
+put_action(struct nl_msg *msg, int action, uint32_t target)
 {
 	const struct tc_mirred mirred = { .action = TC_ACT_STOLEN,
-		                          .eaction = TCA_EGRESS_REDIR,
+		                          .eaction = action,
 		                          .ifindex = target };
-	struct nlattr *list = nla_nest_start(msg, type), *first = nla_nest_start(msg, 1);
+	struct nlattr *list = nla_nest_start(msg, TCA_BPF_ACT), *first = nla_nest_start(msg, 1);
 	struct nlattr *options;
 
 	netlink_put(msg, TCA_ACT_KIND, "mirred", sizeof("mirred"));
@@ -156,23 +128,48 @@ put_action(struct nl_msg *msg, int type, uint32_t target)
 	nla_nest_end(msg, list);
 }
 
+/* The filter takes the packets with its mark, and the frames for its MAC address if it has one. */
+static void
+put_program(struct nl_msg *msg, uint32_t mark, const struct mac_addr *mac)
+{
+	struct reader in =
+	    reader_of(mac != NULL ? mac->bytes : NULL, mac != NULL ? sizeof(*mac) : 0);
+	const uint32_t mac_start = read_u32(&in), mac_end = read_u16(&in);
+	const struct sock_filter code[] = {
+		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, (uint32_t)(SKF_AD_OFF + SKF_AD_MARK)),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, mark, 4, mac != NULL ? 0 : 5),
+		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, 0),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, mac_start, 0, 3),
+		BPF_STMT(BPF_LD | BPF_H | BPF_ABS, sizeof(mac_start)),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, mac_end, 0, 1),
+		BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
+		BPF_STMT(BPF_RET | BPF_K, 0),
+	};
+	const uint16_t count = COUNT_OF(code);
+
+	netlink_put(msg, TCA_BPF_OPS_LEN, &count, sizeof(count));
+	netlink_put(msg, TCA_BPF_OPS, code, sizeof(code));
+}
+
 static int
-add_filter(struct netlink *nl, const struct redirect *redirect, uint32_t priority, uint32_t class)
+add_filter(struct netlink *nl, const struct redirect *redirect, uint32_t priority, uint32_t class,
+           bool inward)
 {
 	struct nl_msg *msg =
 	    request(RTM_NEWTFILTER, NLM_F_CREATE | NLM_F_EXCL, redirect->ifindex, EGRESS, priority);
-	bool bpf = redirect->mark != 0;
 	struct nlattr *options;
 
-	if (netlink_put(msg, TCA_KIND, bpf ? "bpf" : "u32", sizeof("u32")) == NULL)
+	if (netlink_put(msg, TCA_KIND, "bpf", sizeof("bpf")) == NULL)
 		return -ENOMEM;
 	options = nla_nest_start(msg, TCA_OPTIONS);
-	netlink_put(msg, bpf ? TCA_BPF_CLASSID : TCA_U32_CLASSID, &class, sizeof(class));
-	if (bpf)
-		put_program(msg, redirect->mark);
-	else
-		put_selector(msg, &redirect->mac);
-	put_action(msg, bpf ? TCA_BPF_ACT : TCA_U32_ACT, redirect->target);
+	netlink_put(msg, TCA_BPF_CLASSID, &class, sizeof(class));
+	if (inward) {
+		put_program(msg, MARK_DELIVERED, NULL);
+		put_action(msg, TCA_INGRESS_REDIR, redirect->ifindex);
+	} else {
+		put_program(msg, MARK_CAUGHT, redirect->ethernet ? &CATCH_MAC : NULL);
+		put_action(msg, TCA_EGRESS_REDIR, redirect->target);
+	}
 	nla_nest_end(msg, options);
 	return netlink_ask(nl, msg, NULL, NULL);
 }
@@ -206,7 +203,7 @@ redirect_install(struct netlink *nl, const struct redirect *redirect)
 {
 	const uint32_t ifindex = redirect->ifindex;
 	struct clsacts clsacts = { .only = ifindex };
-	uint32_t priority = FILTER_PRIORITY;
+	uint32_t priority = FILTER_PRIORITY, class;
 	struct filters found = { .class = CLASS_IN_OWN_CLSACT };
 	int error = find_clsacts(nl, &clsacts);
 
@@ -225,8 +222,10 @@ redirect_install(struct netlink *nl, const struct redirect *redirect)
 		priority = LESSER(priority, found.first_other - 1);
 	if (priority == 0)
 		return -EBUSY;
-	error = add_filter(nl, redirect, priority,
-	                   found.class != 0 ? found.class : CLASS_IN_FOREIGN_CLSACT);
+	class = found.class != 0 ? found.class : CLASS_IN_FOREIGN_CLSACT;
+	error = add_filter(nl, redirect, priority, class, false);
+	if (error == 0 && (error = add_filter(nl, redirect, priority, class, true)) != 0)
+		delete_filter(nl, ifindex, priority);
 	if (error != 0)
 		drop_clsact(nl, ifindex, &found);
 	return error;
@@ -238,7 +237,8 @@ redirect_damaged(struct netlink *nl, uint32_t ifindex)
 	struct filters found;
 
 	return read_filters(nl, ifindex, EGRESS, &found) == 0 &&
-	       (found.own == 0 || (found.first_other != 0 && found.first_other < found.own));
+	       (found.count != FILTERS ||
+	        (found.first_other != 0 && found.first_other < found.own));
 }
 
 static int

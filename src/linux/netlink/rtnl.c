@@ -69,6 +69,9 @@ address_request(const struct kernel_object *object, bool add)
 	}
 	nl_addr_put(local);
 	rtnl_addr_put(address);
+	if (object->broadcast != 0)
+		netlink_put(msg, IFA_BROADCAST, &(uint32_t){ htonl(object->broadcast) },
+		            sizeof(uint32_t));
 	return netlink_put(msg, IFA_PROTO, &protocol, sizeof(protocol));
 }
 
@@ -160,6 +163,10 @@ set_route_attrs(struct rtnl_route *route, const struct route_attrs *attrs)
 
 	rtnl_route_set_type(route, attrs->count > 0 ? RTN_UNICAST : RTN_THROW);
 	rtnl_route_set_scope(route, RT_SCOPE_UNIVERSE);
+	if (attrs->broadcast) {
+		rtnl_route_set_type(route, RTN_BROADCAST);
+		rtnl_route_set_scope(route, RT_SCOPE_LINK);
+	}
 	for (unsigned i = 0; i < attrs->count; i++) {
 		if (!set_hop(route, &attrs->hop[i]))
 			return false;
@@ -234,6 +241,7 @@ route_read(void *route, struct nlmsghdr *message, struct notification *n)
 			n->usable = !(rtnl_route_get_flags(route) & HOP_LIFELESS);
 		}
 		n->usable &= rtnl_route_get_type(route) == RTN_UNICAST;
+		attrs->broadcast = rtnl_route_get_type(route) == RTN_BROADCAST;
 		addr_read(rtnl_route_get_pref_src(route), &attrs->source);
 		rtnl_route_get_metric(route, RTAX_MTU, &attrs->mtu);
 	}

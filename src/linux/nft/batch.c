@@ -418,6 +418,18 @@ nft_came_by_ethernet(struct nft *n, bool ethernet)
 }
 
 void
+nft_is_within(struct nft *n, const struct nft_family *f, const struct ip_prefix *prefix,
+              bool within)
+{
+	struct ip_prefix mask = { .len = prefix->len }, network = prefix_network(prefix);
+
+	memset(mask.addr.bytes, 0xff, sizeof(mask.addr.bytes));
+	mask = prefix_network(&mask);
+	nft_bitwise(n, mask.addr.bytes, (uint8_t[16]){ 0 }, f->size);
+	nft_compare(n, within ? NFT_CMP_EQ : NFT_CMP_NEQ, ip_wire(&network.addr), f->size);
+}
+
+void
 nft_draw_is(struct nft *n, enum nft_ng_types type, uint32_t modulus, uint32_t value)
 {
 	EXPRESSION(n, "numgen", U32(NG_TYPE, type), U32(NG_MODULUS, modulus),

@@ -88,6 +88,9 @@ void nft_bitwise(struct nft *n, const void *keep, const void *flip, size_t len);
 void nft_compare(struct nft *n, enum nft_cmp_ops op, const void *value, size_t len);
 void nft_meta_is(struct nft *n, enum nft_meta_keys key, const void *value, size_t len);
 void nft_came_by_ethernet(struct nft *n, bool ethernet);
+/* Of the address that is loaded. */
+void nft_is_within(struct nft *n, const struct nft_family *f, const struct ip_prefix *prefix,
+                   bool within);
 void nft_dscp_is(struct nft *n, const struct nft_family *f, uint8_t dscp);
 /* Draws a number below the modulus, at random or in turn. */
 void nft_draw_is(struct nft *n, enum nft_ng_types type, uint32_t modulus, uint32_t value);
@@ -106,6 +109,9 @@ void nft_verdict(struct nft *n, int verdict);
 void nft_jump(struct nft *n, const char *chain);
 /* Jumps to the chain that the map has for the loaded key. */
 void nft_follow(struct nft *n, const char *map);
+
+/* group_rules.c: they must come before those that sample. */
+void group_rules_write(struct nft *n, const struct ruleset_plan *plan);
 
 /* tunnel_rules.c: they must be the first in the chains that sample. */
 void tunnel_rules_write(struct nft *n, const struct ruleset_plan *plan);

@@ -18,10 +18,20 @@ struct tunnel_plan {
 	bool has_overlay, note_callers;
 };
 
+struct group_plan {
+	enum {
+		TAKE_NONE,
+		TAKE_MESH_SOURCES,
+		TAKE_ALL
+	} take[IFACES_MAX]; /* of the slot's multicast */
+	struct multicast_filter filter;
+};
+
 /* Compared as bytes, so unused parts are zero. */
 struct ruleset_plan {
 	char iface[IFACES_MAX][IFACE_NAME_SIZE];
 	struct tunnel_plan tunnels;
+	struct group_plan groups;
 	struct ip_prefix mesh, mesh6;  /* the latter of length zero for IPv4 only */
 	bool spray_own, spray_transit; /* mark each packet for a random next hop */
 	bool watch_others[2];          /* sample IPv4, and IPv6, that is forwarded past the mesh */

@@ -36,18 +36,6 @@ struct sampler {
 static const struct nft_family *const ipv4 = &nft_families[0], *const ipv6 = &nft_families[1];
 static const uint8_t zeros[16];
 
-/* Of the address that is loaded. */
-static void
-is_within(struct nft *n, const struct nft_family *f, const struct ip_prefix *prefix, bool within)
-{
-	struct ip_prefix mask = { .len = prefix->len }, network = prefix_network(prefix);
-
-	memset(mask.addr.bytes, 0xff, sizeof(mask.addr.bytes));
-	mask = prefix_network(&mask);
-	nft_bitwise(n, mask.addr.bytes, zeros, f->size);
-	nft_compare(n, within ? NFT_CMP_EQ : NFT_CMP_NEQ, ip_wire(&network.addr), f->size);
-}
-
 /* Starts a rule for the packets whose key has this form, and loads the key. Returns its set. */
 static const char *
 key_rule(const struct sampler *s, const char *chain, unsigned form)
@@ -60,10 +48,10 @@ key_rule(const struct sampler *s, const char *chain, unsigned form)
 	if (form & ARRIVING && s->tunnels)
 		nft_came_by_ethernet(n, !(form & BY_TUNNEL));
 	nft_destination(n, f, 0);
-	is_within(n, f, s->mesh, !(form & TO_PREFIX));
+	nft_is_within(n, f, s->mesh, !(form & TO_PREFIX));
 	if (!(form & (ARRIVING | FROM_ANY))) {
 		nft_source(n, f, 0);
-		is_within(n, f, s->mesh, !(form & FROM_PREFIX));
+		nft_is_within(n, f, s->mesh, !(form & FROM_PREFIX));
 	}
 	/* From right to left, because of nft_translate(). */
 	nft_destination(n, f, last);
@@ -317,7 +305,7 @@ spray_mesh_packets(struct nft *n, const char *chain, const struct ip_prefix *mes
 		return;
 	nft_rule(n, chain, f);
 	nft_destination(n, f, 0);
-	is_within(n, f, mesh, true);
+	nft_is_within(n, f, mesh, true);
 	nft_meta_is(n, NFT_META_MARK, zeros, sizeof(uint32_t)); /* another program's mark stays */
 	nft_jump(n, "deal");
 }
@@ -407,7 +395,7 @@ write_unrouted_marks(struct nft *n, const char name[IFACE_NAME_SIZE])
 	for (const struct nft_family *f = ipv4; f <= ipv6; f++) {
 		unrouted_rule(n, "postrouting", f);
 		nft_meta_is(n, NFT_META_OIFNAME, name, IFACE_NAME_SIZE);
-		nft_set_mark(n, MARK_UNROUTED);
+		nft_set_mark(n, MARK_CAUGHT);
 	}
 }
 
@@ -433,6 +421,7 @@ write_table(struct ruleset *ruleset, const struct ruleset_plan *plan, unsigned l
 			write_unrouted_marks(&n, plan->iface[i]);
 	}
 	tunnel_rules_write(&n, plan);
+	group_rules_write(&n, plan);
 	write_sampling(&n, plan, lacks);
 	write_release_guards(&n, lacks);
 	for (size_t i = 0; i < IFACES_MAX; i++) {

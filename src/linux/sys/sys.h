@@ -53,8 +53,10 @@ void echo6_request(uint8_t packet[IPV6_HEADER_SIZE + ECHO_SIZE], const struct ud
 
 struct udp {
 	int fd;
-	int echo;   /* a raw socket that hears only the replies to its own requests */
-	int bypass; /* a packet socket that goes past the queue */
+	int echo;             /* a raw socket that hears only the replies to its own requests */
+	int bypass;           /* a packet socket that goes past the queue */
+	int bulk;             /* only sends, as best effort */
+	unsigned bulk_credit; /* datagrams that are sure to find room */
 	uint16_t port;
 };
 
@@ -85,6 +87,7 @@ void udp_close(struct udp *udp);
 /* Joins or leaves the control group on one interface. */
 bool udp_set_member(struct udp *udp, uint32_t ifindex, bool member);
 int udp_send(struct udp *udp, const struct outlet *outlet, const struct datagram *datagram);
+bool udp_has_room(struct udp *udp);
 int echo_send(struct udp *udp, const struct outlet *outlet, const struct link_peer *to,
               uint32_t token);
 /* False if nothing is waiting. */
@@ -94,6 +97,7 @@ bool echo_receive(struct udp *udp, struct echo_reply *reply);
 /* tun.c: unrouted packets leave the kernel by a TUN device, and return by a socket. */
 
 #define TUN_MTU_MAX 9216
+#define TUN_QUEUE 4096 /* packets: a burst of multicast must not push out an unrouted one */
 
 /* Makes the device, which lasts as long as the descriptor returned. Negative on failure. */
 int tun_open(void);
@@ -101,7 +105,8 @@ int tun_open(void);
 struct injector {
 	int fd[2]; /* IPv4 and IPv6 */
 	uint32_t mark[2];
-	int link_fd; /* a packet socket */
+	int link_fd;   /* a packet socket */
+	int inward_fd; /* another, with MARK_DELIVERED */
 };
 
 /* injector_close() must follow, even after a failure. */
@@ -112,6 +117,29 @@ int injector_send(struct injector *injector, const uint8_t *packet, size_t len, 
 /* Puts a whole IP packet in an interface's queue, past routing and the firewall. */
 int injector_send_to(struct injector *injector, const uint8_t *packet, size_t len, uint32_t ifindex,
                      const struct mac_addr *mac);
+
+/* Has a whole IP packet come in by an interface that has traild's filters. */
+int injector_deliver(struct injector *injector, const uint8_t *packet, size_t len,
+                     uint32_t ifindex);
+
+/* membership.c: what programs have joined or bound. The kernel tells nobody of a change. */
+
+typedef void membership_visit(void *arg, uint32_t ifindex, const struct ip_addr *group);
+
+void memberships_read(int family, membership_visit *visit, void *arg);
+
+struct port_set {
+	uint8_t bits[(UINT16_MAX + 1) / 8];
+};
+
+/* The UDP ports whose sockets would get an IPv4 broadcast in this prefix. */
+void broadcast_ports_read(const struct ip_prefix *prefix, struct port_set *ports);
+
+static inline bool
+port_set_has(const struct port_set *ports, uint16_t port)
+{
+	return ports->bits[port / 8] >> port % 8 & 1;
+}
 
 /* sysctl.c: sets network sysctls, and saves the original values in the undo file. */
 

@@ -49,14 +49,19 @@ link_socket(void)
 int
 injector_open(struct injector *injector)
 {
-	*injector = (struct injector){ .fd = { -1, -1 }, .link_fd = -1 };
+	*injector = (struct injector){ .fd = { -1, -1 }, .link_fd = -1, .inward_fd = -1 };
 	for (size_t i = 0; i < COUNT_OF(injector->fd); i++) {
 		injector->fd[i] = raw_socket(i > 0);
 		if (injector->fd[i] < 0)
 			return -errno;
 	}
 	injector->link_fd = link_socket();
-	return injector->link_fd < 0 ? -errno : 0;
+	injector->inward_fd = link_socket();
+	if (injector->link_fd < 0 || injector->inward_fd < 0 ||
+	    setsockopt(injector->inward_fd, SOL_SOCKET, SO_MARK, &(uint32_t){ MARK_DELIVERED },
+	               sizeof(uint32_t)) < 0)
+		return -errno;
+	return 0;
 }
 
 void
@@ -69,7 +74,9 @@ injector_close(struct injector *injector)
 	}
 	if (injector->link_fd >= 0)
 		close(injector->link_fd);
-	injector->link_fd = -1;
+	if (injector->inward_fd >= 0)
+		close(injector->inward_fd);
+	injector->link_fd = injector->inward_fd = -1;
 }
 
 static int
@@ -118,15 +125,7 @@ injector_send(struct injector *injector, const uint8_t *packet, size_t len, uint
 }
 
 static int
-send_frame(int fd, const struct sockaddr_ll *to, const uint8_t *packet, size_t len)
-{
-	return sendto(fd, packet, len, 0, (const struct sockaddr *)to, sizeof(*to)) < 0 ? -errno
-	                                                                                : 0;
-}
-
-int
-injector_send_to(struct injector *injector, const uint8_t *packet, size_t len, uint32_t ifindex,
-                 const struct mac_addr *mac)
+send_frame(int fd, const uint8_t *packet, size_t len, uint32_t ifindex, const struct mac_addr *mac)
 {
 	struct sockaddr_ll to = {
 		.sll_family = AF_PACKET,
@@ -134,14 +133,31 @@ injector_send_to(struct injector *injector, const uint8_t *packet, size_t len, u
 		.sll_ifindex = (int)ifindex,
 		.sll_halen = sizeof(*mac),
 	};
-	int error, fd;
 
 	memcpy(to.sll_addr, mac, sizeof(*mac));
-	error = send_frame(injector->link_fd, &to, packet, len);
+	return sendto(fd, packet, len, 0, (const struct sockaddr *)&to, sizeof(to)) < 0 ? -errno
+	                                                                                : 0;
+}
+
+int
+injector_deliver(struct injector *injector, const uint8_t *packet, size_t len, uint32_t ifindex)
+{
+	/* Were the filter gone, nobody would take a frame for this address. */
+	const struct mac_addr nobody = { { 0x02, 0x87, 0x24, 0, 0, 1 } };
+
+	return send_frame(injector->inward_fd, packet, len, ifindex, &nobody);
+}
+
+int
+injector_send_to(struct injector *injector, const uint8_t *packet, size_t len, uint32_t ifindex,
+                 const struct mac_addr *mac)
+{
+	int error = send_frame(injector->link_fd, packet, len, ifindex, mac), fd;
+
 	/* Here ENOBUFS means that the queue itself is full. */
 	if (error != -EAGAIN || (fd = link_socket()) < 0)
 		return error;
 	close(injector->link_fd);
 	injector->link_fd = fd;
-	return send_frame(fd, &to, packet, len);
+	return send_frame(fd, packet, len, ifindex, mac);
 }

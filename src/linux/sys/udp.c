@@ -3,16 +3,21 @@
 #include <netinet/icmp6.h>
 #include <netinet/ip.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include <linux/filter.h>
 #include <linux/if_packet.h>
 #include <linux/pkt_sched.h>
+#include <linux/sockios.h>
 
 #include "linux/sys/sys.h"
 #include "traild/bytes.h"
 
 #define TRAFFIC_CLASS IPTOS_CLASS_CS6 /* network control, which Wi-Fi sends as voice */
+/* What the kernel charges a socket for the smallest datagram, and for the largest. */
+#define CHARGE_MIN 768
+#define CHARGE_MAX 2304
 
 union packet_info {
 	struct cmsghdr header;
@@ -66,8 +71,9 @@ udp_open(struct udp *udp, uint16_t port)
 	const struct sockaddr_in6 any = { .sin6_family = AF_INET6, .sin6_port = htons(port) };
 	const int type = SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC;
 
-	*udp =
-	    (struct udp){ .fd = socket(AF_INET6, type, 0), .echo = -1, .bypass = -1, .port = port };
+	*udp = (struct udp){
+		.fd = socket(AF_INET6, type, 0), .echo = -1, .bypass = -1, .bulk = -1, .port = port
+	};
 	if (udp->fd < 0 || !set_option(udp->fd, IPPROTO_IPV6, IPV6_V6ONLY, 1) ||
 	    !set_option(udp->fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1) ||
 	    !set_option(udp->fd, IPPROTO_IPV6, IPV6_MULTICAST_LOOP, 0) || !set_urgent(udp->fd) ||
@@ -75,6 +81,12 @@ udp_open(struct udp *udp, uint16_t port)
 		return -errno;
 	udp->echo = socket(AF_INET6, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, IPPROTO_ICMPV6);
 	if (udp->echo < 0 || !filter_replies(udp->echo, port) || !set_urgent(udp->echo))
+		return -errno;
+	udp->bulk = socket(AF_INET6, type, 0);
+	if (udp->bulk < 0 || !set_option(udp->bulk, IPPROTO_IPV6, IPV6_V6ONLY, 1) ||
+	    !set_option(udp->bulk, IPPROTO_IPV6, IPV6_UNICAST_HOPS, 1) ||
+	    !set_option(udp->bulk, IPPROTO_IPV6, IPV6_MULTICAST_LOOP, 0) ||
+	    !set_option(udp->bulk, SOL_SOCKET, SO_RCVBUF, 0))
 		return -errno;
 	/* Older kernels note when a sampled packet came only while some socket asks for times. */
 	set_option(udp->echo, SOL_SOCKET, SO_TIMESTAMP, 1);
@@ -96,7 +108,9 @@ udp_close(struct udp *udp)
 		close(udp->echo);
 	if (udp->bypass >= 0)
 		close(udp->bypass);
-	udp->fd = udp->echo = udp->bypass = -1;
+	if (udp->bulk >= 0)
+		close(udp->bulk);
+	udp->fd = udp->echo = udp->bypass = udp->bulk = -1;
 }
 
 bool
@@ -197,10 +211,25 @@ udp_send(struct udp *udp, const struct outlet *outlet, const struct datagram *da
 	struct link_packet packet = packet_to(udp, outlet, datagram->to, datagram->urgent);
 	uint8_t headers[UDP6_HEADERS_SIZE];
 
+	packet.payload = (struct iovec){ (void *)datagram->bytes, datagram->len };
+	if (datagram->bulk) {
+		udp->bulk_credit -= udp->bulk_credit > 0;
+		return send_queued(udp->bulk, udp->port, outlet->ifindex, &packet);
+	}
 	udp6_headers(headers, &packet.flow, datagram->bytes, datagram->len);
 	packet.headers = (struct iovec){ headers, sizeof(headers) };
-	packet.payload = (struct iovec){ (void *)datagram->bytes, datagram->len };
 	return send_packet(udp, udp->fd, outlet, &packet);
+}
+
+bool
+udp_has_room(struct udp *udp)
+{
+	int queued = 0;
+
+	if (udp->bulk_credit == 0 && ioctl(udp->bulk, SIOCOUTQ, &queued) == 0)
+		udp->bulk_credit =
+		    (unsigned)GREATER(BULK_QUEUE * CHARGE_MIN - queued, 0) / CHARGE_MAX;
+	return udp->bulk_credit > 0;
 }
 
 int
