@@ -202,6 +202,7 @@ read_iface(struct source *src, const config_setting_t *group)
 	    (cost != NULL && !get_number(src, cost, COST_UNIT, 1, COST_LINK_MAX, &value)))
 		return false;
 	host->iface[host->iface_count - 1].cost = (unsigned)value;
+	host->iface[host->iface_count - 1].cost_is_set = cost != NULL;
 	return true;
 }
 

@@ -159,8 +159,10 @@ set_ifaces(struct settings *settings, char *const *names, size_t count, struct l
 
 		if (!add_iface(settings, names[i], problem))
 			return false;
-		if (in_file != NULL)
+		if (in_file != NULL) {
 			host->iface[i].cost = in_file->cost;
+			host->iface[i].cost_is_set = in_file->cost_is_set;
+		}
 	}
 	return true;
 }

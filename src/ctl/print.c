@@ -58,12 +58,13 @@ print_status(FILE *out, json_t *reply)
 		fprintf(t.cells, "trouble\t%s\n", line_clean(text_at(trouble, "text")).s);
 	table_finish(&t, out);
 
-	table_open(&t, "\nINTERFACE\tMTU\tFEEDBACK\tCELL\tSTATE\n");
+	table_open(&t, "\nINTERFACE\tMTU\tKBIT/S\tFEEDBACK\tCELL\tSTATE\n");
 	json_array_foreach (json_object_get(reply, "interfaces"), i, iface)
-		fprintf(t.cells, "%s\t%s\t%s\t%s\t%s%s%s\n", value_at(iface, "name").s,
-		        value_at(iface, "mtu").s, value_at(iface, "driver_feedback").s,
-		        value_at(iface, "cell").s, value_at(iface, "state").s,
-		        has(iface, "reason") ? ": " : "", line_clean(text_at(iface, "reason")).s);
+		fprintf(t.cells, "%s\t%s\t%s\t%s\t%s\t%s%s%s\n", value_at(iface, "name").s,
+		        value_at(iface, "mtu").s, value_at(iface, "speed").s,
+		        value_at(iface, "driver_feedback").s, value_at(iface, "cell").s,
+		        value_at(iface, "state").s, has(iface, "reason") ? ": " : "",
+		        line_clean(text_at(iface, "reason")).s);
 	table_finish(&t, out);
 }
 
@@ -321,6 +322,20 @@ print_list(FILE *out, const json_t *list)
 	fputc(of_groups ? ')' : ']', out);
 }
 
+/* In a file, a cost that is written out no longer follows the speed. */
+static void
+drop_default_costs(json_t *ifaces)
+{
+	json_t *iface;
+	size_t i;
+
+	json_array_foreach (ifaces, i, iface) {
+		if (json_is_false(json_object_get(iface, "cost_is_set")))
+			json_object_del(iface, "cost");
+		json_object_del(iface, "cost_is_set");
+	}
+}
+
 /* Prints a configuration file that would give the same settings. */
 void
 print_config(FILE *out, json_t *reply)
@@ -328,6 +343,7 @@ print_config(FILE *out, json_t *reply)
 	const char *name;
 	json_t *value;
 
+	drop_default_costs(json_object_get(reply, "interfaces"));
 	json_object_foreach (reply, name, value) {
 		if (json_is_null(value)) {
 			fprintf(out, "# %s is not set\n", line_clean(name).s);

@@ -22,17 +22,13 @@ put_identity(struct reply *reply, const uint8_t identity[IDENTITY_SIZE])
 	reply_text(reply, "identity", sodium_bin2hex(hex, sizeof(hex), identity, IDENTITY_SIZE));
 }
 
-struct driver_search {
-	const char *iface, *driver;
-};
-
 static void
-match_driver(void *arg, const struct iface_view *iface)
+match_iface(void *arg, const struct iface_view *iface)
 {
-	struct driver_search *search = arg;
+	struct iface_view *wanted = arg;
 
-	if (strcmp(iface->name, search->iface) == 0)
-		search->driver = iface->driver;
+	if (strcmp(iface->name, wanted->name) == 0)
+		*wanted = *iface;
 }
 
 static void
@@ -40,16 +36,17 @@ put_iface(void *arg, const struct host_iface_view *iface)
 {
 	struct visit *v = arg;
 	const struct router *router = host_router(v->daemon->host);
-	struct driver_search search = { iface->name, NULL };
+	struct iface_view in_router = { .name = iface->name };
 
 	if (router != NULL)
-		router_ifaces(router, match_driver, &search);
+		router_ifaces(router, match_iface, &in_router);
 	reply_open(v->reply, NULL, '{');
 	reply_text(v->reply, "name", iface->name);
 	reply_text(v->reply, "state", iface->waiting == NULL ? "up" : "waiting");
 	reply_text(v->reply, "reason", iface->waiting);
 	reply_integer_if(v->reply, "mtu", iface->mtu != 0, iface->mtu);
-	reply_text(v->reply, "driver_feedback", search.driver);
+	reply_integer_if(v->reply, "speed", in_router.speed != 0, in_router.speed);
+	reply_text(v->reply, "driver_feedback", in_router.driver);
 	reply_text(v->reply, "cell", iface->cell != NULL ? mac_text(iface->cell).s : NULL);
 	reply_text(v->reply, "overlay", iface->overlay);
 	reply_text(v->reply, "caveat", iface->caveat);

@@ -77,6 +77,7 @@ show_config(struct reply *reply, const struct daemon *d)
 		reply_open(reply, NULL, '{');
 		reply_text(reply, "name", host->iface[i].name);
 		reply_cost(reply, "cost", host->iface[i].cost);
+		reply_bool(reply, "cost_is_set", host->iface[i].cost_is_set);
 		reply_close(reply, '}');
 	}
 	reply_close(reply, ']');

@@ -13,6 +13,7 @@ struct host;
 struct host_iface {
 	char name[IFACE_NAME_SIZE]; /* or a pattern, as in the shell */
 	unsigned cost;
+	bool cost_is_set; /* by hand */
 };
 
 #define TABLE_MAIN 254U

@@ -115,7 +115,10 @@ ifaces_device_changed(void *arg, const struct netdev *dev)
 	struct host *host = arg;
 	unsigned slot = ifaces_slot(host, dev->ifindex);
 
-	if (slot < IFACES_MAX && device_fault(dev) != NULL)
+	if (slot == IFACES_MAX)
+		return;
+	host->iface[slot].cable_is_known = false;
+	if (device_fault(dev) != NULL)
 		lose_link(host, &host->iface[slot], device_fault(dev));
 }
 
@@ -276,6 +279,27 @@ attach_radio(struct host *host, struct iface *iface)
 	wifi_iface_up(&host->wifi, slot_of(host, iface), &iface->dev);
 }
 
+/* The overlay is as slow as the slowest tunnel that carries it. */
+static uint32_t
+speed_of(struct host *host, struct iface *iface)
+{
+	bool is_overlay = iface->dev.ifindex == host->overlay.dev.ifindex;
+	uint32_t speed;
+
+	if (!iface->in_router || !iface->cable_is_known)
+		iface->cable_speed = cable_speed(&host->requests, &iface->dev);
+	iface->cable_is_known = true;
+	speed = iface->cable_speed;
+	for (const struct iface *way = host->iface; way < host->iface + IFACES_MAX; way++) {
+		if ((way == iface || (is_overlay && way->tunnel.carrier)) &&
+		    shaper_limit(&host->requests, way->dev.ifindex, &speed) != 0) {
+			reconcile_in(host, SEC(1));
+			return iface->told.speed;
+		}
+	}
+	return speed;
+}
+
 static void
 offer(struct host *host, struct iface *iface)
 {
@@ -284,11 +308,14 @@ offer(struct host *host, struct iface *iface)
 		.mac = iface->dev.mac,
 		.mtu = iface->dev.mtu,
 		.cost = iface->wanted.cost,
+		.cost_is_set = iface->wanted.cost_is_set,
+		.speed = speed_of(host, iface),
 	};
 	bool fresh = !iface->in_router || !ip_equal(&config.link_local, &iface->told.link_local) ||
 	             !mac_equal(&config.mac, &iface->told.mac);
 
-	if (!fresh && config.mtu == iface->told.mtu && config.cost == iface->told.cost)
+	if (!fresh && config.mtu == iface->told.mtu && config.cost == iface->told.cost &&
+	    config.cost_is_set == iface->told.cost_is_set && config.speed == iface->told.speed)
 		return;
 	memcpy(config.name, iface->wanted.name, sizeof(config.name));
 	iface->told = config;

@@ -116,6 +116,7 @@ struct tunnel {
 struct overlay {
 	struct netdev dev;
 	unsigned cost;       /* the highest of its carriers'; zero if it has none */
+	bool cost_is_set;    /* by hand, for any of them */
 	const char *trouble; /* why it cannot be had, or NULL */
 };
 
@@ -130,6 +131,8 @@ struct iface {
 	const char *waiting;    /* why it is not ready, or NULL */
 	bool in_router;
 	struct iface_config told; /* what the router last heard of it */
+	uint32_t cable_speed;
+	bool cable_is_known; /* nothing has happened to the device since that was read */
 };
 
 /* The rules and settings that some routes need. Each stays from its first use to the end. */

@@ -43,6 +43,7 @@ libhost_a_SOURCES = \
 	src/linux/netlink/redirect.c \
 	src/linux/netlink/rtnl.c \
 	src/linux/netlink/socket.c \
+	src/linux/netlink/speed.c \
 	src/linux/netlink/tunnel.h \
 	src/linux/netlink/vxlan.c \
 	src/linux/netlink/wireguard.c \

@@ -150,6 +150,7 @@ overlay_reconcile(struct host *host)
 {
 	struct overlay *overlay = &host->overlay;
 	unsigned mtu = UINT16_MAX, cost = 0;
+	bool cost_is_set = false;
 	const char *trouble;
 	int error = 0;
 
@@ -157,6 +158,7 @@ overlay_reconcile(struct host *host)
 		if (iface->tunnel.carrier) {
 			mtu = LESSER(mtu, iface->dev.mtu - OVERLAY_HEADERS);
 			cost = GREATER(cost, iface->wanted.cost);
+			cost_is_set |= iface->wanted.cost_is_set;
 		}
 	}
 	/* IPv6 needs that much, and the kernel fragments what then does not fit a tunnel. */
@@ -166,10 +168,12 @@ overlay_reconcile(struct host *host)
 	else if (overlay->dev.ifindex != 0)
 		error = vxlan_delete(&host->requests, overlay->dev.ifindex);
 	trouble = cost != 0 ? trouble_of(error) : NULL;
-	if (trouble != overlay->trouble || cost != overlay->cost)
+	if (trouble != overlay->trouble || cost != overlay->cost ||
+	    cost_is_set != overlay->cost_is_set)
 		reconcile_soon(host);
 	overlay->trouble = trouble;
 	overlay->cost = cost;
+	overlay->cost_is_set = cost_is_set;
 	if (cost != 0 && error == 0)
 		error = keep_flood_list(host);
 	return error == 0 || error == -EOPNOTSUPP;

@@ -22,10 +22,8 @@ slot_named(const struct host *host, const char *name)
 }
 
 static void
-choose(struct choice *choice, const char *name, unsigned cost)
+choose(struct choice *choice, const char *name, struct host_iface item)
 {
-	struct host_iface item = { .cost = cost };
-
 	snprintf(item.name, sizeof(item.name), "%s", name);
 	if (choice->count < IFACES_MAX)
 		choice->item[choice->count++] = item;
@@ -41,7 +39,7 @@ choose_by_pattern(void *arg, const struct netdev *dev)
 
 	if (entry != NULL && iface_is_pattern(entry->name) && netdev_suits_pattern(dev) &&
 	    choice->newcomers == (slot_named(choice->host, dev->name) == IFACES_MAX))
-		choose(choice, dev->name, entry->cost);
+		choose(choice, dev->name, *entry);
 }
 
 static int
@@ -55,12 +53,14 @@ choose_all(struct host *host, struct choice *choice)
 		if (iface_is_pattern(settings->iface[i].name))
 			patterns = true;
 		else
-			choose(choice, settings->iface[i].name, settings->iface[i].cost);
+			choose(choice, settings->iface[i].name, settings->iface[i]);
 	}
 	if (patterns)
 		error = netdev_each(&host->requests, choose_by_pattern, choice);
 	if (host->overlay.dev.ifindex != 0)
-		choose(choice, OVERLAY_NAME, GREATER(host->overlay.cost, 1));
+		choose(choice, OVERLAY_NAME,
+		       (struct host_iface){ .cost = GREATER(host->overlay.cost, 1),
+		                            .cost_is_set = host->overlay.cost_is_set });
 	choice->newcomers = true;
 	if (patterns && error == 0)
 		error = netdev_each(&host->requests, choose_by_pattern, choice);

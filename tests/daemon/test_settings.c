@@ -82,6 +82,8 @@ every_setting_is_read(void **state)
 	     "");
 	assert_string_equal(settings.host.iface[1].name, "eth0.7");
 	assert_int_equal(settings.host.iface[1].cost, 3);
+	assert_false(settings.host.iface[0].cost_is_set);
+	assert_true(settings.host.iface[1].cost_is_set);
 	assert_true(settings.host.router.filter_prefixes);
 	assert_true(settings.host.gateway_needs_uplink);
 	assert_int_equal(settings.host.router.keys.count, 0);
@@ -102,6 +104,7 @@ flags_override_the_file(void **state)
 	     "--no-auth -e dst -a 10.77.0.5/16 -6 fd77::/64 -A 192.168.5.0/24 wlan0");
 	assert_clean_result();
 	assert_int_equal(settings.host.iface[0].cost, 2 * COST_UNIT);
+	assert_true(settings.host.iface[0].cost_is_set);
 
 	write_text_to("key", KEY_A);
 	load("no_auth = true;", "-k key wlan0");

@@ -109,7 +109,7 @@ start(void **state)
 			.core_tuning = tuning_preset(&core_tunables),
 			.engine_tuning = tuning_preset(&engine_info(engine_at(0))->tunables),
 		},
-		.iface = { { "wlan0", COST_UNIT } },
+		.iface = { { "wlan0", .cost = COST_UNIT } },
 		.iface_count = 1,
 		.port = CONTROL_PORT,
 		.undo_path = UNDO_FILE,

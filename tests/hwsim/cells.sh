@@ -39,3 +39,10 @@ configure 0 ''
 configure 1 ''
 await reaches 0 2
 report merged
+
+# Not every kernel that runs tests/mesh has these two shapers.
+has_speed() { ask "$1" show status | grep -q "\"speed\": $2,"; }
+on 0 tc qdisc replace dev wlan0 root netem delay 1ms rate 3mbit
+on 1 tc qdisc replace dev wlan0 root cake bandwidth 7mbit
+await has_speed 0 3000
+await has_speed 1 7000

@@ -184,6 +184,20 @@ def test_overlay_has_nothing_to_do_with_the_outside(new_mesh):
     assert "packets 0 " in internet.run("nft", "list", "table", "ip", "t")
 
 
+def test_overlay_is_as_slow_as_its_tunnel(new_mesh):
+    mesh = sites(new_mesh, 2, [0, 1])
+    ends = [WireGuard(mesh, n, f"172.31.0.{n + 1}/24") for n in (0, 1)]
+    ends[0].allow(ends[1], "172.31.0.2/32")
+    mesh[0].run(*"tc qdisc add dev wg0 root tbf rate 2mbit burst 4000 limit 40000".split())
+    mesh.start(0, interfaces=["wg*"])
+
+    def overlay_speed():
+        shown = {i["name"]: i for i in mesh[0].traild.show("status")["interfaces"]}
+        return shown.get(shown.get("wg0", {}).get("overlay"), {}).get("speed")
+
+    wait_for(lambda: overlay_speed() == 2000, "the speed of the tunnel")
+
+
 def test_doctor_names_allowed_ips_that_keep_the_mesh_out(new_mesh):
     mesh = sites(new_mesh, 2, [0, 1])
     near, far = join(mesh, 0, 1)

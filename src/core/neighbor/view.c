@@ -173,8 +173,9 @@ router_ifaces(const struct router *r, void (*visit)(void *, const struct iface_v
 		const struct iface *iface = iface_at(r, slot);
 
 		if (iface != NULL)
-			visit(arg, &(struct iface_view){ slot, iface->config.name,
-			                                 feedback_name(iface) });
+			visit(arg,
+			      &(struct iface_view){ slot, iface->config.name, feedback_name(iface),
+			                            iface->config.speed });
 	}
 }
 

@@ -24,6 +24,8 @@ static const char *const fair_queues[] = { "noqueue", "pfifo_fast", "fq_codel", 
 	                                   "cake",    "mq",         NULL };
 /* These masters take a port's IP packets. Others, such as a VRF or batman-adv, do not. */
 static const char *const bridges[] = { "bridge", "bond", "team", "openvswitch", NULL };
+/* These software devices give the speed of the hardware below them. */
+static const char *const on_cables[] = { "vlan", "macvlan", "bond", "team", "dsa", NULL };
 
 /*
  * Wi-Fi drivers, bridges and IPv6 report events of their own as link messages, with only a few of
@@ -144,6 +146,7 @@ take_link(void *arg, void *link, struct nlmsghdr *message)
 
 	snprintf(dev.name, sizeof(dev.name), "%s", rtnl_link_get_name(link));
 	read_tunnel(&dev, link, message);
+	dev.invents_speed = dev.software && !kind_among(rtnl_link_get_type(link), on_cables);
 	dev.has_permanent_mac = dev.ethernet && !dev.software &&
 	                        attr_copy(permanent, &dev.permanent_mac, sizeof(dev.permanent_mac));
 	if (!netdev_message_is_partial(message))

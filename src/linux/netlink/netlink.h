@@ -87,6 +87,7 @@ struct netdev {
 	bool bridge;
 	bool fifo; /* its queue may make a control packet wait behind data */
 	uint64_t bytes_sent;
+	bool invents_speed; /* as veth and TAP devices do */
 	bool has_permanent_mac;
 	struct mac_addr mac, permanent_mac;
 	enum tunnel_kind tunnel;
@@ -321,6 +322,14 @@ bool qdisc_damaged(struct netlink *nl, uint32_t ifindex, const struct shaping *s
 int qdisc_limit(struct netlink *nl, uint32_t ifindex, uint32_t rate);
 /* Fills in the priority and best-effort bytes. */
 int qdisc_usage(struct netlink *nl, uint32_t ifindex, struct usage *usage);
+bool qdisc_is_at(const struct tcmsg *qdisc, uint32_t ifindex, uint32_t parent);
+
+/* speed.c: speeds, in kbit/s. Zero is unknown, or no limit. */
+
+/* It asks the driver, so it is not for every pass. */
+uint32_t cable_speed(const struct netlink *nl, const struct netdev *dev);
+/* Lowers *speed to the limit on packets that no filter sorts. traild's own queue does not count. */
+int shaper_limit(struct netlink *nl, uint32_t ifindex, uint32_t *speed);
 
 /*
  * redirect.c: egress filters. What has MARK_CAUGHT, or is for CATCH_MAC, goes to the target. What

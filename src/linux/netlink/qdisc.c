@@ -76,17 +76,23 @@ options_of(struct nlmsghdr *message)
 	return nlmsg_find_attr(message, sizeof(struct tcmsg), TCA_OPTIONS);
 }
 
+/* A bucket has one class, which tc lets people name with or without its number. */
+bool
+qdisc_is_at(const struct tcmsg *qdisc, uint32_t ifindex, uint32_t parent)
+{
+	return qdisc->tcm_ifindex == (int)ifindex &&
+	       (qdisc->tcm_parent | (TC_H_MIN(qdisc->tcm_parent) == 0)) == parent;
+}
+
 static void
 match_qdisc(void *arg, struct nlmsghdr *message)
 {
 	const struct tcmsg *header = nlmsg_data(message);
 	struct nlattr *attr[TCA_MAX + 1];
 	struct qdisc *q = arg;
-	/* A bucket has one class, which tc lets people name with or without its number. */
-	uint32_t parent = header->tcm_parent | (TC_H_MIN(header->tcm_parent) == 0);
 
 	if (nlmsg_parse(message, sizeof(*header), attr, TCA_MAX, NULL) < 0 ||
-	    header->tcm_ifindex != (int)q->ifindex || parent != q->parent || attr[TCA_KIND] == NULL)
+	    !qdisc_is_at(header, q->ifindex, q->parent) || attr[TCA_KIND] == NULL)
 		return;
 	q->handle = header->tcm_handle;
 	nla_strlcpy(q->kind, attr[TCA_KIND], sizeof(q->kind));
