@@ -152,11 +152,11 @@ catch_release(void *ctx, const uint8_t *packet, size_t len, bool own)
 	struct ip_header ip;
 	int error;
 
-	/* Only the kernel's routing can fragment a packet, or tell its sender that it is too big.
-	 */
+	/* Only the kernel's routing can fragment a packet, or tell its sender to. */
 	if (catch_first_slot(host) < IFACES_MAX && ip_header_read(packet, len, &ip) &&
 	    fib_first_hop(host, &ip.destination, &hop) && len <= hop.mtu) {
-		error = injector_send_to(&host->injector, packet, len, hop.ifindex, &hop.mac);
+		error = injector_send_to(&host->injector, packet, len, hop.ifindex, &hop.mac,
+		                         marks_recall(host, packet, len));
 		if (error == 0)
 			keep_sample(host, &ip, packet, len);
 	} else {

@@ -132,7 +132,7 @@ groups_send_plain(void *ctx, const struct link_peer *to, const uint8_t *packet, 
 	struct host *host = ctx;
 
 	if (injector_send_to(&host->injector, packet, len, host->iface[to->iface].dev.ifindex,
-	                     &to->mac) != 0)
+	                     &to->mac, 0) != 0)
 		host->counter[HOST_RELEASE_FAILURES]++;
 }
 

@@ -84,6 +84,10 @@ take_sample(void *arg, const struct sample *sample)
 		dependants_sample(host, sample);
 		return;
 	}
+	if (!sample->arriving)
+		marks_note(host, sample);
+	if (sample->unrouted)
+		return;
 	host->counter[HOST_SAMPLES]++;
 	if (!sample->arriving) {
 		relay_sample(host, sample, b->now);

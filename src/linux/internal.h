@@ -179,6 +179,15 @@ struct groups {
 	bool shared[IFACES_MAX]; /* the interface has an address in another network too */
 };
 
+#define MARKED_FLOWS 128 /* the oldest gives way */
+
+struct marked_flow {
+	struct ip_addr source, destination;
+	uint32_t ports; /* or an echo's identifier */
+	uint32_t mark;
+	usec until;
+};
+
 struct first_hop {
 	uint32_t ifindex;
 	struct mac_addr mac;
@@ -249,6 +258,8 @@ struct host {
 	struct policy policy;
 	struct catching catching;
 	struct groups groups;
+	struct marked_flow marked[MARKED_FLOWS];
+	unsigned flows_marked; /* so far */
 	struct pins pins;
 	struct shaper shaper[IFACES_MAX];
 	bool queues_swept;
@@ -499,6 +510,11 @@ void groups_scan(struct host *host);
 void groups_plan_rules(const struct host *host, struct group_plan *plan);
 void groups_plan_routes(struct host *host);
 void groups_free(struct host *host);
+
+/* marks.c */
+void marks_note(struct host *host, const struct sample *sample);
+/* The mark that another program gave the packet, or zero. */
+uint32_t marks_recall(struct host *host, const uint8_t *packet, size_t len);
 
 /* pins.c */
 void pins_set(void *ctx, const struct kernel_pin *wanted);

@@ -18,6 +18,7 @@ libhost_a_SOURCES = \
 	src/linux/ifaces.c \
 	src/linux/inputs.c \
 	src/linux/internal.h \
+	src/linux/marks.c \
 	src/linux/numbers.h \
 	src/linux/open.c \
 	src/linux/others.c \

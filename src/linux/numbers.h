@@ -11,6 +11,7 @@
 #define RADIO_NOTES "/run/traild-radio"
 #define LOG_GROUP 8724         /* samples that are to be read at once */
 #define LOG_GROUP_ROUTINE 8725 /* and those that can wait */
+#define LOG_PREFIX_UNROUTED "unrouted"
 
 /* On every route, rule, address and neighbor entry. */
 #define PROTOCOL_TRAILD 87

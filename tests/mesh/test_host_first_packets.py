@@ -95,6 +95,20 @@ def test_the_firewall_sees_a_held_packet_once_and_with_its_mark(new_mesh):
     assert "counter packets 2 " in mesh[0].run("nft", "list", "table", "inet", "fw")
 
 
+def test_a_held_packet_has_its_mark_in_the_queue(new_mesh):
+    """The large packets are cut in two."""
+    mesh = new_mesh(Topology(5, [(0, 1), (1, 2), (1, 3), (1, 4)]))
+    mesh.start(args=IPV6)
+    mesh[0].run("nft", """table netdev tap { chain out {
+        type filter hook egress device wlan0 priority 0;
+        ether daddr 02:87:24:00:00:00 accept; meta mark 7 counter; }; }""")
+    assert mesh[0].ping(mesh[2].address6, "-m", 7)
+    assert mesh[0].ping(mesh[3].address, "-m", 7, "-s", 2000)
+    assert mesh[0].ping(mesh[4].address6, "-m", 7, "-s", 2000)
+    assert mesh[0].traild.counter("data_held") == 5
+    assert "counter packets 5 " in mesh[0].run("nft", "list", "table", "netdev", "tap")
+
+
 def test_a_greeting_comes_back_to_a_container_over_a_cold_route(new_mesh):
     mesh, container = with_container(new_mesh)
     for address, family in (mesh[2].address, socket.AF_INET), (mesh[3].address6, socket.AF_INET6):

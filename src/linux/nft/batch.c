@@ -479,6 +479,13 @@ nft_log(struct nft *n, uint16_t group, unsigned bytes)
 }
 
 void
+nft_log_as(struct nft *n, uint16_t group, unsigned bytes, const char *prefix)
+{
+	EXPRESSION(n, "log", NUMBER(LOG_GROUP, uint16_t, group), U32(LOG_SNAPLEN, bytes),
+	           NUMBER(LOG_QTHRESHOLD, uint16_t, 1), TEXT(LOG_PREFIX, prefix));
+}
+
+void
 nft_verdict(struct nft *n, int verdict)
 {
 	EXPRESSION(n, "immediate", U32(IMM_DREG, NFT_REG_VERDICT), U32(IMM_VERDICT, verdict));

@@ -105,6 +105,7 @@ void nft_store_mark(struct nft *n);
 void nft_set_mark(struct nft *n, uint32_t mark);
 void nft_clear_dscp(struct nft *n, const struct nft_family *f);
 void nft_log(struct nft *n, uint16_t group, unsigned bytes);
+void nft_log_as(struct nft *n, uint16_t group, unsigned bytes, const char *prefix);
 void nft_verdict(struct nft *n, int verdict);
 void nft_jump(struct nft *n, const char *chain);
 /* Jumps to the chain that the map has for the loaded key. */

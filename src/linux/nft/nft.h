@@ -92,6 +92,8 @@ uint64_t pin_table_bytes(struct ruleset *ruleset, const struct pin_chain *chain)
 
 struct sample {
 	bool arriving;
+	bool unrouted; /* it is on its way to the daemon, and is only reported for its mark */
+	uint32_t mark;
 	uint32_t ifindex;     /* by which it came, unless it starts here */
 	uint32_t out_ifindex; /* zero, unless it is forwarded past the mesh */
 	struct mac_addr from; /* if arriving, by a link with MAC addresses */

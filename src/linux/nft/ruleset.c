@@ -13,6 +13,8 @@
 #define SAMPLES_PER_SECOND 2500 /* of each kind: arriving, by pair and by destination */
 #define TIMED_PER_SECOND 17     /* every packet of a flow that is slow enough to be salvaged */
 #define TIMED_BURST 3
+#define MARKS_PER_SECOND 200
+#define MARKS_BURST 64
 #define HEADER_BYTES_MAX 60
 #define HEARD_KEY_WORDS (1 + MAC_WORDS) /* an interface and a sender, before the destination */
 
@@ -388,6 +390,23 @@ write_iface(struct nft *n, const char name[IFACE_NAME_SIZE], bool has_ipv6)
 		write_redirect_ban(n, name);
 }
 
+/* Most packets have no mark, and meet only the first rule. */
+static void
+write_mark_reports(struct nft *n, unsigned lacks)
+{
+	nft_chain(n, "marked");
+	nft_rule(n, "postrouting", NULL);
+	nft_meta(n, NFT_META_MARK, 0);
+	nft_compare(n, NFT_CMP_NEQ, zeros, sizeof(uint32_t));
+	nft_jump(n, "marked");
+	for (const struct nft_family *f = ipv4; f <= ipv6; f++) {
+		unrouted_rule(n, "marked", f);
+		if (!(lacks & RULESET_LIMIT))
+			nft_limit(n, MARKS_PER_SECOND, MARKS_BURST);
+		nft_log_as(n, LOG_GROUP, HEADER_BYTES_MAX, LOG_PREFIX_UNROUTED);
+	}
+}
+
 /* The filter on an IP tunnel cannot see a packet's next hop, so it gets a mark to go by. */
 static void
 write_unrouted_marks(struct nft *n, const char name[IFACE_NAME_SIZE])
@@ -416,6 +435,7 @@ write_table(struct ruleset *ruleset, const struct ruleset_plan *plan, unsigned l
 	nft_base_chain(&n, "prerouting", "filter", NF_INET_PRE_ROUTING, PRIORITY_RAW);
 	nft_base_chain(&n, "postrouting", "filter", NF_INET_POST_ROUTING, PRIORITY_LAST);
 	nft_base_chain(&n, "output", "filter", NF_INET_LOCAL_OUT, PRIORITY_RAW);
+	write_mark_reports(&n, lacks);
 	for (size_t i = 0; i < IFACES_MAX; i++) {
 		if (plan->tunnels.raw_ip[i])
 			write_unrouted_marks(&n, plan->iface[i]);

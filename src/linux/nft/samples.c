@@ -43,6 +43,9 @@ parse(struct nlmsghdr *message, struct sample *sample)
 		return false;
 	*sample = (struct sample){
 		.arriving = header.hook == NF_INET_PRE_ROUTING,
+		.unrouted = attr[NFULA_PREFIX] != NULL &&
+		            nla_strcmp(attr[NFULA_PREFIX], LOG_PREFIX_UNROUTED) == 0,
+		.mark = ntohl(attr_u32(attr[NFULA_MARK])),
 		.ifindex = ntohl(attr_u32(attr[NFULA_IFINDEX_INDEV])),
 		.packet = nla_data(attr[NFULA_PAYLOAD]),
 		.len = (size_t)nla_len(attr[NFULA_PAYLOAD]),

@@ -107,6 +107,7 @@ struct injector {
 	uint32_t mark[2];
 	int link_fd;   /* a packet socket */
 	int inward_fd; /* another, with MARK_DELIVERED */
+	uint32_t link_mark;
 };
 
 /* injector_close() must follow, even after a failure. */
@@ -116,7 +117,7 @@ void injector_close(struct injector *injector);
 int injector_send(struct injector *injector, const uint8_t *packet, size_t len, uint32_t mark);
 /* Puts a whole IP packet in an interface's queue, past routing and the firewall. */
 int injector_send_to(struct injector *injector, const uint8_t *packet, size_t len, uint32_t ifindex,
-                     const struct mac_addr *mac);
+                     const struct mac_addr *mac, uint32_t mark);
 
 /* Has a whole IP packet come in by an interface that has traild's filters. */
 int injector_deliver(struct injector *injector, const uint8_t *packet, size_t len,

@@ -148,16 +148,28 @@ injector_deliver(struct injector *injector, const uint8_t *packet, size_t len, u
 	return send_frame(injector->inward_fd, packet, len, ifindex, &nobody);
 }
 
+static int
+send_marked_frame(struct injector *injector, const uint8_t *packet, size_t len, uint32_t ifindex,
+                  const struct mac_addr *mac, uint32_t mark)
+{
+	if (injector->link_mark != mark &&
+	    setsockopt(injector->link_fd, SOL_SOCKET, SO_MARK, &mark, sizeof(mark)) < 0)
+		return -errno;
+	injector->link_mark = mark;
+	return send_frame(injector->link_fd, packet, len, ifindex, mac);
+}
+
 int
 injector_send_to(struct injector *injector, const uint8_t *packet, size_t len, uint32_t ifindex,
-                 const struct mac_addr *mac)
+                 const struct mac_addr *mac, uint32_t mark)
 {
-	int error = send_frame(injector->link_fd, packet, len, ifindex, mac), fd;
+	int error = send_marked_frame(injector, packet, len, ifindex, mac, mark), fd;
 
 	/* Here ENOBUFS means that the queue itself is full. */
 	if (error != -EAGAIN || (fd = link_socket()) < 0)
 		return error;
 	close(injector->link_fd);
 	injector->link_fd = fd;
-	return send_frame(fd, packet, len, ifindex, mac);
+	injector->link_mark = 0;
+	return send_marked_frame(injector, packet, len, ifindex, mac, mark);
 }
