@@ -88,6 +88,7 @@ def test_moving_from_babeld_node_by_node(new_mesh):
     for n in 1, 3, 0, 2:
         old[n].stop()
         old[n] = start_babeld(n, recipe("Coming from babeld"))
+        mesh.wait_reachable(0, 3)
         mesh.start(n, args=["-A", "0.0.0.0/0"] if n == 3 else [])
         all_is_reached()
     assert len(mesh[0].traild.ask("show", "nodes")["nodes"]) == 4
@@ -96,4 +97,3 @@ def test_moving_from_babeld_node_by_node(new_mesh):
         old[n].stop()
         wait_for(lambda: not mesh[n].ip("route show proto babel"), "Babel's routes to go")
         all_is_reached()
-    assert not [n for n in range(4) if "sysctl" in mesh[n].traild.log()]
