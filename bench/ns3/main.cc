@@ -29,13 +29,16 @@ namespace
 using Counters = std::map<std::string, uint64_t>;
 
 void
-install_protocol(const NodeContainer &nodes, const std::string &name)
+install_protocol(const NodeContainer &nodes, const std::string &name, const Field &field)
 {
+	Driver driver = field.pi_driver      ? Driver::RADIO_WIDE
+	                : field.radio == "g" ? Driver::FULL
+	                                     : Driver::COUNTERS;
 	InternetStackHelper stack;
 
 	stack.SetIpv6StackInstall(false);
 	if (const engine_ops *engine = engine_named(name.c_str()))
-		stack.SetRoutingHelper(TrailHelper(engine));
+		stack.SetRoutingHelper(TrailHelper(engine, driver));
 	else if (name == "aodv")
 		stack.SetRoutingHelper(AodvHelper());
 	else if (name == "dsdv")
@@ -55,6 +58,8 @@ install_protocol(const NodeContainer &nodes, const std::string &name)
 void
 check(const Field &field)
 {
+	if (field.radio != "b" && field.radio != "g")
+		errx(2, "--radio must be b or g");
 	if (field.nodes < 2 || field.nodes > NODES_MAX)
 		errx(2, "--nodes must be from 2 to %d", NODES_MAX);
 	if (!(field.width >= 1 && field.height >= 1))
@@ -99,6 +104,9 @@ report(Tally &tally, const Counters &counters)
 		{ "control_bytes", tally.control_bytes },
 		{ "warm_up_packets", tally.warm_up_packets },
 		{ "dsr_acks", tally.dsr_acks },
+		{ "data_air_ms", tally.data_air.GetMilliSeconds() },
+		{ "multicast_air_ms", tally.multicast_air.GetMilliSeconds() },
+		{ "unicast_air_ms", tally.unicast_air.GetMilliSeconds() },
 	};
 	const char *comma = "";
 
@@ -130,6 +138,10 @@ main(int argc, char **argv)
 	Tally tally;
 
 	options.AddValue("protocol", "an engine, or aodv, dsdv, dsr or olsr", protocol);
+	options.AddValue("radio", "b for the papers' radio, or g for 802.11g with fading",
+	                 field.radio);
+	options.AddValue("pi-driver", "traild learns nothing of a neighbor from the driver",
+	                 field.pi_driver);
 	options.AddValue("nodes", "how many", field.nodes);
 	options.AddValue("width", "of the field, in metres", field.width);
 	options.AddValue("height", "of the field, in metres", field.height);
@@ -151,9 +163,9 @@ main(int argc, char **argv)
 	nodes.Create(field.nodes);
 	move_nodes(nodes, field);
 
-	NetDeviceContainer radios = install_radios(nodes);
+	NetDeviceContainer radios = install_radios(nodes, field);
 
-	install_protocol(nodes, protocol);
+	install_protocol(nodes, protocol, field);
 	connect_radios(radios, tally);
 	start_traffic(nodes, field, tally);
 	Simulator::Stop(Seconds(field.time));

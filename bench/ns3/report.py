@@ -29,6 +29,15 @@ def _figures(results: Summaries) -> str:
          for scenario, protocols in results.items() for protocol, s in protocols.items()))
 
 
+def _airtime(results: Summaries) -> str:
+    return _table(
+        ["Scenario", "Protocol", "Airtime of data, s", "Of control by multicast", "By unicast",
+         "Link breaks"],
+        ([scenario, protocol, f"{s.data_air:.2f}", f"{s.multicast_air:.2f}",
+          f"{s.unicast_air:.2f}", "" if protocol in BUILT_IN else f"{s.breaks:.1f}"]
+         for scenario, protocols in results.items() for protocol, s in protocols.items()))
+
+
 def _claims(verdicts: list[Verdict]) -> str:
     return _table(["Claim", "Paper", "Ours", "Verdict"],
                   ([v.claim, v.paper, "" if v.ours is None else f"{v.ours:.3g}", v.verdict]
@@ -56,7 +65,7 @@ def write(outcomes: dict[Run, Outcome], folder: Path) -> str:
     """Returns the tables."""
     results = summarize(outcomes)
     verdicts = [judge(claim, results) for claim in CLAIMS]
-    tables = f"{_figures(results)}\n{_claims(verdicts)}"
+    tables = f"{_figures(results)}\n{_airtime(results)}\n{_claims(verdicts)}"
     document = {
         "claims": verdicts,
         "means": results,

@@ -21,8 +21,9 @@ namespace
 
 constexpr uint32_t LOOPBACK = 0, RADIO = 1; /* ns-3's interface numbers */
 constexpr uint16_t ETHER_IPV4 = 0x0800, ETHER_IPV6 = 0x86dd;
-constexpr int SIGNAL_DBM = -60;        /* the same for all, so it gives no warning of a break */
-constexpr char GROUP[] = "ff12::8724"; /* CONTROL_GROUP, which is not valid C++ */
+constexpr int LOUD_DBM = -60;
+constexpr uint32_t RATE_FRAMES_MIN = 100; /* as the Linux host waits for rate control to settle */
+constexpr char GROUP[] = "ff12::8724";    /* CONTROL_GROUP, which is not valid C++ */
 /* Microseconds for a daemon to wake. Without them all who hear a packet would answer in step. */
 constexpr uint32_t WAKE_MIN = 100, WAKE_MAX = 500;
 
@@ -113,10 +114,16 @@ make_route(const Ipv4Header &header, Ipv4Address source, Ipv4Address via, Ptr<Ne
 	return route;
 }
 
+void
+add_to_mean(double &mean, double sample)
+{
+	mean = mean == 0 ? sample : mean + (sample - mean) / 8;
+}
+
 } // namespace
 
-TrailRouting::TrailRouting(const router_config &settings)
-    : config(settings), noise(CreateObject<UniformRandomVariable>())
+TrailRouting::TrailRouting(const router_config &settings, Driver kind)
+    : config(settings), driver(kind), noise(CreateObject<UniformRandomVariable>())
 {
 }
 
@@ -164,9 +171,7 @@ TrailRouting::Hooks()
 	};
 	host.address_set = [](void *, node_id) {};
 	host.station = [](void *ctx, const link_peer *peer, station_report *report) {
-		*report = owner(ctx).stations[to_ns3(peer->mac)];
-		report->has_counters = report->has_signal = true;
-		report->signal_dbm = SIGNAL_DBM;
+		*report = owner(ctx).Report(to_ns3(peer->mac));
 		return true;
 	};
 	if (events.IsEnabled(LOG_INFO)) {
@@ -201,6 +206,12 @@ TrailRouting::Start()
 	    "MacTxDataFailed", MakeCallback(&TrailRouting::FrameRetried, this));
 	wifi->GetRemoteStationManager()->TraceConnectWithoutContext(
 	    "MacTxFinalDataFailed", MakeCallback(&TrailRouting::FrameFailed, this));
+	if (driver == Driver::FULL) {
+		wifi->GetPhy()->TraceConnectWithoutContext(
+		    "MonitorSnifferRx", MakeCallback(&TrailRouting::FrameHeard, this));
+		wifi->GetPhy()->TraceConnectWithoutContext(
+		    "PhyTxPsduBegin", MakeCallback(&TrailRouting::FrameOnAir, this));
+	}
 	node->RegisterProtocolHandler(MakeCallback(&TrailRouting::ReceiveControl, this), ETHER_IPV6,
 	                              radio);
 	node->RegisterProtocolHandler(MakeCallback(&TrailRouting::SampleIn, this), ETHER_IPV4,
@@ -209,18 +220,18 @@ TrailRouting::Start()
 	config.address = { ip_from_v4(self.Get()), uint8_t(address.GetMask().GetPrefixLength()) };
 	mac.CopyTo(config.identity);
 	snprintf(config.host_name, sizeof(config.host_name), "node%u", node->GetId());
-	iface = { "wlan0",
-		  from_ns3(Ipv6Address::MakeAutoconfiguredLinkLocalAddress(mac)),
-		  from_ns3(mac),
-		  1500,
-		  COST_UNIT,
-		  false,
-		  0 };
+	snprintf(iface.name, sizeof(iface.name), "wlan0");
+	iface.link_local = from_ns3(Ipv6Address::MakeAutoconfiguredLinkLocalAddress(mac));
+	iface.mac = from_ns3(mac);
+	iface.mtu = 1500;
+	iface.cost = COST_UNIT;
 
 	router = router_new(&config, &host, now());
 	NS_ABORT_MSG_IF(router == nullptr, "no memory for a router");
 	router_iface_up(router, 0, &iface, now());
-	router_ack_test(router, 0, ACK_TEST_HONEST, now());
+	router_ack_test(router, 0,
+	                driver == Driver::RADIO_WIDE ? ACK_TEST_DEVICE_WIDE : ACK_TEST_HONEST,
+	                now());
 	AwaitDeadline();
 }
 
@@ -412,11 +423,48 @@ TrailRouting::SampleIn(Ptr<NetDevice>, Ptr<const Packet> frame, uint16_t, const 
 	AwaitDeadline();
 }
 
+station_report
+TrailRouting::Report(Mac48Address address)
+{
+	const Station &station = stations[address];
+	station_report report = {};
+
+	if (driver == Driver::RADIO_WIDE) {
+		report.radio_wide = true;
+		return report;
+	}
+	report = station.counters;
+	report.has_counters = true;
+	report.signal_dbm = driver == Driver::FULL ? std::lround(station.signal) : LOUD_DBM;
+	report.has_signal = report.signal_dbm != 0;
+	report.rate = report.sent >= RATE_FRAMES_MIN ? std::lround(station.rate) : 0;
+	return report;
+}
+
+/* mac80211 takes the signal from the frames that are for this node. */
+void
+TrailRouting::FrameHeard(Ptr<const Packet> frame, uint16_t, WifiTxVector, MpduInfo,
+                         SignalNoiseDbm level, uint16_t)
+{
+	WifiMacHeader header;
+
+	frame->PeekHeader(header);
+	if (header.IsData() &&
+	    (header.GetAddr1().IsGroup() || header.GetAddr1() == to_ns3(iface.mac)))
+		add_to_mean(stations[header.GetAddr2()].signal, level.signal);
+}
+
+void
+TrailRouting::FrameOnAir(WifiConstPsduMap, WifiTxVector rate, double)
+{
+	last_rate = rate.GetMode().GetDataRate(rate) / 1000.0;
+}
+
 /* As in mac80211, a frame counts as sent when the radio takes it, before its fate is known. */
 void
 TrailRouting::FrameSent(Ptr<const WifiMpdu> frame)
 {
-	stations[frame->GetHeader().GetAddr1()].sent++;
+	stations[frame->GetHeader().GetAddr1()].counters.sent++;
 }
 
 void
@@ -428,14 +476,18 @@ TrailRouting::FrameRetried(Mac48Address)
 void
 TrailRouting::FrameAcknowledged(Ptr<const WifiMpdu> frame)
 {
-	stations[frame->GetHeader().GetAddr1()].retries += std::exchange(retries, 0);
+	Station &station = stations[frame->GetHeader().GetAddr1()];
+
+	station.counters.retries += std::exchange(retries, 0);
+	add_to_mean(station.rate, last_rate);
 }
 
 void
 TrailRouting::FrameFailed(Mac48Address to)
 {
-	stations[to].retries += std::exchange(retries, 0) - 1; /* the first try is no retry */
-	stations[to].failed++;
+	stations[to].counters.retries +=
+	    std::exchange(retries, 0) - 1; /* the first try is no retry */
+	stations[to].counters.failed++;
 }
 
 void
@@ -447,7 +499,7 @@ TrailRouting::PrintRoutingTable(Ptr<OutputStreamWrapper> stream, Time::Unit) con
 			                     << to_ns3(route.next_hop[i].mac) << "\n";
 }
 
-TrailHelper::TrailHelper(const engine_ops *engine)
+TrailHelper::TrailHelper(const engine_ops *engine, Driver kind) : driver(kind)
 {
 	NS_ABORT_MSG_IF(sodium_init() < 0, "libsodium did not start");
 	config.engine = engine;
@@ -465,7 +517,7 @@ TrailHelper::Copy() const
 Ptr<Ipv4RoutingProtocol>
 TrailHelper::Create(Ptr<Node>) const
 {
-	return CreateObject<TrailRouting>(config);
+	return CreateObject<TrailRouting>(config, driver);
 }
 
 } // namespace ns3

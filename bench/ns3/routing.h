@@ -12,6 +12,7 @@
 #include <ns3/ipv4-routing-helper.h>
 #include <ns3/ipv4-routing-protocol.h>
 #include <ns3/random-variable-stream.h>
+#include <ns3/wifi-phy.h>
 
 extern "C" {
 #include "traild/router.h"
@@ -22,11 +23,18 @@ namespace ns3
 
 class WifiMpdu;
 
+/* What the router is told of each station. */
+enum class Driver {
+	COUNTERS,   /* and one loud signal for all, which gives no warning of a break */
+	FULL,       /* counters, signal and rate, as by mac80211 */
+	RADIO_WIDE, /* nothing, as on the Raspberry Pi */
+};
+
 class TrailRouting : public Ipv4RoutingProtocol
 {
       public:
 	/* The address and the identity are filled in when the simulation starts. */
-	explicit TrailRouting(const router_config &config);
+	TrailRouting(const router_config &config, Driver driver);
 
 	Ptr<Ipv4Route> RouteOutput(Ptr<Packet>, const Ipv4Header &header, Ptr<NetDevice>,
 	                           Socket::SocketErrno &error) override;
@@ -57,6 +65,11 @@ class TrailRouting : public Ipv4RoutingProtocol
 	}
 
       private:
+	struct Station {
+		station_report counters = {};
+		double signal = 0, rate = 0; /* moving means, in dBm and kbit/s; zero at first */
+	};
+
 	void DoDispose() override;
 	void Start();
 	router_host Hooks();
@@ -77,12 +90,17 @@ class TrailRouting : public Ipv4RoutingProtocol
 	void SampleIn(Ptr<NetDevice>, Ptr<const Packet> frame, uint16_t, const Address &from,
 	              const Address &, NetDevice::PacketType);
 
+	station_report Report(Mac48Address address);
+	void FrameHeard(Ptr<const Packet> frame, uint16_t, WifiTxVector, MpduInfo,
+	                SignalNoiseDbm level, uint16_t);
+	void FrameOnAir(WifiConstPsduMap, WifiTxVector rate, double);
 	void FrameSent(Ptr<const WifiMpdu> frame);
 	void FrameRetried(Mac48Address);
 	void FrameAcknowledged(Ptr<const WifiMpdu> frame);
 	void FrameFailed(Mac48Address to);
 
 	router_config config;
+	Driver driver;
 	iface_config iface = {};
 	struct router *router = nullptr;
 	Ptr<Ipv4> ipv4;
@@ -94,7 +112,8 @@ class TrailRouting : public Ipv4RoutingProtocol
 	usec tick_due = NEVER;
 	usec awake = 0; /* for the last control packet */
 	std::map<node_id, kernel_route> routes;
-	std::map<Mac48Address, station_report> stations;
+	std::map<Mac48Address, Station> stations;
+	double last_rate = 0; /* of the frame on the air, in kbit/s */
 	uint32_t retries = 0; /* of the frame on the air: a driver tells of them at its end */
 	std::map<std::pair<Mac48Address, Ipv4Address>, usec> next_sample;
 };
@@ -104,12 +123,13 @@ class TrailHelper : public Ipv4RoutingHelper
 {
       public:
 	/* Presets throughout, and signed packets. */
-	explicit TrailHelper(const engine_ops *engine);
+	TrailHelper(const engine_ops *engine, Driver driver);
 
 	TrailHelper *Copy() const override;
 	Ptr<Ipv4RoutingProtocol> Create(Ptr<Node>) const override;
 
 	router_config config = {};
+	Driver driver;
 };
 
 } // namespace ns3

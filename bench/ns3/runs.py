@@ -26,10 +26,11 @@ class Scenario:
     options: str  # for the program, whose presets are the dissertation's 30-node field
     seconds: int  # of traffic
     seeds: int = 3
+    peers: tuple[str, ...] = BUILT_IN
 
     @property
     def protocols(self) -> tuple[str, ...]:
-        return self.engines + BUILT_IN
+        return self.engines + self.peers
 
 
 def field_name(flows: int, pause: int) -> str:
@@ -46,6 +47,12 @@ SCENARIOS = (
     Scenario("100 nodes", ("smldr", "dst"),
              "--nodes=100 --width=2200 --height=600 --min-speed=1 --pause=0 --flows=30 --rate=2 "
              f"--flow-time={FOR_GOOD}", 40, seeds=1),
+    *(Scenario(f"802.11g, {name}{driver}", ("dst",),
+               f"--radio=g --nodes=20 --width=500 --height=300 --flows=3 --rate=20 {movement}"
+               + (" --pi-driver" if driver else ""), 60, peers=() if driver else ("aodv", "olsr"))
+      for name, movement in (("at rest", f"--pause={AT_REST}"),
+                             ("moving", "--min-speed=2 --max-speed=10"))
+      for driver in ("", ", Pi's driver")),
 )
 
 
@@ -82,6 +89,9 @@ class Outcome:
     control_bytes: int
     warm_up_packets: int
     dsr_acks: int
+    data_air_ms: int
+    multicast_air_ms: int
+    unicast_air_ms: int
     counters: dict[str, int]
     mean_delay_ms: float = 0
     median_delay_ms: float = 0
@@ -130,6 +140,10 @@ class Summary:
     packets: float  # of control, from all nodes, after the warm-up
     warm_up_packets: float
     load: float  # control bytes for each packet delivered
+    data_air: float  # seconds that all radios together sent for
+    multicast_air: float  # of control, likewise
+    unicast_air: float
+    breaks: float  # links that traild gave up
 
 
 Summaries = dict[str, dict[str, Summary]]  # by scenario and protocol
@@ -145,7 +159,11 @@ def _summary(outcomes: list[Outcome]) -> Summary:
                    median_delay_ms=mean(o.median_delay_ms for o in outcomes),
                    packets=mean(o.control_packets for o in outcomes),
                    warm_up_packets=mean(o.warm_up_packets for o in outcomes),
-                   load=mean(o.control_bytes / max(o.delivered, 1) for o in outcomes))
+                   load=mean(o.control_bytes / max(o.delivered, 1) for o in outcomes),
+                   data_air=mean(o.data_air_ms for o in outcomes) / 1000,
+                   multicast_air=mean(o.multicast_air_ms for o in outcomes) / 1000,
+                   unicast_air=mean(o.unicast_air_ms for o in outcomes) / 1000,
+                   breaks=mean(o.counters.get("link_breaks", 0) for o in outcomes))
 
 
 def summarize(outcomes: dict[Run, Outcome]) -> Summaries:
