@@ -38,7 +38,7 @@ struct node {
 /* What the router is to make of a driver. */
 struct profile {
 	const struct driver *driver;
-	const char *feedback; /* NULL: it cannot be told yet */
+	const char *feedback, *after_a_cut;
 	uint32_t rate;
 	usec cut_noticed; /* within */
 };
@@ -349,8 +349,7 @@ a_driver_is_taken_for_what_it_is_worth(void **state)
 	bool has_figures = !driver->firmware_mac && !driver->no_ibss;
 	struct station_report report = { 0 };
 
-	if (b->profile->feedback != NULL)
-		assert_string_equal(neighbor(b).driver, b->profile->feedback);
+	assert_string_equal(neighbor(b).driver, b->profile->feedback);
 	assert_int_equal(neighbor(b).has_signal, has_figures);
 	if (has_figures)
 		assert_int_equal(neighbor(b).signal_dbm, FAKE_SIGNAL_DBM);
@@ -365,6 +364,7 @@ a_cut_is_noticed(void **state)
 	struct bench *b = start_profile(state);
 
 	assert_cut_is_noticed(b, b->profile->cut_noticed);
+	assert_string_equal(neighbor(b).driver, b->profile->after_a_cut);
 }
 
 static void
@@ -413,12 +413,15 @@ a_driver_that_hangs_holds_nothing_up(void **state)
 }
 
 static void
-a_driver_that_counts_by_station_replaces_probes(void **state)
+a_driver_that_counts_by_station_replaces_beacons(void **state)
 {
 	struct bench *b = start(state, (struct fake_nl80211){ .driver = mt76x2u });
 
+	assert_verdict(b, "unproven", "driver");
+	b->retries = true;
+	/* A probe and its answer check the driver every 0.75 s. */
+	assert_in_range(control_packets_in(b, SEC(6)), 2 * 6, 2 * 8);
 	assert_verdict(b, "station", "driver");
-	assert_int_equal(control_packets_in(b, SEC(5)), 0);
 }
 
 static void
@@ -501,7 +504,7 @@ a_driver_without_counters_leaves_it_to_probes(void **state)
 {
 	struct bench *b = start(state, (struct fake_nl80211){ .driver.no_counters = true });
 
-	assert_verdict(b, "none", "probes");
+	assert_string_equal(neighbor(b).sensing, "probes");
 	assert_int_equal(neighbor(b).signal_dbm, FAKE_SIGNAL_DBM);
 	assert_cut_is_noticed(b, MSEC(500));
 }
@@ -522,8 +525,8 @@ assert_break_gives_verdict(void **state, const struct driver *driver, const char
 	struct bench *b =
 	    start(state, (struct fake_nl80211){ .driver = *driver, .frame_error = -EOPNOTSUPP });
 
-	assert_verdict(b, "unproven", "probes");
-	assert_cut_is_noticed(b, MSEC(500));
+	assert_verdict(b, "unproven", "driver");
+	assert_cut_is_noticed(b, MSEC(1200));
 	assert_string_equal(neighbor(b).driver, verdict);
 }
 
@@ -570,18 +573,18 @@ the_status_of_another_frame_is_no_verdict(void **state)
 	b->fake.frame[9] ^= 1; /* the end of its destination */
 	fake_tx_status(&b->fake, true);
 	step(b);
-	assert_verdict(b, "unproven", "probes");
+	assert_verdict(b, "unproven", "driver");
 	b->fake.frame[9] ^= 1;
-	fake_tx_status(&b->fake, false);
+	fake_tx_status(&b->fake, true);
 	step(b);
-	assert_verdict(b, "station", "driver");
+	assert_verdict(b, "faked", "probes");
 }
 
 static void
 a_test_that_failed_is_tried_again_but_not_for_ever(void **state)
 {
 	struct bench *b =
-	    start(state, (struct fake_nl80211){ .driver = mt76x2u, .frame_error = -EBUSY });
+	    start(state, (struct fake_nl80211){ .driver.fakes_test = true, .frame_error = -EBUSY });
 
 	for (int i = 0; i < 20; i++) {
 		fake_station_event(&b->fake, NL80211_CMD_NEW_STATION, FAKE_IFINDEX);
@@ -591,7 +594,7 @@ a_test_that_failed_is_tried_again_but_not_for_ever(void **state)
 	b->fake.frame_error = 0;
 	fake_station_event(&b->fake, NL80211_CMD_JOIN_IBSS, FAKE_IFINDEX);
 	run(b, 2 * STEP);
-	assert_verdict(b, "station", "driver");
+	assert_verdict(b, "faked", "probes");
 }
 
 static void
@@ -610,12 +613,13 @@ a_removed_station_is_probed(void **state)
 }
 
 static const struct profile profiles[] = {
-	{ &brcmfmac, "device", 0, MSEC(500) },
-	{ &ath9k_htc, "station", FAKE_BITRATE, MSEC(150) },
-	{ &rt2800usb, "station", FAKE_THROUGHPUT, MSEC(500) },
-	{ &mt76x2u, "station", FAKE_THROUGHPUT, MSEC(150) },
-	{ &mt7915, "station", FAKE_BITRATE, MSEC(150) },
-	{ &mt7601u, "none", 0, MSEC(500) },
+	{ &brcmfmac, "device", "device", 0, MSEC(500) },
+	{ &rtw88, "unproven", "faked", FAKE_BITRATE, MSEC(1200) },
+	{ &ath9k_htc, "unproven", "station", FAKE_BITRATE, MSEC(150) },
+	{ &rt2800usb, "unproven", "station", FAKE_THROUGHPUT, MSEC(500) },
+	{ &mt76x2u, "unproven", "station", FAKE_THROUGHPUT, MSEC(150) },
+	{ &mt7915, "unproven", "station", FAKE_BITRATE, MSEC(150) },
+	{ &mt7601u, "unproven", "unproven", 0, MSEC(500) },
 };
 
 #define TEST(test) cmocka_unit_test_teardown(test, stop)
@@ -645,7 +649,7 @@ int
 main(void)
 {
 	const struct CMUnitTest tests[] = {
-		TEST(a_driver_that_counts_by_station_replaces_probes),
+		TEST(a_driver_that_counts_by_station_replaces_beacons),
 		TEST(a_radio_with_figures_for_nobody_is_not_asked_again),
 		TEST(a_prompt_driver_gives_the_present_figures),
 		TEST(a_slow_driver_is_not_waited_for_again),
