@@ -19,9 +19,10 @@ class Chart(NamedTuple):
 
 def figure(value: float) -> str:
     """Three significant digits, and never an exponent."""
-    if abs(value) >= 100 or value == 0:
+    rounded = abs(float(f"{value:.3g}"))
+    if rounded >= 100 or value == 0:
         return f"{value:,.0f}"
-    return f"{value:.{2 - math.floor(math.log10(abs(value)))}f}"
+    return f"{value:.{2 - math.floor(math.log10(rounded))}f}"
 
 
 def _text(x: float, y: float, words: str, anchor: str = "start", style: str = "") -> str:

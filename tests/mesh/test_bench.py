@@ -12,6 +12,7 @@ from meshbench.catalog import SCENARIOS
 from meshbench.contenders import Contender
 from meshbench.netjson import read_network
 from meshbench.trial import delivery
+from plots import figure
 from meshlab import Tally, chain, wait_for
 
 PEERS = Path(__file__).parents[2] / "bench/peers"
@@ -89,6 +90,10 @@ def test_report_is_the_table_of_the_manual(tmp_path):
         "| | Bytes/node/s | 250 | **100** |"]
     assert "| 200 | not run |" in peers("fleet", "--report", "-o", tmp_path, "-s", 2).stdout
     assert "has no results" in peers("poll", "--report", "-o", tmp_path).stderr
+
+
+def test_a_figure_that_rounds_up_keeps_three_digits():
+    assert [figure(value) for value in (99.94, 99.99, 0.9999)] == ["99.9", "100", "1.00"]
 
 
 def test_every_figure_in_the_manual_has_a_heading():
