@@ -36,6 +36,12 @@ def test_flows_take_both_paths_and_each_keeps_to_one(new_mesh, engine):
 @pytest.mark.lasts(10)
 def test_one_flow_takes_both_paths_packet_by_packet(new_mesh):
     mesh = new_mesh(DIAMOND)
-    mesh.start(engine="mdst", config="mdst = { per_packet = true; };")
+    mesh[3].ip("link set wlan0 mtu 1400")
+    mesh.start(engine="mdst", args=["-6", "fd77::/64"], config="mdst = { per_packet = true; };")
     flow = running_flow(mesh, 0, 3)
     wait_for(lambda: paths(mesh) == 2 and first_hops(mesh, flow) == {1, 2}, "both paths", 60)
+
+    def oversized_ping():
+        return mesh[0].ping(mesh[3].address6, "-s", 1400, timeout=1)
+    wait_for(oversized_ping, "the path's MTU to be learnt")
+    assert all(oversized_ping() for _ in range(12))

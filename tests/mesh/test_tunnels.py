@@ -83,7 +83,7 @@ def carries_full_packets(mesh, source, target):
         assert mesh.transfer(source, target, 100_000, to=to).finish() == 100_000
 
 
-@pytest.mark.parametrize("engine", ["dst"])
+@pytest.mark.parametrize("engine", ["dst", "pdmr"])
 def test_wireguard_with_one_peer_joins_two_radio_cells(new_mesh, engine):
     mesh = sites(new_mesh, 4, [1, 2], radio=[(0, 1), (2, 3)])
     join(mesh, 1, 2)

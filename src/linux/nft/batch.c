@@ -402,6 +402,17 @@ nft_compare(struct nft *n, enum nft_cmp_ops op, const void *value, size_t len)
 }
 
 void
+nft_compare_number(struct nft *n, enum nft_cmp_ops op, uint32_t value, size_t len)
+{
+	const uint32_t big_endian = htonl(value);
+
+	EXPRESSION(n, "byteorder", U32(BYTEORDER_SREG, NFT_REG32_00),
+	           U32(BYTEORDER_DREG, NFT_REG32_00), U32(BYTEORDER_OP, NFT_BYTEORDER_HTON),
+	           U32(BYTEORDER_LEN, len), U32(BYTEORDER_SIZE, len));
+	nft_compare(n, op, (const uint8_t *)(&big_endian + 1) - len, len);
+}
+
+void
 nft_meta_is(struct nft *n, enum nft_meta_keys key, const void *value, size_t len)
 {
 	nft_meta(n, key, 0);

@@ -86,6 +86,8 @@ void nft_bitwise(struct nft *n, const void *keep, const void *flip, size_t len);
 
 /* Unless these hold, the rule ends. */
 void nft_compare(struct nft *n, enum nft_cmp_ops op, const void *value, size_t len);
+/* Of a loaded number of 2 or 4 bytes, in the host's order. */
+void nft_compare_number(struct nft *n, enum nft_cmp_ops op, uint32_t value, size_t len);
 void nft_meta_is(struct nft *n, enum nft_meta_keys key, const void *value, size_t len);
 void nft_came_by_ethernet(struct nft *n, bool ethernet);
 /* Of the address that is loaded. */
@@ -114,6 +116,8 @@ void nft_follow(struct nft *n, const char *map);
 /* group_rules.c: they must come before those that sample. */
 void group_rules_write(struct nft *n, const struct ruleset_plan *plan);
 
+/* ruleset.c: to come first in a chain that marks own packets for another routing table. */
+void ruleset_spare_oversized(struct nft *n, const char *chain);
 /* tunnel_rules.c: they must be the first in the chains that sample. */
 void tunnel_rules_write(struct nft *n, const struct ruleset_plan *plan);
 

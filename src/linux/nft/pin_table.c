@@ -51,6 +51,8 @@ pin_table_reset(struct ruleset *ruleset)
 	nft_table(&n, true);
 	nft_base_chain(&n, "prerouting", "filter", NF_INET_PRE_ROUTING, PRIORITY_MANGLE);
 	nft_base_chain(&n, "output", "route", NF_INET_LOCAL_OUT, PRIORITY_MANGLE);
+	if (ruleset->plan.mesh6.len != 0)
+		ruleset_spare_oversized(&n, "output");
 	for (const struct nft_family *f = nft_families; f < families_end(ruleset); f++)
 		write_maps(&n, f);
 	ruleset->pin_table_made |= nft_commit(&n, &ruleset->nl) == 0;

@@ -4,6 +4,7 @@
  * A second set keeps the key for SAMPLE_MEMORY, and so tells a routine sample from a first one.
  */
 #include <errno.h>
+#include <net/ethernet.h>
 #include <netinet/icmp6.h>
 #include <netpacket/packet.h>
 #include <string.h>
@@ -16,6 +17,8 @@
 #define MARKS_PER_SECOND 200
 #define MARKS_BURST 64
 #define HEADER_BYTES_MAX 60
+#define MTU_STEP 20
+#define MSS_HEADERS6 60                 /* by which the kernel's "rt mtu" is less than the MTU */
 #define HEARD_KEY_WORDS (1 + MAC_WORDS) /* an interface and a sender, before the destination */
 
 /* A rule has no branches, so there is one for each form that a key can have. */
@@ -312,11 +315,40 @@ spray_mesh_packets(struct nft *n, const char *chain, const struct ip_prefix *mes
 	nft_jump(n, "deal");
 }
 
+/*
+ * In IPv6 only the unmarked route learns the path's MTU, so a packet that the kernel must fragment
+ * has to keep that route. A rule cannot compare two loaded values, and so there is one for each
+ * step.
+ */
+void
+ruleset_spare_oversized(struct nft *n, const char *chain)
+{
+	const uint8_t tcp = IPPROTO_TCP;
+
+	nft_chain(n, "oversized");
+	nft_rule(n, chain, ipv6);
+	nft_meta(n, NFT_META_L4PROTO, 0);
+	nft_compare(n, NFT_CMP_NEQ, &tcp, sizeof(tcp));
+	nft_meta(n, NFT_META_LEN, 0);
+	nft_compare_number(n, NFT_CMP_GT, IPV6_MTU_MIN, sizeof(uint32_t));
+	nft_jump(n, "oversized");
+	for (unsigned mtu = IPV6_MTU_MIN; mtu < ETHERMTU; mtu += MTU_STEP) {
+		nft_rule(n, "oversized", ipv6);
+		nft_meta(n, NFT_META_LEN, 0);
+		nft_compare_number(n, NFT_CMP_GT, mtu, sizeof(uint32_t));
+		nft_next_hop(n, NFT_RT_TCPMSS);
+		nft_compare_number(n, NFT_CMP_LT, mtu + MTU_STEP - MSS_HEADERS6, sizeof(uint16_t));
+		nft_verdict(n, NF_ACCEPT);
+	}
+}
+
 static void
 write_spraying(struct nft *n, const struct ruleset_plan *plan)
 {
 	write_hop_marks(n);
 	nft_base_chain(n, "reroute", "route", NF_INET_LOCAL_OUT, PRIORITY_MANGLE);
+	if (plan->mesh6.len != 0)
+		ruleset_spare_oversized(n, "reroute");
 	spray_mesh_packets(n, "reroute", &plan->mesh);
 	spray_mesh_packets(n, "reroute", &plan->mesh6);
 	if (plan->spray_transit) {
