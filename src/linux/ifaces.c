@@ -41,7 +41,9 @@ withdraw(struct host *host, struct iface *iface)
 	iface->ready = iface->tunnel.has_neighbor = false;
 	if (!iface->in_router)
 		return;
+	host->withdrawing = true;
 	router_iface_down(host->router, slot_of(host, iface), host_now());
+	host->withdrawing = false;
 	wifi_iface_down(&host->wifi, slot_of(host, iface));
 	iface->in_router = false;
 	host->losses_expected = true;

@@ -117,6 +117,7 @@ struct overlay {
 	struct netdev dev;
 	unsigned cost;       /* the highest of its carriers'; zero if it has none */
 	bool cost_is_set;    /* by hand, for any of them */
+	bool unwanted;       /* it is to leave its slot, and then be deleted */
 	const char *trouble; /* why it cannot be had, or NULL */
 };
 
@@ -249,6 +250,7 @@ struct host {
 
 	struct iface iface[IFACES_MAX];
 	char left_out[IFACE_NAME_SIZE]; /* an interface for which no slot is free */
+	bool withdrawing; /* an interface has just gone, perhaps with the routes' source address */
 	struct overlay overlay;
 	struct peers peers;
 	struct netdev tun;

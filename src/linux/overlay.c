@@ -152,6 +152,7 @@ overlay_reconcile(struct host *host)
 	unsigned mtu = UINT16_MAX, cost = 0;
 	bool cost_is_set = false;
 	const char *trouble;
+	bool unwanted;
 	int error = 0;
 
 	for (const struct iface *iface = host->iface; iface < host->iface + IFACES_MAX; iface++) {
@@ -165,15 +166,18 @@ overlay_reconcile(struct host *host)
 	mtu = GREATER(mtu, IPV6_MTU_MIN);
 	if (cost != 0)
 		error = keep_device(host, mtu);
-	else if (overlay->dev.ifindex != 0)
+	else if (overlay->dev.ifindex != 0 &&
+	         host_find_slot(host, overlay->dev.ifindex) == IFACES_MAX)
 		error = vxlan_delete(&host->requests, overlay->dev.ifindex);
 	trouble = cost != 0 ? trouble_of(error) : NULL;
-	if (trouble != overlay->trouble || cost != overlay->cost ||
+	unwanted = cost == 0 && overlay->dev.ifindex != 0;
+	if (unwanted || trouble != overlay->trouble || cost != overlay->cost ||
 	    cost_is_set != overlay->cost_is_set)
 		reconcile_soon(host);
 	overlay->trouble = trouble;
 	overlay->cost = cost;
 	overlay->cost_is_set = cost_is_set;
+	overlay->unwanted = unwanted;
 	if (cost != 0 && error == 0)
 		error = keep_flood_list(host);
 	return error == 0 || error == -EOPNOTSUPP;

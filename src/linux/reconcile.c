@@ -413,7 +413,7 @@ on_refusal(void *ctx, const struct kernel_object *object, int error, bool news)
 {
 	struct host *host = ctx;
 	/* The object's interface has just gone, and the next pass will find that out. */
-	bool expected = error == -ENODEV || error == -ENETDOWN;
+	bool expected = error == -ENODEV || error == -ENETDOWN || host->withdrawing;
 
 	host->counter[error == -ENOMEM ? HOST_ALLOCATION_FAILURES : HOST_KERNEL_REFUSALS]++;
 	if (news && !expected)

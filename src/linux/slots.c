@@ -57,7 +57,7 @@ choose_all(struct host *host, struct choice *choice)
 	}
 	if (patterns)
 		error = netdev_each(&host->requests, choose_by_pattern, choice);
-	if (host->overlay.dev.ifindex != 0)
+	if (host->overlay.dev.ifindex != 0 && !host->overlay.unwanted)
 		choose(choice, OVERLAY_NAME,
 		       (struct host_iface){ .cost = GREATER(host->overlay.cost, 1),
 		                            .cost_is_set = host->overlay.cost_is_set });

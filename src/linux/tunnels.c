@@ -115,9 +115,10 @@ judge_point_to_point(struct host *host, struct iface *iface, const char **caveat
 		return "it carries no IPv6, or its MTU is below 1280; give each end an IPv4 "
 		       "address outside the mesh's prefix";
 	if (tunnel->source == PEERS_DENIED && direct_use_has_failed(host, tunnel))
-		*caveat = "traild may not ask for its peers, and so needs a single one that is "
-		          "allowed 0.0.0.0/0 and ::/0; or let traild's user write to its socket in "
-		          "/run/wireguard";
+		*caveat = "traild may not ask for its peers in /run/wireguard, and so needs a "
+		          "single one that is "
+		          "allowed 0.0.0.0/0 and ::/0; or use the kernel's WireGuard, or run both "
+		          "as one user";
 	return NULL;
 }
 

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
@@ -69,6 +70,14 @@ def join(mesh, a, b, v6=False):
     ends = WireGuard(mesh, a), WireGuard(mesh, b)
     for near, far in ends, ends[::-1]:
         near.allow(far, ALL, f"[{outside(far.node.index, True)}]" if v6 else None)
+    return ends
+
+
+def join_narrowly(mesh, a, b):
+    """WireGuard as it is mostly set up: the peer may send only from its address."""
+    ends = [WireGuard(mesh, n, f"172.31.0.{n + 1}/24") for n in (a, b)]
+    for near, far in ends, ends[::-1]:
+        near.allow(far, f"172.31.0.{far.node.index + 1}/32")
     return ends
 
 
@@ -161,11 +170,52 @@ def test_hub_relays_between_peers_of_one_interface(new_mesh, address, allowed, m
     assert mesh[0].host_state() == before
 
 
+@pytest.mark.parametrize("build", [join, join_narrowly])
+def test_restart_loses_no_packet(new_mesh, build):
+    mesh = sites(new_mesh, 2, [0, 1])
+    build(mesh, 0, 1)
+    mesh.start(0, 1, interfaces=["wg*"])
+    flows = running_flow(mesh, 0, 1), running_flow(mesh, 1, 0)
+    firsts = [len(flow.sent) for flow in flows]
+    mesh[0].traild.process.send_signal(signal.SIGUSR2)
+    assert mesh[0].traild.wait_exit() == 0
+    mesh.start(0, interfaces=["wg*"])
+    wait_linked(mesh, 0, 1)
+    assert delivery_of_next(flows[0], 200) == 1  # past the time for which old routes are kept
+    for flow, first in zip(flows, firsts):
+        assert flow.lost(first, first + 200) == []
+
+
+def test_program_that_may_not_be_asked_is_named(new_mesh):
+    mesh = sites(new_mesh, 2, [0, 1])
+    near, _ = join_narrowly(mesh, 0, 1)
+    near.socket.parent.chmod(0)
+    confined = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"]
+    mesh.start(0, interfaces=["wg0"], wrapper=confined)
+    mesh.start(1, interfaces=["wg1"])
+    mesh[0].traild.wait_log("may not ask for its peers")
+    assert "/run/wireguard" in examine(mesh[0])["tunnel_limited"]["cure"]
+    near.socket.parent.chmod(0o755)
+    mesh.wait_reachable(0, 1)
+    assert examine(mesh[0]) == {}
+
+
+def test_program_that_hangs_holds_up_nothing(new_mesh):
+    mesh = sites(new_mesh, 3, [0, 1], radio=[(0, 2)])
+    near, _ = join_narrowly(mesh, 0, 1)
+    mesh.start(0, 1, 2, interfaces=["wlan0", "wg*"])
+    wait_linked(mesh, 0, 1)
+    near.process.process.send_signal(signal.SIGSTOP)
+    mesh[0].ip("link add other type veth")  # has it read the peers again
+    assert delivery_of_next(running_flow(mesh, 2, 0), 50) == 1
+    assert interfaces(mesh[0])["wg0"]["overlay"] == "traild1"
+    near.process.process.send_signal(signal.SIGCONT)
+    mesh.wait_reachable(2, 1)
+
+
 def test_overlay_has_nothing_to_do_with_the_outside(new_mesh):
     mesh = sites(new_mesh, 2, [0, 1])
-    ends = [WireGuard(mesh, n, f"172.31.0.{n + 1}/24") for n in (0, 1)]
-    for n in 0, 1:
-        ends[n].allow(ends[1 - n], f"172.31.0.{2 - n}/32")
+    join_narrowly(mesh, 0, 1)
     mesh.start(0, 1, interfaces=["wg*"])
     flow = running_flow(mesh, 0, 1)
 
@@ -314,6 +364,17 @@ def test_tunnel_that_runs_over_the_mesh_is_no_link_of_it(new_mesh):
     mesh[0].traild.wait_log("waiting for vx0: .*routed into itself")
     assert delivery_of_next(running_flow(mesh, 0, 1), 25) == 1
     assert [n["interface"] for n in mesh[0].traild.show("neighbors")] == ["wlan0"]
+
+
+def test_tunnel_within_one_that_runs_over_the_mesh_is_no_link_of_it(new_mesh):
+    mesh = sites(new_mesh, 2, [], radio=[(0, 1)])
+    ends = join_narrowly(mesh, 0, 1)
+    for near, far in ends, ends[::-1]:
+        near.allow(far, f"172.31.0.{far.node.index + 1}/32", far.node.address)
+    vxlan(mesh, far_end=lambda n: f"172.31.0.{n + 1}")
+    mesh.start(0, 1, interfaces=["wlan0", "vx0"])
+    mesh[0].traild.wait_log("waiting for vx0: .*routed into itself")
+    mesh.wait_reachable(0, "172.31.0.2")
 
 
 def test_peer_that_only_the_mesh_leads_to_is_no_neighbor(new_mesh):
