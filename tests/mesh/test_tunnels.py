@@ -127,6 +127,26 @@ def test_first_packets_restarts_and_a_stop_on_a_link_without_ethernet(new_mesh):
     assert mesh[0].host_state() == before
 
 
+@pytest.mark.parametrize("build", [join, join_narrowly])
+def test_multicast_crosses_a_tunnel_once(new_mesh, build):
+    mesh = sites(new_mesh, 3, [0, 1], radio=[(1, 2)])
+    build(mesh, 0, 1)
+    mesh.start(0, args=IPV6, interfaces=["wg0"])
+    mesh.start(1, 2, args=IPV6, interfaces=["wlan0", "wg*"])
+    wait_linked(mesh, 0, 1)
+    wait_linked(mesh, 1, 2)
+    face = [interfaces(mesh[0])["wg0"]["overlay"] or "wg0", "wlan0", "wlan0"]
+    cases = [(group, *way) for group in ("239.1.2.3", "ff05::1:3") for way in ((0, 2), (2, 0))]
+    for port, (group, source, target) in enumerate(cases, 9100):
+        members = [mesh.member(n, group, port, face[n]) for n in (1, target)]
+        sender = mesh.sender(source, group, port, face[source])
+        for size in 4, 3000:
+            number = sender.send(size)
+            wait_for(lambda: all(number in member.arrived for member in members),
+                     f"{size} bytes from n{source} to {group}", 10)
+        assert not any(member.duplicates for member in members)
+
+
 def test_flow_leaves_a_tunnel_that_fails_in_silence(new_mesh):
     mesh = sites(new_mesh, 2, [0, 1], radio=[(0, 1)])
     join(mesh, 0, 1)
