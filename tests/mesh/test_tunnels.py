@@ -282,6 +282,20 @@ def test_doctor_names_allowed_ips_that_keep_the_mesh_out(new_mesh):
     wait_for(lambda: examine(mesh[0]) == {}, "the cure to work")
 
 
+def test_doctor_leads_the_overlay_through_a_firewall(new_mesh):
+    mesh = sites(new_mesh, 2, [0, 1])
+    join_narrowly(mesh, 0, 1)
+    mesh[0].run("nft", "-f", "-", stdin="""table inet wall { chain in {
+        type filter hook input priority 0; policy drop; iifname "eth0" accept; }; }""")
+    mesh.start(0, 1, interfaces=["wg*"])
+    wait_for(lambda: "traild1" in interfaces(mesh[0]), "the overlay")
+    for rule in 'iifname "traild1" udp dport 8724', 'iifname "wg0" udp dport 8726':
+        cure = examine(mesh[0])["firewall_port"]["cure"]
+        assert rule in cure
+        mesh[0].run("sh", "-c", cure.partition("run: ")[2])
+    assert examine(mesh[0]) == {}
+
+
 def vxlan(mesh, name="vx0", far_end=outside, options=""):
     for n in 0, 1:
         mesh[n].ip(f"link add {name} up mtu 1330 {options} type vxlan id 1 dstport 4789 "
@@ -438,4 +452,4 @@ def test_backbone_of_the_guide(new_mesh):
     mesh.wait_reachable(3, 4)
     assert mesh[3].traild.route(mesh[4])["hops"] == 4
     assert mesh.transfer(3, 4, 100_000).finish() == 100_000
-    assert examine(mesh[0]) == examine(mesh[1]) == {}
+    assert examine(mesh[0]) == examine(mesh[1]) == examine(mesh[3]) == {}

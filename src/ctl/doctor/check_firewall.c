@@ -71,6 +71,58 @@ check_control_packets(const struct trial *t, const char *iface, enum direction d
 	check_packet(t, &packet, what.s, rule.s);
 }
 
+static void
+check_overlay_packets(const struct trial *t, const char *iface, enum direction direction)
+{
+	bool in = direction == DIRECTION_IN;
+	struct test_packet packet = { direction, in ? iface : "", in ? "" : iface,
+		                      .protocol = "udp", .port = OVERLAY_PORT };
+
+	ip_parse("172.31.0.1", &packet.source); /* any will do */
+	packet.destination = packet.source;
+	check_packet(
+	    t, &packet,
+	    line_format("UDP port %u over IPv4 %s %s", OVERLAY_PORT,
+	                in ? "coming in on" : "going out on", iface)
+	        .s,
+	    line_format("%s \"%s\" udp dport %u", in ? "iifname" : "oifname", iface, OVERLAY_PORT)
+	        .s);
+}
+
+static bool
+carries_overlay(const struct trial *t, const char *name)
+{
+	const json_t *iface;
+	size_t i;
+
+	json_array_foreach (t->info->ifaces, i, iface) {
+		if (text_is(iface, "name", name))
+			return has(iface, "overlay");
+	}
+	return false;
+}
+
+/* The firewall sees the mesh's packets on the overlay, and only its outer packets on a tunnel. */
+static void
+replace_carriers(const struct trial *t, struct host_settings *host)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < host->iface_count; i++) {
+		const struct host_iface iface = host->iface[i];
+
+		if (carries_overlay(t, iface.name)) {
+			check_overlay_packets(t, iface.name, DIRECTION_IN);
+			check_overlay_packets(t, iface.name, DIRECTION_OUT);
+		} else {
+			host->iface[kept++] = iface;
+		}
+	}
+	if (kept < host->iface_count)
+		host->iface[kept++] = (struct host_iface){ .name = OVERLAY_NAME };
+	host->iface_count = kept;
+}
+
 static struct test_packet
 forwarded(const char *in, const char *out, const struct ip_addr *from, const struct ip_addr *to)
 {
@@ -207,8 +259,10 @@ check_masquerading(const struct trial *t)
 }
 
 void
-check_firewall(json_t *findings, const struct firewall_info *info, const struct host_settings *host)
+check_firewall(json_t *findings, const struct firewall_info *info,
+               const struct host_settings *given)
 {
+	struct host_settings settings = *given, *host = &settings;
 	const struct trial t = { findings, info, host };
 	size_t before = json_array_size(findings);
 
@@ -223,6 +277,7 @@ check_firewall(json_t *findings, const struct firewall_info *info, const struct 
 		        "install nftables, for its nft command", "the firewall was not checked");
 		return;
 	}
+	replace_carriers(&t, host);
 	for (size_t i = 0; i < host->iface_count; i++) {
 		const char *iface = host->iface[i].name;
 

@@ -101,7 +101,8 @@ check_mtu(json_t *findings, const json_t *neighbor, const json_t *iface)
 	if (theirs != 0 && theirs != ours)
 		finding(findings, SEVERITY_WARNING, "neighbor_mtu",
 		        line_format("run \"ip link set %s mtu N\" with the same N on both",
-		                    text_at(iface, "name"))
+		                    text_is(iface, "name", OVERLAY_NAME) ? "TUNNEL"
+		                                                         : text_at(iface, "name"))
 		            .s,
 		        "%s on %s has an MTU of %.0f, and this node %.0f",
 		        text_at(neighbor, "node"), text_at(iface, "name"), theirs, ours);

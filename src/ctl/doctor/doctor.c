@@ -103,7 +103,7 @@ examine_files(json_t *findings, struct settings *settings, const struct invocati
 }
 
 static void
-examine_machine(json_t *findings, struct host_settings *settings)
+examine_machine(json_t *findings, struct host_settings *settings, const json_t *status)
 {
 	struct kernel_info kernel = kernel_inspect();
 	struct firewall_info firewall;
@@ -120,6 +120,7 @@ examine_machine(json_t *findings, struct host_settings *settings)
 	if (settings->address_from_iface)
 		prefix_parse("10.77.0.0/16", &settings->router.address); /* any will do */
 	firewall = firewall_inspect(&settings->router.address);
+	firewall.ifaces = json_object_get(status, "interfaces");
 	check_firewall(findings, &firewall, settings);
 	json_decref(firewall.ruleset);
 }
@@ -160,7 +161,7 @@ run_doctor(const struct invocation *call, struct line *problem)
 		examine_files(findings, &settings, call);
 	}
 	set_ifaces(&settings, call->arguments, call->argument_count, problem);
-	examine_machine(findings, &settings.host);
+	examine_machine(findings, &settings.host, status);
 	if (config != NULL)
 		examine_mesh(findings, &client, status);
 	client_close(&client);

@@ -34,9 +34,10 @@ struct firewall_info {
 	bool legacy;     /* iptables-legacy has tables */
 	bool by_tun;     /* unrouted packets go to the TUN device, since no filter catches them */
 	struct foreign_routes routes;
+	const json_t *ifaces; /* of the daemon's status, or NULL */
 };
 
-/* Puts the interfaces that fit a pattern in its place. A pattern that none fits stays. */
+/* Puts the interfaces that fit a pattern in its place. Patterns stay only if none is left. */
 void ifaces_expand(struct host_settings *settings);
 struct iface_info iface_inspect(const char *name);
 struct kernel_info kernel_inspect(void);

@@ -30,7 +30,6 @@ struct expansion {
 	const struct host_settings *given;
 	const struct host_iface *entry;
 	struct host_settings *result;
-	bool fitted;
 };
 
 static void
@@ -45,10 +44,7 @@ take_if_fitting(void *arg, const struct netdev *dev)
 {
 	struct expansion *e = arg;
 
-	if (!netdev_suits_pattern(dev) || fnmatch(e->entry->name, dev->name, FNM_NOESCAPE) != 0)
-		return;
-	e->fitted = true;
-	if (host_iface_for(e->given, dev->name) == e->entry)
+	if (netdev_suits_pattern(dev) && host_iface_for(e->given, dev->name) == e->entry)
 		append_iface(e->result, dev->name);
 }
 
@@ -62,13 +58,15 @@ ifaces_expand(struct host_settings *settings)
 		return;
 	settings->iface_count = 0;
 	for (size_t i = 0; i < given.iface_count; i++) {
-		struct expansion e = { &given, &given.iface[i], settings, false };
+		struct expansion e = { &given, &given.iface[i], settings };
 
 		if (iface_is_pattern(e.entry->name))
 			netdev_each(&nl, take_if_fitting, &e);
-		if (!e.fitted)
+		else
 			append_iface(settings, e.entry->name);
 	}
+	if (settings->iface_count == 0)
+		*settings = given;
 	netlink_close(&nl);
 }
 
