@@ -86,9 +86,11 @@ class GroupSender:
     def _repeat(self, due: float) -> None:
         if not self._rate:
             return
-        with contextlib.suppress(OSError):  # without a route the packet counts as lost
-            self.send()
-        due = max(due + 1 / self._rate, time.monotonic())
+        due = max(due, time.monotonic() - 0.02)  # the loop's timers are good to a millisecond
+        while due <= time.monotonic():
+            with contextlib.suppress(OSError):  # without a route the packet counts as lost
+                self.send()
+            due += 1 / self._rate
         self._background.loop.call_at(due, self._repeat, due)
 
     def stop(self) -> None:

@@ -66,7 +66,8 @@ sim_stream_send(struct sim *sim, struct sim_stream *shown)
 
 	memcpy(payload, &number, sizeof(number));
 	*APPEND(stream->packets) =
-	    (struct stream_packet){ sim->now, sim_alloc(sim, sim_size(sim)), sim_size(sim) };
+	    (struct stream_packet){ sim->now, sim_alloc(sim, sim_size(sim) * sizeof(uint32_t)),
+		                    sim_size(sim) };
 	shown->sent++;
 	if (node->router == NULL)
 		return;
@@ -115,7 +116,7 @@ sim_stream_delivery(const struct sim_stream *shown, unsigned node, usec start, u
 
 		if (packet->sent >= start && packet->sent < end) {
 			sent++;
-			got += node < packet->nodes && packet->got[node];
+			got += node < packet->nodes && packet->got[node] != 0;
 		}
 	}
 	return sent > 0 ? (double)got / (double)sent : 0;
@@ -157,8 +158,12 @@ groups_deliver(void *ctx, const uint8_t *packet, size_t len)
 
 	if (stream != NULL && number < stream->packets.count &&
 	    node->index < stream->packets.item[number].nodes) {
-		stream->shown.duplicates += stream->packets.item[number].got[node->index];
-		stream->packets.item[number].got[node->index] = true;
+		uint32_t *got = &stream->packets.item[number].got[node->index];
+
+		TRACE(sim, node, "gets packet %u of stream %zu", number, index);
+		stream->shown.duplicates += *got == node->starts;
+		stream->shown.across_restarts += *got != 0 && *got != node->starts;
+		*got = node->starts;
 	}
 }
 

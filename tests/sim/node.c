@@ -200,6 +200,7 @@ sim_start(struct sim *sim, unsigned index)
 		schedule(sim, sim->now + SIM_ADOPTION, end_adoption, node, 0);
 	node->powered = true;
 	node->started = sim->now;
+	node->starts++;
 	node->address = ip_low32(&node->config.address.addr);
 	router_enter(node);
 	node->router = router_new(&node->config, &host, sim->now);

@@ -302,7 +302,8 @@ struct sim_stream {
 	struct ip_addr group;
 	size_t size; /* of the payload; 500 at first */
 	usec period; /* NEVER stops it for good */
-	size_t sent, duplicates;
+	size_t sent;
+	size_t duplicates, across_restarts; /* within one run of the member's daemon, or not */
 };
 
 /* A program stays a member while its daemon restarts. */

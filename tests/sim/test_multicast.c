@@ -156,6 +156,28 @@ a_stream_is_copied_only_where_routes_part(struct sim *sim)
 	expect_share(sim, stream, 6, 0, 1);
 }
 
+/* The path to the corner passes one of the other two members, whatever the route to that one. */
+static void
+a_member_on_the_path_to_another_costs_no_frame(struct sim *sim)
+{
+	sim_grid(sim, 5, 5);
+
+	struct tally *tally = start_and_settle(sim);
+
+	sim_join(sim, 19, GROUP);
+	sim_join(sim, 23, GROUP);
+	sim_join(sim, 24, GROUP);
+
+	struct sim_stream *stream = sim_stream(sim, 0, GROUP, RATE);
+
+	sim_run(sim, SEC(3));
+	tally->xcasts = 0;
+	sim_run(sim, SEC(4));
+	sim_check(sim, tally->xcasts <= (8 + 7) * 4 * RATE, "%" PRIu64 " frames", tally->xcasts);
+	expect_share(sim, stream, 19, 0, 1);
+	expect_share(sim, stream, 23, 0, 1);
+}
+
 static void
 a_stream_crosses_lossy_links(struct sim *sim)
 {
@@ -223,6 +245,47 @@ a_flood_leaves_a_crowd_and_crosses_lossy_links(struct sim *sim)
 
 	sim_run(sim, SEC(40));
 	expect_share(sim, stream, 11, 0, 1);
+}
+
+/* Node 9 has moved, while all were idle, to where only node 1 hears it. */
+static void
+a_flood_finds_a_node_that_has_left_the_crowd(struct sim *sim)
+{
+	sim_clique(sim, 10);
+	start_and_settle(sim);
+	sim_join(sim, 9, GROUP);
+	for (unsigned node = 0; node < 9; node++)
+		if (node != 1)
+			sim_cut(sim, node, 9);
+
+	struct sim_stream *stream = sim_stream(sim, 0, GROUP, 1);
+
+	sim_run(sim, SEC(35));
+
+	usec settled = sim_now(sim);
+
+	sim_run(sim, SEC(20));
+	expect_share(sim, stream, 9, settled, 1);
+}
+
+/* Its neighbor has had no proof for the last packets, and sends them again to the new run. */
+static void
+a_member_that_restarts_gets_nothing_twice(struct sim *sim)
+{
+	sim_chain(sim, 3);
+	start_and_settle(sim);
+	sim_join(sim, 2, GROUP);
+
+	struct sim_stream *stream = sim_stream(sim, 0, GROUP, RATE);
+
+	sim_run(sim, SEC(3) + MSEC(15));
+	sim_reboot(sim, 2, SIM_KILL);
+
+	usec ready = sim_now(sim) + sim_engine(sim)->boot_silence;
+
+	sim_run(sim, SEC(6));
+	expect_share(sim, stream, 2, ready + SEC(1), 1);
+	sim_require(sim, stream->across_restarts == 0);
 }
 
 static void
@@ -498,10 +561,13 @@ main(void)
 		SIM_CASE(a_node_that_boots_joins_a_running_stream, 2),
 		SIM_CASE(a_stream_without_members_costs_a_fiftieth_of_flooding, 1),
 		SIM_CASE(a_stream_is_copied_only_where_routes_part, 1),
+		SIM_CASE_FOR("dst", a_member_on_the_path_to_another_costs_no_frame, 6),
 		SIM_CASE(a_stream_crosses_lossy_links, 1),
 		SIM_CASE(a_broken_link_loses_nothing, 3),
 		SIM_CASE_FOR("dst", a_crowd_floods_on_few_frames, 4),
 		SIM_CASE_FOR("dst", a_flood_leaves_a_crowd_and_crosses_lossy_links, 3),
+		SIM_CASE_FOR("dst", a_flood_finds_a_node_that_has_left_the_crowd, 3),
+		SIM_CASE(a_member_that_restarts_gets_nothing_twice, 1),
 		SIM_CASE(a_node_with_two_interfaces_makes_no_loop, 1),
 		SIM_CASE(a_sender_that_restarts_is_heard_again, 2),
 		SIM_CASE(a_member_that_has_died_is_dropped, 1),

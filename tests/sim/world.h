@@ -85,6 +85,7 @@ struct node {
 	node_id address;
 	bool powered; /* its kernel forwards */
 	usec started;
+	uint32_t starts;
 	usec wake; /* of the tick that is queued */
 	usec last_tick;
 	unsigned ticks_at_once;
@@ -119,7 +120,7 @@ struct flow {
 
 struct stream_packet {
 	usec sent;
-	bool *got; /* by node */
+	uint32_t *got; /* by node: in which of its starts, from 1 */
 	unsigned nodes;
 };
 

@@ -4,6 +4,9 @@
  * A neighbor is served once it has been heard to pass the flood on, or a few copies have named it.
  * A node keeps quiet if all its neighbors are served before its turn, so a crowd needs few frames.
  * A radio sends a multicast only once, so those that are not served after its turn get it again.
+ *
+ * An idle link stays up though its neighbor has gone. So each node takes a turn now and then even
+ * if it need not, and one that is not heard for a few such rounds is named no more.
  */
 #include <stdlib.h>
 
@@ -11,7 +14,8 @@
 
 #define FLOODS_MAX 256
 #define COPIES_ENOUGH 3
-#define UNICASTS_MAX 3     /* for more neighbors than that, a second multicast is cheaper */
+#define UNICASTS_MAX 3 /* for more neighbors than that, a second multicast is cheaper */
+#define SILENT_ROUNDS 3
 #define BYTE_AIRTIME 8     /* microseconds, at the 1 Mb/s of a Wi-Fi multicast */
 #define FRAME_OVERHEAD 128 /* bytes, or their time */
 #define ECHO_PATIENCE MSEC(50)
@@ -28,6 +32,7 @@ struct flood {
 	struct cast cast;
 	usec birth;
 	bool sent;
+	bool duty;       /* it is to be sent even if all are served */
 	unsigned copies; /* that were heard, for the sake of nodes in range that are strangers */
 	size_t unserved_count;
 	struct unserved {
@@ -58,7 +63,8 @@ note_copy(struct flood *flood, node_id sender, struct reader named)
 		if (neighbor->node == sender || neighbor->named >= COPIES_ENOUGH)
 			*neighbor = flood->unserved[--flood->unserved_count];
 	}
-	if (flood->unserved_count == 0 && (flood->sent || flood->copies >= COPIES_ENOUGH))
+	if (flood->unserved_count == 0 &&
+	    (flood->sent || (flood->copies >= COPIES_ENOUGH && !flood->duty)))
 		forget(flood);
 }
 
@@ -75,17 +81,49 @@ static void
 repeat(struct flood *flood)
 {
 	struct router *r = flood->router;
+	bool few = flood->unserved_count <= UNICASTS_MAX;
 
-	if (flood->unserved_count > UNICASTS_MAX) {
+	if (!few)
 		cast_transmit(r, NULL, TLV_FLOOD, flood->cast, flood->birth);
-		return;
-	}
 	for (size_t i = 0; i < flood->unserved_count; i++) {
 		struct link *link = link_to(r, flood->unserved[i].node);
 
-		if (link != NULL)
+		if (link != NULL && few)
 			cast_transmit(r, link, TLV_FLOOD, flood->cast, flood->birth);
+		if (link != NULL && r->now - link->heard >= FLOW_TIMEOUT)
+			link_check(link);
 	}
+}
+
+/* A round is one flood for each neighbor. */
+static uint32_t
+round_length(const struct router *r)
+{
+	return (uint32_t)core_neighbor_count(r) + 1;
+}
+
+static void
+plan_duty(struct router *r)
+{
+	struct multicast *m = multicast_of(r);
+
+	m->next_duty = m->floods_seen + round_length(r) + core_random(r, round_length(r));
+}
+
+static bool
+hears_well(const struct link *link)
+{
+	const struct router *r = link->router;
+
+	return link_is_clear(link) &&
+	       multicast_of(r)->floods_seen - multicast_peer(link)->heard_at <=
+	           SILENT_ROUNDS * round_length(r);
+}
+
+void
+flood_link_heard(struct link *link)
+{
+	multicast_peer(link)->heard_at = multicast_of(link->router)->floods_seen;
 }
 
 static void
@@ -98,12 +136,13 @@ pass_on(struct flood *flood)
 	struct cast cast = flood->cast;
 
 	for (node_id node = NODE_NONE; (node = core_neighbor_after(r, node)) != NODE_NONE;)
-		if (link_is_clear(link_to(r, node)) && !node_set_add(&set, node))
+		if (hears_well(link_to(r, node)) && !node_set_add(&set, node))
 			break;
 	node_set_end(&set);
 	cast.set = reader_of(bytes, out.len);
 	cast_transmit(r, NULL, TLV_FLOOD, cast, flood->birth);
 	flood->sent = true;
+	plan_duty(r);
 	timer_set(&flood->timer, r->now + 2 * turn_window(flood) + ECHO_PATIENCE);
 	note_copy(flood, r->self, cast.set);
 }
@@ -140,6 +179,9 @@ flood_new(struct router *r, const struct cast *cast)
 	for (node_id node = NODE_NONE; (node = core_neighbor_after(r, node)) != NODE_NONE;)
 		if (multicast_peer(link_to(r, node))->takes_part)
 			flood->unserved[flood->unserved_count++] = (struct unserved){ node, 0 };
+	flood->duty = ++m->floods_seen == m->next_duty;
+	if (m->floods_seen >= m->next_duty)
+		plan_duty(r);
 	timer_init(&flood->timer, &r->timers, on_timer, flood);
 	DL_APPEND(m->floods, flood);
 	m->flood_count++;

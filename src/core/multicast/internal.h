@@ -67,6 +67,7 @@ struct multicast {
 	struct flood *floods;
 	size_t flood_count;
 	usec last_relay;
+	uint64_t floods_seen, next_duty;
 	struct bucket own_floods, all_floods;
 
 	/* parcel.c and xcast.c */
@@ -77,7 +78,8 @@ struct multicast {
 
 struct multicast_peer {
 	bool takes_part;
-	bool welcomed; /* the senders have been asked to query for its sake */
+	bool welcomed;     /* the senders have been asked to query for its sake */
+	uint64_t heard_at; /* by floods_seen */
 	struct flow_rate sent;
 	usec next_arrival; /* that counts as a sample */
 };
@@ -131,6 +133,7 @@ bool flood_start(struct router *r, const struct cast *cast);
 /* Whether this node's own floods have used half of their limit. The rest is for queries. */
 bool floods_are_scarce(const struct router *r);
 void flood_heard(struct link *link, const struct cast *cast);
+void flood_link_heard(struct link *link);
 void floods_clear(struct router *r);
 
 /* parcel.c */
@@ -140,6 +143,7 @@ struct parcel {
 	size_t size;
 	struct cast cast; /* without a set */
 	usec birth;
+	node_id from;      /* until the engine has been told of it */
 	struct link *link; /* while it is unproved */
 	usec sent;
 	struct ip_group group; /* in the backlog */

@@ -12,6 +12,7 @@ cast_arrives(struct link *link, struct reader body, struct cast *cast)
 	struct router *r = link->router;
 
 	cast_read(body, cast);
+	cast->age = (uint16_t)LESSER(cast->age + link->waited / CAST_AGE_UNIT, UINT16_MAX);
 	if (!takes_part(r) || !core_is_node(r, cast->origin) || cast->hops_left == 0 ||
 	    cast_is_stale(r, cast_birth(r, cast)))
 		return false;
@@ -174,6 +175,7 @@ static const struct tlv_provider tlv_provider = {
 
 static const struct link_listener link_listener = {
 	.up = link_up,
+	.heard = flood_link_heard,
 	.down = xcast_link_down,
 	.proved = xcast_link_proved,
 };

@@ -9,45 +9,104 @@
 
 #define ROOM_POLL MSEC(2)
 
-/* A packet that has come round in a circle does not go round again, but waits for a new route. */
-static struct link *
-next_link(const struct router *r, const struct cast *cast, node_id target)
-{
-	struct link *link = route_next_link(r, target);
+/* How a packet goes on to one of its targets. */
+struct leg {
+	struct link *link; /* NULL if it can't now, or has gone */
+	size_t hops;       /* zero if the engine does not know the path */
+	bool guided;       /* by the route to another target, on whose path it lies */
+	bool sent;
+};
 
-	return link != NULL && !seen_has_left(cast, target, link) ? link : NULL;
+static int
+compare_nodes(const void *a, const void *b)
+{
+	return (*(const node_id *)a > *(const node_id *)b) -
+	       (*(const node_id *)a < *(const node_id *)b);
 }
 
-/* Sends one frame, and moves the targets that it names from the parcel to a copy. */
 static void
-send_frame(struct router *r, struct parcel *parcel, struct link *link)
+guide_along(const struct router *r, const struct parcel *parcel, struct leg *legs, size_t guide)
 {
+	struct path path;
+
+	route_path(r, parcel->target[guide], &path);
+	for (size_t hop = 0; hop + 1 < path.len; hop++) {
+		const node_id *target =
+		    bsearch(&path.node[hop], parcel->target, parcel->target_count, sizeof(*target),
+		            compare_nodes);
+		struct leg *leg = target != NULL ? &legs[target - parcel->target] : NULL;
+
+		if (leg != NULL && !leg->guided && leg->hops < legs[guide].hops)
+			*leg = (struct leg){ .link = legs[guide].link, .guided = true };
+	}
+}
+
+/* Routes that were found one by one part early, even if one's end lies on the other. */
+static void
+share_paths(const struct router *r, const struct parcel *parcel, struct leg *legs)
+{
+	size_t longest = 0;
+	struct path path;
+
+	for (size_t i = 0; i < parcel->target_count; i++) {
+		route_path(r, parcel->target[i], &path);
+		legs[i].hops = path.len;
+		longest = GREATER(longest, path.len);
+	}
+	for (size_t hops = longest; hops > 1; hops--)
+		for (size_t i = 0; i < parcel->target_count; i++)
+			if (legs[i].hops == hops)
+				guide_along(r, parcel, legs, i);
+}
+
+static void
+plan_legs(struct router *r, struct parcel *parcel, struct leg *legs)
+{
+	for (size_t i = 0; i < parcel->target_count; i++)
+		legs[i] = (struct leg){ .link = route_next_link(r, parcel->target[i]) };
+	if (parcel->target_count > 1)
+		share_paths(r, parcel, legs);
+	for (size_t i = 0; i < parcel->target_count; i++) {
+		node_id target = parcel->target[i];
+
+		/* The sender keeps a route to each member, to tell when one has gone. */
+		if (parcel->from == r->self || (parcel->from != NODE_NONE && !legs[i].guided))
+			route_carries(r, target, parcel->from);
+		if (!legs[i].guided)
+			legs[i].link = route_next_link(r, target);
+		/* What has come round in a circle does not go round again, but waits. */
+		if (legs[i].link != NULL && seen_has_left(&parcel->cast, target, legs[i].link))
+			legs[i].link = NULL;
+	}
+	parcel->from = NODE_NONE;
+}
+
+/* For as many of the link's targets as fit. A copy for them stays until the link is proved. */
+static void
+send_frame(struct link *link, const struct parcel *parcel, struct leg *legs)
+{
+	struct router *r = link->router;
+	bool relays = multicast_peer(link)->takes_part;
 	struct parcel *copy =
-	    setting(r, SETTING_SALVAGE)
+	    relays && setting(r, SETTING_SALVAGE)
 	        ? parcel_new(r, &parcel->cast, parcel->birth, parcel->target_count)
 	        : NULL;
 	uint8_t bytes[CAST_SET_MAX];
 	struct writer out = writer_of(bytes, cast_set_room(parcel->cast.body.left));
 	struct node_set_writer set = { .out = &out };
 	struct cast cast = parcel->cast;
-	size_t left = 0;
 
 	for (size_t i = 0; i < parcel->target_count; i++) {
-		node_id target = parcel->target[i];
-
-		if (next_link(r, &cast, target) != link || !node_set_add(&set, target)) {
-			parcel->target[left++] = target;
+		if (legs[i].link != link || !node_set_add(&set, parcel->target[i]))
 			continue;
-		}
-		seen_leaving(&cast, target, link);
+		legs[i] = (struct leg){ .sent = true };
+		seen_leaving(&cast, parcel->target[i], link);
 		if (copy != NULL)
-			copy->target[copy->target_count++] = target;
+			copy->target[copy->target_count++] = parcel->target[i];
 	}
-	parcel->target_count = left;
 	node_set_end(&set);
 	cast.set = reader_of(bytes, out.len);
-	if (!multicast_peer(link)->takes_part) { /* there may be a way round it */
-		free(copy);
+	if (!relays) { /* there may be a way round it */
 		flood_start(r, &cast);
 		return;
 	}
@@ -60,27 +119,25 @@ send_frame(struct router *r, struct parcel *parcel, struct link *link)
 	link_carries(link, &multicast_peer(link)->sent);
 }
 
-static struct link *
-any_next_link(const struct router *r, const struct parcel *parcel)
-{
-	struct link *link = NULL;
-
-	for (size_t i = 0; i < parcel->target_count && link == NULL; i++)
-		link = next_link(r, &parcel->cast, parcel->target[i]);
-	return link;
-}
-
 /* Takes a parcel that is on no shelf. */
 static void
 forward(struct router *r, struct parcel *parcel)
 {
-	struct link *link;
+	struct leg legs[MEMBERS_MAX];
+	size_t left = 0;
 
-	while ((link = any_next_link(r, parcel)) != NULL)
-		send_frame(r, parcel, link);
+	plan_legs(r, parcel, legs);
 	for (size_t i = 0; i < parcel->target_count; i++)
+		if (legs[i].link != NULL && legs[i].link->state == LINK_UP)
+			send_frame(legs[i].link, parcel, legs);
+	for (size_t i = 0; i < parcel->target_count; i++) {
+		if (legs[i].sent)
+			continue;
 		route_want(r, parcel->target[i], parcel->cast.origin == r->self);
-	if (parcel->target_count > 0)
+		parcel->target[left++] = parcel->target[i];
+	}
+	parcel->target_count = left;
+	if (left > 0)
 		parcel_shelve(r, parcel, SHELF_WAITING);
 	else
 		free(parcel);
@@ -123,8 +180,7 @@ xcast_send(struct router *r, struct parcel *parcel, node_id from)
 {
 	struct multicast *m = multicast_of(r);
 
-	for (size_t i = 0; i < parcel->target_count; i++)
-		route_carries(r, parcel->target[i], from);
+	parcel->from = from;
 	if (m->shelf[SHELF_READY] == NULL && has_room(r)) {
 		forward(r, parcel);
 		return;

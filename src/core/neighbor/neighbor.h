@@ -33,8 +33,9 @@ struct link {
 	struct link_peer peer;
 	bool installed; /* peer.mac is known, and the host has a static neighbor for it */
 	enum link_state state;
-	usec since; /* in that state */
-	usec heard; /* when its last control packet came */
+	usec since;  /* in that state */
+	usec heard;  /* when its last control packet came */
+	usec waited; /* for the link to come up: the packet that is being acted on */
 	unsigned cost;
 
 	/* Proved by the handshake, unless the link is new. */

@@ -40,11 +40,13 @@ deliver_early_packets(struct link *link)
 
 		if (packet->header.boot != link->boot || packet->header.sender != link->node)
 			continue;
+		link->waited = link->router->now - packet->came;
 		if (packet->fresh)
 			tlvs_dispatch(link, tlvs, upper_scopes(link), false);
 		else if (is_fresh(link, &packet->header, packet->multicast))
 			tlvs_dispatch(link, tlvs, SCOPE_LIVENESS | upper_scopes(link), false);
 	}
+	link->waited = 0;
 	early_packets_drop(link, true);
 }
 

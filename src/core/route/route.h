@@ -148,6 +148,8 @@ void data_delivered(struct router *r, node_id source, node_id upstream);
 void route_carries(struct router *r, node_id node, node_id from);
 /* The link to send it by, or NULL. */
 struct link *route_next_link(const struct router *r, node_id node);
+/* Empty unless there is such a link, and the engine knows the path beyond it. */
+void route_path(const struct router *r, node_id node, struct path *path);
 /* It waits for a route, or for another. The route_found hook tells of one. */
 void route_want(struct router *r, node_id node, bool own);
 /* It has left by the link. The caller keeps the rate for each link. */

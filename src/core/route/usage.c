@@ -276,6 +276,16 @@ route_next_link(const struct router *r, node_id node)
 }
 
 void
+route_path(const struct router *r, node_id node, struct path *path)
+{
+	const struct link *link = route_next_link(r, node);
+
+	path->len = 0;
+	if (link != NULL && r->config.engine->path != NULL)
+		r->config.engine->path(r->engine, node, link->node, path);
+}
+
+void
 route_want(struct router *r, node_id node, bool own)
 {
 	struct route *route = route_get(r, node);
