@@ -100,7 +100,7 @@ bool findings_have_fault(const json_t *findings);
 void check_kernel(json_t *findings, const struct kernel_info *info);
 void check_iface(json_t *findings, const struct iface_info *info);
 void check_firewall(json_t *findings, const struct firewall_info *info,
-                    const struct host_settings *host);
+                    const struct host_settings *given);
 
 /* These take the daemon's replies. */
 void check_daemon(json_t *findings, const json_t *status, const json_t *routes);

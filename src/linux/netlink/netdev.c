@@ -123,11 +123,11 @@ static void
 take_link(void *arg, void *link, struct nlmsghdr *message)
 {
 	const struct visitor *visitor = arg;
-	const struct ifinfomsg *header = nlmsg_data(message);
 	const char *qdisc = rtnl_link_get_qdisc(link);
 	unsigned flags = message->nlmsg_type == RTM_NEWLINK ? rtnl_link_get_flags(link) : 0;
 	/* libnl 3.7 does not read this attribute. */
-	struct nlattr *permanent = nlmsg_find_attr(message, sizeof(*header), IFLA_PERM_ADDRESS);
+	struct nlattr *permanent =
+	    nlmsg_find_attr(message, sizeof(struct ifinfomsg), IFLA_PERM_ADDRESS);
 	struct netdev dev = {
 		.ifindex = (uint32_t)rtnl_link_get_ifindex(link),
 		.mtu = rtnl_link_get_mtu(link),
