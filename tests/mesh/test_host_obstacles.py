@@ -6,7 +6,7 @@ import socket
 import pytest
 
 from meshlab import Topology, chain, ring, wait_for
-from support import examine, nat_gateways, running_flow, troubles, wait_path
+from support import add_container, examine, nat_gateways, running_flow, troubles, wait_path
 
 IPV6 = ["-6", "fd77::/64"]
 STRICT = """table inet fw { chain pre { type filter hook prerouting priority mangle;
@@ -140,17 +140,25 @@ def test_gateway_that_forwards_nothing_to_its_uplink_is_found(new_mesh):
     mesh.wait_reachable(0, "198.51.100.1")
 
 
-def test_masquerading_over_several_mesh_interfaces_is_found(new_mesh):
+@pytest.mark.parametrize("interfaces, address, harm", [
+    (["wlan0", "wlan1"], None, "another mesh interface"),
+    (["wlan0"], "192.168.1.5/24", "first address"),
+    (["wlan0"], "169.254.7.7/16 scope link", None),
+], ids=["several", "first_address", "link_scope"])
+def test_masquerading_is_found_where_it_harms(new_mesh, interfaces, address, harm):
     mesh = new_mesh(Topology(3, [(0, 1)]))
     mesh.add_medium("wlan1", [(0, 1)])
-    mesh.add_medium("eth0", [(0, 2)])
-    mesh[0].ip("address add 172.17.0.1/16 dev eth0")
-    nat = "iptables -t nat -I POSTROUTING -s 172.17.0.0/16 ! -o eth0 -j"
-    mesh[0].run(*nat.split(), "MASQUERADE")
-    mesh.start(0, 1, interfaces=["wlan0", "wlan1"])
-    assert list(examine(mesh[0])) == ["firewall_masquerade"]
-    mesh[0].run(*nat.split(), "SNAT", "--to", mesh[0].address)
-    assert examine(mesh[0]) == {}
+    node, container = mesh[0], add_container(mesh, 0, 2)
+    if address:
+        node.ip(f"address add {address} dev wlan0")
+    nat = "iptables -t nat -I POSTROUTING -s 172.17.0.0/16 ! -o docker0".split()
+    node.run(*nat, "-j", "MASQUERADE")
+    mesh.start(0, 1, interfaces=interfaces)
+    if harm:
+        assert harm in examine(node)["firewall_masquerade"]["text"]
+        node.run(*nat, "-d", "10.77.0.0/16", "-j", "SNAT", "--to", node.address)
+    assert examine(node) == {}
+    assert container.ping(mesh[1])
 
 
 def test_network_that_overlaps_the_mesh_is_reported_while_it_does(new_mesh):

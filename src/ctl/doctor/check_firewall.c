@@ -229,7 +229,23 @@ check_data(const struct trial *t, const char *in, const struct ip_addr *node)
 	check_gateway(t, in, node);
 }
 
-/* The kernel forgets a masqueraded connection when its route moves to another interface. */
+/*
+ * Masquerading takes an interface's first address. And the kernel forgets such a connection when
+ * its route moves to another interface.
+ */
+static const char *
+masquerading_harm(const struct trial *t, bool v6)
+{
+	const struct ip_addr *first = &t->info->first_address;
+
+	if (!v6 && ip_is_v4(first) && !t->host->address_from_iface &&
+	    !prefix_contains(&t->host->router.address, first))
+		return "it gets that interface's first address, which is not the mesh's";
+	if (t->host->iface_count > 1)
+		return "its connections break when their route takes another mesh interface";
+	return NULL;
+}
+
 static void
 check_masquerading(const struct trial *t)
 {
@@ -237,23 +253,21 @@ check_masquerading(const struct trial *t)
 	const struct router_config *router = &t->host->router;
 	const char *out = t->host->iface[0].name;
 
-	for (const struct foreign_route *r = routes->route; r < routes->route + routes->count;
-	     r++) {
-		const struct ip_prefix *mesh =
-		    ip_is_v4(&r->prefix.addr) ? &router->address : &router->ipv6_prefix;
+	for (size_t i = 0; i < routes->count; i++) {
+		const struct foreign_route *r = &routes->route[i];
+		bool v6 = !ip_is_v4(&r->prefix.addr);
+		const struct ip_prefix *mesh = v6 ? &router->ipv6_prefix : &router->address;
+		const char *harm = masquerading_harm(t, v6);
 		struct netdev_name in = netdev_name(r->ifindex);
 		struct test_packet packet = forwarded(in.s, out, &r->prefix.addr, &mesh->addr);
 
-		if (!r->attached || mesh->len == 0 ||
+		if (harm == NULL || !r->attached || mesh->len == 0 || strcmp(in.s, out) == 0 ||
 		    !firewall_try(t->info->ruleset, &packet).masqueraded)
 			continue;
 		finding(
 		    t->findings, SEVERITY_WARNING, "firewall_masquerade",
-		    "put a rule before it with SNAT to this node's address, which suits all mesh "
-		    "interfaces",
-		    "%s is masqueraded on %s, so its connections break when their route takes "
-		    "another mesh interface",
-		    prefix_text(&r->prefix).s, out);
+		    "put a rule before it with SNAT to this node's address, for the mesh's prefix",
+		    "%s is masqueraded on %s, so %s", prefix_text(&r->prefix).s, out, harm);
 		return;
 	}
 }
@@ -287,8 +301,7 @@ check_firewall(json_t *findings, const struct firewall_info *info,
 		if (host->router.ipv6_prefix.len > 0)
 			check_data(&t, iface, &host->router.ipv6_prefix.addr);
 	}
-	if (host->iface_count > 1)
-		check_masquerading(&t);
+	check_masquerading(&t);
 	if (json_array_size(findings) == before)
 		finding(findings, SEVERITY_OK, "firewall", NULL,
 		        "the firewall lets UDP port %u and forwarded traffic pass", host->port);

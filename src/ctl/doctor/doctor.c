@@ -119,7 +119,7 @@ examine_machine(json_t *findings, struct host_settings *settings, const json_t *
 		return;
 	if (settings->address_from_iface)
 		prefix_parse("10.77.0.0/16", &settings->router.address); /* any will do */
-	firewall = firewall_inspect(&settings->router.address);
+	firewall = firewall_inspect(settings);
 	firewall.ifaces = json_object_get(status, "interfaces");
 	check_firewall(findings, &firewall, settings);
 	json_decref(firewall.ruleset);

@@ -35,13 +35,14 @@ struct firewall_info {
 	bool by_tun;     /* unrouted packets go to the TUN device, since no filter catches them */
 	struct foreign_routes routes;
 	const json_t *ifaces; /* of the daemon's status, or NULL */
+	struct ip_addr first_address; /* of the first mesh interface, in IPv4; or zeroes */
 };
 
 /* Puts the interfaces that fit a pattern in its place. Patterns stay only if none is left. */
 void ifaces_expand(struct host_settings *settings);
 struct iface_info iface_inspect(const char *name);
 struct kernel_info kernel_inspect(void);
-struct firewall_info firewall_inspect(const struct ip_prefix *mesh);
+struct firewall_info firewall_inspect(const struct host_settings *host);
 
 /* The tables that may filter IP, without traild's own. NULL if one cannot be read. */
 json_t *ruleset_inspect(void);

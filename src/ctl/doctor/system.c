@@ -139,9 +139,26 @@ kernel_inspect(void)
 	return info;
 }
 
+struct address_search {
+	const char *iface;
+	struct ip_addr *first;
+};
+
 static void
-inspect_routes(struct firewall_info *info, const struct ip_prefix *mesh)
+take_address(void *arg, const struct notification *n)
 {
+	const struct address_search *search = arg;
+	const struct object_key *key = &n->object.key;
+
+	if (n->global && ip_is_v4(&key->prefix.addr) && !ip_is_v4(search->first) &&
+	    strcmp(netdev_name(key->ifindex).s, search->iface) == 0)
+		*search->first = key->prefix.addr;
+}
+
+static void
+inspect_routes(struct firewall_info *info, const struct host_settings *host)
+{
+	const struct ip_prefix *mesh = &host->router.address;
 	/* No node has the prefix's first address, so that never has a route of its own. */
 	const struct route_question question = { prefix_network(mesh).addr, ip_from_v4(0), 0 };
 	struct route_answer answer;
@@ -150,13 +167,15 @@ inspect_routes(struct firewall_info *info, const struct ip_prefix *mesh)
 	if (netlink_open(&nl, NETLINK_ROUTE) != 0)
 		return;
 	foreign_read(&nl, &info->routes);
+	object_dump(&nl, OBJECT_ADDRESS, take_address,
+	            &(struct address_search){ host->iface[0].name, &info->first_address });
 	info->by_tun = route_lookup(&nl, &question, &answer) == 0 &&
 	               strcmp(netdev_name(answer.ifindex).s, TUN_NAME) == 0;
 	netlink_close(&nl);
 }
 
 struct firewall_info
-firewall_inspect(const struct ip_prefix *mesh)
+firewall_inspect(const struct host_settings *host)
 {
 	char text[4];
 	struct firewall_info info = {
@@ -165,6 +184,6 @@ firewall_inspect(const struct ip_prefix *mesh)
 		          read_start("/proc/net/ip6_tables_names", text, sizeof(text)) > 0,
 	};
 
-	inspect_routes(&info, mesh);
+	inspect_routes(&info, host);
 	return info;
 }

@@ -185,6 +185,7 @@ struct notification {
 	bool gone;
 	bool usable;    /* a unicast route with a live link, or an address that is not tentative */
 	bool duplicate; /* an address that another machine on the link has */
+	bool global;    /* an address of that scope */
 };
 
 struct object_text {

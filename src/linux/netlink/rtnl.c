@@ -86,6 +86,7 @@ address_read(void *address, struct nlmsghdr *message, struct notification *n)
 	n->protocol = attr_u8(nlmsg_find_attr(message, sizeof(struct ifaddrmsg), IFA_PROTO));
 	n->usable = !(rtnl_addr_get_flags(address) & IFA_F_TENTATIVE);
 	n->object.deprecated = rtnl_addr_get_flags(address) & IFA_F_DEPRECATED;
+	n->global = rtnl_addr_get_scope(address) == RT_SCOPE_UNIVERSE;
 	n->duplicate = rtnl_addr_get_flags(address) & IFA_F_DADFAILED;
 	return true;
 }
