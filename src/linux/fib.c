@@ -17,26 +17,6 @@
 
 #include "linux/internal.h"
 
-static bool
-is_node(const struct host *host, const struct ip_prefix *destination)
-{
-	return destination->len == prefix_of_host(&destination->addr).len &&
-	       host_in_mesh(host, &destination->addr);
-}
-
-static uint32_t
-last_resort_table(const struct host *host)
-{
-	return host->no_rules ? RT_TABLE_MAIN : TABLE_LAST_RESORT;
-}
-
-static struct kernel_object
-route_in(const struct host *host, uint32_t table, const struct ip_prefix *destination)
-{
-	return object_route(table, destination,
-	                    is_node(host, destination) ? METRIC_NODE : METRIC_ANNOUNCED);
-}
-
 /* A route for unrouted packets: by the slot's filter, or for IFACES_MAX to the TUN device. */
 static struct kernel_object
 to_daemon(const struct host *host, unsigned slot, struct kernel_object object)
@@ -59,7 +39,7 @@ static void
 place(struct host *host, uint32_t table, const struct kernel_route *route, size_t first,
       size_t count)
 {
-	struct kernel_object object = route_in(host, table, &route->destination);
+	struct kernel_object object = fib_route_in(host, table, &route->destination);
 
 	for (size_t i = 0; i < count; i++)
 		gateway_add_hop(host, &object, &route->next_hop[first + i]);
@@ -79,7 +59,7 @@ is_spread(const struct kernel_route *route)
 static bool
 is_sprayed(const struct host *host, const struct kernel_route *route)
 {
-	return is_spread(route) && route->per_packet && is_node(host, &route->destination) &&
+	return is_spread(route) && route->per_packet && fib_is_node(host, &route->destination) &&
 	       !(host->ruleset.lacks & RULESET_NUMGEN);
 }
 
@@ -118,8 +98,9 @@ static void
 place_prefix(struct host *host, uint32_t table, const struct kernel_route *route, bool wanted)
 {
 	if (wanted && route->count == 0 && host->tun.ifindex != 0)
-		desired_add(&host->desired, to_daemon(host, catch_first_slot(host),
-		                                      route_in(host, table, &route->destination)));
+		desired_add(&host->desired,
+		            to_daemon(host, catch_first_slot(host),
+		                      fib_route_in(host, table, &route->destination)));
 	else
 		place(host, table, route, 0, wanted ? main_hops(host, route) : 0);
 }
@@ -131,7 +112,7 @@ place_announced(struct host *host, const struct kernel_route *route)
 
 	place_prefix(host, host_table(host), route, foreign_conflict(&host->foreign, to) == NULL);
 	if (to->len == 0)
-		place_prefix(host, last_resort_table(host), route, true);
+		place_prefix(host, fib_last_resort_table(host), route, true);
 	place_prefix(host, TABLE_TRANSIT, route, needs_transit(host, route));
 }
 
@@ -180,7 +161,7 @@ fib_set(void *ctx, const struct kernel_route *route)
 	/* This runs twice if the kernel cannot spray packets, and must spread flows instead. */
 	while (raise_needs(host, route))
 		reconcile_kernel(host);
-	if (is_node(host, &route->destination)) {
+	if (fib_is_node(host, &route->destination)) {
 		place_node(host, route);
 		return;
 	}
@@ -209,72 +190,12 @@ fib_clear(void *ctx, const struct ip_prefix *destination)
 
 	place_node(host, &none);
 	place(host, TABLE_TRANSIT, &none, 0, 0);
-	place(host, last_resort_table(host), &none, 0, 0);
+	place(host, fib_last_resort_table(host), &none, 0, 0);
 	if (kept != NULL) {
 		LL_DELETE(host->announced_routes, kept);
 		free(kept);
 		prefixes_changed(host);
 	}
-}
-
-/* The route of the longest announced prefix that has the address, in whichever table it is. */
-static const struct kernel_object *
-announced_route_to(const struct host *host, const struct ip_addr *to)
-{
-	const struct kernel_object *best = NULL, *found;
-	const struct announced_route *kept;
-
-	LL_FOREACH (host->announced_routes, kept) {
-		const struct ip_prefix *prefix = &kept->route.destination;
-
-		if (!prefix_contains(prefix, to) ||
-		    (best != NULL && prefix->len < best->key.prefix.len))
-			continue;
-		found = desired_find(
-		    &host->desired,
-		    route_in(host, prefix->len > 0 ? host_table(host) : last_resort_table(host),
-		             prefix));
-		if (found == NULL)
-			found = desired_find(&host->desired, route_in(host, TABLE_TRANSIT, prefix));
-		if (found != NULL)
-			best = found;
-	}
-	return best;
-}
-
-bool
-fib_has_prefix_for(const struct host *host, const struct ip_addr *to)
-{
-	return announced_route_to(host, to) != NULL;
-}
-
-bool
-fib_first_hop(const struct host *host, const struct ip_addr *to, struct first_hop *hop)
-{
-	const struct ip_prefix node = prefix_of_host(to);
-	const struct ip_addr unrouted = catch_gateway(ip_family(to));
-	const struct kernel_object *route, *neighbor;
-	const struct route_hop *first;
-	unsigned slot;
-
-	route = is_node(host, &node)
-	            ? desired_find(&host->desired, route_in(host, host_table(host), &node))
-	            : announced_route_to(host, to);
-	if (route == NULL)
-		return false;
-	first = &route->route.hop[0];
-	slot = host_find_slot(host, first->ifindex);
-	neighbor =
-	    desired_find(&host->desired, object_neighbor(first->ifindex, &first->via, &CATCH_MAC));
-	if (slot == IFACES_MAX || ip_equal(&first->via, &unrouted) ||
-	    (neighbor == NULL && !host->iface[slot].dev.raw_ip))
-		return false;
-	*hop = (struct first_hop){ .ifindex = first->ifindex, .mtu = route->route.mtu };
-	if (neighbor != NULL)
-		hop->mac = neighbor->mac;
-	if (hop->mtu == 0)
-		hop->mtu = host->iface[slot].dev.mtu;
-	return true;
 }
 
 int
@@ -305,7 +226,7 @@ fib_map_prefixes(struct host *host)
 static void
 plan_to_daemon(struct host *host, unsigned slot, const struct ip_prefix *to, uint32_t metric)
 {
-	uint32_t table = to->len > 0 ? host_table(host) : last_resort_table(host);
+	uint32_t table = to->len > 0 ? host_table(host) : fib_last_resort_table(host);
 
 	if (host->tun.ifindex != 0)
 		desired_plan_add(&host->desired,
@@ -368,7 +289,7 @@ hides(const struct host *host, const struct ip_prefix *foreign)
 static void
 plan_beside(struct host *host, const struct foreign_route *route)
 {
-	if (route->retracted && is_node(host, &route->prefix))
+	if (route->retracted && fib_is_node(host, &route->prefix))
 		plan_to_daemon(host, catch_first_slot(host), &route->prefix, METRIC_CATCH_ALL);
 	else if (!route->retracted && host_table(host) != RT_TABLE_MAIN &&
 	         hides(host, &route->prefix))
@@ -422,11 +343,11 @@ fib_free(struct host *host)
 const char *
 host_route_trouble(const struct host *host, const struct ip_prefix *destination)
 {
-	struct kernel_object object = route_in(host, host_table(host), destination);
+	struct kernel_object object = fib_route_in(host, host_table(host), destination);
 	const char *conflict = foreign_conflict(&host->foreign, destination);
 	int error = desired_error(&host->desired, &object);
 
-	if (conflict != NULL && !is_node(host, destination))
+	if (conflict != NULL && !fib_is_node(host, destination))
 		return conflict;
 	if (error != 0)
 		return strerror(-error);

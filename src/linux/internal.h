@@ -471,15 +471,22 @@ void forwarding_enable_on(struct host *host, const struct netdev *dev);
 /* fib.c. Here and below, a function that takes the host as `ctx` is a hook of the router's. */
 void fib_set(void *ctx, const struct kernel_route *route);
 void fib_clear(void *ctx, const struct ip_prefix *destination);
-/* Where the router's route to an address leads first. False if it has none. */
-bool fib_first_hop(const struct host *host, const struct ip_addr *to, struct first_hop *hop);
-/* Whether a route to an announced prefix has the address. */
-bool fib_has_prefix_for(const struct host *host, const struct ip_addr *to);
 /* Adds the routes for unrouted packets and those to announced prefixes to a plan. */
 void fib_plan(struct host *host);
 /* Tells the ruleset of the announced prefixes, if they have changed. */
 int fib_map_prefixes(struct host *host);
 void fib_free(struct host *host);
+
+/* fib_lookup.c */
+bool fib_is_node(const struct host *host, const struct ip_prefix *destination);
+uint32_t fib_last_resort_table(const struct host *host);
+/* The route with no next hop yet. */
+struct kernel_object fib_route_in(const struct host *host, uint32_t table,
+                                  const struct ip_prefix *destination);
+/* Where the router's route to an address leads first. False if it has none. */
+bool fib_first_hop(const struct host *host, const struct ip_addr *to, struct first_hop *hop);
+/* Whether a route to an announced prefix has the address. */
+bool fib_has_prefix_for(const struct host *host, const struct ip_addr *to);
 
 /* rules.c */
 /* Follows fib_plan(), which may find that further rules are needed. */

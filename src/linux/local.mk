@@ -8,6 +8,7 @@ libhost_a_SOURCES = \
 	src/linux/dependants.c \
 	src/linux/endpoints.c \
 	src/linux/fib.c \
+	src/linux/fib_lookup.c \
 	src/linux/forwarding.c \
 	src/linux/gateways.c \
 	src/linux/groups.c \

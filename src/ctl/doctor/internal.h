@@ -34,7 +34,7 @@ struct firewall_info {
 	bool legacy;     /* iptables-legacy has tables */
 	bool by_tun;     /* unrouted packets go to the TUN device, since no filter catches them */
 	struct foreign_routes routes;
-	const json_t *ifaces; /* of the daemon's status, or NULL */
+	const json_t *ifaces;         /* of the daemon's status, or NULL */
 	struct ip_addr first_address; /* of the first mesh interface, in IPv4; or zeroes */
 };
 
