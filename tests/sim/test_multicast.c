@@ -17,8 +17,10 @@ count_frame(void *arg, const struct sim_frame *frame)
 {
 	struct tally *tally = arg;
 
-	tally->floods += sim_has_tlv(frame, TLV_FLOOD);
-	tally->xcasts += sim_has_tlv(frame, TLV_XCAST);
+	for (struct sim_tlv tlv = { 0 }; sim_next_tlv(frame, &tlv);) {
+		tally->floods += tlv.type == TLV_FLOOD;
+		tally->xcasts += tlv.type == TLV_XCAST;
+	}
 }
 
 static struct tally *
@@ -368,7 +370,7 @@ a_node_that_takes_no_part_is_bypassed_and_still_hears_its_neighbors(struct sim *
 	sim_run(sim, SEC(10));
 	expect_share(sim, stream, 1, 0, 1);
 	expect_share(sim, stream, 2, 0, 1);
-	sim_require(sim, sim_counter(sim, 1, "multicast_frames") == 0);
+	sim_require(sim, sim_counter(sim, 1, "multicast_messages") == 0);
 }
 
 static void
@@ -509,7 +511,7 @@ a_node_without_the_key_injects_nothing(struct sim *sim)
 	sim_join(sim, 2, GROUP);
 	sim_stream(sim, 0, GROUP, RATE);
 	sim_run(sim, SEC(5));
-	sim_require(sim, sim_counter(sim, 0, "multicast_frames") > 0);
+	sim_require(sim, sim_counter(sim, 0, "multicast_messages") > 0);
 	sim_require(sim, sim_node_stats(sim, 1)->offered + sim_node_stats(sim, 2)->offered == 0);
 }
 

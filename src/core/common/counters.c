@@ -51,8 +51,9 @@ const struct counter_name counter_names[COUNTER_COUNT] = {
 	[COUNTER_MULTICAST_DELIVERED] = { "multicast_delivered",
 	                                  "Multicast and broadcast packets offered to this node's "
 	                                  "programs" },
-	[COUNTER_MULTICAST_FRAMES] = { "multicast_frames", "Packets sent to carry multicast, its "
-	                                                   "queries and its reports" },
+	[COUNTER_MULTICAST_MESSAGES] = { "multicast_messages",
+	                                 "Messages sent to carry multicast, its "
+	                                 "queries and its reports" },
 	[COUNTER_MULTICAST_LIMITED] = { "multicast_limited",
 	                                "Multicast packets dropped by a rate limit" },
 	[COUNTER_MULTICAST_DROPPED] = { "multicast_dropped", "Multicast packets dropped for want "

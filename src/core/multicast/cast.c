@@ -45,7 +45,7 @@ cast_transmit(struct router *r, struct link *link, enum tlv_type type, struct ca
 
 	cast.age = age_field(r->now - birth);
 	cast_write(&out, &cast);
-	count(r, COUNTER_MULTICAST_FRAMES);
+	count(r, COUNTER_MULTICAST_MESSAGES);
 	output_bulk(r, link, type, &out);
 }
 

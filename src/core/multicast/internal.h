@@ -74,6 +74,7 @@ struct multicast {
 	struct parcel *shelf[SHELVES];
 	size_t shelved_bytes;
 	struct timer ready_timer;
+	struct bucket singles;
 };
 
 struct multicast_peer {

@@ -9,6 +9,9 @@
 
 #define ROOM_POLL MSEC(2)
 
+/* A sender's packets beyond this leave in batches. Waking up is most of what a relay pays. */
+static const struct rate single_rate = { MSEC(5), 16 };
+
 /* How a packet goes on to one of its targets. */
 struct leg {
 	struct link *link; /* NULL if it can't now, or has gone */
@@ -181,12 +184,18 @@ xcast_send(struct router *r, struct parcel *parcel, node_id from)
 	struct multicast *m = multicast_of(r);
 
 	parcel->from = from;
-	if (m->shelf[SHELF_READY] == NULL && has_room(r)) {
+	if (m->shelf[SHELF_READY] != NULL) {
+		parcel_shelve(r, parcel, SHELF_READY);
+	} else if (from == r->self && !bucket_take(&m->singles, single_rate, r->now)) {
+		parcel_shelve(r, parcel, SHELF_READY);
+		timer_set(&m->ready_timer, r->now + single_rate.period);
+		m->singles.full_at += single_rate.period;
+	} else if (!has_room(r)) {
+		parcel_shelve(r, parcel, SHELF_READY);
+		timer_set(&m->ready_timer, r->now + ROOM_POLL);
+	} else {
 		forward(r, parcel);
-		return;
 	}
-	parcel_shelve(r, parcel, SHELF_READY);
-	timer_hasten(&m->ready_timer, r->now + ROOM_POLL);
 }
 
 static void

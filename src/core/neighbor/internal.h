@@ -71,7 +71,7 @@ struct neighbors {
 	struct rejected *rejected;
 	struct bucket rejection_warnings;
 
-	struct outgoing *output;
+	struct outgoing *output, *bulk;
 	uint32_t packets_sent; /* since the counters were renewed; none of them is higher */
 	uint8_t fragment_serial;
 };

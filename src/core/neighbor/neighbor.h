@@ -159,7 +159,7 @@ void output_unicast(struct link *link, unsigned type, const struct writer *body)
 void output_multicast(struct iface *iface, unsigned type, const struct writer *body);
 /* Multicasts on every interface. */
 void output_broadcast(struct router *r, unsigned type, const struct writer *body);
-/* Sends one TLV of data at once, in a packet of its own. To the link, or with NULL to all. */
+/* A TLV of data, which shares no packet with the rest. To the link, or with NULL to all. */
 void output_bulk(struct router *r, const struct link *link, unsigned type,
                  const struct writer *body);
 /* Sends what is waiting, now. */

@@ -30,13 +30,10 @@ last_packet(struct iface *iface, const struct link *link)
 }
 
 static struct outgoing *
-packet_with_room(struct iface *iface, const struct link *link, size_t size)
+outgoing_new(struct iface *iface, const struct link *link)
 {
-	struct outgoing *packet = last_packet(iface, link);
+	struct outgoing *packet = malloc(sizeof(*packet));
 
-	if (packet != NULL && packet->tlvs.size - packet->tlvs.len >= size)
-		return packet;
-	packet = malloc(sizeof(*packet));
 	if (packet == NULL)
 		return NULL;
 	packet->iface = iface;
@@ -44,7 +41,18 @@ packet_with_room(struct iface *iface, const struct link *link, size_t size)
 	packet->flags = 0;
 	packet->urgent = packet->bulk = false;
 	packet->tlvs = writer_of(packet->bytes + HEADER_SIZE, TLV_SPACE);
-	DL_APPEND(neighbors_of(iface->router)->output, packet);
+	return packet;
+}
+
+static struct outgoing *
+packet_with_room(struct iface *iface, const struct link *link, size_t size)
+{
+	struct outgoing *packet = last_packet(iface, link);
+
+	if (packet != NULL && packet->tlvs.size - packet->tlvs.len >= size)
+		return packet;
+	if ((packet = outgoing_new(iface, link)) != NULL)
+		DL_APPEND(neighbors_of(iface->router)->output, packet);
 	return packet;
 }
 
@@ -159,19 +167,40 @@ transmit(struct router *r, struct outgoing *packet)
 	r->host.send(r->host.ctx, &datagram);
 }
 
+static void
+flush_bulk(struct router *r)
+{
+	struct outgoing *packet = neighbors_of(r)->bulk;
+
+	if (packet == NULL)
+		return;
+	for (unsigned slot = 0; slot < IFACES_MAX; slot++) {
+		packet->iface = iface_at(r, slot);
+		if (packet->iface != NULL && packet->iface->up &&
+		    (packet->link == NULL || packet->link->iface == packet->iface))
+			transmit(r, packet);
+	}
+	free(packet);
+	neighbors_of(r)->bulk = NULL;
+}
+
+/* Only one packet waits, so that the host's word on its queue stays true. */
 void
 output_bulk(struct router *r, const struct link *link, unsigned type, const struct writer *body)
 {
-	struct outgoing packet = { .link = link, .bulk = true };
+	struct neighbors *n = neighbors_of(r);
 
-	packet.tlvs = writer_of(packet.bytes + HEADER_SIZE, TLV_SPACE);
-	tlv_write(&packet.tlvs, type, body->bytes, body->len);
-	for (unsigned slot = 0; slot < IFACES_MAX && r->now >= r->silent_until; slot++) {
-		packet.iface = iface_at(r, slot);
-		if (packet.iface != NULL && packet.iface->up &&
-		    (link == NULL || link->iface == packet.iface))
-			transmit(r, &packet);
+	if (r->now < r->silent_until)
+		return;
+	if (n->bulk != NULL &&
+	    (n->bulk->link != link || n->bulk->tlvs.size - n->bulk->tlvs.len < tlv_size(body->len)))
+		flush_bulk(r);
+	if (n->bulk == NULL && (n->bulk = outgoing_new(NULL, link)) == NULL) {
+		core_refused(r);
+		return;
 	}
+	n->bulk->bulk = true;
+	tlv_write(&n->bulk->tlvs, type, body->bytes, body->len);
 }
 
 /* A counter must not come round to where old packets are fresh again. */
@@ -202,6 +231,7 @@ output_flush(struct router *r)
 		free(packet);
 	}
 	n->output = NULL;
+	flush_bulk(r);
 	if (n->packets_sent >= BOOT_PACKETS_MAX)
 		renew_counters(r);
 }
