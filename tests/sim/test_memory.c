@@ -195,6 +195,43 @@ a_route_comes_back(struct sim *sim)
 	expect_delivery(sim);
 }
 
+/* The famine meets new streams, joins, floods and a break. */
+static void
+streams_recover(struct sim *sim)
+{
+	static const char group[] = "239.1.2.3", everybody[] = "255.255.255.255";
+
+	famine.sim = NULL;
+	sim_ring(sim, 6);
+	sim_start_all(sim);
+	sim_run(sim, SEC(10));
+	sim_join(sim, 2, group);
+	sim_join(sim, 1, everybody);
+	begin_famine(sim, sim_uniform(sim, 0.02, 0.6));
+
+	struct sim_stream *stream = sim_stream(sim, 0, group, 10);
+	struct sim_stream *rare = sim_stream(sim, 4, everybody, 1);
+
+	sim_run(sim, SEC(3));
+	sim_join(sim, 3, group);
+	sim_cut(sim, 1, 2);
+	sim_run(sim, SEC(3));
+	end_famine(sim);
+	sim_check(sim, famine.failures > 0, "no allocation was caught");
+	sim_run(sim, churn_settling_time(sim));
+
+	usec start = sim_now(sim) - SEC(6), end = sim_now(sim) - SEC(1);
+
+	sim_check(sim,
+	          sim_stream_delivery(stream, 2, start, end) == 1 &&
+	              sim_stream_delivery(stream, 3, start, end) == 1 &&
+	              sim_stream_delivery(rare, 1, start, end) == 1,
+	          "a member still misses packets");
+	sim_check(sim, stream->duplicates + rare->duplicates == 0, "a packet came twice");
+	stream->period = rare->period = NEVER;
+	expect_rest(sim);
+}
+
 int
 main(void)
 {
@@ -204,6 +241,7 @@ main(void)
 		SIM_CASE(addresses_are_found_after_a_famine, 3),
 		SIM_CASE(a_route_comes_back, 20),
 		SIM_CASE(gateways_recover, 4),
+		SIM_CASE(streams_recover, 8),
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases));

@@ -58,12 +58,17 @@ heard_get(struct router *r, node_id node, const struct ip_group *group, bool ste
 
 	if (stream != NULL)
 		return stream;
-	if (m->heard_count < share * HEARD_MAX / 2 && others < share * STREAMS_MAX &&
+
+	bool fits = m->heard_count < share * HEARD_MAX / 2 && others < share * STREAMS_MAX;
+
+	if (fits &&
 	    (sender != NULL || (sender = node_map_create(&m->senders, node, sizeof(*sender)))))
 		stream = malloc(sizeof(*stream));
 	if (sender != NULL)
 		sender->node = node;
 	sweep_later(r);
+	if (stream == NULL && (fits || steady))
+		core_refused(r);
 	if (stream == NULL)
 		return NULL;
 	*stream = (struct heard){ .group = *group, .queried = LONG_AGO };
@@ -129,13 +134,15 @@ members_init(struct router *r)
 }
 
 static void
-keep_members(struct heard *stream, struct reader members)
+keep_members(struct router *r, struct heard *stream, struct reader members)
 {
 	free(stream->members);
 	stream->members = members.left > 0 ? malloc(members.left) : NULL;
 	stream->members_len = stream->members != NULL ? members.left : 0;
 	if (stream->members != NULL)
 		memcpy(stream->members, members.at, members.left);
+	else if (members.left > 0)
+		core_refused(r);
 }
 
 void
@@ -146,14 +153,12 @@ member_query_heard(struct router *r, node_id sender, struct reader query)
 	while (query_next(&query, &entry)) {
 		struct heard *stream = heard_get(r, sender, &entry.group, true);
 
-		if (stream == NULL) {
-			core_refused(r);
+		if (stream == NULL)
 			continue;
-		}
 		stream->heard = stream->queried = r->now;
 		stream->listed = node_set_has(entry.members, r->self);
 		stream->reports = 0;
-		keep_members(stream, entry.members);
+		keep_members(r, stream, entry.members);
 		review(r, sender, stream);
 		timer_hasten(&multicast_of(r)->poll_timer, r->now + POLL_INTERVAL);
 	}

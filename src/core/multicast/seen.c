@@ -116,8 +116,10 @@ seen_leaving(const struct cast *cast, node_id target, const struct link *link)
 	struct multicast *m = multicast_of(link->router);
 	uint64_t hash = passage(cast, target, link);
 
-	if (m->passed == NULL && (m->passed = calloc(PASSED_SLOTS, sizeof(*m->passed))) == NULL)
+	if (m->passed == NULL && (m->passed = calloc(PASSED_SLOTS, sizeof(*m->passed))) == NULL) {
+		core_refused(link->router);
 		return;
+	}
 	m->passed[hash % PASSED_SLOTS] = fingerprint(hash);
 	m->last_passed = link->router->now;
 	sweep_later(link->router);
