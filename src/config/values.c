@@ -212,7 +212,7 @@ add_multicast_group(struct settings *settings, const char *text, struct line *pr
 		return refuse(problem, "%s has host bits set; did you mean %s?", text,
 		              prefix_text(&network).s);
 	/* The mesh's prefix may not be known yet, but its broadcast address ends in two ones. */
-	if (!ip_is_multicast(&range.addr) &&
+	if (!(ip_is_multicast(&range.addr) && range.len >= (ip_is_v4(&range.addr) ? 4 : 8)) &&
 	    !(range.len == 32 && ip_is_v4(&range.addr) && (ip_low32(&range.addr) & 3) == 3))
 		return refuse(problem,
 		              "%s is neither multicast nor a broadcast address; write it like "

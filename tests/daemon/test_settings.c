@@ -225,6 +225,17 @@ a_mistake_is_named_with_its_line(void **state)
 		{ "announce = [\"::/0\"];", "set --ipv6-prefix" },
 		{ "address = \"10.77.0.0/16\"; announce = \"10.77.5.0/24\";",
 		  "within the mesh's own" },
+		{ "multicast = \"off\";", "expected true or false" },
+		{ "multicast_groups = [];", "the list is empty" },
+		{ "multicast_groups = \"mdns\";", "is not an address or a prefix" },
+		{ "multicast_groups = \"10.77.0.5\";", "neither multicast nor a broadcast" },
+		{ "multicast_groups = \"239.1.2.3/8\";", "did you mean 239.0.0.0/8?" },
+		{ "multicast_groups = \"224.0.0.0/3\";", "neither multicast nor a broadcast" },
+		{ "multicast_ports = [0];", "1 to 65535" },
+		{ "multicast_ports = [\"65537\"];", "1 to 65535" },
+		{ "multicast_ports = [\"7650-7400\"];", "or a range" },
+		{ "multicast_ports = [\"7400-\"];", "or a range" },
+		{ "multicast_ports = [\"7400,7401\"];", "or a range" },
 		{ "interfaces = [\"wlan0\" \"eth0\"];", "two strings in a row" },
 		{ "interfaces = \"wlan0, eth0\";", "cannot be an interface's name" },
 		{ "interfaces = [\"a\", \"a\"];", "named twice" },
@@ -319,6 +330,44 @@ some_changes_need_a_restart(void **state)
 	assert_null(settings_need_restart(&running, &settings));
 }
 
+static void
+multicast_is_narrowed_or_turned_off(void **state)
+{
+	const struct multicast_filter *filter = &settings.host.router.multicast;
+	static const struct port_range ports[] = { { 7400, 7650 }, { 5353, 5353 }, { 1, 65535 } };
+	static const char *const groups[] = { "239.255.0.0/16", "224.0.0.251/32",
+		                              "10.77.255.255/32", "ff05::/16" };
+
+	(void)state;
+	load("", "--no-auth wlan0");
+	assert_true(!filter->off && filter->address_count == 0 && filter->port_count == 0);
+	load("multicast = false; multicast_ports = (\" 7400-7650\", 5353, \"1-65535\");\n"
+	     "multicast_groups = [\"239.255.0.0/16\", \"224.0.0.251 \", \"10.77.255.255\", "
+	     "\"FF05::/16\"];",
+	     "--no-auth wlan0");
+	assert_true(filter->off);
+	assert_int_equal(filter->port_count, COUNT_OF(ports));
+	assert_memory_equal(filter->ports, ports, sizeof(ports));
+	assert_int_equal(filter->address_count, COUNT_OF(groups));
+	for (size_t i = 0; i < COUNT_OF(groups); i++)
+		assert_string_equal(prefix_text(&filter->addresses[i]).s, groups[i]);
+}
+
+static void
+the_multicast_lists_are_bounded(void **state)
+{
+	(void)state;
+	settings_init(&settings);
+	for (unsigned n = 1; n <= GROUP_RANGES_MAX + 1; n++) {
+		assert_int_equal(add_multicast_port(&settings, line_format("%u", n).s, &problem),
+		                 n <= GROUP_RANGES_MAX);
+		assert_int_equal(
+		    add_multicast_group(&settings, line_format("239.0.0.%u", n).s, &problem),
+		    n <= GROUP_RANGES_MAX);
+	}
+	assert_contains(problem.s, "more than 32 groups");
+}
+
 int
 main(void)
 {
@@ -333,6 +382,8 @@ main(void)
 		scratch_test(a_wrong_flag_is_named),
 		scratch_test(what_is_not_a_small_text_file_is_refused_at_once),
 		scratch_test(some_changes_need_a_restart),
+		scratch_test(multicast_is_narrowed_or_turned_off),
+		scratch_test(the_multicast_lists_are_bounded),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
