@@ -13,6 +13,11 @@ TESTS += tests/host/test_kernel
 tests_host_test_kernel_SOURCES = tests/host/test_kernel.c
 tests_host_test_kernel_LDADD = $(HOST_TEST_LIBS)
 
+check_PROGRAMS += tests/host/test_membership
+TESTS += tests/host/test_membership
+tests_host_test_membership_LDADD = $(HOST_TEST_LIBS)
+tests_host_test_membership_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=fopen,--wrap=fopen64
+
 check_PROGRAMS += tests/host/test_state
 TESTS += tests/host/test_state
 tests_host_test_state_SOURCES = tests/host/test_state.c

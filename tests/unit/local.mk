@@ -2,6 +2,10 @@ check_PROGRAMS += tests/unit/test_base
 TESTS += tests/unit/test_base
 tests_unit_test_base_LDADD = $(TRAIL_LIBS) $(CMOCKA_LIBS)
 
+check_PROGRAMS += tests/unit/test_group
+TESTS += tests/unit/test_group
+tests_unit_test_group_LDADD = $(TRAIL_LIBS) $(CMOCKA_LIBS)
+
 check_PROGRAMS += tests/unit/test_ip
 TESTS += tests/unit/test_ip
 tests_unit_test_ip_LDADD = $(TRAIL_LIBS) $(CMOCKA_LIBS)

@@ -1,4 +1,4 @@
-/* ICMP errors, and datagrams that are sent again. */
+/* ICMP errors, datagrams that are sent again, and fragments. */
 #include <setjmp.h>
 #include <stdarg.h>
 #include <string.h>
@@ -192,6 +192,93 @@ only_whole_datagrams_with_hops_left_are_resent(void **state)
 	assert_false(ip_prepare_resend(packet.bytes, 100));
 }
 
+/* Gives the number of fragments. */
+static size_t
+split(struct packet *packet, size_t size, struct packet fragments[3])
+{
+	struct ip_header ip;
+	struct ip_splitter splitter = { packet->bytes, &ip, 0x01020304, 0 };
+	struct packet next;
+	size_t count = 0;
+
+	for (size_t i = 48; i < packet->len; i++)
+		packet->bytes[i] = (uint8_t)(i % 251);
+	assert_true(ip_header_read(packet->bytes, packet->len, &ip));
+	while ((next.len = ip_split(&splitter, next.bytes, size)) > 0) {
+		assert_true(count < 3);
+		fragments[count++] = next;
+	}
+	return count;
+}
+
+static void
+a_packet_that_fits_is_not_split(void **state)
+{
+	struct packet packet = packet4(17, 605), part[3];
+
+	(void)state;
+	assert_int_equal(split(&packet, 605, part), 1);
+	assert_int_equal(part[0].len, 605);
+	assert_memory_equal(part[0].bytes, packet.bytes, 605);
+	assert_int_equal(split(&packet, 604, part), 2);
+	assert_int_equal(part[1].len, 21);
+}
+
+/* The packet has "don't fragment", and so no identification. */
+static void
+ipv4_is_split_at_multiples_of_eight(void **state)
+{
+	static const char *const fields[] = { "\x02\x5c\x03\x04\x20\x00",
+		                              "\x02\x5c\x03\x04\x20\x49",
+		                              "\x01\x4c\x03\x04\x00\x92" };
+	struct packet packet = packet4(17, 1500), part[3];
+
+	(void)state;
+	assert_int_equal(split(&packet, 610, part), 3);
+	for (size_t i = 0; i < 3; i++) {
+		assert_int_equal(part[i].len, i < 2 ? 604 : 332);
+		assert_memory_equal(part[i].bytes + 2, fields[i], 6);
+		assert_int_equal(fold(0, part[i].bytes, 20), 0);
+		assert_memory_equal(part[i].bytes + 12, packet.bytes + 12, 8);
+		assert_memory_equal(part[i].bytes + 20, packet.bytes + 20 + 584 * i,
+		                    part[i].len - 20);
+	}
+}
+
+static void
+ipv6_gets_a_fragment_header(void **state)
+{
+	struct packet packet = packet6(17, 1500), part[3];
+
+	(void)state;
+	assert_int_equal(split(&packet, 1088, part), 2);
+	assert_memory_equal(part[0].bytes + 4, "\x04\x18\x2c\x40", 4);
+	assert_memory_equal(part[0].bytes + 8, packet.bytes + 8, 32);
+	assert_memory_equal(part[0].bytes + 40, "\x11\x00\x00\x01\x01\x02\x03\x04", 8);
+	assert_memory_equal(part[0].bytes + 48, packet.bytes + 40, 1040);
+	assert_int_equal(part[1].len, 48 + 420);
+	assert_memory_equal(part[1].bytes + 40, "\x11\x00\x04\x10\x01\x02\x03\x04", 8);
+	assert_memory_equal(part[1].bytes + 48, packet.bytes + 1080, 420);
+}
+
+/* Both are from the middle of a datagram, at 1480. Zero is as good an identification as any. */
+static void
+a_fragment_keeps_its_place_in_its_datagram(void **state)
+{
+	struct packet v4 = packet4(17, 1500), v6 = packet6(44, 1496), part[3];
+
+	(void)state;
+	memcpy(v4.bytes + 4, "\x00\x00\x20\xb9", 4);
+	assert_int_equal(split(&v4, 1088, part), 2);
+	assert_memory_equal(part[0].bytes + 4, "\x00\x00\x20\xb9", 4);
+	assert_memory_equal(part[1].bytes + 4, "\x00\x00\x21\x3e", 4);
+	memcpy(v6.bytes + 40, "\x11\x00\x05\xc9\x00\x00\x00\x09", 8);
+	assert_int_equal(split(&v6, 1088, part), 2);
+	assert_memory_equal(part[0].bytes + 40, v6.bytes + 40, 1048);
+	assert_memory_equal(part[1].bytes + 40, "\x11\x00\x09\xd9\x00\x00\x00\x09", 8);
+	assert_memory_equal(part[1].bytes + 48, v6.bytes + 1088, 408);
+}
+
 int
 main(void)
 {
@@ -203,6 +290,10 @@ main(void)
 		cmocka_unit_test(a_syn_is_resent_with_its_checksum_finished),
 		cmocka_unit_test(fragments_of_udp_count_as_udp),
 		cmocka_unit_test(only_whole_datagrams_with_hops_left_are_resent),
+		cmocka_unit_test(a_packet_that_fits_is_not_split),
+		cmocka_unit_test(ipv4_is_split_at_multiples_of_eight),
+		cmocka_unit_test(ipv6_gets_a_fragment_header),
+		cmocka_unit_test(a_fragment_keeps_its_place_in_its_datagram),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

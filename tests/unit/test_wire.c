@@ -4,6 +4,7 @@
 #include <stdarg.h>
 
 #include "engine/tracing/message.h"
+#include "wire/cast.h"
 #include "wire/notice.h"
 #include "wire/prefix.h"
 #include "wire/roll.h"
@@ -446,6 +447,89 @@ a_full_node_set_stays_well_formed(void **state)
 	}
 }
 
+/* From 10.77.0.5 with boot b007b007, number 258, 31 hops left and 900 ms old. */
+#define CAST_HEADER(kind) kind, 10, 77, 0, 5, 0xb0, 7, 0xb0, 7, 0, 0, 1, 2, 31, 0x03, 0x84
+#define FOUR_NODES 0x83, 0x80, 0xe8, 0xa4, 0x01, 0x02, 0x0a /* 10.77.0.1 to .3, and .8 */
+#define IP_PACKET(first, len) first, 0, 0, len, 0, 0, 0, 0, 1, 17, 0, 0, 10, 77, 0, 5, 239, 1, 2, 3
+
+static bool
+is_cast(struct reader in)
+{
+	return cast_read(in, &(struct cast){ 0 });
+}
+
+static void
+a_report_is_as_specified(void **state)
+{
+	struct reader expected =
+	    READER(CAST_HEADER(2), 7, FOUR_NODES, 10, 77, 0, 8, 1, 4, 10, 77, 255, 255, 0x38, 0xd6);
+	uint8_t bytes[64], body[MEMBERSHIP_REPORT_SIZE_MAX];
+	struct writer out = writer_of(bytes, sizeof(bytes)), part = writer_of(body, sizeof(body));
+	struct membership_report report;
+	struct cast cast;
+
+	(void)state;
+	assert_true(cast_read(expected, &cast) && membership_report_read(cast.body, &report));
+	assert_true(cast.kind == CAST_REPORT && cast.origin == NODE(0, 5) &&
+	            cast.boot == 0xb007b007 && cast.seq == 258 && cast.hops_left == 31 &&
+	            cast.age * CAST_AGE_UNIT == MSEC(900) && node_set_has(cast.set, NODE(0, 8)));
+	assert_true(report.sender == NODE(0, 8) && report.joined);
+	assert_string_equal(group_text(&report.group).s, "10.77.255.255:14550");
+	membership_report_write(&part, &report);
+	cast.body = reader_of(body, part.len);
+	cast_write(&out, &cast);
+	assert_written(&out, expected);
+	while (expected.left-- > 0)
+		assert_false(is_cast(expected));
+	assert_true(
+	    membership_report_read(READER(0, 0, 0, 1, 0xfe, 4, 239, 1, 2, 3, 0, 0), &report));
+	assert_false(report.joined);
+}
+
+static void
+a_query_is_as_specified(void **state)
+{
+	const struct reader expected =
+	    READER(4, 239, 1, 2, 3, 0, 0, 0, 7, FOUR_NODES, 16, 0xff, 5, [32] = 2, 0, 0, 0, 0);
+	struct reader in = expected;
+	uint8_t bytes[64];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+	struct query_entry first, second;
+
+	(void)state;
+	assert_true(query_next(&in, &first) && query_next(&in, &second));
+	assert_false(query_next(&in, &(struct query_entry){ 0 }) || in.failed);
+	assert_string_equal(group_text(&first.group).s, "239.1.2.3");
+	assert_string_equal(group_text(&second.group).s, "ff05::2");
+	assert_true(node_set_has(first.members, NODE(0, 2)) && second.members.left == 0);
+	assert_int_equal(query_entry_size(&first), 16);
+	assert_int_equal(query_entry_size(&second), 21);
+	query_write(&out, &first);
+	query_write(&out, &second);
+	assert_written(&out, expected);
+}
+
+static void
+a_cast_must_hold_what_its_kind_says(void **state)
+{
+	static const uint8_t longest[CAST_HEADER_SIZE + 1120 + 1] = { CAST_HEADER(200) };
+
+	(void)state;
+	assert_true(is_cast(READER(CAST_HEADER(0), 0, IP_PACKET(0x45, 21), 0)));
+	assert_false(is_cast(READER(CAST_HEADER(0), 0, IP_PACKET(0x45, 20), 0)));
+	assert_false(is_cast(READER(CAST_HEADER(0), 0, IP_PACKET(0x45, 22), 0)));
+	assert_false(is_cast(READER(CAST_HEADER(0), 0, IP_PACKET(0x46, 21), 0)));
+	assert_true(is_cast(READER(CAST_HEADER(1), 0)));
+	assert_false(is_cast(READER(CAST_HEADER(1), 0, 5, 239, 1, 2, 3, 4, 0, 0, 0, 0)));
+	assert_false(is_cast(READER(CAST_HEADER(1), 0, 4, 239, 1, 2, 3, 0, 0, 0, 1, 0x83)));
+	assert_true(is_cast(READER(CAST_HEADER(3), 0)));
+	assert_false(is_cast(READER(CAST_HEADER(3), 1, 0x83)));
+	assert_true(is_cast(reader_of(longest, sizeof(longest) - 1)));
+	assert_false(is_cast(reader_of(longest, sizeof(longest))));
+	assert_int_equal(cast_set_room(0), 255);
+	assert_int_equal(CAST_HEADER_SIZE + cast_set_room(1120) + 1120, TLV_BODY_MAX);
+}
+
 int
 main(void)
 {
@@ -468,6 +552,9 @@ main(void)
 		cmocka_unit_test(a_node_set_is_as_specified),
 		cmocka_unit_test(a_bad_node_set_is_refused),
 		cmocka_unit_test(a_full_node_set_stays_well_formed),
+		cmocka_unit_test(a_report_is_as_specified),
+		cmocka_unit_test(a_query_is_as_specified),
+		cmocka_unit_test(a_cast_must_hold_what_its_kind_says),
 	};
 
 	return sodium_init() < 0 || cmocka_run_group_tests(tests, NULL, NULL);
