@@ -1,14 +1,60 @@
 /* The decoders of control and data packets. What decodes must encode to the same again. */
 #include <stdlib.h>
 
+#include "wire/cast.h"
 #include "wire/ip.h"
 #include "wire/message.h"
 #include "wire/notice.h"
 #include "wire/prefix.h"
 
+#define SPLIT_MIN 68 /* the longest IPv4 header, and the shortest fragment */
+
 #define require(holds) ((holds) ? (void)0 : abort())
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+static void
+recode_query(struct reader body)
+{
+	uint8_t bytes[CAST_BODY_MAX];
+	struct query_entry entry, again;
+
+	while (query_next(&body, &entry)) {
+		struct writer out = writer_of(bytes, sizeof(bytes));
+
+		query_write(&out, &entry);
+		require(!out.failed && out.len == query_entry_size(&entry));
+		require(query_next((struct reader[]){ reader_of(bytes, out.len) }, &again));
+		require(group_equal(&again.group, &entry.group) &&
+		        again.members.left == entry.members.left &&
+		        memcmp(again.members.at, entry.members.at, entry.members.left) == 0);
+	}
+	require(!body.failed);
+}
+
+static void
+recode_report(struct reader body)
+{
+	uint8_t bytes[MEMBERSHIP_REPORT_SIZE_MAX];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+	struct membership_report report, again;
+
+	require(membership_report_read(body, &report));
+	membership_report_write(&out, &report);
+	require(!out.failed && membership_report_read(reader_of(bytes, out.len), &again));
+	require(again.sender == report.sender && again.joined == report.joined &&
+	        group_equal(&again.group, &report.group));
+}
+
+/* These are compared by value, since an IPv4 group may have come in the longer form. */
+static void
+recode_cast_body(const struct cast *cast)
+{
+	if (cast->kind == CAST_QUERY)
+		recode_query(cast->body);
+	if (cast->kind == CAST_REPORT)
+		recode_report(cast->body);
+}
 
 static void
 recode_body(struct reader body, unsigned type)
@@ -28,6 +74,7 @@ recode_body(struct reader body, unsigned type)
 	struct gateway_hint hint;
 	struct notice notice;
 	struct members members;
+	struct cast cast;
 
 	if (type == TLV_HELLO && hello_read(body, &hello)) {
 		hello_write(&out, &hello);
@@ -57,6 +104,10 @@ recode_body(struct reader body, unsigned type)
 		gateway_hint_write(&out, &hint);
 	if (type == TLV_NOTICE && notice_read(body, &notice))
 		notice_write(&out, &notice);
+	if ((type == TLV_FLOOD || type == TLV_XCAST) && cast_read(body, &cast)) {
+		cast_write(&out, &cast);
+		recode_cast_body(&cast);
+	}
 	if (type == TLV_MEMBERS && members_read(body, &members))
 		for (struct node_set_reader set = { .in = members.set }; node_set_next(&set);)
 			require(node_set_has(members.set, set.node));
@@ -110,10 +161,66 @@ answer_data(const uint8_t *data, size_t size)
 	}
 }
 
+/* Where a packet's payload lies in it and in its datagram, as a receiver's kernel reads that. */
+struct place {
+	size_t header_len, offset;
+	bool more;
+};
+
+static struct place
+place_of(const uint8_t *packet, const struct ip_header *ip)
+{
+	bool v4 = ip_is_v4(&ip->source);
+	const uint8_t *at = packet + (v4 ? 6 : 42);
+	unsigned field = ip->fragment ? at[0] << 8 | at[1] : 0;
+
+	if (v4)
+		return (struct place){ ip->header_len, (size_t)(field & 0x1fff) * 8,
+			               field & 0x2000 };
+	return (struct place){ ip->fragment ? 48 : 40, field & 0xfff8, field & 1 };
+}
+
+/* The fragments must follow each other without a gap, and add up to the packet. */
+static void
+split_data(const uint8_t *data, size_t size)
+{
+	uint8_t piece[SPLIT_MIN + UINT8_MAX];
+	struct ip_header ip, part;
+	struct ip_splitter splitter = { data, &ip, 7, 0 };
+	size_t done = 0, len;
+
+	if (!ip_header_read(data, size, &ip) || ip.total_len > size || ip.total_len < SPLIT_MIN)
+		return;
+
+	const size_t room = SPLIT_MIN + data[size - 1];
+	const struct place whole = place_of(data, &ip);
+	const size_t total = ip.total_len - whole.header_len;
+
+	if (whole.offset + total > UINT16_MAX) /* no kernel sends that, or joins it */
+		return;
+	while ((len = ip_split(&splitter, piece, room)) > 0) {
+		require(len <= room && ip_header_read(piece, len, &part) && part.total_len == len);
+		require(ip_equal(&part.source, &ip.source) &&
+		        ip_equal(&part.destination, &ip.destination) && part.udp == ip.udp &&
+		        part.hop_limit == ip.hop_limit && part.dscp == ip.dscp);
+		require(part.id == (ip.fragment || ip.id != 0 || !part.fragment ? ip.id : 7));
+
+		const struct place place = place_of(piece, &part);
+
+		len -= place.header_len;
+		require(place.offset == whole.offset + done && done + len <= total);
+		require(memcmp(piece + place.header_len, data + whole.header_len + done, len) == 0);
+		done += len;
+		require(place.more == (done < total || whole.more));
+	}
+	require(done == total);
+}
+
 int
 LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	recode_control(data, size);
 	answer_data(data, size);
+	split_data(data, size);
 	return 0;
 }

@@ -1,13 +1,17 @@
 #include "script.h"
 
+#include <stdlib.h>
+
 #include "../sim/announcing.h"
 #include "../sim/inet.h"
 
 #include "traild/engine.h"
+#include "wire/ip.h"
 
 #define STEPS_MAX 200
 #define TIME_MAX SEC(100)
 #define TLVS_MAX 16
+#define BURST_MAX 8
 #define DSCP_EF 46
 #define MUST_UNDERSTAND 0x80
 
@@ -189,6 +193,52 @@ command(struct sim *sim, struct step step)
 	}
 }
 
+static const char *
+read_group(struct reader *in)
+{
+	static const char *const groups[] = { "239.1.2.3", "255.255.255.255", "ff05::2" };
+
+	return groups[read_u8(in) % COUNT_OF(groups)];
+}
+
+static void
+join_group(struct sim *sim, struct step step)
+{
+	(step.to_all ? sim_leave : sim_join)(sim, step.a, read_group(&step.bytes));
+}
+
+/* A few datagrams are flooded, and more make a stream. */
+static void
+send_to_group(struct sim *sim, struct step step)
+{
+	struct sim_stream *stream = sim_stream(sim, step.a, read_group(&step.bytes), 0);
+	unsigned count = 1 + read_u8(&step.bytes) % BURST_MAX;
+
+	stream->size = (size_t)read_u8(&step.bytes) * 4;
+	while (count-- > 0)
+		sim_stream_send(sim, stream);
+}
+
+static void
+send_raw_multicast(struct sim *sim, struct step step)
+{
+	struct ip_header ip;
+	size_t len = ip_header_read(step.bytes.at, step.bytes.left, &ip)
+	                 ? GREATER(ip.total_len, step.bytes.left)
+	                 : step.bytes.left;
+	uint8_t *packet = calloc(1, GREATER(len, 1)); /* of its very size, for ASan to guard */
+
+	memcpy(packet, step.bytes.at, step.bytes.left);
+	router_multicast(sim_router(sim, step.a), packet, len, MSEC(200) * step.b, sim_now(sim));
+	free(packet);
+}
+
+static void
+congest(struct sim *sim, struct step step)
+{
+	sim_congest(sim, step.a, MSEC(10) * read_u8(&step.bytes));
+}
+
 static void
 check_route(void *sim, const struct route_view *route)
 {
@@ -216,14 +266,32 @@ check_edge(void *sim, const struct edge_view *edge)
 	sim_check(sim, edge->from != NODE_NONE && edge->to != NODE_NONE, "a link has no end");
 }
 
+static void
+check_group(void *sim, const struct group_view *view)
+{
+	for (size_t i = 0; i < view->member_count; i++)
+		sim_check(sim, view->members[i] != NODE_NONE, "a member has no address");
+}
+
 void
 script_run(struct sim *sim, const uint8_t *script, size_t len)
 {
 	static void (*const operations[OP_COUNT])(struct sim *, struct step) = {
-		[OP_SAY] = say,        [OP_SAY_LONG] = say_long, [OP_RECEIVE] = receive,
-		[OP_WAIT] = pass_time, [OP_DATA] = send_data,    [OP_UNROUTED] = lose_route,
-		[OP_SAMPLE] = sample,  [OP_CUT] = cut,           [OP_LINK] = join,
-		[OP_REBOOT] = reboot,  [OP_COMMAND] = command,
+		[OP_SAY] = say,
+		[OP_SAY_LONG] = say_long,
+		[OP_RECEIVE] = receive,
+		[OP_WAIT] = pass_time,
+		[OP_DATA] = send_data,
+		[OP_UNROUTED] = lose_route,
+		[OP_SAMPLE] = sample,
+		[OP_CUT] = cut,
+		[OP_LINK] = join,
+		[OP_REBOOT] = reboot,
+		[OP_COMMAND] = command,
+		[OP_JOIN] = join_group,
+		[OP_STREAM] = send_to_group,
+		[OP_MULTICAST] = send_raw_multicast,
+		[OP_CONGEST] = congest,
 	};
 	struct reader in = reader_of(script, len);
 
@@ -244,5 +312,6 @@ script_run(struct sim *sim, const uint8_t *script, size_t len)
 		router_neighbors(sim_router(sim, n), sim_now(sim), check_neighbor, sim);
 		router_nodes(sim_router(sim, n), check_node, sim);
 		router_edges(sim_router(sim, n), check_edge, sim);
+		router_groups(sim_router(sim, n), sim_now(sim), check_group, sim);
 	}
 }

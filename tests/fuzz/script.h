@@ -23,6 +23,11 @@ enum script_op {
 	OP_LINK,
 	OP_REBOOT,
 	OP_COMMAND,
+	OP_JOIN,   /* a byte for the group; it is left instead if the second node is SCRIPT_ALL */
+	OP_STREAM, /* a byte each for the group, the number of datagrams, and their size */
+	OP_MULTICAST, /* the bytes are an IP packet, padded with zeroes to the length that it gives
+	               */
+	OP_CONGEST,
 	OP_COUNT
 };
 
