@@ -62,8 +62,8 @@ a_packet_meets_its_verdict(void **state)
 		  "passes" },
 	};
 	const struct test_packet packet = {
-		DIRECTION_IN,       "wlan0", "",   { { 0xfe, 0x80, [15] = 1 } },
-		{ { 0xff, 0x12 } }, "udp",   8724, ODDITY_NONE,
+		DIRECTION_IN,       "wlan0", "",           { { 0xfe, 0x80, [15] = 1 } },
+		{ { 0xff, 0x12 } }, "udp",   .port = 8724,
 	};
 
 	(void)state;

@@ -6,7 +6,7 @@ import shlex
 import pytest
 
 from meshlab import chain, program, wait_for
-from support import examine
+from support import examine, nat_gateways
 
 
 def test_healthy_mesh_has_no_finding(new_mesh, engine):
@@ -139,3 +139,49 @@ def test_firewall_is_judged_as_the_kernel_does(new_mesh, ruleset, name):
         relay.run(*shlex.split(found[name]["cure"].partition("run: ")[2]))
         wait_for(lambda: not examine(relay), "the cure to work")
     mesh.wait_reachable(0, 2)
+
+
+@pytest.mark.parametrize("ruleset, group", [
+    (firewall("input", "drop", "udp sport 8724 udp dport 8724 accept; meta nfproto ipv4 accept;"),
+     "239.255.0.1"),
+    (firewall("input", "accept", "ip daddr 224.0.0.0/4 drop;", "ip"), "239.255.0.1"),
+    (firewall("input", "accept", "ip daddr 255.255.255.255 drop;"), "255.255.255.255"),
+    (firewall("input", "accept", "ip6 daddr ff02::fb drop;"), "ff02::fb"),
+    (firewall("output", "accept", "ip daddr 224.0.0.0/4 drop;"), "239.255.0.1"),
+], ids=["source_port", "group", "broadcast", "ipv6", "output"])
+def test_firewall_that_stops_only_multicast(new_mesh, ruleset, group):
+    mesh = new_mesh(chain(2))
+    mesh[1].run("nft", ruleset)
+    mesh.start(args=["-6", "fd77::/64"])
+    source = int("hook output" in ruleset)
+    member = mesh.member(1 - source, group, 9100, "wlan0")
+    mesh.sender(source, group, 9100, "wlan0", rate=10)
+    [(name, found)] = examine(mesh[1]).items()
+    assert (name, found["severity"], len(member.arrived)) == ("firewall_multicast", "warning", 0)
+    mesh[1].run(*shlex.split(found["cure"].partition("run: ")[2]))
+    assert examine(mesh[1]) == {}
+    wait_for(lambda: member.arrived, "the cure to work")
+
+
+@pytest.mark.parametrize("config", ["multicast = false;", 'multicast_groups = ["238.0.0.0/8"];'])
+def test_firewall_may_stop_what_is_not_carried(new_mesh, config):
+    mesh = new_mesh(chain(2))
+    mesh[0].run("nft", firewall("input", "accept", "ip daddr 239.0.0.0-255.255.255.255 drop;"))
+    mesh.start(config=config)
+    assert examine(mesh[0]) == {}
+
+
+def test_multicast_that_follows_a_cable_gets_a_note(new_mesh):
+    def notes(n):
+        return [item for item in mesh[n].traild.ask("doctor")["findings"]
+                if item["name"] == "multicast_route"]
+
+    mesh, _ = nat_gateways(new_mesh, chain(2), [0])
+    mesh.start(0, 1)
+    [note] = notes(0)
+    assert note["severity"] == "ok" and "eth0" in note["text"]
+    mesh[0].run(*shlex.split(note["text"].partition("run: ")[2]))
+    assert notes(0) == notes(1) == []
+    member = mesh.member(1, "239.1.2.3", 9100)
+    mesh.sender(0, "239.1.2.3", 9100, rate=10)
+    wait_for(lambda: member.arrived, "the advice to work")

@@ -51,42 +51,115 @@ check_packet(const struct trial *t, const struct test_packet *packet, const char
 	return verdict.dropped;
 }
 
+static struct test_packet
+local_udp(const char *iface, enum direction direction, struct ip_addr from, struct ip_addr to,
+          unsigned port)
+{
+	bool in = direction == DIRECTION_IN;
+
+	return (struct test_packet){ direction, in ? iface : "", in ? "" : iface, from,
+		                     to,        "udp",           .port = port };
+}
+
+static struct line
+passage_of(const struct test_packet *p)
+{
+	return p->direction == DIRECTION_IN ? line_format("coming in on %s", p->in)
+	                                    : line_format("going out on %s", p->out);
+}
+
+static struct line
+iface_match(const struct test_packet *p)
+{
+	return p->direction == DIRECTION_IN ? line_format("iifname \"%s\"", p->in)
+	                                    : line_format("oifname \"%s\"", p->out);
+}
+
+/* The mesh routes without these packets, so their loss is no fault. */
+static bool
+check_multicast_packet(const struct trial *t, const struct test_packet *packet, const char *what,
+                       const char *rule)
+{
+	struct verdict verdict = firewall_try(t->info->ruleset, packet);
+
+	if (verdict.dropped)
+		finding(t->findings, SEVERITY_WARNING, "firewall_multicast",
+		        cure_for(t, packet, verdict.chain, rule).s, "the firewall %s %s %s, in %s",
+		        verdict.doubtful ? "may drop" : "drops", what, passage_of(packet).s,
+		        place_of(verdict.chain).s);
+	return verdict.dropped;
+}
+
 static void
 check_control_packets(const struct trial *t, const char *iface, enum direction direction)
 {
-	bool in = direction == DIRECTION_IN;
+	const struct ip_addr link_local = { { 0xfe, 0x80, [15] = 1 } };
 	unsigned port = t->host->port;
-	struct ip_addr link_local = { { 0xfe, 0x80, [15] = 1 } };
-	struct test_packet packet = { direction,  in ? iface : "", in ? "" : iface,
-		                      link_local, CONTROL_GROUP,   "udp",
-		                      port,       ODDITY_NONE };
-	struct line what =
-	    line_format("UDP port %u %s %s", port, in ? "coming in on" : "going out on", iface);
-	struct line rule =
-	    line_format("%s \"%s\" udp dport %u", in ? "iifname" : "oifname", iface, port);
+	struct test_packet packet = local_udp(iface, direction, link_local, CONTROL_GROUP, port);
+	struct line what = line_format("UDP port %u %s", port, passage_of(&packet).s);
+	struct line rule = line_format("%s udp dport %u", iface_match(&packet).s, port);
 
 	if (check_packet(t, &packet, what.s, rule.s))
 		return;
 	packet.destination = link_local;
-	check_packet(t, &packet, what.s, rule.s);
+	if (check_packet(t, &packet, what.s, rule.s) || t->host->router.multicast.off)
+		return;
+	packet.source_port = SOME_PORT;
+	what = line_format("what carries multicast, UDP from other ports to %u,", port);
+	check_multicast_packet(t, &packet, what.s, rule.s);
+}
+
+/* A firewall that keeps unicast from the same port too has been closed on purpose. */
+static void
+check_group(const struct trial *t, const char *iface, enum direction direction, struct ip_addr to)
+{
+	const struct router_config *router = &t->host->router;
+	const struct multicast_filter *filter = &router->multicast;
+	const struct ip_addr node = ip_is_v4(&to) ? router->address.addr : router->ipv6_prefix.addr;
+	struct test_packet packet =
+	    local_udp(iface, direction, node, node,
+	              filter->port_count > 0 ? filter->ports[0].first : SOME_PORT);
+	struct line rule = line_format("%s %s daddr %s meta l4proto udp", iface_match(&packet).s,
+	                               ip_is_v4(&to) ? "ip" : "ip6",
+	                               !ip_is_multicast(&to) ? ip_text(&to).s
+	                               : ip_is_v4(&to)       ? "224.0.0.0/4"
+	                                                     : "ff00::/8");
+
+	if (firewall_try(t->info->ruleset, &packet).dropped)
+		return;
+	packet.destination = to;
+	check_multicast_packet(t, &packet, line_format("UDP for %s", ip_text(&to).s).s, rule.s);
+}
+
+/* One address of each kind that is carried: an IPv4 group, a broadcast, and an IPv6 group. */
+static void
+check_groups(const struct trial *t, const char *iface, enum direction direction)
+{
+	const struct multicast_filter *filter = &t->host->router.multicast;
+	const struct ip_addr usual[] = { SOME_GROUP, ip_from_v4(UINT32_MAX), MDNS_GROUP6 };
+	bool tried[COUNT_OF(usual)] = { [2] = t->host->router.ipv6_prefix.len == 0 };
+
+	for (size_t i = 0; i < COUNT_OF(usual) + filter->address_count; i++) {
+		struct ip_addr to =
+		    i < COUNT_OF(usual) ? usual[i] : filter->addresses[i - COUNT_OF(usual)].addr;
+		size_t kind = ip_is_v4(&to) ? !ip_is_multicast(&to) : 2;
+
+		if (tried[kind] || !filter_passes_address(filter, &to))
+			continue;
+		tried[kind] = true;
+		check_group(t, iface, direction, to);
+	}
 }
 
 static void
 check_overlay_packets(const struct trial *t, const char *iface, enum direction direction)
 {
-	bool in = direction == DIRECTION_IN;
-	struct test_packet packet = { direction, in ? iface : "", in ? "" : iface,
-		                      .protocol = "udp", .port = OVERLAY_PORT };
+	const struct ip_addr any = ip_from_v4(0xac1f0001); /* 172.31.0.1 */
+	struct test_packet packet = local_udp(iface, direction, any, any, OVERLAY_PORT);
 
-	ip_parse("172.31.0.1", &packet.source); /* any will do */
-	packet.destination = packet.source;
-	check_packet(
-	    t, &packet,
-	    line_format("UDP port %u over IPv4 %s %s", OVERLAY_PORT,
-	                in ? "coming in on" : "going out on", iface)
-	        .s,
-	    line_format("%s \"%s\" udp dport %u", in ? "iifname" : "oifname", iface, OVERLAY_PORT)
-	        .s);
+	check_packet(t, &packet,
+	             line_format("UDP port %u over IPv4 %s", OVERLAY_PORT, passage_of(&packet).s).s,
+	             line_format("%s udp dport %u", iface_match(&packet).s, OVERLAY_PORT).s);
 }
 
 static bool
@@ -126,8 +199,8 @@ replace_carriers(const struct trial *t, struct host_settings *host)
 static struct test_packet
 forwarded(const char *in, const char *out, const struct ip_addr *from, const struct ip_addr *to)
 {
-	return (struct test_packet){ DIRECTION_FORWARD, in,         out, *from, *to, "tcp",
-		                     SOME_PORT,         ODDITY_NONE };
+	return (struct test_packet){ DIRECTION_FORWARD, in, out, *from, *to, "tcp",
+		                     .port = SOME_PORT };
 }
 
 static bool
@@ -297,6 +370,8 @@ check_firewall(json_t *findings, const struct firewall_info *info,
 
 		check_control_packets(&t, iface, DIRECTION_IN);
 		check_control_packets(&t, iface, DIRECTION_OUT);
+		check_groups(&t, iface, DIRECTION_IN);
+		check_groups(&t, iface, DIRECTION_OUT);
 		check_data(&t, iface, &host->router.address.addr);
 		if (host->router.ipv6_prefix.len > 0)
 			check_data(&t, iface, &host->router.ipv6_prefix.addr);

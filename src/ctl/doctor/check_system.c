@@ -226,3 +226,31 @@ check_iface(json_t *findings, const struct iface_info *info)
 		        : info->mode == NL80211_IFTYPE_MESH_POINT ? ", in an 802.11s mesh"
 		                                                  : "");
 }
+
+/* On a mesh interface, only what has the address of a LAN as its source stays there. */
+static bool
+keeps_multicast(const struct firewall_info *info, const struct host_settings *host,
+                uint32_t ifindex)
+{
+	for (size_t i = 0; i < info->routes.count; i++)
+		if (info->routes.route[i].attached && info->routes.route[i].ifindex == ifindex &&
+		    ip_is_v4(&info->routes.route[i].prefix.addr))
+			return true;
+	return host_iface_for(host, netdev_name(ifindex).s) == NULL;
+}
+
+/* That is as it would be without traild, and so only a note. */
+void
+check_group_route(json_t *findings, const struct firewall_info *info,
+                  const struct host_settings *host)
+{
+	uint32_t ifindex = info->group_ifindex;
+
+	if (!host->router.multicast.off && ifindex != 0 &&
+	    ifindex == info->routes.way_out[0].ifindex && keeps_multicast(info, host, ifindex))
+		finding(
+		    findings, SEVERITY_OK, "multicast_route", NULL,
+		    "multicast that names no interface follows the default route to %s; to give "
+		    "it to the mesh, run: ip route add 224.0.0.0/4 dev %s",
+		    netdev_name(ifindex).s, host->iface[0].name);
+}

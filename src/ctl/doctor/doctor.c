@@ -54,20 +54,33 @@ examine_mesh(json_t *findings, struct client *client, const json_t *status)
 	json_decref(reply);
 }
 
+static void
+adopt_list(struct settings *settings, const json_t *config, const char *key,
+           bool (*add)(struct settings *, const char *, struct line *))
+{
+	const json_t *item;
+	struct line ignored;
+	size_t i;
+
+	json_array_foreach (json_object_get(config, key), i, item)
+		add(settings, json_is_string(item) ? json_string_value(item) : "", &ignored);
+}
+
 /* Takes the settings that the checks need from the running daemon's replies. */
 static void
 adopt_settings(struct settings *settings, const json_t *config, const json_t *status)
 {
-	const json_t *iface, *prefix;
+	const json_t *iface;
 	struct line ignored;
 	size_t i;
 
 	settings_init(settings);
 	json_array_foreach (json_object_get(config, "interfaces"), i, iface)
 		add_iface(settings, text_at(iface, "name"), &ignored);
-	json_array_foreach (json_object_get(config, "announce"), i, prefix)
-		add_announce(settings, json_is_string(prefix) ? json_string_value(prefix) : "",
-		             &ignored);
+	adopt_list(settings, config, "announce", add_announce);
+	adopt_list(settings, config, "multicast_groups", add_multicast_group);
+	adopt_list(settings, config, "multicast_ports", add_multicast_port);
+	settings->host.router.multicast.off = !true_at(config, "multicast");
 	set_address(settings, text_at(status, "address"), &ignored);
 	set_ipv6_prefix(settings, text_at(config, "ipv6_prefix"), &ignored);
 	settings->host.port = (uint16_t)number_at(config, "port");
@@ -122,6 +135,7 @@ examine_machine(json_t *findings, struct host_settings *settings, const json_t *
 	firewall = firewall_inspect(settings);
 	firewall.ifaces = json_object_get(status, "interfaces");
 	check_firewall(findings, &firewall, settings);
+	check_group_route(findings, &firewall, settings);
 	json_decref(firewall.ruleset);
 }
 

@@ -77,6 +77,8 @@ payload_value(const struct test_packet *p, const char *header, const char *field
 		return json_string(ip_text(&p->destination).s);
 	if (strcmp(field, "protocol") == 0 || strcmp(field, "nexthdr") == 0)
 		return json_string(p->protocol);
+	if (strcmp(field, "sport") == 0 && p->source_port != 0)
+		return json_integer(p->source_port);
 	if (strcmp(field, "sport") == 0 || strcmp(field, "dport") == 0)
 		return json_integer(p->port);
 	return NULL;

@@ -7,6 +7,7 @@
 
 /* system.c and radio.c: the inspection. */
 
+#define SOME_GROUP ip_from_v4(0xefff0001) /* 239.255.0.1, on which DDS finds its peers */
 #define NOT_A_RADIO NL80211_IFTYPE_UNSPECIFIED
 
 struct iface_info {
@@ -36,6 +37,7 @@ struct firewall_info {
 	struct foreign_routes routes;
 	const json_t *ifaces;         /* of the daemon's status, or NULL */
 	struct ip_addr first_address; /* of the first mesh interface, in IPv4; or zeroes */
+	uint32_t group_ifindex; /* where IPv4 multicast goes if a program names no interface */
 };
 
 /* Puts the interfaces that fit a pattern in its place. Patterns stay only if none is left. */
@@ -65,12 +67,13 @@ struct test_packet {
 	const char *in, *out; /* interfaces; empty where there is none */
 	struct ip_addr source, destination;
 	const char *protocol;
-	unsigned port; /* at both ends */
+	unsigned port;
 	enum oddity {
 		ODDITY_NONE,
 		ODDITY_WAY_BACK, /* the route to its source takes another interface */
 		ODDITY_ONE_WAY,  /* it is a later packet, and this node sees none of the replies */
 	} oddity;
+	unsigned source_port; /* zero if it is the same */
 };
 
 struct verdict {
@@ -102,6 +105,8 @@ void check_kernel(json_t *findings, const struct kernel_info *info);
 void check_iface(json_t *findings, const struct iface_info *info);
 void check_firewall(json_t *findings, const struct firewall_info *info,
                     const struct host_settings *given);
+void check_group_route(json_t *findings, const struct firewall_info *info,
+                       const struct host_settings *host);
 
 /* These take the daemon's replies. */
 void check_daemon(json_t *findings, const json_t *status, const json_t *routes);

@@ -161,6 +161,7 @@ inspect_routes(struct firewall_info *info, const struct host_settings *host)
 	const struct ip_prefix *mesh = &host->router.address;
 	/* No node has the prefix's first address, so that never has a route of its own. */
 	const struct route_question question = { prefix_network(mesh).addr, ip_from_v4(0), 0 };
+	const struct route_question group = { SOME_GROUP, ip_from_v4(0), 0 };
 	struct route_answer answer;
 	struct netlink nl;
 
@@ -171,6 +172,8 @@ inspect_routes(struct firewall_info *info, const struct host_settings *host)
 	            &(struct address_search){ host->iface[0].name, &info->first_address });
 	info->by_tun = route_lookup(&nl, &question, &answer) == 0 &&
 	               strcmp(netdev_name(answer.ifindex).s, TUN_NAME) == 0;
+	route_lookup(&nl, &group, &answer);
+	info->group_ifindex = answer.ifindex;
 	netlink_close(&nl);
 }
 
