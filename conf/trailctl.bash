@@ -3,11 +3,15 @@
 
 _trailctl() {
 	local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]}
-	local words=() offer i
+	local words=() flags=() offer i
 
 	for ((i = 1; i < COMP_CWORD; i++)); do
 		case ${COMP_WORDS[i]} in
-		-s | -c | --socket | --config) ((i++)) ;;
+		-s | -c | --socket | --config)
+			flags+=("${COMP_WORDS[i++]}")
+			[[ ${COMP_WORDS[i]} != = ]] || ((i++))
+			flags+=("${COMP_WORDS[i]-}")
+			;;
 		-*) ;;
 		*) words+=("${COMP_WORDS[i]}") ;;
 		esac
@@ -25,7 +29,7 @@ _trailctl() {
 	elif [[ ${words[0]-} == doctor ]]; then
 		offer=$(command ls /sys/class/net)
 	else
-		offer=$("$1" --complete -- "${words[@]}" 2>/dev/null)
+		offer=$("$1" "${flags[@]}" --complete -- "${words[@]}" 2>/dev/null)
 	fi
 	mapfile -t COMPREPLY < <(compgen -W "$offer" -- "$current")
 }

@@ -38,6 +38,7 @@ struct spelling {
 };
 
 void spelling_offer(struct spelling *spelling, const char *valid);
+bool spelling_is_close(const struct spelling *spelling);
 /* `did you mean "x"?` if an offer is close, and else `use one of: x, y`. */
 struct line spelling_advice(const struct spelling *spelling);
 

@@ -146,13 +146,20 @@ spelling_offer(struct spelling *spelling, const char *valid)
 	}
 }
 
+bool
+spelling_is_close(const struct spelling *spelling)
+{
+	return spelling->valid.s[0] != '\0' &&
+	       spelling->distance <= (strlen(spelling->word) + 3) / 3 &&
+	       spelling->distance < strlen(spelling->word);
+}
+
 struct line
 spelling_advice(const struct spelling *spelling)
 {
 	if (spelling->valid.s[0] == '\0')
 		return line_clean("remove it");
-	if (spelling->distance <= (strlen(spelling->word) + 3) / 3 &&
-	    spelling->distance < strlen(spelling->word))
+	if (spelling_is_close(spelling))
 		return line_format("did you mean \"%s\"?", spelling->nearest.s);
 	return line_format("use one of: %s", spelling->valid.s);
 }

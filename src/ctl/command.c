@@ -4,6 +4,7 @@
 #include "ctl/client.h"
 #include "ctl/command.h"
 #include "ctl/doctor/doctor.h"
+#include "ctl/names.h"
 #include "ctl/table.h"
 
 static runner run_discover;
@@ -24,7 +25,7 @@ static const struct command commands[] = {
 	{ "show counters", "what has been sent, received and dropped", .print = print_counters },
 	{ "show config", "the settings in force", .print = print_config },
 	{ "discover", "look for a route, as a packet would", print_discovery, .run = run_discover,
-	  .arguments = { "ADDR", 1, 1 } },
+	  .arguments = { "ADDR|NAME", 1, 1, .nodes = true } },
 	{ "monitor", "print events as they happen", .print = print_event },
 	{ "reload", "read the configuration and the keys again", .print = print_reloaded },
 	{ "metrics", "gauges and counters for Prometheus", .print = print_metrics },
@@ -128,13 +129,34 @@ command_list(FILE *out)
 }
 
 void
-command_complete(FILE *out, char *const *words, size_t count)
+command_complete(FILE *out, const struct invocation *call, char *const *words, size_t count)
 {
 	struct spelling next = { .word = "" };
+	struct client client;
 
 	offer_next_words(&next, words, count);
 	for (char *word = strtok(next.valid.s, ", "); word != NULL; word = strtok(NULL, ", "))
 		fprintf(out, "%s\n", word);
+	for (const struct command *c = commands; c->name != NULL; c++) {
+		size_t depth = matched(c, words, count);
+
+		if (!c->arguments.nodes || word_at(c, depth).s[0] != '\0' ||
+		    count - depth >= c->arguments.max)
+			continue;
+		client_init(&client, call->socket, call->config);
+		names_complete(out, &client);
+		client_close(&client);
+	}
+}
+
+/* Gives the exit status. */
+static int
+explain_failure(const struct client *client, struct line *problem)
+{
+	*problem = client->problem;
+	if (client->absent && client->config_problem.s[0] != '\0')
+		refuse(problem, "%s (also, %s)", problem->s, client->config_problem.s);
+	return client->status;
 }
 
 /* Prints the one reply, or for a monitor every event until the daemon stops. */
@@ -159,24 +181,21 @@ ask_and_print(const struct invocation *call, const char *request, struct line *p
 		reply = done ? NULL : client_next(&client);
 	}
 	client_close(&client);
-	if (done)
-		return EXIT_SUCCESS;
-	*problem = client.problem;
-	if (client.absent && client.config_problem.s[0] != '\0')
-		refuse(problem, "%s (also, %s)", problem->s, client.config_problem.s);
-	return client.status;
+	return done ? EXIT_SUCCESS : explain_failure(&client, problem);
 }
 
 static int
 run_discover(const struct invocation *call, struct line *problem)
 {
+	struct client client;
 	struct ip_addr addr;
+	bool resolved;
 
-	if (!ip_parse(call->arguments[0], &addr)) {
-		refuse(problem, "\"%s\" is not an IP address; write it like 10.77.0.5",
-		       call->arguments[0]);
-		return EXIT_USAGE;
-	}
+	client_init(&client, call->socket, call->config);
+	resolved = name_resolve(&client, call->arguments[0], &addr);
+	client_close(&client);
+	if (!resolved)
+		return explain_failure(&client, problem);
 	return ask_and_print(call, line_format("discover %s", ip_text(&addr).s).s, problem);
 }
 

@@ -23,13 +23,14 @@ struct command {
 	struct {
 		const char *usage;
 		size_t min, max;
+		bool nodes; /* they are addresses or host names */
 	} arguments;
 };
 
 bool command_parse(struct invocation *call, char *const *words, size_t count, struct line *problem);
 void command_list(FILE *out);
 /* Prints the words that can follow these. */
-void command_complete(FILE *out, char *const *words, size_t count);
+void command_complete(FILE *out, const struct invocation *call, char *const *words, size_t count);
 
 runner command_run, run_keygen, run_radio_conf;
 

@@ -15,6 +15,7 @@ libctl_a_SOURCES = \
 	src/ctl/doctor/system.c \
 	src/ctl/keygen.c \
 	src/ctl/metrics.c \
+	src/ctl/names.c src/ctl/names.h \
 	src/ctl/print.c src/ctl/print.h \
 	src/ctl/radio_conf.c \
 	src/ctl/table.c src/ctl/table.h \

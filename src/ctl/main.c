@@ -66,7 +66,7 @@ run(int argc, char **argv, struct line *problem)
 		}
 	}
 	if (complete) {
-		command_complete(stdout, argv + optind, (size_t)(argc - optind));
+		command_complete(stdout, &call, argv + optind, (size_t)(argc - optind));
 		return EXIT_SUCCESS;
 	}
 	if (!command_parse(&call, argv + optind, (size_t)(argc - optind), problem))

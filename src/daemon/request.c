@@ -157,6 +157,7 @@ static const struct verb verbs[] = {
 	{ "show config", .show = show_config },
 	{ "show nodes", .needs_router = true, .start = start_roll_call, .show = show_nodes },
 	{ "show topology", .needs_router = true, .start = start_roll_call, .show = show_topology },
+	{ "recall nodes", .needs_router = true, .show = show_nodes }, /* of the last roll call */
 	{ "metrics", .show = show_metrics },
 	{ "discover", .takes_argument = true, .needs_router = true, .start = start_discovery,
 	  .answer = answer_discovery },

@@ -3,8 +3,8 @@
 #include <sys/stat.h>
 
 #include "config/internal.h"
-#include "ctl/client.h"
 #include "ctl/command.h"
+#include "ctl/names.h"
 #include "support.h"
 
 static struct invocation call;
@@ -44,7 +44,7 @@ a_mistake_gets_the_valid_words(void **state)
 		{ "show neighbours", "did you mean \"neighbors\"?" },
 		{ "show topology svg", "use one of: dot, netjson" },
 		{ "show routes now", "usage: trailctl show routes" },
-		{ "discover", "usage: trailctl discover ADDR" },
+		{ "discover", "usage: trailctl discover ADDR|NAME" },
 		{ "keygen a b", "usage: trailctl keygen [FILE]" },
 	};
 
@@ -95,6 +95,84 @@ the_socket_comes_from_the_flag_or_the_file(void **state)
 	assert_contains(client.config_problem.s, "c:");
 }
 
+static void
+a_name_finds_its_one_node(void **state)
+{
+	static const char *const cases[][2] = {
+		{ "robot3", "10.77.0.3" },
+		{ "ROBOT3.Local", "10.77.0.3" },
+		{ "robot3.local.", "10.77.0.3" },
+		{ "robot30", "10.77.0.30" },
+		{ "robot3.example.org", "10.77.0.4" },
+		{ "base", "10.77.0.5" },
+		{ "base.local", "10.77.0.5" },
+		{ "local", "10.77.0.7" },
+		{ "cart", "2 nodes are called \"cart\": 10.77.0.8, 10.77.0.9; use an address, or "
+		          "rename them" },
+		{ "pi",
+		  "5 nodes are called \"pi\": 10.77.0.11, 10.77.0.12, 10.77.0.13, 10.77.0.14, "
+		  "...; use an address, or rename them" },
+		{ "robto3.local", "no node called \"robto3.local\" answered the roll call; did you "
+		                  "mean \"Robot3\"?" },
+		{ "base.example", "no node called \"base.example\" answered the roll call; did you "
+		                  "mean \"base.example.org\"?" },
+		{ "zeppelin", "no node called \"zeppelin\" answered the roll call; see \"trailctl "
+		              "show nodes\"" },
+	};
+	static const char *const hosts[] = {
+		[3] = "Robot3",
+		[4] = "robot3.example.org",
+		[5] = "base.example.org",
+		[6] = "",
+		[7] = "local.local",
+		[8] = "cart.a",
+		"cart.b",
+		[11] = "pi",
+		"pi",
+		"Pi",
+		"pi",
+		"pi",
+		[30] = "robot30",
+	};
+	json_t *reply = json_of("{'nodes': []}");
+	struct ip_addr addr;
+
+	(void)state;
+	for (size_t i = COUNT_OF(hosts); i-- > 0;)
+		if (hosts[i] != NULL)
+			json_array_append_new(json_object_get(reply, "nodes"),
+			                      json_pack("{ss ss}", "node",
+			                                line_format("10.77.0.%zu", i).s,
+			                                "host_name", hosts[i]));
+	for (size_t i = 0; i < COUNT_OF(cases); i++) {
+		if (name_find(reply, cases[i][0], &addr, &problem))
+			problem = line_clean(ip_text(&addr).s);
+		assert_string_equal(problem.s, cases[i][1]);
+	}
+	json_decref(reply);
+}
+
+static void
+only_a_name_needs_the_daemon(void **state)
+{
+	static const char *const mistakes[] = { "",          ".",        "10.77.0.256",  "10.77.0",
+		                                "10.77.0,5", "fd77:::1", "10.77.0.5/16", KEY_A };
+	struct client client;
+	struct ip_addr addr;
+
+	(void)state;
+	client_init(&client, "absent", NULL);
+	assert_true(name_resolve(&client, "fd77::5", &addr));
+	for (size_t i = 0; i < COUNT_OF(mistakes); i++) {
+		assert_false(name_resolve(&client, mistakes[i], &addr));
+		assert_int_equal(client.status, EXIT_USAGE);
+		assert_contains(client.problem.s, "is not an IP address or a host name");
+	}
+	assert_false(name_resolve(&client, "robot3", &addr));
+	assert_int_equal(client.status, EXIT_FAILURE);
+	assert_contains(client.problem.s, "traild is not running");
+}
+
 int
 main(void)
 {
@@ -103,6 +181,8 @@ main(void)
 		cmocka_unit_test(a_mistake_gets_the_valid_words),
 		scratch_test(keygen_makes_a_private_key_and_replaces_none),
 		scratch_test(the_socket_comes_from_the_flag_or_the_file),
+		cmocka_unit_test(a_name_finds_its_one_node),
+		scratch_test(only_a_name_needs_the_daemon),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

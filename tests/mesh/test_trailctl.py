@@ -1,6 +1,8 @@
 """trailctl tells the truth about a running mesh."""
 
 import re
+import socket
+from pathlib import Path
 
 import pytest
 
@@ -76,6 +78,42 @@ def test_discover_finds_a_route_without_data(mesh):
 def test_discover_fails_for_an_address_that_nobody_has(mesh, address):
     done = mesh[0].traild.trailctl("discover", address)
     assert done.returncode != 0 and address in done.stderr
+
+
+def named(new_mesh, *names):
+    mesh = new_mesh(chain(len(names)))
+    for node, name in zip(mesh, names):
+        with node.inside():
+            socket.sethostname(name)
+    mesh.start()
+    mesh.wait_reachable(0, len(names) - 1)
+    return mesh
+
+
+@pytest.mark.lasts(10)
+def test_discover_takes_a_host_name(new_mesh):
+    daemon = named(new_mesh, "base", "pi", "pi", "robot3")[0].traild
+    found = daemon.ask("discover", "Robot3.local")
+    assert (found["address"], found["route"]["hops"]) == ("10.77.0.4", 3)
+    for name, advice in ("pi", "10.77.0.2, 10.77.0.3; use"), ("robot4", 'mean "robot3"?'):
+        done = daemon.trailctl("discover", name)
+        assert (done.returncode, done.stdout) == (1, "") and advice in done.stderr
+
+
+def test_bash_completes_plain_host_names_with_one_roll_call(new_mesh):
+    mesh = named(new_mesh, "base", "$(echo robot2)", "robot3")
+    script = """source "$1"; shift; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1))
+                _trailctl "$1"; echo "${COMPREPLY[*]}" """
+
+    def offers(*words):
+        return mesh[0].run("bash", "-c", script, "bash",
+                           Path(__file__).parents[2] / "conf/trailctl.bash", program("trailctl"),
+                           "--socket", "=", mesh[0].traild.socket, *words).split()
+
+    assert offers("discover", "") == ["base", "robot3"]
+    mesh.air.cut(0, 1)
+    assert offers("discover", "r") == ["robot3"]
+    assert offers("discover", "base", "") == []
 
 
 def test_key_from_keygen_makes_a_mesh(new_mesh):
