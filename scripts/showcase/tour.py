@@ -1,4 +1,4 @@
-"""The guided tour: silence, a first packet, a route, a cut and its repair."""
+"""The guided tour: silence, a first packet, a route, a cut and its repair, and a group."""
 
 import time
 
@@ -9,6 +9,7 @@ from .stage import DIM, heading, quote, styled
 
 SOURCE, TARGET = 0, 3
 QUIET_SECONDS = 2
+GROUP, PORT, MEMBERS, DATAGRAMS = "239.1.2.3", 9100, (3, 6), 100
 
 
 def _show_silence(mesh: Mesh) -> None:
@@ -32,13 +33,33 @@ def _show_ping(mesh: Mesh) -> None:
         raise RuntimeError("a ping went unanswered")
 
 
+def _show_trailctl(mesh: Mesh, command: str) -> None:
+    """Each of the tour's commands has something to say of the target."""
+    quote(styled(f"n{SOURCE}# trailctl {command}", DIM))
+    shown = mesh[SOURCE].traild.trailctl(*command.split())
+    if mesh[TARGET].address not in shown.stdout:
+        raise RuntimeError(f"trailctl {command} does not show n{TARGET}: {shown.stderr}")
+    quote(shown.stdout)
+
+
 def _show_route(mesh: Mesh, path: list[int]) -> None:
     stage.draw(mesh, path)
-    quote(styled(f"n{SOURCE}# trailctl show routes", DIM))
-    shown = mesh[SOURCE].traild.trailctl("show", "routes")
-    if mesh[TARGET].address not in shown.stdout:
-        raise RuntimeError(f"trailctl shows no route to n{TARGET}: {shown.stderr}")
-    quote(shown.stdout)
+    _show_trailctl(mesh, "show routes")
+
+
+def _show_group(mesh: Mesh) -> None:
+    members = [mesh.member(n, GROUP, PORT) for n in MEMBERS]
+    heading(f"Programs on {' and '.join(member.node.name for member in members)} join {GROUP}, "
+            f"and one on n{SOURCE} sends to it with a TTL of 1")
+    sender = mesh.sender(SOURCE, GROUP, PORT, rate=stage.RATE)
+    wait_for(lambda: all(max(member.arrived.copy(), default=0) >= DATAGRAMS for member in members),
+             "the group's datagrams", 10)
+    _show_trailctl(mesh, "show groups")
+    sender.stop()
+    for member in members:
+        got = sum(number in member.arrived for number in range(DATAGRAMS))
+        print(f"{member.node} got {got} of the first {DATAGRAMS} datagrams, "
+              f"and {member.duplicates} twice.")
 
 
 def tour(mesh: Mesh) -> None:
@@ -57,3 +78,9 @@ def tour(mesh: Mesh) -> None:
 
     heading("The new route")
     _show_route(mesh, stage.path_of(mesh, flow))
+    flow.stop()
+
+    _show_group(mesh)
+
+    heading("A node can be found by its host name, with no DNS")
+    _show_trailctl(mesh, f"discover n{TARGET}")

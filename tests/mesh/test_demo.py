@@ -26,6 +26,9 @@ def test_tour():
     assert done.returncode == 0
     assert "3 received" in done.stdout
     assert re.search(r"Outage: \d+ ms", done.stdout)
+    assert re.search(r"239.1.2.3 +10.77.0.10 .* 10.77.0.13 10.77.0.16\n", done.stdout)
+    assert len(re.findall(r"got [1-9]\d* of .* and 0 twice", done.stdout)) == 2
+    assert re.search(r"discover n3\n.*10.77.0.13", done.stdout, re.DOTALL)
     first, second = re.findall(r"n0 .*\n.*\n.* n7", done.stdout)[1:]
     assert "X" not in first and "X" in second and "━" in second
     assert subprocess.check_output(["ip", "link"]) == before
