@@ -66,8 +66,27 @@ join() {
 	echo "join $1 $status ${said//$'\n'/ }"
 }
 
+# The Pi's radio has no HT in IBSS. Its firmware starts with power save on, and hears only of a
+# change that is made while the radio is up.
+mkdir /tmp/pi
+echo on >/tmp/pi/firmware
+echo off >/tmp/pi/wish
+cat >/tmp/pi/iw <<'END'
+#!/bin/sh
+case $* in
+"phy "*" info") /bin/iw "$@" | grep -v HT-IBSS; exit ;;
+*" ibss join "*) echo "$*" >/tmp/pi/joined ;;
+*" set power_save "*)
+	! ip link show wlan0 | grep -q '[<,]UP' || grep -qx "$5" /tmp/pi/wish || echo "$5" >/tmp/pi/firmware
+	echo "$5" >/tmp/pi/wish
+esac
+exec /bin/iw "$@"
+END
+chmod +x /tmp/pi/iw
+
 radio set power_save on
-join ibss $'channel = 6;\nname = "my cell";'
+PATH=/tmp/pi:$PATH join ibss $'channel = 6;\nname = "my cell";\nmcast_rate = 5.5;'
+echo "pi: power save $(cat /tmp/pi/firmware), $(cat /tmp/pi/joined)"
 examine joined_ibss
 echo "ibss: $(radio link | xargs)"
 join closed_channel $'channel = 52;\ncountry = "DE";'
@@ -78,6 +97,7 @@ join held ''
 rm -r /run/wpa_supplicant
 join too_wide 'width = "80MHz";'
 join off_the_band 'channel = 1; width = "HT40-";'
+PATH=/tmp/pi:$PATH join wide_pi 'width = "HT20";'
 examine after_refusals
 echo "kept: $(radio link | xargs)"
 join mesh $'mode = "mesh";\nchannel = 11;\nwidth = "HT20";\nmcast_rate = 12;'

@@ -50,6 +50,8 @@ def test_doctor_names_each_fault_of_a_radio_and_joining_cures_it():
         r"join held 1 .*wpa_supplicant holds wlan0",
         r"join too_wide 1 .*cannot use the width 80MHZ on channel 1",
         r"join off_the_band 1 .*cannot use the width HT40- on channel 1",
+        r"join wide_pi 1 .*cannot use the width HT20 in IBSS",
+        r"pi: power save off, .* mcast-rate 5.5$",
         r"kept: Joined IBSS 02:00:00:00:87:24 .* SSID: my cell freq: 2437",
         r"join mesh 0 wlan0 joined",
         r"mesh: .* type mesh point .* channel 11 .* width: 20 MHz,",
