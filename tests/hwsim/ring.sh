@@ -36,7 +36,7 @@ report discovered routes
 
 on 0 ping -n -i 0.016 "$target" >/tmp/ping &
 await replies_exceed 250
-report settled counters neighbors
+report settled routes counters neighbors
 await replies_exceed $(($(replies) + 250))
 report healthy counters routes
 

@@ -31,6 +31,9 @@ def test_discovery_and_repair_by_driver_feedback(mode):
         [found] = [r for r in seen[moment, 0, "routes"] if r["destination"] == destination + "/32"]
         return found["hops"], found["next_hops"][0]["node"]
 
+    def age(moment):
+        return max(r["age"] for r in seen[moment, 0, "routes"])
+
     def rise(node, counter, earlier, later):
         return seen[later, node, "counters"][counter] - seen[earlier, node, "counters"][counter]
 
@@ -38,8 +41,11 @@ def test_discovery_and_repair_by_driver_feedback(mode):
 
     assert route("healthy", "10.77.0.3") == (2, "10.77.0.2")
     assert [n["sensing"] for n in seen["settled", 1, "neighbors"]] == ["driver", "driver"]
-    for counter in ("probes_sent", "beacons_sent"):
-        assert [rise(n, counter, "settled", "healthy") for n in (0, 1)] == [0, 0]
+    seconds = age("healthy") - age("settled")
+    for n, links_in_use in (0, 1), (1, 2):
+        assert rise(n, "beacons_sent", "settled", "healthy") == 0
+        # A probe checks the driver's word every 0.75 s.
+        assert rise(n, "probes_sent", "settled", "healthy") <= links_in_use * (seconds / 0.75 + 2)
 
     for counter in ("link_breaks", "challenges_sent", "route_changes"):
         assert [rise(n, counter, "healthy", "scanned") for n in (0, 1)] == [0, 0]
