@@ -1,5 +1,6 @@
 #!/bin/bash
-# In the guest: five radios in a ring, pings from n0 to n2, and a scan and a cut under them.
+# In the guest: five radios in a ring, pings from n0 to n2, a scan and a cut under them, and
+# then a stream to a group.
 # Prints lines of a moment, a node, a subject and JSON, for test_radios.py to judge.
 set -eu
 target=10.77.0.3
@@ -49,3 +50,19 @@ if grep 'waiting for.*MTU' /tmp/n1.log; then exit 1; fi
 links 0-1 2-3 3-4 4-0
 await replies_exceed $(($(replies) + 50))
 report repaired counters routes
+
+has_joined() { on "$1" ip maddress show | grep -q 239.1.2.3; }
+
+members=()
+for n in 2 4; do
+	ip netns exec "n$n" stream receive >"/tmp/$n.json" &
+	members[n]=$!
+	await has_joined "$n"
+done
+on 0 stream send 50
+sleep 1
+for n in "${!members[@]}"; do
+	kill "${members[n]}"
+	wait "${members[n]}"
+	echo "streamed $n stream $(cat "/tmp/$n.json")"
+done

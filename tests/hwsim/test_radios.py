@@ -12,10 +12,10 @@ from meshlab import program
 HERE = Path(__file__).parent
 
 
-def run_guest(mode, radios, script):
+def run_guest(mode, radios, script, *programs):
     """What the script reported, by moment, node and subject."""
     done = subprocess.run([HERE / "boot", mode, str(radios), HERE / script, program("traild"),
-                           program("trailctl")], stdout=subprocess.PIPE, text=True)
+                           program("trailctl"), *programs], stdout=subprocess.PIPE, text=True)
     print(done.stdout)
     assert done.returncode == 0
     return {(moment, int(node), subject): json.loads(text)[subject] for moment, node, subject, text
@@ -24,8 +24,9 @@ def run_guest(mode, radios, script):
 
 @pytest.mark.lasts(500)
 @pytest.mark.parametrize("mode", ["ibss", "mesh"])
-def test_discovery_and_repair_by_driver_feedback(mode):
-    seen = run_guest(mode, 5, "ring.sh")
+def test_discovery_repair_by_driver_feedback_and_multicast(mode, tmp_path):
+    subprocess.run(["cc", "-o", tmp_path / "stream", HERE / "stream.c"], check=True)
+    seen = run_guest(mode, 5, "ring.sh", tmp_path / "stream")
 
     def route(moment, destination):
         [found] = [r for r in seen[moment, 0, "routes"] if r["destination"] == destination + "/32"]
@@ -53,6 +54,8 @@ def test_discovery_and_repair_by_driver_feedback(mode):
     assert route("repaired", "10.77.0.3") == (3, "10.77.0.5")
     assert rise(1, "link_breaks_by_driver", "healthy", "repaired") == 1
     assert rise(1, "link_breaks", "healthy", "repaired") == 1
+
+    assert [seen["streamed", n, "stream"] for n in (2, 4)] == [{"got": 50, "twice": 0}] * 2
 
 
 @pytest.mark.lasts(500)
