@@ -200,14 +200,15 @@ bool
 members_expire(struct router *r, usec heard)
 {
 	struct multicast *m = multicast_of(r);
-	struct heard *stream, *next;
 	struct sender *sender;
 
 	NODE_MAP_FOREACH (&m->senders, sender) {
-		LL_FOREACH_SAFE (sender->streams, stream, next) {
-			if (stream->heard > heard)
+		for (struct heard **at = &sender->streams, *stream; (stream = *at) != NULL;) {
+			if (stream->heard > heard) {
+				at = &stream->next;
 				continue;
-			LL_DELETE(sender->streams, stream);
+			}
+			*at = stream->next;
 			m->heard_count--;
 			free(stream->members);
 			free(stream);
