@@ -285,6 +285,9 @@ do -- First contact and link sensing
 	core[6] = { "ANSWER", plain(stamp, reception) }
 	core[7] = { "BEACON", read_receptions }
 	core[32] = { "RECEPTION", read_receptions }
+	core[33] = { "SPEED", plain(number(4, "speed", "Speed, in kbit/s")) }
+	core[34] = { "RETEST", plain(node("retest.target", "Target"),
+		number(1, "retest.left", "Frames left")) }
 end
 
 do -- The roll call, duplicate address detection, notices and multicast

@@ -80,11 +80,13 @@ def _loss(link: Object, direction: str, metric: str) -> float:
         raise ValueError(f'a link\'s "properties" are {properties!r}, not an object')
     share = properties.get(direction)
     if share is None:
+        cost = link.get("cost", 1)
+        if metric == "traild_cost" and type(cost) in (int, float) and cost > 0:
+            return float(1 - max(cost, 1) ** -0.25)  # about ETX squared; slowness passes for loss
         if not metric.lower().startswith("etx"):  # olsrd has etx_ff and others
             raise ValueError(f"its metric is {metric!r}, and only ETX tells a link's loss: convert "
                              'the costs, or give each link the properties "forward" and "reverse", '
                              "the shares of frames that arrive")
-        cost = link.get("cost", 1)
         if type(cost) not in (int, float) or not cost >= 1:
             raise ValueError(f"the cost {cost!r} is not an ETX, a number from 1")
         share = (1 / cost) ** 0.5

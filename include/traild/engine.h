@@ -65,6 +65,11 @@ struct engine_ops {
 	 * route. It came from a neighbor, from core_self(), or from NODE_NONE if that is unknown.
 	 */
 	void (*data)(void *engine, node_id destination, node_id from);
+	/*
+	 * Optional. The route that this node's data takes was cheaper once, and some link has just
+	 * come up or become cheaper. The data hook follows.
+	 */
+	void (*improve)(void *engine, node_id destination);
 	/* Optional. Data from a node's address has come for this node, or a network behind it. */
 	void (*delivered)(void *engine, node_id source);
 	/* Optional. A packet from one node's address to another's has left. */
@@ -138,10 +143,13 @@ struct link_info {
 
 struct link_info core_link(const struct router *r, node_id neighbor);
 uint32_t core_link_cost(const struct router *r, node_id neighbor);
+/* Among the links to all other neighbors. COST_LINK_MAX if there is none. */
+uint32_t core_least_link_cost(const struct router *r, node_id except);
 usec core_link_heard(const struct router *r, node_id neighbor);
 /*
  * Probes the link now. Then link_alive or link_down follows. But unless the engine is loop_free, a
- * link stays up at COST_LINK_MAX while only the neighbor's kernel answers.
+ * link stays up at COST_LINK_MAX while only the neighbor's kernel answers. Under a fast flow it
+ * also has that cost from its first lost probe until the verdict.
  */
 void core_link_check(struct router *r, node_id neighbor);
 /*

@@ -42,11 +42,14 @@ libtrail_a_SOURCES += \
 	src/core/neighbor/metric.c \
 	src/core/neighbor/metric.h \
 	src/core/neighbor/neighbor.h \
+	src/core/neighbor/mtu.c \
 	src/core/neighbor/output.c \
 	src/core/neighbor/receive.c \
 	src/core/neighbor/rejected.c \
 	src/core/neighbor/replay.h \
+	src/core/neighbor/retest.c \
 	src/core/neighbor/service.c \
+	src/core/neighbor/speed.c \
 	src/core/neighbor/txstatus.c \
 	src/core/neighbor/view.c \
 	src/core/prefix/database.c \
@@ -67,6 +70,7 @@ libtrail_a_SOURCES += \
 	src/core/presence/service.c \
 	src/core/route/destination.c \
 	src/core/route/internal.h \
+	src/core/route/mend.c \
 	src/core/route/pins.c \
 	src/core/route/queue.c \
 	src/core/route/route.c \

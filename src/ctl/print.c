@@ -194,7 +194,9 @@ print_neighbors(FILE *out, json_t *reply)
 	json_array_foreach (neighbors, i, n) {
 		fprintf(t.cells, "%s\t%s\t%s\t%s\t%s\t%s\t", value_at(n, "node").s,
 		        value_at(n, "interface").s,
-		        true_at(n, "stalled") ? "stalled" : value_at(n, "state").s,
+		        true_at(n, "stalled")   ? "stalled"
+		        : true_at(n, "one_way") ? "one-way"
+		                                : value_at(n, "state").s,
 		        value_at(n, "in_use").s, value_at(n, "sensing").s,
 		        value_at(n, "driver_feedback").s);
 		fprintf(t.cells, "%s\t%.0f%%\t%s%s\t%s\t%s\n", cost_of(n).s,

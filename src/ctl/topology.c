@@ -207,8 +207,8 @@ print_netjson(FILE *out, json_t *reply)
 				    links, netjson_link(from, to, json_real_value(cost)));
 	}
 	document = json_pack("{ss ss ss ss ss so so}", "type", "NetworkGraph", "protocol", "traild",
-	                     "version", text_at(reply, "version"), "metric", "etx", "router_id",
-	                     text_at(reply, "node"), "nodes", nodes, "links", links);
+	                     "version", text_at(reply, "version"), "metric", "traild_cost",
+	                     "router_id", text_at(reply, "node"), "nodes", nodes, "links", links);
 	print_json(out, document);
 	json_decref(document);
 	json_decref(graph);

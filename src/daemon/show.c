@@ -185,13 +185,16 @@ put_neighbor(void *arg, const struct neighbor_view *n)
 	put_identity(reply, n->identity);
 	reply_text(reply, "state", n->state);
 	reply_bool(reply, "stalled", n->stalled);
+	reply_bool(reply, "one_way", n->one_way);
 	reply_bool(reply, "in_use", n->in_use);
 	reply_text(reply, "sensing", n->sensing);
 	reply_text(reply, "driver_feedback", n->driver);
 	reply_cost(reply, "cost", n->cost);
 	reply_millionths(reply, "loss", (int64_t)(n->loss * 1000 + 0.5) * 1000);
 	reply_integer_if(reply, "signal", n->has_signal, n->signal_dbm);
+	reply_integer_if(reply, "speed", n->speed != 0, (int64_t)n->speed * 1000);
 	reply_integer(reply, "mtu", n->mtu);
+	reply_integer_if(reply, "dropped_size", n->dropped_size != 0, n->dropped_size);
 	reply_seconds(reply, "rtt", n->rtt);
 	reply_seconds(reply, "last_heard", n->silent);
 	reply_close(reply, '}');

@@ -36,12 +36,12 @@ hook_has_room(void *ctx)
 }
 
 static void
-hook_echo(void *ctx, const struct link_peer *peer, uint32_t token)
+hook_echo(void *ctx, const struct link_peer *peer, uint32_t token, size_t size)
 {
 	struct host *host = ctx;
 	const struct outlet outlet = outlet_of(&host->iface[peer->iface]);
 
-	if (echo_send(&host->udp, &outlet, peer, token) != 0)
+	if (echo_send(&host->udp, &outlet, peer, token, size) != 0)
 		host->counter[HOST_SEND_FAILURES]++;
 }
 

@@ -1,6 +1,5 @@
 #include "wire/message.h"
 
-#define MTU_MIN 1280 /* control packets are IPv6 */
 #define FLAG_ASIDE 0x01
 #define FLAG_MULTICAST 0x02
 #define FLAG_NEWCOMER 0x04
@@ -124,6 +123,34 @@ beacon_write(struct writer *out, const struct beacon_entry *entry)
 {
 	write_u32(out, entry->upstream);
 	write_u8(out, entry->reception);
+}
+
+bool
+speed_read(struct reader in, struct speed *speed)
+{
+	speed->kbit = read_u32(&in);
+	return !in.failed;
+}
+
+void
+speed_write(struct writer *out, const struct speed *speed)
+{
+	write_u32(out, speed->kbit);
+}
+
+bool
+retest_read(struct reader in, struct retest *retest)
+{
+	retest->target = read_u32(&in);
+	retest->frames_left = read_u8(&in);
+	return !in.failed;
+}
+
+void
+retest_write(struct writer *out, const struct retest *retest)
+{
+	write_u32(out, retest->target);
+	write_u8(out, retest->frames_left);
 }
 
 bool

@@ -29,9 +29,12 @@ enum tlv_type {
 	TLV_GATEWAY_HINT = 22,
 	TLV_LINK_CHECK = 23,
 	TLV_RECEPTION = 32,
+	TLV_SPEED = 33,
+	TLV_RETEST = 34,
 	TLV_ENGINE = 0x40, /* plus the engine's kind */
 };
 
+#define MTU_MIN 1280 /* control packets are IPv6 */
 #define NONCE_SIZE 8
 #define FRAGMENT_SIZE 1152
 #define FRAGMENTS_MAX 32
@@ -85,6 +88,15 @@ struct beacon_entry {
 };
 #define BEACON_ENTRY_SIZE 5
 
+struct speed {
+	uint32_t kbit; /* a second, as far as the sender's end of the link knows; or zero */
+};
+
+struct retest {
+	node_id target;
+	uint8_t frames_left;
+};
+
 struct fragment {
 	uint8_t type; /* of the whole TLV */
 	uint8_t serial;
@@ -105,6 +117,10 @@ bool answer_read(struct reader in, struct answer *answer);
 void answer_write(struct writer *out, const struct answer *answer);
 bool beacon_next(struct reader *in, struct beacon_entry *entry);
 void beacon_write(struct writer *out, const struct beacon_entry *entry);
+bool speed_read(struct reader in, struct speed *speed);
+void speed_write(struct writer *out, const struct speed *speed);
+bool retest_read(struct reader in, struct retest *retest);
+void retest_write(struct writer *out, const struct retest *retest);
 bool fragment_read(struct reader in, struct fragment *fragment);
 void fragment_write(struct writer *out, const struct fragment *fragment);
 /* Whether a list of node ids has this one. */

@@ -114,6 +114,8 @@ static void
 neighbors_are_judged(void **state)
 {
 #define NEIGHBOR(members) "{'neighbors': [{'interface': 'wlan0', " members "}]}"
+#define UP_WITH(mac) "{'interface': 'wlan0', 'state': 'up', 'last_heard': 1, 'mac': '" mac "'}"
+#define TWO_WITH(mac) "{'neighbors': [" UP_WITH(mac) ", " UP_WITH(mac) "]}"
 #define REJECTED(cause, silent)                                                                    \
 	"{'strangers': [{'interface': 'wlan0', 'cause': '" cause "', 'last_heard': " #silent "}]}"
 	static const char *const cases[][2] = {
@@ -124,6 +126,13 @@ neighbors_are_judged(void **state)
 		{ NEIGHBOR("'state': 'up', 'last_heard': 1, 'mtu': 1400"),
 		  "warning:neighbor_mtu ok:neighbors" },
 		{ "{'neighbors': [{'interface': 'eth0', 'state': 'up'}]}", "fault:no_neighbors" },
+		{ NEIGHBOR("'state': 'new', 'last_heard': 9, 'one_way': true"),
+		  "warning:link_one_way fault:no_neighbors" },
+		{ NEIGHBOR("'state': 'up', 'last_heard': 1, 'dropped_size': 1500"),
+		  "warning:link_mtu ok:neighbors" },
+		{ TWO_WITH("02:00:00:00:00:01"), "fault:neighbor_mac ok:neighbors" },
+		{ TWO_WITH("00:00:00:00:00:00"), "ok:neighbors" },
+		{ REJECTED("mac", 1), "fault:neighbor_mac" },
 		{ REJECTED("key", 1), "fault:neighbor_key" },
 		{ REJECTED("engine", 1), "fault:neighbor_engine" },
 		{ REJECTED("prefix", 1), "fault:neighbor_prefix" },

@@ -67,6 +67,8 @@ recode_body(struct reader body, unsigned type)
 	struct response response;
 	struct probe probe;
 	struct answer answer;
+	struct speed speed;
+	struct retest retest;
 	struct beacon_entry entry;
 	struct fragment fragment;
 	struct announcement announcement;
@@ -90,6 +92,10 @@ recode_body(struct reader body, unsigned type)
 		probe_write(&out, &probe);
 	if (type == TLV_ANSWER && answer_read(body, &answer))
 		answer_write(&out, &answer);
+	if (type == TLV_SPEED && speed_read(body, &speed))
+		speed_write(&out, &speed);
+	if (type == TLV_RETEST && retest_read(body, &retest))
+		retest_write(&out, &retest);
 	while (type == TLV_BEACON && beacon_next(&rest, &entry))
 		beacon_write(&out, &entry);
 	if (type == TLV_FRAGMENT && fragment_read(body, &fragment))

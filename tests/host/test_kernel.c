@@ -886,7 +886,7 @@ only_the_reply_to_an_echo_is_heard(void **state)
 	start(state);
 	for (int bypass = 0; bypass <= 1; bypass++) {
 		box.host->iface[0].dev.fifo = bypass;
-		box.hooks.echo(box.host, &neighbor, 0x01020304);
+		box.hooks.echo(box.host, &neighbor, 0x01020304, 0);
 		request = next_echo_request();
 		assert_memory_equal(request.ether.ether_dhost, &neighbor.mac, ETHER_ADDR_LEN);
 		assert_int_equal(request.ip[0], 0x6c); /* CS6 */

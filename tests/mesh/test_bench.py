@@ -167,6 +167,12 @@ def test_netjson_links_may_end_at_local_addresses(tmp_path):
     assert network == (2, {(0, 1): 0.5, (1, 0): 0.5})
 
 
+def test_netjson_may_come_from_trailctl(tmp_path):
+    document = graph(link("a", "b", 16), link("b", "c", 0.5), metric="traild_cost")
+    assert read_network(written(tmp_path, document)).losses == {
+        (0, 1): 0.5, (1, 0): 0.5, (1, 2): 0, (2, 1): 0}
+
+
 def test_netjson_needs_no_metric_where_links_give_their_losses(tmp_path):
     document = graph(link("a", "b", 2048, forward=1, reverse=0.5), metric="ff_dat_metric")
     assert read_network(written(tmp_path, document)).losses == {(0, 1): 0, (1, 0): 0.5}

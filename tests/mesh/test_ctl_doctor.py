@@ -132,7 +132,8 @@ def test_firewall_is_judged_as_the_kernel_does(new_mesh, ruleset, name):
     relay = mesh[1]
     relay.run("nft", ruleset)
     mesh.start()
-    found = {key: item for key, item in examine(relay).items() if key != "no_neighbors"}
+    effects = "no_neighbors", "link_one_way"
+    found = {key: item for key, item in examine(relay).items() if key not in effects}
     assert list(found) == ([name] if name else [])
     if name:
         assert not mesh[0].ping(mesh[2], timeout=1)

@@ -130,6 +130,8 @@ RARE = [
      {"cast.kind": ["0"], "cast.age": ["3"]}),
     (packet(1, 23, "0a4d0002"), {"doubt.node": ["10.77.0.2"]}),
     (packet(1, 32, "0a4d0002 80"), {"heard": ["10.77.0.2"], "reception": ["128"]}),
+    (packet(1, 33, "000003e8"), {"speed": ["1000"]}),
+    (packet(1, 34, "0a4d0002 0f"), {"retest.target": ["10.77.0.2"], "retest.left": ["15"]}),
     (packet(1, 64, "0001 01 0a4d0002 01 0a4d0003 0009 01 0a4d0004 0a4d0005"
                    "02 000a0102 810a0203 820a0104 810a0105"),
      {"tracing.ask": ["10.77.0.2"], "tracing.ack_seq": ["9"], "tracing.break_to": ["10.77.0.5"],

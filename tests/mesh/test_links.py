@@ -52,6 +52,18 @@ def test_one_way_link_is_never_used(new_mesh, engine):
     assert (0, 1) not in mesh.air.carried()
 
 
+@pytest.mark.lasts(5)
+def test_large_packets_cross_a_link_that_hides_its_mtu(new_mesh):
+    mesh = new_mesh(chain(3))
+    mesh[2].run("nft", "-f", "-", stdin="""table inet narrow { chain in {
+        type filter hook prerouting priority -500; meta length > 1400 drop; }; }""")
+    mesh.start()
+    flow = mesh.flow(0, 2, size=1472)
+    flow.wait(50)
+    assert mesh[1].traild.neighbor(mesh[2])["dropped_size"] == 1500
+    assert mesh[0].traild.neighbor(mesh[1])["dropped_size"] is None
+
+
 @pytest.mark.lasts(75)
 def test_long_way_round_improves_without_flapping(new_mesh, engine):
     mesh = new_mesh(ring(7))

@@ -257,8 +257,9 @@ def compare_answers(new_mesh, release, engine, traild, trailctl, chosen):
     new.settle()
     # The released doctor has nft list an owned table, whose flag nft 1.0.6 reads from freed memory.
     by_chance = {(("findings", "[]", "name"), "firewall")} if trailctl else set()
+    untrue = {(("metric",), "etx")}  # NetJSON's costs never were plain ETX
     for words in chosen:
-        assert_covers(old, new, lambda scene: scene.json_facts(words) - by_chance)
+        assert_covers(old, new, lambda scene: scene.json_facts(words) - by_chance - untrue)
         new.run(*words)
     assert_covers(old, new, Scene.metrics)
     assert old.events() - new.events() == set()

@@ -158,6 +158,8 @@ driver_sent(struct node *node, const struct link_peer *to, unsigned tries, bool 
 	report->sent++;
 	if (edge != NULL)
 		report->rate = edge->link.rate;
+	if (acknowledged && !profile->radio_wide && edge->link.signal_dbm != 0)
+		report->signal_dbm = edge->link.signal_dbm; /* as of the station's own beacons */
 	if (profile->fakes_data || node->port[to->iface].iface.lies)
 		return;
 	report->failed += !acknowledged + (profile->retries_fail ? tries - 1 : 0);

@@ -37,6 +37,8 @@ sim_tlv_name(uint8_t type)
 		[TLV_RESPONSE] = "response",
 		[TLV_GOODBYE] = "goodbye",
 		[TLV_PROBE] = "probe",
+		[TLV_SPEED] = "speed",
+		[TLV_RETEST] = "retest",
 		[TLV_ANSWER] = "answer",
 		[TLV_BEACON] = "beacon",
 		[TLV_FRAGMENT] = "fragment",

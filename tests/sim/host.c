@@ -99,13 +99,13 @@ host_send(void *ctx, const struct datagram *datagram)
 }
 
 static void
-host_echo(void *ctx, const struct link_peer *peer, uint32_t token)
+host_echo(void *ctx, const struct link_peer *peer, uint32_t token, size_t size)
 {
 	struct node *node = hook_enter(ctx);
 
 	if (require(node, port_is_up(node, peer->iface) && is_static_neighbor(node, peer),
 	            "it sent an echo to a peer that is no static neighbor"))
-		medium_echo(node, peer, token);
+		medium_echo(node, peer, token, size);
 	hook_return(node);
 }
 

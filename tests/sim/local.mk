@@ -27,6 +27,8 @@ libsim_a_SOURCES = \
 	tests/sim/inet.h \
 	tests/sim/internals.c \
 	tests/sim/internals.h \
+	tests/sim/links.c \
+	tests/sim/links.h \
 	tests/sim/medium.c \
 	tests/sim/node.c \
 	tests/sim/rng.c \
@@ -134,6 +136,10 @@ tests_sim_test_multipath_LDADD = $(SIM_LIBS)
 check_PROGRAMS += tests/sim/test_links
 TESTS += tests/sim/test_links
 tests_sim_test_links_LDADD = $(SIM_LIBS)
+
+check_PROGRAMS += tests/sim/test_costs
+TESTS += tests/sim/test_costs
+tests_sim_test_costs_LDADD = $(SIM_LIBS)
 
 check_PROGRAMS += tests/sim/test_searches
 TESTS += tests/sim/test_searches

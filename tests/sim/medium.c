@@ -6,6 +6,7 @@
 struct echo {
 	struct link_peer sender; /* as the receiver sees it */
 	uint32_t token;
+	size_t size;
 };
 
 struct sim_medium *
@@ -353,6 +354,20 @@ count_control(struct sim_stats *stats, const struct sim_frame *frame, usec now)
 	stats->last_control = now;
 }
 
+/* A radio's frame reaches every neighbor that has its MAC address, should there be several. */
+static void
+launch_to_all_with_address(struct node *node, const struct link_peer *to, struct sim_frame frame)
+{
+	for (size_t i = 0; i < node->edges.count; i++) {
+		const struct edge *edge = &node->edges.item[i];
+
+		if (edge->link.from_iface == to->iface && carries(node, edge) &&
+		    mac_equal(&far_end(edge)->mac, &to->mac) &&
+		    ip_equal(&far_end(edge)->link_local, &to->link_local))
+			launch(node, edge, frame);
+	}
+}
+
 void
 medium_send(struct node *node, const struct datagram *datagram)
 {
@@ -386,24 +401,25 @@ medium_send(struct node *node, const struct datagram *datagram)
 	fate = medium_unicast(node, to, SIM_FRAME_HEADERS + frame.len, &edge);
 	if (fate != SIM_IN_FLIGHT)
 		TRACE(sim, node, "  lost: %s", sim_fate_name(fate));
-	else if (ip_equal(&far_end(edge)->link_local, &to->link_local))
-		launch(node, edge, frame);
+	else
+		launch_to_all_with_address(node, to, frame);
 }
 
 static void
-launch_echo(struct node *node, const struct link_peer *peer, uint32_t token, event_handler *handler)
+launch_echo(struct node *node, const struct link_peer *peer, uint32_t token, size_t size,
+            event_handler *handler)
 {
 	const struct iface_config *own = &node->port[peer->iface].iface.config;
 	const struct edge *edge;
 	struct echo *echo;
 
-	medium_count(node, ECHO_SIZE);
-	if (medium_unicast(node, peer, ECHO_SIZE, &edge) != SIM_IN_FLIGHT ||
+	medium_count(node, size);
+	if (medium_unicast(node, peer, size, &edge) != SIM_IN_FLIGHT ||
 	    !ip_equal(&far_end(edge)->link_local, &peer->link_local))
 		return;
 	echo =
 	    schedule(node->sim, medium_arrival(node->sim, edge), handler, edge->to, sizeof(*echo));
-	*echo = (struct echo){ { edge->link.to_iface, own->link_local, own->mac }, token };
+	*echo = (struct echo){ { edge->link.to_iface, own->link_local, own->mac }, token, size };
 }
 
 static void
@@ -426,12 +442,12 @@ echo_request_arrives(struct sim *sim, struct node *node, void *payload)
 
 	(void)sim;
 	if (port_is_up(node, echo->sender.iface))
-		launch_echo(node, &echo->sender, echo->token, echo_reply_arrives);
+		launch_echo(node, &echo->sender, echo->token, echo->size, echo_reply_arrives);
 }
 
 void
-medium_echo(struct node *node, const struct link_peer *peer, uint32_t token)
+medium_echo(struct node *node, const struct link_peer *peer, uint32_t token, size_t size)
 {
 	TRACE(node->sim, node, "> %d: echo", (int)sim_peer_node(node->sim, node->index, peer));
-	launch_echo(node, peer, token, echo_request_arrives);
+	launch_echo(node, peer, token, GREATER(size, ECHO_SIZE), echo_request_arrives);
 }

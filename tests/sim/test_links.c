@@ -1,75 +1,18 @@
-/* Link sensing and link costs, under every engine. */
+/* Link sensing, under every engine. */
 #include <inttypes.h>
 #include <string.h>
 
 #include "each_engine.h"
 #include "internals.h"
+#include "links.h"
 #include "traild/engine.h"
 #include "wire/roll.h"
-
-/* Past any boot silence and the greetings; a proactive engine has its routes by then. */
-static void
-boot(struct sim *sim)
-{
-	sim_start_all(sim);
-	sim_run(sim, sim_engine(sim)->proactive ? SEC(30) : SEC(6));
-}
-
-static enum sim_driver
-boot_each_driver(struct sim *sim)
-{
-	enum sim_driver driver = sim_use_each_driver(sim);
-
-	boot(sim);
-	return driver;
-}
-
-static bool
-is_honest(enum sim_driver driver)
-{
-	return driver != SIM_DRIVER_NONE && driver != SIM_DRIVER_BRCMFMAC &&
-	       driver != SIM_DRIVER_FAKED && driver != SIM_DRIVER_RTW88;
-}
 
 /* How much later a break may be found: only a first one shows that rtw88's word is worthless. */
 static usec
 first_break_delay(enum sim_driver driver)
 {
 	return driver == SIM_DRIVER_RTW88 ? MSEC(900) : 0;
-}
-
-static struct sim_flow *
-running_flow(struct sim *sim, unsigned source, unsigned target, double rate)
-{
-	struct sim_flow *flow = sim_flow(sim, source, target, rate);
-
-	sim_run(sim, SEC(4) + sim_below(sim, SEC(1)));
-	sim_check(sim, flow->delivered > 0, "the flow never started");
-	return flow;
-}
-
-struct sought {
-	node_id node;
-	struct neighbor_view view;
-};
-
-static void
-match_neighbor(void *arg, const struct neighbor_view *view)
-{
-	struct sought *sought = arg;
-
-	if (view->node == sought->node)
-		sought->view = *view;
-}
-
-static struct neighbor_view
-neighbor(struct sim *sim, unsigned node, unsigned other)
-{
-	struct sought sought = { sim_address(sim, other),
-		                 { .state = "", .sensing = "", .driver = "" } };
-
-	router_neighbors(sim_router(sim, node), sim_now(sim), match_neighbor, &sought);
-	return sought.view;
 }
 
 static usec

@@ -225,7 +225,7 @@ enum sim_fate medium_unicast(struct node *node, const struct link_peer *peer, si
                              const struct edge **over);
 usec medium_arrival(struct sim *sim, const struct edge *edge);
 void medium_count(struct node *node, size_t len);
-void medium_echo(struct node *node, const struct link_peer *peer, uint32_t token);
+void medium_echo(struct node *node, const struct link_peer *peer, uint32_t token, size_t size);
 void medium_send(struct node *node, const struct datagram *datagram);
 
 /* driver.c */

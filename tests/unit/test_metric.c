@@ -105,15 +105,50 @@ a_late_packet_is_not_lost(void **state)
 }
 
 static void
-the_signal_is_only_a_first_guess(void **state)
+a_fading_signal_raises_the_cost_before_any_loss(void **state)
 {
-	struct metric q = { .has_signal = true, .signal_dbm = -88 };
+	struct metric q = hearing_every(1);
+	unsigned cost;
 
 	(void)state;
-	assert_true(cost_of(&q) > 4 * COST_UNIT);
-	for (int i = 0; i < 16; i++)
-		metric_heard(&q, 1);
+	metric_signal(&q, true, -70);
 	assert_int_equal(cost_of(&q), COST_UNIT);
+	metric_signal(&q, true, -86);
+	cost = cost_of(&q);
+	assert_true(cost > 4 * COST_UNIT && metric_loss(&q) == 0);
+	metric_signal(&q, true, -88);
+	assert_int_equal(cost_of(&q), cost);
+}
+
+static void
+cost_falls_with_speed(void **state)
+{
+	(void)state;
+	assert_int_equal(cost_at_speed(COST_UNIT, 0), COST_UNIT);
+	assert_int_equal(cost_at_speed(COST_UNIT, 1), COST_LINK_MAX / 2);
+	assert_int_equal(cost_at_speed(COST_UNIT, 1000), 63);
+	assert_int_equal(cost_at_speed(COST_UNIT, 10000), 20);
+	assert_int_equal(cost_at_speed(COST_UNIT, 30000), COST_UNIT);
+	assert_int_equal(cost_at_speed(COST_UNIT, 54000), COST_UNIT);
+	assert_int_equal(cost_at_speed(COST_UNIT, 100000), 6);
+	assert_int_equal(cost_at_speed(COST_UNIT, UINT32_MAX), COST_UNIT / 2);
+}
+
+static void
+an_idle_rate_counts_only_as_good_news(void **state)
+{
+	struct metric q = { 0 };
+
+	(void)state;
+	metric_signal(&q, true, -80);
+	assert_false(metric_rate(&q, 1000, false));
+	assert_true(metric_rate(&q, 6000, true));
+	assert_false(metric_rate(&q, 7000, true));
+	assert_false(metric_rate(&q, 1000, false));
+	assert_true(metric_rate(&q, 12000, false));
+	metric_signal(&q, true, -70);
+	assert_true(metric_rate(&q, 1000, false));
+	assert_int_equal(q.rate, 0);
 }
 
 static void
@@ -133,15 +168,18 @@ unicast_losses_count_and_fade(void **state)
 static void
 a_loud_link_is_not_blamed_for_collisions(void **state)
 {
-	struct metric q = hearing_every(2);
+	struct metric q = { .retries_counted = true };
 
 	(void)state;
-	q.has_signal = q.retries_counted = true;
-	q.signal_dbm = -60;
+	metric_signal(&q, true, -60);
+	for (int i = 0; i < 60; i++)
+		metric_heard(&q, i % 3 == 0 ? 2 : 1);
 	for (int i = 0; i < 20; i++)
-		metric_tried(&q, 10, 4);
+		metric_tried(&q, 10, 3);
 	assert_int_equal(cost_of(&q), COST_UNIT);
-	assert_int_equal(metric_reception(&q), RECEPTION_FULL);
+	q.retries_counted = false;
+	assert_true(cost_of(&q) > 2 * COST_UNIT);
+	q.retries_counted = true;
 	for (int i = 0; i < 20; i++)
 		metric_tried(&q, 10, 8);
 	assert_true(cost_of(&q) > 3 * COST_UNIT);
@@ -173,7 +211,9 @@ main(void)
 		cmocka_unit_test(one_absence_is_no_loss_but_two_are),
 		cmocka_unit_test(a_new_link_is_forgiven_nothing),
 		cmocka_unit_test(a_late_packet_is_not_lost),
-		cmocka_unit_test(the_signal_is_only_a_first_guess),
+		cmocka_unit_test(a_fading_signal_raises_the_cost_before_any_loss),
+		cmocka_unit_test(cost_falls_with_speed),
+		cmocka_unit_test(an_idle_rate_counts_only_as_good_news),
 		cmocka_unit_test(unicast_losses_count_and_fade),
 		cmocka_unit_test(a_loud_link_is_not_blamed_for_collisions),
 		cmocka_unit_test(patience_follows_loss_and_delay),

@@ -173,6 +173,8 @@ link_data_arrived(struct link *link, usec when)
 	if (request_has_lapsed(request, when))
 		request->interval = 0;
 	request->last_data = GREATER(request->last_data, when);
+	tx_status_heard(link);
+	retest_data_seen(link);
 	liveness_await_proof(link);
 	/* A first packet comes with a probe, whose answer has confirmed it already. */
 	if (request->interval == 0 || when - request->confirmed < JUST_CONFIRMED)
@@ -186,9 +188,9 @@ beacon_for_metric(struct link *link, usec interval)
 {
 	struct iface *iface = link->iface;
 	struct router *r = iface->router;
-	bool lossy = link->cost > iface->config.cost;
 
-	if (r->now - iface->last_multicast >= (lossy ? interval : BEACON_RATIO * interval))
+	if (r->now - iface->last_multicast >=
+	    (link->cost > link_base_cost(link) ? 1 : BEACON_RATIO) * interval)
 		send_beacon(iface);
 }
 
@@ -239,11 +241,10 @@ report_reception(struct iface *iface)
 }
 
 void
-beacon_piggyback(struct router *r, unsigned slot)
+beacon_piggyback(struct iface *iface)
 {
-	struct iface *iface = iface_at(r, slot);
-
-	if (timer_running(&iface->beacon_timer) && earliest(iface, beacon_half_due) <= r->now)
+	if (timer_running(&iface->beacon_timer) &&
+	    earliest(iface, beacon_half_due) <= iface->router->now)
 		send_beacon(iface);
 	report_reception(iface);
 }
@@ -257,6 +258,8 @@ read_own_entry(struct link *link, struct reader body)
 	while (beacon_next(&body, &entry)) {
 		if (entry.upstream != link->router->self)
 			continue;
+		if (entry.reception < link->metric->reported)
+			retest_put_off(link);
 		metric_reported(link->metric, entry.reception);
 		return true;
 	}

@@ -25,7 +25,6 @@
 #define HANDSHAKE_AIRTIME MSEC(8)        /* on other links, which may lead to a radio */
 #define CHALLENGE_BURST 4
 #define CROWD_MEMORY SEC(3)
-#define NONCE_LIFETIME SEC(2)
 #define HOLDER_SILENCE SEC(5)
 
 static const struct rate challenge_rate = { SEC(2), 12 };
@@ -117,7 +116,7 @@ challenge(struct link *link, bool hello_sent)
 	    (!unpaced && wait_for_turn(link)))
 		return;
 	bucket_take(&h->challenges, challenge_rate, r->now);
-	if (r->now - h->began >= NONCE_LIFETIME / 2) {
+	if (r->now - h->began >= HANDSHAKE_TIME / 2) {
 		struct writer nonce = writer_of(h->nonce, NONCE_SIZE);
 
 		write_u32(&nonce, r->host.random(r->host.ctx));
@@ -126,6 +125,7 @@ challenge(struct link *link, bool hello_sent)
 		retry_reset(&h->retry);
 	}
 	h->sent = r->now;
+	h->unanswered++;
 	if (link->installed && (hello_sent || link->state == LINK_NEW)) {
 		if (!hello_sent)
 			hello_send(link->iface, link);
@@ -208,7 +208,7 @@ is_awaited(const struct link *link, struct reader body, struct response *respons
 {
 	const struct handshake *h = link->handshake;
 
-	return response_read(body, response) && link->router->now - h->began < NONCE_LIFETIME &&
+	return response_read(body, response) && link->router->now - h->began < HANDSHAKE_TIME &&
 	       memcmp(response->nonce, h->nonce, NONCE_SIZE) == 0;
 }
 
@@ -348,6 +348,10 @@ establish(struct link *link, const struct packet_header *header, const struct he
 {
 	struct handshake *h = link->handshake;
 
+	if (link->state != LINK_NEW && link->boot != header->boot) {
+		h->contested = header->boot == h->former_boot;
+		h->former_boot = link->boot;
+	}
 	end_earlier_run(link, header, hello);
 	link->node = header->sender;
 	link->boot = header->boot;
@@ -357,13 +361,15 @@ establish(struct link *link, const struct packet_header *header, const struct he
 	memcpy(link->identity, hello->identity, IDENTITY_SIZE);
 	open_windows(link->inbox, header->counter, response);
 	*link->beacons = (struct beacon_request){ 0 };
+	link->metric->far_speed = 0;
 	link_install(link, &hello->mac);
 	/* The response may be to any try. Timing it from the first errs on the safe side. */
 	round_trip_add(&link->metric->rtt, link->router->now - h->began);
 	metric_tried(link->metric, h->retry.tries, h->retry.tries - 1);
 	end_challenge(link);
 	h->challenges = h->responses = (struct bucket){ 0 };
-	rejected_forget(link->iface, &link->peer.link_local);
+	if (!h->contested)
+		rejected_forget(link->iface, &link->peer.link_local);
 	link_raise(link);
 	liveness_event(link, ON_PROOF);
 }
@@ -381,6 +387,22 @@ is_compatible(struct link *link, node_id sender, const struct hello *hello)
 	return false;
 }
 
+/*
+ * No restart goes back to an earlier boot number, so two boxes have one link-local address, as they
+ * do if they have one MAC address. Whichever has the link keeps it while it is heard from.
+ */
+static bool
+is_rival(struct link *link, const struct packet_header *header)
+{
+	const struct handshake *h = link->handshake;
+
+	if (!h->contested || header->boot != h->former_boot)
+		return false;
+	rejected_heard(link->iface, &link->peer.link_local, header->sender, REJECTED_MAC,
+	               "another neighbor has the same MAC address");
+	return link->state == LINK_UP && link->router->now - link->heard < HOLDER_SILENCE;
+}
+
 bool
 handshake_receive(struct link *link, const struct packet_header *header, bool multicast,
                   struct reader tlvs)
@@ -390,6 +412,8 @@ handshake_receive(struct link *link, const struct packet_header *header, bool mu
 	struct response response;
 	bool has_hello = find_hello(tlvs, &hello);
 
+	if (is_rival(link, header))
+		return false;
 	if (has_hello && !is_compatible(link, header->sender, &hello)) {
 		if (header->flags & PACKET_ASKS_ALL)
 			hello_answer_rejected(link->iface);

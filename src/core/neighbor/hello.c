@@ -24,6 +24,8 @@ hello_send(struct iface *iface, struct link *link)
 	NOTIFY(r, tlv_provider, hello_fill, r, &hello);
 	hello_write(&out, &hello);
 	output_add(iface, link, TLV_HELLO, &out);
+	if (link != NULL)
+		speed_send(link);
 }
 
 static void

@@ -23,7 +23,9 @@ iface_change(struct iface *iface, const struct iface_config *config)
 {
 	struct router *r = iface->router;
 	bool new_mtu = config->mtu != iface->config.mtu;
-	bool new_cost = config->cost != iface->config.cost;
+	bool new_cost =
+	    config->cost != iface->config.cost || config->cost_is_set != iface->config.cost_is_set;
+	bool new_speed = config->speed != iface->config.speed;
 	struct link *link;
 
 	iface->config = *config;
@@ -34,10 +36,10 @@ iface_change(struct iface *iface, const struct iface_config *config)
 			continue;
 		if (new_mtu)
 			NOTIFY(r, link_listener, changed, r, link->node);
-		if (new_cost) {
-			link->cost = 0; /* no hysteresis */
-			link_review_cost(link);
-		}
+		if (new_speed)
+			speed_changed(link);
+		else if (new_cost)
+			link_renew_cost(link);
 	}
 }
 

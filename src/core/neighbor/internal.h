@@ -11,7 +11,12 @@
 #define RECENT_PACKETS 8
 #define TX_STATUS_POLL MSEC(10) /* for a frame's retries to run out */
 #define RADIO_TRIES 4           /* the fewest that a radio gives a frame */
-#define BEACON_RATIO 4          /* packets of a slow flow to a beacon, and beacons to a multicast */
+#define PROBES_MIN 4
+#define BUSY_WAIT MSEC(40)     /* for power save, or a frame to a lost neighbor that is ahead */
+#define GRACE_PERIOD MSEC(150) /* for a probe that is not known to have failed */
+#define RETEST_PERIOD SEC(8)   /* for a link's loss, and for the size of its packets */
+#define HANDSHAKE_TIME SEC(2)  /* a nonce lasts so long */
+#define BEACON_RATIO 4         /* packets of a slow flow to a beacon, and beacons to a multicast */
 
 /* When each of the last packets stops being recent, by its counter. */
 struct recent_packets {
@@ -93,6 +98,9 @@ struct handshake {
 	uint8_t their_nonce[NONCE_SIZE];
 	usec responded; /* to their_nonce */
 	struct bucket challenges, responses;
+	unsigned unanswered;  /* challenges and probes since the link was last proved */
+	uint32_t former_boot; /* that the link had before its present one */
+	bool contested; /* that one has come back once, so two boxes share the link's address */
 };
 
 struct inbox {
@@ -118,7 +126,8 @@ struct liveness {
 	usec answered;     /* proved by the neighbor itself, and not by the driver */
 	usec watch_period; /* that the engine has asked for, or zero */
 
-	usec last_data;
+	usec first_data, last_data; /* of its present use */
+	usec broke;
 	usec data_gap, gap_seen; /* between the samples of its fastest flow, and when that was */
 	usec unproved_since;     /* the first data after the last proof, or NEVER */
 	usec beacon_interval;    /* as last asked of the neighbor */
@@ -151,10 +160,28 @@ struct station {
 	bool known;
 	usec polled;
 	struct station_report last, at_proof, at_probing;
+	usec rate_due;         /* its rate is next taken then, */
+	uint32_t sent_at_rate; /* if enough frames have been sent since this count */
 };
 
 struct frame_counts {
 	uint32_t sent, failed, retries;
+};
+
+struct retesting {
+	bool was_good; /* it has carried data, and lost nothing then */
+	usec next;
+	struct bucket answers;
+};
+
+struct mtu_check {
+	struct timer timer;
+	usec next;
+	unsigned largest; /* packet since the last check */
+	unsigned size;    /* of its large echoes */
+	uint32_t token;   /* of those; the small ones have its complement */
+	unsigned tries, small_replies;
+	unsigned dropped; /* a size that the link does not carry, or zero */
 };
 
 struct link_parts {
@@ -164,10 +191,19 @@ struct link_parts {
 	struct beacon_request beacons;
 	struct station station;
 	struct metric metric;
+	struct retesting retest;
+	struct mtu_check mtu_check;
 };
 
 /* view.c */
 struct link *link_find(const struct iface *iface, const struct ip_addr *link_local);
+/* It is heard, but does not answer. */
+bool link_is_one_way(const struct link *link);
+/* In kbit/s, as far as this end knows, and as far as either does. Zero if unknown. */
+uint32_t link_own_speed(const struct link *link);
+uint32_t link_speed(const struct link *link);
+/* What the link would cost if it lost nothing. */
+unsigned link_base_cost(const struct link *link);
 const char *feedback_name(const struct iface *iface);
 
 /* link.c */
@@ -186,6 +222,8 @@ void links_delete(struct router *r, const struct iface *iface, const char *why);
 void link_reject_duplicate(struct link *link);
 /* To be called after any change to link->metric. */
 void link_review_cost(struct link *link);
+/* The same after a change that is no measure's noise, and so counts however small it is. */
+void link_renew_cost(struct link *link);
 bool links_sweep(struct router *r);
 void links_free(struct router *r);
 
@@ -267,6 +305,7 @@ enum rejection {
 	REJECTED_ENGINE,
 	REJECTED_PREFIX,
 	REJECTED_ADDRESS,
+	REJECTED_MAC,
 };
 
 /* The detail is a string constant. Each neighbor and cause is logged once. */
@@ -307,18 +346,36 @@ usec beacon_samples_due(const struct link *link);
 /* A node that only sends data still multicasts now and then, for its next hops to count loss. */
 void beacon_for_metric(struct link *link, usec interval);
 /* Adds a beacon that is nearly due, and now and then a list of the neighbors heard poorly. */
-void beacon_piggyback(struct router *r, unsigned slot);
+void beacon_piggyback(struct iface *iface);
 void reception_receive(struct link *link, struct reader body);
 void probe_receive(struct link *link, struct reader body);
 void beacon_receive(struct link *link, struct reader body);
+
+/* speed.c */
+/* Adds this end's speed to a unicast, if there is anything to tell. */
+void speed_send(struct link *link);
+void speed_changed(struct link *link);
+void speed_receive(struct link *link, struct reader body);
+
+/* retest.c */
+/* A link in use is measured anyway: it needs no retest at first, nor while it is seen to lose. */
+void retest_put_off(struct link *link);
+/* Data has crossed the link, either way. */
+void retest_data_seen(struct link *link);
+void retest_piggyback(struct iface *iface);
+void retest_receive(struct link *link, struct reader body);
+
+/* mtu.c */
+void mtu_check_init(struct link *link);
+void mtu_check_echo_reply(struct link *link, uint32_t token);
 
 /* txstatus.c */
 void tx_status_init(struct link *link);
 /* Reads the station's counters and signal. Returns what has been counted since the last time. */
 struct frame_counts tx_status_poll(struct link *link);
-void tx_status_data_sent(struct link *link);
-/* A multicast from the neighbor was lost: perhaps its signal has faded. */
-void tx_status_multicast_lost(struct link *link);
+void tx_status_data_sent(struct link *link, bool first);
+/* A multicast or data has come from the neighbor. */
+void tx_status_heard(struct link *link);
 /* The tries that have failed since probing began; zero until a whole frame has. */
 uint32_t tx_status_failed_tries(const struct link *link);
 /* The link works, so what has failed since its last proof counts as its loss. */

@@ -3,11 +3,9 @@
 
 #include "core/neighbor/internal.h"
 
-#define NEW_LINK_MEMORY SEC(20)
 #define DOWN_LINK_MEMORY SEC(300) /* spares a node that comes back a second handshake */
 #define GONE_AFTER SEC(20)        /* from then on only the handshake's result is kept */
 #define EVICTABLE_SILENCE SEC(60)
-#define HANDSHAKE_TIME SEC(2)
 
 static bool
 evict_one(struct router *r)
@@ -51,6 +49,8 @@ link_new(struct iface *iface, const struct ip_addr *link_local)
 	link->beacons = &parts->beacons;
 	link->station = &parts->station;
 	link->metric = &parts->metric;
+	link->retest = &parts->retest;
+	link->mtu_check = &parts->mtu_check;
 	link->router = r;
 	link->iface = iface;
 	link->peer = (struct link_peer){ .iface = iface->slot, .link_local = *link_local };
@@ -59,6 +59,7 @@ link_new(struct iface *iface, const struct ip_addr *link_local)
 	handshake_init(link);
 	liveness_init(link);
 	tx_status_init(link);
+	mtu_check_init(link);
 	DL_APPEND(n->links, link);
 	n->link_count++;
 	sweep_later(r);
@@ -181,6 +182,7 @@ link_raise(struct link *link)
 
 	link->state = address_conflict(link) != NULL ? LINK_DUPLICATE : LINK_UP;
 	link->since = r->now;
+	link->handshake->unanswered = 0;
 	if (link->state == LINK_DUPLICATE) {
 		link_reject_duplicate(link);
 		return;
@@ -188,7 +190,7 @@ link_raise(struct link *link)
 	liveness_event(link, ON_LINK_UP);
 	tx_status_poll(link);
 	link->station->at_proof = link->station->last; /* an outage is no loss */
-	link->cost = metric_cost(link->metric, link->iface->config.cost, link->cost);
+	link->cost = metric_cost(link->metric, link_base_cost(link), link->cost);
 	core_event(r, EVENT_INFO, "link_up", link->node, "link to %s on %s is up",
 	           node_text(link->node).s, link->iface->config.name);
 	elect(r, link->node);
@@ -222,6 +224,7 @@ link_free(struct link *link)
 	timer_stop(&link->handshake->timer);
 	timer_stop(&link->liveness->timer);
 	timer_stop(&link->station->timer);
+	timer_stop(&link->mtu_check->timer);
 	early_packets_drop(link, true);
 	reassembly_drop(link);
 	DL_DELETE(n->links, link);
@@ -256,12 +259,12 @@ links_delete(struct router *r, const struct iface *iface, const char *why)
 			link_delete(link, why);
 }
 
-void
-link_review_cost(struct link *link)
+static void
+set_cost(struct link *link, unsigned current)
 {
 	unsigned cost = link_is_stalled(link) || link->liveness->state == LIVENESS_SUSPECT
 	                    ? COST_LINK_MAX
-	                    : metric_cost(link->metric, link->iface->config.cost, link->cost);
+	                    : metric_cost(link->metric, link_base_cost(link), current);
 
 	if (cost == link->cost)
 		return;
@@ -273,6 +276,18 @@ link_review_cost(struct link *link)
 	elect(link->router, link->node);
 }
 
+void
+link_review_cost(struct link *link)
+{
+	set_cost(link, link->cost);
+}
+
+void
+link_renew_cost(struct link *link)
+{
+	set_cost(link, 0);
+}
+
 bool
 links_sweep(struct router *r)
 {
@@ -280,7 +295,8 @@ links_sweep(struct router *r)
 	struct link *link, *next;
 
 	DL_FOREACH_SAFE (links_of(r), link, next) {
-		usec memory = link->state == LINK_NEW ? NEW_LINK_MEMORY : DOWN_LINK_MEMORY;
+		usec memory = link->state == LINK_NEW && !link_is_one_way(link) ? GONE_AFTER
+		                                                                : DOWN_LINK_MEMORY;
 		usec silence = r->now - GREATER(link->heard, link->since);
 
 		more |= inbox_sweep(link);

@@ -19,26 +19,13 @@
  */
 #include "core/neighbor/internal.h"
 
-#define PROBES_MIN 4
 #define PROBE_GAP MSEC(25)
-#define BUSY_WAIT MSEC(40)     /* for power save, or a frame to a lost neighbor that is ahead */
-#define GRACE_PERIOD MSEC(150) /* for a probe that is not known to have failed */
-#define RECENT SEC(30)         /* for so long a break, a false alarm or a retry is remembered */
+#define RECENT SEC(30) /* for so long a break, a false alarm or a retry is remembered */
 #define FLAP_TIME SEC(2)
 #define IDLE_ROUNDS_MAX 5
 #define STAMP_UNIT 100 /* microseconds */
 
 static const struct rate revival_rate = { SEC(1), 8 };
-
-/* A radio's links wait in one queue for one channel, so they share the longest time-out. */
-usec
-link_timeout(const struct link *link)
-{
-	usec own = round_trip_timeout(&link->metric->rtt);
-	usec shared = GREATER(round_trip_timeout(&link->iface->rtt), BUSY_WAIT);
-
-	return is_radio(link->iface) ? GREATER(own, shared) : own;
-}
 
 /* How many unicasts must go unanswered before the link counts as dead. */
 static unsigned
@@ -119,6 +106,8 @@ send_probe(struct link *link)
 	                             .reception = metric_reception(link->metric),
 	                             .two_way_ms = (uint16_t)(two_way_interval(link) / MSEC(1)) });
 	output_unicast(link, TLV_PROBE, &out);
+	speed_send(link);
+	link->handshake->unanswered++;
 	count(r, COUNTER_PROBES_SENT);
 }
 
@@ -156,7 +145,7 @@ send_echo(struct link *link)
 		return;
 	if (l->echo_token == 0)
 		l->echo_token = host->random(host->ctx) | 1;
-	host->echo(host->ctx, &link->peer, l->echo_token);
+	host->echo(host->ctx, &link->peer, l->echo_token, 0);
 }
 
 /* The neighbor goes by the same rule, in beacon_due(). */
@@ -193,7 +182,14 @@ liveness_await_proof(struct link *link)
 static void
 declare_broken(struct link *link, bool by_driver)
 {
-	neighbors_of(link->router)->last_break = link->router->now;
+	struct liveness *l = link->liveness;
+	usec now = link->router->now;
+
+	/* One that breaks again as soon as data is back on it would otherwise always pass for
+	 * clean. */
+	if (now - l->broke < RECENT && now - l->first_data < FLAP_TIME)
+		metric_flapped(link->metric);
+	neighbors_of(link->router)->last_break = l->broke = now;
 	count(link->router, COUNTER_LINK_BREAKS);
 	if (by_driver)
 		count(link->router, COUNTER_LINK_BREAKS_BY_DRIVER);
@@ -341,12 +337,6 @@ probe_after_tx_failure(struct link *link)
 	start_probing(link);
 }
 
-static bool
-differs_much(usec a, usec b)
-{
-	return 2 * GREATER(a, b) > 3 * LESSER(a, b);
-}
-
 /* Keeps the neighbor's beacons in step with the traffic. */
 static void
 expect_proof(struct link *link)
@@ -386,6 +376,7 @@ static void
 accept_answer(struct link *link)
 {
 	link->liveness->answered = link->router->now;
+	link->handshake->unanswered = 0;
 	accept_proof(link);
 }
 
@@ -410,8 +401,7 @@ static void
 end_suspicion(struct link *link)
 {
 	link->liveness->false_alarm = link->router->now;
-	link->cost = 0; /* no hysteresis */
-	link_review_cost(link);
+	link_renew_cost(link);
 	end_probing(link);
 }
 
@@ -456,8 +446,7 @@ end_stall(struct link *link)
 	core_event(link->router, EVENT_INFO, "link_resumed", link->node,
 	           "link to %s on %s is no longer stalled", node_text(link->node).s,
 	           link->iface->config.name);
-	link->cost = 0; /* no hysteresis */
-	link_review_cost(link);
+	link_renew_cost(link);
 	end_probing(link);
 }
 
@@ -572,6 +561,7 @@ liveness_init(struct link *link)
 	l->state = LIVENESS_DOWN;
 	l->proved = l->others_confirmed = l->last_probe = l->last_data = l->gap_seen = LONG_AGO;
 	l->answered = l->false_alarm = l->echoed = l->recovered = LONG_AGO;
+	l->first_data = l->broke = LONG_AGO;
 	l->unproved_since = NEVER;
 }
 
@@ -589,9 +579,12 @@ link_data_sent(struct link *link, usec when, usec flow_gap, bool certain)
 {
 	struct liveness *l = link->liveness;
 	usec now = link->router->now;
+	bool first = !link_in_use(link);
 
-	if (!link_in_use(link))
+	if (first) {
+		l->first_data = now;
 		l->beacon_interval = 0; /* the neighbor has forgotten the request */
+	}
 	/* Follow the fastest flow, until it has been silent for a while. */
 	if (flow_gap <= l->data_gap * 5 / 4 ||
 	    now - l->gap_seen > GREATER(SEC(1), 2 * l->data_gap)) {
@@ -603,8 +596,12 @@ link_data_sent(struct link *link, usec when, usec flow_gap, bool certain)
 	if (certain)
 		l->idle_rounds = 0;
 	l->unproved_since = LESSER(l->unproved_since, when);
-	tx_status_data_sent(link);
+	tx_status_data_sent(link, first);
 	liveness_event(link, ON_DATA);
+	if (first)
+		retest_put_off(link);
+	retest_data_seen(link);
+	link_wanted(link);
 }
 
 usec
@@ -664,6 +661,8 @@ liveness_echo_reply(struct iface *iface, const struct ip_addr *from, uint32_t to
 
 	if (link != NULL && token != 0 && token == link->liveness->echo_token)
 		liveness_event(link, ON_ECHO);
+	else if (link != NULL)
+		mtu_check_echo_reply(link, token);
 }
 
 void

@@ -4,9 +4,12 @@
  * what they learn of unicast frames.
  *
  * The cost is the square of ETX. Plain ETX counts airtime, and so rates a link that loses 30% each
- * way as equal to two clean ones, although it delivers less.
+ * way as equal to two clean ones, although it delivers less. It is scaled by the square root of the
+ * link's slowness, which fits cables and the slowest radio links into the one byte of a cost.
  */
 #include "core/neighbor/metric.h"
+
+#include <stdlib.h>
 
 #define WINDOW 64
 #define FEW_SAMPLES 4
@@ -16,8 +19,9 @@
 #define LOSS_IGNORED 0.06 /* what any shared channel loses to collisions */
 #define SIGNAL_GOOD (-75)
 #define SIGNAL_POOR (-90) /* guessed to lose half */
-#define FALSE_BREAK_ODDS 1e-4
-#define TRIES_MAX 32
+#define SIGNAL_STEP 3
+#define USUAL_SPEED 40000 /* kbit/s: a good Wi-Fi link, which is what the first release assumes */
+#define CHANCE_ODDS 1e-4
 #define TIMEOUT_MIN MSEC(15)
 
 static void
@@ -27,20 +31,23 @@ add_samples(struct metric *m, unsigned lost, unsigned heard)
 	m->samples = LESSER(WINDOW, m->samples + lost + heard);
 }
 
-/* A link with a strong signal loses frames to collisions, and another path would lose as many. */
-static bool
-is_strong(const struct metric *m)
+/*
+ * A link with a strong signal loses frames to collisions, and another path would lose as many. So
+ * there only the chance of three losses in a row counts, if the driver's retries can show more.
+ */
+static double
+blamed(const struct metric *m, double loss)
 {
-	return m->has_signal && m->signal_dbm >= SIGNAL_GOOD;
+	bool strong = m->has_signal && m->steady_dbm >= SIGNAL_GOOD;
+
+	return strong && m->retries_counted ? loss * loss * loss : loss;
 }
 
 static double
 measured_delivery(const struct metric *m)
 {
-	if (is_strong(m))
-		return 1;
 	/* Counting one more sample as heard keeps a first loss from condemning a link. */
-	return 1 - (double)__builtin_popcountll(m->lost) / (m->samples + 1);
+	return 1 - blamed(m, (double)__builtin_popcountll(m->lost) / (m->samples + 1));
 }
 
 bool
@@ -83,6 +90,12 @@ metric_tried(struct metric *m, unsigned tries, unsigned failures)
 }
 
 void
+metric_flapped(struct metric *m)
+{
+	m->unicast_loss = GREATER(m->unicast_loss, 0.75);
+}
+
+void
 metric_reported(struct metric *m, reception heard)
 {
 	if (heard != 0)
@@ -95,6 +108,46 @@ metric_fade(struct metric *m)
 	m->unicast_loss *= 1 - 1.0 / WINDOW;
 }
 
+void
+metric_turned_clean(struct metric *m)
+{
+	m->lost = 0;
+	m->samples = 2 * FEW_SAMPLES;
+	m->reported = RECEPTION_FULL;
+	m->unicast_loss = 0;
+}
+
+void
+metric_signal(struct metric *m, bool known, int dbm)
+{
+	if (!m->has_signal || abs(dbm - m->steady_dbm) >= SIGNAL_STEP)
+		m->steady_dbm = dbm;
+	m->has_signal = known;
+	m->signal_dbm = dbm;
+}
+
+bool
+metric_rate(struct metric *m, uint32_t rate, bool measured)
+{
+	/* A link that data has left for its rate gets another chance when its signal is better. */
+	if (!measured && m->has_signal && m->steady_dbm >= m->rate_dbm + 2 * SIGNAL_STEP)
+		rate = 0;
+	else if (!measured && (m->rate == 0 || rate < m->rate))
+		return false;
+	if (measured)
+		m->rate_dbm = m->steady_dbm;
+	if (!differs_much(rate, m->rate))
+		return false;
+	m->rate = rate;
+	return true;
+}
+
+bool
+metric_is_lossy(const struct metric *m)
+{
+	return metric_loss(m) > LOSS_IGNORED;
+}
+
 reception
 metric_reception(const struct metric *m)
 {
@@ -103,13 +156,12 @@ metric_reception(const struct metric *m)
 	return (reception)GREATER(1, measured_delivery(m) * RECEPTION_FULL);
 }
 
+/* A fading link loses little until it is all but gone, so its signal is the earlier warning. */
 static double
-guessed_delivery(const struct metric *m)
+delivery_by_signal(const struct metric *m)
 {
-	if (!m->has_signal || m->samples >= 4 * FEW_SAMPLES)
-		return 1;
-
-	int shortfall = SIGNAL_GOOD - CLAMP(m->signal_dbm, SIGNAL_POOR, SIGNAL_GOOD);
+	int shortfall =
+	    m->has_signal ? SIGNAL_GOOD - CLAMP(m->steady_dbm, SIGNAL_POOR, SIGNAL_GOOD) : 0;
 
 	return 1 - 0.5 * shortfall / (SIGNAL_GOOD - SIGNAL_POOR);
 }
@@ -117,38 +169,68 @@ guessed_delivery(const struct metric *m)
 double
 metric_loss(const struct metric *m)
 {
-	double inward = LESSER(measured_delivery(m), guessed_delivery(m));
+	double inward = measured_delivery(m);
 	double outward = m->reported != 0 ? (double)m->reported / RECEPTION_FULL : inward;
-	double unicast = m->unicast_loss;
 
-	/* Collisions cause a retry on any link, so count only the chance of three in a row. */
-	if (is_strong(m) && m->retries_counted)
-		unicast = unicast * unicast * unicast;
-	return GREATER(1 - inward * outward, unicast);
+	return GREATER(1 - inward * outward, blamed(m, m->unicast_loss));
+}
+
+/* The loss to reckon with: as measured, or as the signal leads one to expect. */
+static double
+expected_loss(const struct metric *m)
+{
+	return GREATER(metric_loss(m), 1 - delivery_by_signal(m) * delivery_by_signal(m));
+}
+
+unsigned
+cost_at_speed(unsigned usual, uint32_t speed)
+{
+	unsigned cost = (usual + 1) / 2;
+
+	if (speed == 0 || !differs_much(speed, USUAL_SPEED))
+		return usual;
+	/* The upper half of the costs is left for links that are failing. */
+	while (cost < COST_LINK_MAX / 2 &&
+	       (uint64_t)cost * (cost + 1) * speed < (uint64_t)usual * usual * USUAL_SPEED)
+		cost++;
+	return cost;
 }
 
 unsigned
 metric_cost(const struct metric *m, unsigned base, unsigned current)
 {
-	double delivery = CLAMP(1 - metric_loss(m) + LOSS_IGNORED, 0.1, 1);
+	double delivery = CLAMP(1 - expected_loss(m) + LOSS_IGNORED, 0.1, 1);
 	unsigned cost = (unsigned)LESSER(base / (delivery * delivery) + 0.5, COST_LINK_MAX);
 	unsigned change = cost > current ? cost - current : current - cost;
 
 	return 4 * change > current || cost == base ? cost : current;
 }
 
+/* How often in a row something of this chance must happen before chance no longer explains it. */
+static unsigned
+run_beyond_chance(double chance)
+{
+	double odds = 1;
+	unsigned run = 0;
+
+	for (; run < TRIES_MAX && odds > CHANCE_ODDS; run++)
+		odds *= chance;
+	return run;
+}
+
 unsigned
 metric_tries(const struct metric *m, unsigned least)
 {
 	/* The estimate is rough, and too few tries cost more than too many. */
-	double loss = metric_loss(m);
-	double feared = loss + loss * (1 - loss);
-	double odds = 1;
-	unsigned tries = 0;
+	double loss = expected_loss(m);
 
-	for (; tries < TRIES_MAX && odds > FALSE_BREAK_ODDS; tries++)
-		odds *= feared;
-	return GREATER(tries, least);
+	return GREATER(run_beyond_chance(loss + loss * (1 - loss)), least);
+}
+
+unsigned
+metric_frames_to_clear(const struct metric *m)
+{
+	return 2 * GREATER(run_beyond_chance(1 - metric_loss(m)), 2U * FEW_SAMPLES);
 }
 
 /* As TCP does it: RFC 6298. */

@@ -54,6 +54,8 @@ struct link {
 	struct beacon_request *beacons;
 	struct station *station;
 	struct metric *metric;
+	struct retesting *retest;
+	struct mtu_check *mtu_check;
 };
 
 /* How a service learns of links. Any member may be NULL. */
@@ -119,7 +121,7 @@ struct link *links_of(const struct router *r);
 struct link *link_to(const struct router *r, node_id node);
 struct link *link_by_mac(const struct iface *iface, const struct mac_addr *mac);
 const char *link_iface_name(const struct link *link);
-/* The neighbor's MTU if it is below the interface's, or else zero. */
+/* The link's MTU if it is below the interface's, or else zero. */
 unsigned link_mtu_limit(const struct link *link);
 
 static inline bool
@@ -130,6 +132,10 @@ link_is_two_way(const struct link *link)
 
 /* A sample of data left by the link, or may have. Its flow's samples are so far apart. */
 void link_data_sent(struct link *link, usec when, usec flow_gap, bool certain);
+/* A packet of this size has left by the link, which may not carry it. */
+void link_check_size(struct link *link, size_t size);
+/* Data takes the link, or would if it were better. */
+void link_wanted(struct link *link);
 void link_data_arrived(struct link *link, usec when);
 /* The first moment at which link sensing could act on a sample that it has not yet had. */
 usec link_samples_due(const struct link *link);

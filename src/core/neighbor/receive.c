@@ -16,7 +16,8 @@ is_fresh(struct link *link, const struct packet_header *header, bool multicast)
 	if (multicast) {
 		metric_heard(link->metric, ahead);
 		if (ahead > 1)
-			tx_status_multicast_lost(link);
+			retest_put_off(link);
+		tx_status_heard(link);
 		if (!link_in_use(link))
 			metric_fade(link->metric);
 	}

@@ -23,7 +23,7 @@ struct rejected {
 static const char *const cause_names[] = {
 	[REJECTED_VERSION] = "version", [REJECTED_KEY] = "key",
 	[REJECTED_ENGINE] = "engine",   [REJECTED_PREFIX] = "prefix",
-	[REJECTED_ADDRESS] = "address",
+	[REJECTED_ADDRESS] = "address", [REJECTED_MAC] = "mac",
 };
 
 static struct rejected *

@@ -6,6 +6,8 @@ DEFINE_TLV_CHECK(challenge)
 DEFINE_TLV_CHECK(response)
 DEFINE_TLV_CHECK(probe)
 DEFINE_TLV_CHECK(answer)
+DEFINE_TLV_CHECK(speed)
+DEFINE_TLV_CHECK(retest)
 
 static bool
 beacon_check(struct reader body)
@@ -30,6 +32,8 @@ static const struct tlv_handler handlers[] = {
 	{ TLV_ANSWER, SCOPE_LIVENESS, answer_check, answer_receive },
 	{ TLV_BEACON, SCOPE_LIVENESS, beacon_check, beacon_receive },
 	{ TLV_RECEPTION, SCOPE_LIVENESS, beacon_check, reception_receive },
+	{ TLV_SPEED, SCOPE_LIVENESS, speed_check, speed_receive },
+	{ TLV_RETEST, SCOPE_ROUTING, retest_check, retest_receive },
 	{ TLV_FRAGMENT, SCOPE_ROUTING, fragment_check, fragment_receive },
 };
 
@@ -73,10 +77,17 @@ disconnect(struct router *r)
 	links_delete(r, NULL, "this node gives up its address");
 }
 
+static void
+piggyback(struct router *r, unsigned slot)
+{
+	beacon_piggyback(iface_at(r, slot));
+	retest_piggyback(iface_at(r, slot));
+}
+
 static const struct tlv_provider tlv_provider = {
 	.handlers = handlers,
 	.handler_count = COUNT_OF(handlers),
-	.piggyback = beacon_piggyback,
+	.piggyback = piggyback,
 };
 
 const struct service neighbor_service = {

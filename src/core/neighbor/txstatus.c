@@ -8,6 +8,8 @@
  */
 #include "core/neighbor/internal.h"
 
+#define RATE_FRAMES 8
+
 static void
 set_feedback(struct iface *iface, enum feedback feedback)
 {
@@ -63,8 +65,7 @@ tx_status_poll(struct link *link)
 		disqualify(iface, FEEDBACK_DEVICE);
 		report = (struct station_report){ 0 };
 	}
-	link->metric->has_signal = report.has_signal;
-	link->metric->signal_dbm = report.signal_dbm;
+	metric_signal(link->metric, report.has_signal, report.signal_dbm);
 	station->known = report.has_counters;
 	if (!station->known)
 		return counts;
@@ -81,6 +82,32 @@ tx_status_poll(struct link *link)
 	station->last = report;
 	link->metric->retries_counted = tx_status_trusted(link) && iface->last_retry > LONG_AGO;
 	return counts;
+}
+
+static void
+await_rate(struct link *link)
+{
+	link->station->rate_due =
+	    link->router->now + setting(link->router, SETTING_MAX_PROBE_INTERVAL);
+	link->station->sent_at_rate = link->station->last.sent;
+}
+
+/*
+ * A radio starts each station at its lowest rate, and takes a while and some frames to find the
+ * true one. So only a rate that has carried data is taken.
+ */
+static void
+review_rate(struct link *link)
+{
+	struct station *station = link->station;
+	usec now = link->router->now;
+	bool measured = link_in_use(link) && now >= station->rate_due &&
+	                rise(station->sent_at_rate, station->last.sent) >= RATE_FRAMES;
+
+	if (measured)
+		await_rate(link);
+	if (station->known && metric_rate(link->metric, station->last.rate, measured))
+		speed_changed(link);
 }
 
 static void
@@ -101,6 +128,7 @@ on_timer(void *owner)
 		} else if (counts.sent > 0) {
 			liveness_event(link, ON_ACKNOWLEDGED);
 			link_review_cost(link);
+			review_rate(link);
 		}
 	}
 
@@ -118,29 +146,34 @@ tx_status_init(struct link *link)
 	link->station->polled = LONG_AGO;
 }
 
-/* For the signal, and to find out what the driver is worth. */
+/* For the signal and the rate, and to find out what the driver is worth. */
 static void
 poll_now_and_then(struct link *link)
 {
 	struct router *r = link->router;
 
-	if (r->now - link->station->polled >= setting(r, SETTING_MAX_PROBE_INTERVAL))
-		tx_status_poll(link);
+	if (r->now - link->station->polled < setting(r, SETTING_MAX_PROBE_INTERVAL))
+		return;
+	tx_status_poll(link);
+	review_rate(link);
 }
 
 void
-tx_status_data_sent(struct link *link)
+tx_status_data_sent(struct link *link, bool first)
 {
+	if (first)
+		await_rate(link);
 	if (tx_status_trusted(link))
 		timer_hasten(&link->station->timer, link->router->now + TX_STATUS_POLL);
 	else
 		poll_now_and_then(link);
 }
 
+/* The neighbor's searches add up the cost that this end sees, so its signal must be fresh. */
 void
-tx_status_multicast_lost(struct link *link)
+tx_status_heard(struct link *link)
 {
-	if (link->metric->has_signal && !link_in_use(link))
+	if (is_radio(link->iface) && !link_in_use(link))
 		poll_now_and_then(link);
 }
 

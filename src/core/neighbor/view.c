@@ -61,7 +61,17 @@ link_iface_name(const struct link *link)
 unsigned
 link_mtu_limit(const struct link *link)
 {
-	return link->mtu < link->iface->config.mtu ? link->mtu : 0;
+	unsigned mtu = link->mtu_check->dropped != 0 ? MTU_MIN : link->mtu;
+
+	return mtu < link->iface->config.mtu ? mtu : 0;
+}
+
+/* A neighbor that is heard once in passing leaves fewer unanswered. */
+bool
+link_is_one_way(const struct link *link)
+{
+	return !link_is_two_way(link) && link->heard > link->since &&
+	       link->handshake->unanswered >= 2 * PROBES_MIN;
 }
 
 bool
@@ -75,6 +85,42 @@ link_is_stalled(const struct link *link)
 {
 	return link->liveness->state == LIVENESS_STALLED ||
 	       link->liveness->state == LIVENESS_RETESTING;
+}
+
+/* A radio's links wait in one queue for one channel, so they share the longest time-out. */
+usec
+link_timeout(const struct link *link)
+{
+	usec own = round_trip_timeout(&link->metric->rtt);
+	usec shared = GREATER(round_trip_timeout(&link->iface->rtt), BUSY_WAIT);
+
+	return is_radio(link->iface) ? GREATER(own, shared) : own;
+}
+
+static uint32_t
+least_known(uint32_t a, uint32_t b)
+{
+	return a != 0 && b != 0 ? LESSER(a, b) : GREATER(a, b);
+}
+
+uint32_t
+link_own_speed(const struct link *link)
+{
+	return least_known(link->iface->config.speed, link->metric->rate);
+}
+
+uint32_t
+link_speed(const struct link *link)
+{
+	return least_known(link_own_speed(link), link->metric->far_speed);
+}
+
+unsigned
+link_base_cost(const struct link *link)
+{
+	const struct iface_config *config = &link->iface->config;
+
+	return config->cost_is_set ? config->cost : cost_at_speed(config->cost, link_speed(link));
 }
 
 usec
@@ -158,6 +204,18 @@ core_link_cost(const struct router *r, node_id neighbor)
 	return LESSER(link->cost + (r->blocked ? BLOCKED_COST : 0), COST_LINK_MAX);
 }
 
+uint32_t
+core_least_link_cost(const struct router *r, node_id except)
+{
+	uint32_t least = COST_LINK_MAX;
+	const struct link *link;
+
+	NODE_MAP_FOREACH (&neighbors_of(r)->best, link)
+		if (link->node != except)
+			least = LESSER(least, link->cost);
+	return least;
+}
+
 usec
 core_link_heard(const struct router *r, node_id neighbor)
 {
@@ -213,10 +271,13 @@ router_neighbors(const struct router *r, usec now,
 			.driver = feedback_name(link->iface),
 			.in_use = now - link->liveness->last_data < FLOW_TIMEOUT,
 			.cost = link->cost,
-			.loss = metric_loss(link->metric),
+			.one_way = link_is_one_way(link),
+			.loss = link_is_one_way(link) ? 1 : metric_loss(link->metric),
+			.speed = link_speed(link),
 			.has_signal = link->metric->has_signal,
 			.signal_dbm = link->metric->signal_dbm,
 			.mtu = link->mtu,
+			.dropped_size = link->mtu_check->dropped,
 			.rtt = link->metric->rtt.mean,
 			.silent = now - link->heard,
 		};

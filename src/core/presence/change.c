@@ -8,7 +8,8 @@
  */
 #include "core/presence/internal.h"
 
-#define SCAN_TIME SEC(2) /* for the links that a scan has revealed to come up */
+#define SCAN_TIME SEC(2)      /* for the links that a scan has revealed to come up */
+#define MEND_INTERVAL SEC(10) /* between scans, while a route is dearer than it was */
 #define REPORT_SLOT MSEC(100)
 #define REPORT_SLOTS 8
 
@@ -33,10 +34,20 @@ plan_report(struct router *r)
 	timer_set(&c->timer, r->now + slot * REPORT_SLOT + core_random(r, REPORT_SLOT));
 }
 
+static void
+note_change(struct router *r)
+{
+	struct change *c = change_of(r);
+
+	if (r->now - c->known >= MEND_INTERVAL || r->now - c->scanned < SCAN_TIME)
+		c->stirred = r->now;
+	c->known = r->now;
+}
+
 void
 presence_links_cheaper(struct router *r)
 {
-	change_of(r)->known = r->now;
+	note_change(r);
 	change_of(r)->unreported = true;
 	plan_report(r);
 }
@@ -51,8 +62,10 @@ change_link_up(struct link *link)
 void
 change_link_heard(struct link *link)
 {
-	if (link->state == LINK_UP && link->cost < presence_peer(link)->cost)
+	if (link->state == LINK_UP && link->cost < presence_peer(link)->cost) {
 		change_link_up(link);
+		change_of(link->router)->stirred = link->router->now; /* no sign of movement */
+	}
 	presence_peer(link)->cost = link->cost;
 }
 
@@ -69,7 +82,7 @@ change_scanned(struct router *r, bool own)
 void
 change_reported(struct router *r)
 {
-	change_of(r)->known = r->now;
+	note_change(r);
 	change_of(r)->unreported = false;
 	change_of(r)->answered = true;
 	timer_stop(&change_of(r)->timer);
@@ -82,18 +95,40 @@ report(void *owner)
 		change_reported(owner);
 }
 
+static void
+scan_if_due(struct router *r, usec interval)
+{
+	if (r->now - change_of(r)->scanned < interval + change_of(r)->lag)
+		return;
+	notice_send(r, NOTICE_SCAN, (struct reader){ 0 });
+	change_scanned(r, true);
+}
+
 bool
 core_links_changed(struct router *r, usec since, usec interval)
 {
-	struct change *c = change_of(r);
-
-	if (c->known > since || core_mesh_revision(r) < REVISION_NOTICES)
+	if (change_of(r)->known > since || core_mesh_revision(r) < REVISION_NOTICES)
 		return true;
-	if (r->now - c->scanned >= interval + c->lag) {
-		notice_send(r, NOTICE_SCAN, (struct reader){ 0 });
-		change_scanned(r, true);
-	}
+	scan_if_due(r, interval);
 	return false;
+}
+
+/* Among moving nodes most routes were cheaper once, and links come up all the time. */
+void
+presence_await_mending(struct router *r)
+{
+	if (r->now - change_of(r)->known >= MEND_INTERVAL &&
+	    core_mesh_revision(r) >= REVISION_NOTICES)
+		scan_if_due(r, MEND_INTERVAL);
+}
+
+usec
+presence_mended(const struct router *r)
+{
+	const struct change *c = change_of(r);
+
+	/* A link that has just come up may be about to become cheaper too. */
+	return r->now - c->stirred >= REPORT_SLOTS * REPORT_SLOT / 2 ? c->stirred : LONG_AGO;
 }
 
 void

@@ -27,6 +27,7 @@ struct presence_state {
 
 	struct change {
 		usec known;      /* when any link is last known to have changed */
+		usec stirred;    /* when one last did so after a still time, or a scan */
 		bool unreported; /* one of this node's own has, since the last NOTICE_CHANGED */
 		usec scanned, lag;
 		bool answered; /* that scan */

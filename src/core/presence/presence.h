@@ -29,5 +29,9 @@ void presence_note(struct router *r, node_id node);
 bool presence_await(struct router *r, node_id node, usec until);
 /* Sources are to look for better paths. */
 void presence_links_cheaper(struct router *r);
+/* While this is called, a mesh that is still looks every few seconds for links that work again. */
+void presence_await_mending(struct router *r);
+/* When a link last came up or became cheaper, in a mesh that had been still. */
+usec presence_mended(const struct router *r);
 
 #endif

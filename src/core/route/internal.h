@@ -13,6 +13,14 @@ struct route {
 	struct route *next_stale;
 	uint64_t event; /* the last in which route_get() returned it */
 
+	struct mend {
+		uint32_t least_cost; /* since data began to take the route */
+		usec cheapest;       /* when it last had that cost */
+		bool was_clean;      /* it had settled then, on links that lost nothing */
+		usec sampled, failed;
+		usec sought; /* the engine was last asked to improve it */
+	} mend;
+
 	struct search {
 		struct route *prev, *next;
 		struct timer timer;
@@ -76,6 +84,13 @@ void routes_release(struct router *r);
 void routes_restate(struct router *r);
 bool routes_sweep(struct router *r);
 void routes_free(struct router *r);
+
+/* mend.c */
+/* The engine has set or cleared the route. */
+void mend_route_set(struct route *route);
+void mend_link_down(struct link *link);
+/* A sample has left for the node, or for a network behind it. */
+void mend_data_sent(struct router *r, node_id node, bool own);
 
 /* search.c */
 void search_init(struct route *route);

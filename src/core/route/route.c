@@ -50,6 +50,7 @@ route_new(struct router *r, node_id node)
 	}
 	destination_init(&route->d, r, &node_resolver, node);
 	search_init(route);
+	route->mend.sampled = LONG_AGO;
 	sweep_later(r);
 	return route;
 }
@@ -104,6 +105,7 @@ core_route_set(struct router *r, node_id destination, const struct engine_route 
 	if (route == NULL)
 		return false;
 	route->d.wanted = *wanted;
+	mend_route_set(route);
 	route_touch(route);
 	return true;
 }
@@ -116,6 +118,7 @@ core_route_clear(struct router *r, node_id destination)
 	if (route == NULL || route->d.wanted.count == 0)
 		return;
 	route->d.wanted.count = 0;
+	mend_route_set(route);
 	route_touch(route);
 }
 

@@ -21,6 +21,7 @@ static void
 link_down(struct link *link)
 {
 	routes_of(link->router)->pins_stale = true;
+	mend_link_down(link);
 	salvage_link_down(link);
 }
 

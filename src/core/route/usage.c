@@ -230,6 +230,7 @@ data_sent(struct router *r, struct data_packet *packet)
 	if (d == NULL)
 		return;
 	packet->own = is_own(r, d, &packet->ip.source);
+	mend_data_sent(r, d->node, packet->own);
 	d->last_sample = r->now - packet->age;
 
 	struct flow *flow = flow_get(d, packet);
@@ -237,8 +238,12 @@ data_sent(struct router *r, struct data_packet *packet)
 	/* A released packet has been copied already, with its true age. */
 	bool copied = flow != NULL && d->last_sample - flow->last_release < SAMPLE_PERIOD;
 
-	for (size_t i = 0, count = packet_links(d, packet, links); i < count; i++)
+	for (size_t i = 0, count = packet_links(d, packet, links); i < count; i++) {
 		link_data_sent(links[i], d->last_sample, gap, count == 1);
+		link_check_size(links[i], packet->ip.total_len);
+	}
+	if (link_to(r, d->node) != NULL)
+		link_wanted(link_to(r, d->node));
 	/* A fast flow is not salvaged: samples are a small part of it, and its repair is quick. */
 	if (gap > FAST_GAP && !copied)
 		salvage_keep(d, packet);

@@ -4,6 +4,7 @@
 #include "ctl/doctor/internal.h"
 
 #define REJECTED_AGE_MAX 60 /* seconds for which a silent rejected neighbor is still reported */
+#define MAC_CURE "give one of them another MAC address; a cloned image may have set it"
 
 void
 check_daemon(json_t *findings, const json_t *status, const json_t *routes)
@@ -79,6 +80,7 @@ check_rejected(json_t *findings, const json_t *peer, bool answered)
 		  "upgrade the older of the two" },
 		{ "address", "address_clash", "shares an address",
 		  "change the address of one, or let both pick theirs" },
+		{ "mac", "neighbor_mac", "shares a MAC address", MAC_CURE },
 		{ NULL, "neighbor_refused", "cannot be routed with",
 		  "compare \"trailctl show config\" on both" },
 	};
@@ -108,6 +110,49 @@ check_mtu(json_t *findings, const json_t *neighbor, const json_t *iface)
 		        text_at(neighbor, "node"), text_at(iface, "name"), theirs, ours);
 }
 
+static bool
+answers_on(const json_t *peer, const char *iface, double since)
+{
+	return text_is(peer, "interface", iface) && number_at(peer, "last_heard") <= since &&
+	       (text_is(peer, "state", "up") || text_is(peer, "state", "suspect"));
+}
+
+static void
+check_link(json_t *findings, const json_t *peer)
+{
+	const char *node = text_at(peer, "node"), *iface = text_at(peer, "interface");
+
+	if (true_at(peer, "one_way"))
+		finding(findings, SEVERITY_WARNING, "link_one_way",
+		        "compare the two nodes' antennas, transmit power and firewalls",
+		        "%s on %s is heard, but does not hear this node (heard %s ago)", node,
+		        iface, duration_at(peer, "last_heard").s);
+	if (has(peer, "dropped_size"))
+		finding(findings, SEVERITY_WARNING, "link_mtu",
+		        "find what lies between the two, or give both a smaller MTU; until then "
+		        "routes over it have an MTU of 1280",
+		        "the link to %s on %s drops packets of %.0f bytes", node, iface,
+		        number_at(peer, "dropped_size"));
+}
+
+/* The daemon itself finds those that share their link-local address too. */
+static void
+check_mac(json_t *findings, const json_t *peers, size_t index, double since)
+{
+	const json_t *peer = json_array_get(peers, index);
+	const char *mac = text_at(peer, "mac"), *iface = text_at(peer, "interface");
+
+	/* A tunnel has no MAC addresses. */
+	for (size_t i = 0; i < index && strspn(mac, "0:") < strlen(mac); i++) {
+		const json_t *other = json_array_get(peers, i);
+
+		if (answers_on(other, iface, since) && text_is(other, "mac", mac))
+			finding(findings, SEVERITY_FAULT, "neighbor_mac", MAC_CURE,
+			        "%s and %s on %s both have the MAC address %s",
+			        text_at(other, "node"), text_at(peer, "node"), iface, mac);
+	}
+}
+
 static void
 check_neighbors_on(json_t *findings, const json_t *iface, const json_t *neighbors, double since)
 {
@@ -116,9 +161,11 @@ check_neighbors_on(json_t *findings, const json_t *iface, const json_t *neighbor
 	const json_t *peer;
 
 	json_array_foreach (json_object_get(neighbors, "neighbors"), i, peer) {
-		if (!text_is(peer, "interface", name) || number_at(peer, "last_heard") > since ||
-		    !(text_is(peer, "state", "up") || text_is(peer, "state", "suspect")))
+		if (text_is(peer, "interface", name))
+			check_link(findings, peer);
+		if (!answers_on(peer, name, since))
 			continue;
+		check_mac(findings, json_object_get(neighbors, "neighbors"), i, since);
 		answered++;
 		check_mtu(findings, peer, iface);
 	}

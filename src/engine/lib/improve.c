@@ -13,6 +13,23 @@ plan_next(struct router *r, struct improvement *plan, uint32_t cost, usec interv
 	plan->due = GREATER(core_now(r) + wait, plan->last + IMPROVE_PAUSE);
 }
 
+/* No flood has found the route to a neighbor, and a flood seldom waits for many cheap links. */
+static bool
+looks_dear(const struct router *r, struct route_review route)
+{
+	uint32_t least = core_least_link_cost(r, route.next_hop);
+
+	return (route.hops == 1 || least < COST_UNIT) &&
+	       clearly_cheaper((route.hops + 1) * least, route.cost);
+}
+
+void
+improvement_hasten(struct router *r, struct improvement *plan)
+{
+	plan->due = core_now(r);
+	plan->checked_cost = 0;
+}
+
 bool
 improvement_due(struct router *r, struct improvement *plan, usec usual, struct route_review route)
 {
@@ -20,7 +37,9 @@ improvement_due(struct router *r, struct improvement *plan, usec usual, struct r
 		return false;
 	if (route.resumed || plan->interval == 0) {
 		plan_next(r, plan, route.cost,
-		          route.poor || route.eager ? LESSER(IMPROVE_SOON, usual) : usual);
+		          route.poor || route.eager || looks_dear(r, route)
+		              ? LESSER(IMPROVE_SOON, usual)
+		              : usual);
 	} else if (route.cost >= plan->cost + COST_LINK_MAX / 2) {
 		/* A link has all but failed, and may be passing nothing. */
 		plan->last = core_now(r);
@@ -40,4 +59,14 @@ improvement_due(struct router *r, struct improvement *plan, usec usual, struct r
 	}
 	plan->cost = LESSER(plan->cost, route.cost);
 	return false;
+}
+
+bool
+may_be_beaten(const struct router *r, struct route_review route)
+{
+	/* A longer route may also be bettered beyond its next hop, or by a link that is not up yet.
+	 */
+	return route.hops > 1 ||
+	       clearly_cheaper(LESSER(core_least_link_cost(r, route.next_hop) + 1, COST_UNIT),
+	                       route.cost);
 }

@@ -20,6 +20,8 @@ struct improvement {
 /* How a route stands as its source sends data. */
 struct route_review {
 	uint32_t cost;
+	unsigned hops;
+	node_id next_hop;
 	bool poor;    /* it has a poor link */
 	bool resumed; /* after a pause in the data */
 	bool renews;  /* the floods also renew spare paths, so they go on without a change */
@@ -29,12 +31,16 @@ struct route_review {
 /* Whether to flood now. `usual` is the time between floods for a good route; zero is never. */
 bool improvement_due(struct router *r, struct improvement *plan, usec usual,
                      struct route_review route);
+/* Has the next flood come soon, whatever else has changed. */
+void improvement_hasten(struct router *r, struct improvement *plan);
+/* Whether any path by another neighbor could be clearly cheaper than the route. */
+bool may_be_beaten(const struct router *r, struct route_review route);
 
 /* By how much a path must be cheaper than one in use to take its place. */
 static inline uint32_t
 switch_margin(uint32_t cost)
 {
-	return COST_UNIT / 2 + cost / 16;
+	return GREATER(LESSER(COST_UNIT / 2U, cost / 4) + cost / 16, 1U);
 }
 
 static inline bool

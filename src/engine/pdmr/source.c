@@ -103,7 +103,8 @@ is_improvement(const struct session *s, const struct path_set *found, enum path_
 		return false;
 	cost = paths_cost(s->p, &found->path[0]);
 	old_cost = paths_cost(s->p, &old->path[0]);
-	if (cost + COST_UNIT <= old_cost && cost <= old_cost - old_cost / 16)
+	if (cost + LESSER(COST_UNIT, (old_cost + 2) / 3) <= old_cost &&
+	    cost <= old_cost - old_cost / 16)
 		return true;
 	return grade > s->grade && grade > CLASS_SINGLE && cost < old_cost + COST_UNIT;
 }

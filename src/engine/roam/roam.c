@@ -15,6 +15,7 @@
  */
 #include <stdlib.h>
 
+#include "engine/lib/improve.h"
 #include "engine/roam/roam.h"
 
 #define SLOT_STEP 8
@@ -296,6 +297,17 @@ roam_seek(void *engine, node_id destination, struct search_step step)
 	return wait;
 }
 
+/* In itself, or beside this node's other links. */
+static bool
+is_poor(const struct roam *roam, int slot)
+{
+	uint32_t cost = roam->neighbor[slot].cost;
+
+	return cost >= POOR_LINK ||
+	       clearly_cheaper(2 * core_least_link_cost(roam->router, roam->neighbor[slot].node),
+	                       cost);
+}
+
 /*
  * Nodes with no entry report nothing, so only a search can find a way round a poor link. It ends at
  * the nodes that have a route. So when a link all but fails, those upstream of it search too.
@@ -308,20 +320,31 @@ explore(struct roam_entry *e)
 	uint32_t cost = DISTANCE_COST(e->reported);
 	struct roam_search search;
 
-	if (e->active || e->successor == SLOT_NONE || now < e->explore)
+	if (e->active || e->successor == SLOT_NONE || (now < e->explore && !e->hopeful))
 		return;
 	if (e->least_cost == 0 || cost < e->least_cost)
 		e->least_cost = cost;
-	if (roam->neighbor[e->successor].cost < POOR_LINK &&
+	if (!e->hopeful && !is_poor(roam, e->successor) &&
 	    cost < e->least_cost + COST_LINK_MAX / 2) {
 		e->explorations = 0;
 		return;
 	}
+	e->hopeful = false;
 	e->explore = now + (EXPLORE_PERIOD << e->explorations);
 	e->explorations = LESSER(e->explorations + 1, EXPLORE_DOUBLINGS);
 	search = roam_search_new(roam, false);
 	if (search.reach > 0)
 		roam_round_start(e, e->reported, search);
+}
+
+static void
+roam_improve(void *engine, node_id destination)
+{
+	struct roam *roam = engine;
+	struct roam_entry *e = node_map_get(&roam->entries, destination);
+
+	if (e != NULL)
+		e->hopeful = true;
 }
 
 static void
@@ -398,6 +421,7 @@ const struct engine_ops roam_engine = {
 	.link_cost = roam_link_cost,
 	.seek = roam_seek,
 	.data = roam_data,
+	.improve = roam_improve,
 	.counter_names = counter_names,
 	.counter_count = ROAM_COUNTERS,
 	.counter = roam_counter,

@@ -61,6 +61,7 @@ struct roam_entry {
 	usec drop;    /* when an unreachable entry goes; NEVER otherwise */
 	usec explore; /* when a poor link may next prompt a search */
 	unsigned explorations;
+	bool hopeful;        /* a cheaper route may have come back */
 	uint32_t least_cost; /* of any route that data has taken; zero before the first */
 
 	node_id next_hop;  /* as the core has it; NODE_NONE if it has no route */

@@ -149,6 +149,8 @@ improve(struct smldr_entry *e, bool resumed)
 	uint16_t cost = e->advert.limiting;
 	struct route_review review = {
 		.cost = cost,
+		.hops = e->advert.hops,
+		.next_hop = e->next_hop,
 		/* Which link it is, an advert does not say. */
 		.poor = cost >= (e->advert.hops - 1) * COST_UNIT + POOR_LINK_COST,
 		.resumed = resumed,
@@ -162,7 +164,7 @@ improve(struct smldr_entry *e, bool resumed)
 
 	if (improvement_due(s->router, &e->improve, s->tuning->value[SMLDR_IMPROVE_INTERVAL],
 	                    review) &&
-	    clearly_cheaper(COST_UNIT, cost))
+	    may_be_beaten(s->router, review))
 		smldr_request(s, e->destination, request);
 }
 

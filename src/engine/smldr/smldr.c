@@ -223,6 +223,16 @@ smldr_counter(const void *engine, size_t index)
 	}
 }
 
+static void
+smldr_improve(void *engine, node_id destination)
+{
+	struct smldr *s = engine;
+	struct smldr_entry *e = node_map_get(&s->entries, destination);
+
+	if (e != NULL)
+		improvement_hasten(s->router, &e->improve);
+}
+
 static const char *const variants[] = {
 	[VARIANT_SHORTEST] = "shortest",
 	[VARIANT_EQUAL_COST] = "equal_cost",
@@ -259,6 +269,7 @@ const struct engine_ops smldr_engine = {
 	.link_alive = smldr_link_changed,
 	.seek = smldr_seek,
 	.data = smldr_data,
+	.improve = smldr_improve,
 	.counter_names = counter_names,
 	.counter_count = SMLDR_COUNTERS,
 	.counter = smldr_counter,

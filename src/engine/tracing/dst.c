@@ -149,7 +149,11 @@ improve(struct dst *e, struct destination *d, bool resumed)
 	usec now = core_now(r);
 	usec interval = e->tracer.tuning->value[TUNE_IMPROVE_INTERVAL];
 	bool multipath = paths_wanted(e) > 1;
-	struct route_review review = { cost, .resumed = resumed, .renews = multipath,
+	struct route_review review = { cost,
+		                       (unsigned)d->route->len,
+		                       offer_neighbor(d->route),
+		                       .resumed = resumed,
+		                       .renews = multipath,
 		                       .eager = multipath };
 	uint32_t bound =
 	    multipath ? alternate_limit(cost) : cost - LESSER(cost, switch_margin(cost));
@@ -161,7 +165,8 @@ improve(struct dst *e, struct destination *d, bool resumed)
 		review.poor |= d->route->hop[i].cost >= POOR_LINK_COST;
 	if (is_popular(e, d) && !review.poor)
 		return; /* each advert has brought the best path */
-	if (!improvement_due(r, &d->improve, interval, review) || bound < COST_UNIT)
+	if (!improvement_due(r, &d->improve, interval, review) ||
+	    !(multipath || may_be_beaten(r, review)))
 		return;
 	if (!is_hybrid(e) || e->active_here < MANY_DESTINATIONS)
 		query_start(e, d->node, query);
@@ -344,10 +349,20 @@ data(void *engine, node_id destination, node_id from)
 		improve(e, d, resumed);
 }
 
+static void
+improve_soon(void *engine, node_id destination)
+{
+	struct tracer *t = engine;
+	struct destination *d = destination_find(t, destination);
+
+	if (d != NULL)
+		improvement_hasten(t->router, &d->improve);
+}
+
 #define DST_HOOKS                                                                                  \
 	.destroy = destroy, .check = tracer_check, .receive = receive, .link_up = link_up,         \
 	.link_down = tracer_link_down, .link_cost = tracer_link_cost, .seek = seek, .data = data,  \
-	.path = tracer_path, .counter_names = tracing_counter_names,                               \
+	.improve = improve_soon, .path = tracer_path, .counter_names = tracing_counter_names,      \
 	.counter_count = TRACING_COUNTERS, .counter = tracer_counter
 
 static void *

@@ -117,11 +117,12 @@ udp6_headers(uint8_t headers[UDP6_HEADERS_SIZE], const struct udp6_flow *flow,
 
 void
 echo6_request(uint8_t packet[IPV6_HEADER_SIZE + ECHO_SIZE], const struct udp6_flow *flow,
-              uint32_t token)
+              uint32_t token, size_t padding)
 {
 	const struct icmp6_hdr header = { ICMP6_ECHO_REQUEST, .icmp6_id = htons(flow->port) };
 	struct writer out = writer_of(packet, IPV6_HEADER_SIZE + ECHO_SIZE);
-	uint16_t total = write_ipv6_header(&out, flow, IPPROTO_ICMPV6, ECHO_SIZE);
+	uint16_t total =
+	    write_ipv6_header(&out, flow, IPPROTO_ICMPV6, ECHO_SIZE + (unsigned)padding);
 	uint8_t *message = packet + IPV6_HEADER_SIZE;
 
 	write_bytes(&out, &header, sizeof(header));

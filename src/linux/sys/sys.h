@@ -45,9 +45,9 @@ void udp6_headers(uint8_t headers[UDP6_HEADERS_SIZE], const struct udp6_flow *fl
 #define IPV6_HEADER_SIZE 40
 #define ECHO_SIZE 12 /* an ICMPv6 echo message whose data is a token */
 
-/* Writes a whole echo request, for one hop. The flow's port is its identifier. */
+/* Writes an echo request for one hop, up to its padding of zeros. The flow's port identifies it. */
 void echo6_request(uint8_t packet[IPV6_HEADER_SIZE + ECHO_SIZE], const struct udp6_flow *flow,
-                   uint32_t token);
+                   uint32_t token, size_t padding);
 
 /* udp.c: the control port, and the echoes that go the same ways. */
 
@@ -89,7 +89,7 @@ bool udp_set_member(struct udp *udp, uint32_t ifindex, bool member);
 int udp_send(struct udp *udp, const struct outlet *outlet, const struct datagram *datagram);
 bool udp_has_room(struct udp *udp);
 int echo_send(struct udp *udp, const struct outlet *outlet, const struct link_peer *to,
-              uint32_t token);
+              uint32_t token, size_t size);
 /* False if nothing is waiting. */
 bool udp_receive(struct udp *udp, struct udp_arrival *arrival);
 bool echo_receive(struct udp *udp, struct echo_reply *reply);

@@ -2,6 +2,7 @@
 #include <net/ethernet.h>
 #include <netinet/icmp6.h>
 #include <netinet/ip.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
@@ -52,7 +53,7 @@ filter_replies(int fd, uint16_t identifier)
 {
 	struct sock_filter code[] = {
 		BPF_STMT(BPF_LD | BPF_W | BPF_LEN, 0),
-		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ECHO_SIZE, 0, 5),
+		BPF_JUMP(BPF_JMP | BPF_JGE | BPF_K, ECHO_SIZE, 0, 5),
 		BPF_STMT(BPF_LD | BPF_B | BPF_ABS, offsetof(struct icmp6_hdr, icmp6_type)),
 		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ICMP6_ECHO_REPLY, 0, 3),
 		BPF_STMT(BPF_LD | BPF_H | BPF_ABS, offsetof(struct icmp6_hdr, icmp6_id)),
@@ -233,15 +234,22 @@ udp_has_room(struct udp *udp)
 }
 
 int
-echo_send(struct udp *udp, const struct outlet *outlet, const struct link_peer *to, uint32_t token)
+echo_send(struct udp *udp, const struct outlet *outlet, const struct link_peer *to, uint32_t token,
+          size_t size)
 {
 	struct link_packet packet = packet_to(udp, outlet, to, true);
-	uint8_t bytes[IPV6_HEADER_SIZE + ECHO_SIZE];
+	size_t len = CLAMP(size, IPV6_HEADER_SIZE + ECHO_SIZE, UINT16_MAX);
+	uint8_t *bytes = calloc(1, len);
+	int error;
 
-	echo6_request(bytes, &packet.flow, token);
+	if (bytes == NULL)
+		return -ENOMEM;
+	echo6_request(bytes, &packet.flow, token, len - IPV6_HEADER_SIZE - ECHO_SIZE);
 	packet.headers = (struct iovec){ bytes, IPV6_HEADER_SIZE };
-	packet.payload = (struct iovec){ bytes + IPV6_HEADER_SIZE, ECHO_SIZE };
-	return send_packet(udp, udp->echo, outlet, &packet);
+	packet.payload = (struct iovec){ bytes + IPV6_HEADER_SIZE, len - IPV6_HEADER_SIZE };
+	error = send_packet(udp, udp->echo, outlet, &packet);
+	free(bytes);
+	return error;
 }
 
 /* Only a link-local sender has a scope, and so an interface. */
