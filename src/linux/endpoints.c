@@ -22,6 +22,9 @@ is_better_way(const struct host *host, const struct tunnel_peer *peer,
 	if (ip_unspecified(&peer->endpoint) || !prefix_contains(&key->prefix, &peer->endpoint) ||
 	    route->route.hop[0].ifindex == peer->ifindex)
 		return false;
+	/* The rules pass a dead end by, and lead to a gateway of the mesh. */
+	if (key->prefix.len == 0 && ip_is_v4(&peer->endpoint) && host->foreign.dead_end)
+		return false;
 	/* A default route does not lead to a node of the mesh. */
 	if (host_in_mesh(host, &peer->endpoint) &&
 	    key->prefix.len <= host_mesh(host, !ip_is_v4(&peer->endpoint))->len)
@@ -36,7 +39,7 @@ take_route(void *arg, const struct notification *n)
 	struct host *host = arg;
 	struct tunnel_peer *peer;
 
-	if (!foreign_affected_by(n) || !n->usable || n->object.route.hop[0].ifindex == 0)
+	if (!route_is_foreign(n) || !n->usable || n->object.route.hop[0].ifindex == 0)
 		return;
 	PEER_FOREACH (&host->peers.list, peer) {
 		if (is_better_way(host, peer, &n->object))

@@ -124,6 +124,7 @@ host_free(struct host *host, bool restore)
 	sysctls_close(&host->sysctls, restore);
 	overlay_close(host, restore);
 	free(host->peers.list.item);
+	foreign_free(&host->foreign);
 	fib_free(host);
 	groups_free(host);
 	pins_forget(host);

@@ -256,6 +256,9 @@ ifaces_scan(struct host *host)
 	}
 	if (error == 0)
 		error = peers_read(host);
+	/* Whether a tunnel can serve depends on the machine's own routes. */
+	if (error == 0)
+		error = others_read(host);
 	if (error == 0)
 		error = endpoints_scan(host);
 	if (error == 0)

@@ -169,7 +169,7 @@ take_notification(void *arg, const struct notification *n)
 	if (n->object.key.kind != OBJECT_NEIGHBOR)
 		host->relay.rules_checked = false;
 	if (n->object.key.kind == OBJECT_ADDRESS || desired_affected_by(&host->desired, n) ||
-	    foreign_affected_by(n))
+	    others_outdated_by(host, n))
 		reconcile_soon(host);
 }
 

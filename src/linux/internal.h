@@ -199,6 +199,7 @@ enum trouble_kind {
 	TROUBLE_RELAY,
 	TROUBLE_DIVERTED,
 	TROUBLE_OVERLAP,
+	TROUBLE_UNREAD,
 	TROUBLE_UNDO,
 	TROUBLE_ADDRESS,
 	TROUBLES,
@@ -347,6 +348,7 @@ void trouble_clear(struct host *host, enum trouble_kind kind);
 	"lookup main\", or with routing_table in place of main"
 /* Fills in host->foreign. */
 int others_read(struct host *host);
+bool others_outdated_by(const struct host *host, const struct notification *n);
 /* The default route that leads out of the mesh, or NULL. */
 const struct foreign_route *others_uplink(const struct host *host, bool v6);
 /* Whether another routing daemon has routes over a mesh interface. */

@@ -1,7 +1,10 @@
 /* What other programs' routes mean for the mesh: an uplink, a clash, or a way past traild. */
+#include <utlist.h>
+
 #include "linux/internal.h"
 
 #define OVERLAP_CURE "renumber that network, or give the mesh another prefix"
+#define UNREAD_CURE "have their daemon aggregate them, or leave routing_table unset"
 
 static bool
 is_on_mesh_iface(const struct host *host, const struct foreign_route *route)
@@ -22,6 +25,48 @@ others_route_on_mesh(const struct host *host, bool v6)
 	return false;
 }
 
+static bool
+meets_announced(const struct host *host, const struct ip_prefix *prefix)
+{
+	const struct prefix_list *own = &host->settings.router.announce;
+	const bool chosen = host_table(host) != RT_TABLE_MAIN;
+	const struct announced_route *kept;
+
+	for (size_t i = 0; i < own->count; i++) {
+		if (prefix_within(&own->item[i], prefix))
+			return true;
+	}
+	/* Within one table, the kernel itself prefers the more specific route. */
+	LL_FOREACH (host->announced_routes, kept) {
+		const struct ip_prefix *to = &kept->route.destination;
+
+		if (to->len > 0 && (chosen ? prefix_within(prefix, to) : prefix_equal(prefix, to)))
+			return true;
+	}
+	return false;
+}
+
+static bool
+concerns_mesh(const void *arg, const struct foreign_route *route)
+{
+	const struct host *host = arg;
+	const struct tunnel_peer *peer;
+
+	PEER_FOREACH (&host->peers.list, peer) {
+		if (prefix_contains(&route->prefix, &peer->endpoint))
+			return true;
+	}
+	return host_in_mesh(host, &route->prefix.addr) || meets_announced(host, &route->prefix) ||
+	       (route->learned && is_on_mesh_iface(host, route));
+}
+
+bool
+others_outdated_by(const struct host *host, const struct notification *n)
+{
+	return foreign_outdated_by(&host->foreign, (struct foreign_filter){ concerns_mesh, host },
+	                           n);
+}
+
 /*
  * A host that finds no DHCP server gives itself a 169.254 address, and often a default route. One
  * with a gateway of that kind can be real, as behind a phone, but not on a mesh interface.
@@ -30,8 +75,16 @@ int
 others_read(struct host *host)
 {
 	const struct foreign_route *way = &host->foreign.way_out[0];
-	int error = foreign_read(&host->requests, &host->foreign);
+	int error = foreign_read(&host->requests, &host->foreign,
+	                         (struct foreign_filter){ concerns_mesh, host });
 
+	if (host->foreign.truncated)
+		trouble_raise(host, TROUBLE_UNREAD, UNREAD_CURE,
+		              "over %d of other programs' routes concern the mesh, and traild may "
+		              "override the rest",
+		              FOREIGN_ROUTES_MAX);
+	else
+		trouble_clear(host, TROUBLE_UNREAD);
 	host->foreign.dead_end =
 	    ip_link_scoped(&way->source) &&
 	    (ip_unspecified(&way->via) ||

@@ -289,8 +289,6 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 
 	enforce_sysctls(host);
 	error = ifaces_scan(host);
-	if (error == 0)
-		error = others_read(host);
 	/* A dump that a change has interrupted is no fault. */
 	*complete = error == 0;
 	if (error != 0 && error != -EINTR)
@@ -306,6 +304,8 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 		update_router(host);
 	} else if (ok && error == 0) {
 		ok = host_start_router(host, failure);
+		/* The mesh's prefix is known only now. */
+		*complete = host->router == NULL || others_read(host) == 0;
 	}
 	others_check_overlap(host);
 	groups_scan(host);

@@ -4,7 +4,7 @@
 
 #include "linux/internal.h"
 
-static const struct rule_attrs any, specific = { .skip_default = true };
+static const struct rule_attrs any, specific = { .len_min = 1 };
 
 static void
 plan_rule(struct host *host, uint32_t priority, uint32_t table, struct rule_attrs rule)
@@ -14,14 +14,20 @@ plan_rule(struct host *host, uint32_t priority, uint32_t table, struct rule_attr
 		desired_plan_add(&host->desired, object_rule(AF_INET6, priority, table, rule));
 }
 
-/* Packets in transit take the main table's routes, except for its default route. */
+/* Packets in transit take the main table's routes, except for those that act as a default route. */
 static void
 plan_transit(struct host *host, unsigned number, struct rule_attrs match)
 {
 	if (host->policy.transit)
 		plan_rule(host, RULE_TRANSIT_DEFAULT + number, TABLE_TRANSIT, match);
-	match.skip_default = true;
-	plan_rule(host, RULE_TRANSIT_SPECIFIC + number, RT_TABLE_MAIN, match);
+	for (int v6 = 0; v6 <= host_has_ipv6(host); v6++) {
+		const int family = v6 ? AF_INET6 : AF_INET;
+
+		match.len_min = network_len_min(family);
+		desired_plan_add(&host->desired, object_rule(family, RULE_TRANSIT_SPECIFIC + number,
+		                                             RT_TABLE_MAIN, match));
+	}
+	match.len_min = specific.len_min;
 	if (host_table(host) != RT_TABLE_MAIN)
 		plan_rule(host, RULE_TRANSIT_CHOSEN + number, host_table(host), match);
 }

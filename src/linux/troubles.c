@@ -8,7 +8,7 @@
 static const char *const names[TROUBLES] = {
 	[TROUBLE_RELAY] = "relay_blocked",     [TROUBLE_DIVERTED] = "mesh_diverted",
 	[TROUBLE_OVERLAP] = "prefix_overlap",  [TROUBLE_UNDO] = "undo_unsaved",
-	[TROUBLE_ADDRESS] = "address_unsaved",
+	[TROUBLE_ADDRESS] = "address_unsaved", [TROUBLE_UNREAD] = "routes_unread",
 };
 
 void

@@ -512,7 +512,7 @@ a_foreign_route_with_an_encapsulation_is_seen(void **state)
 {
 	struct ip_prefix single = { address("192.0.2.0"), 24 },
 	                 multipath = { address("198.51.100.0"), 24 };
-	struct foreign_routes foreign;
+	struct foreign_routes foreign = { 0 };
 
 	start(state);
 	if (system("ip route add 192.0.2.0/24 encap ip dst 10.0.0.1 dev wlan0") != 0) {
@@ -521,9 +521,11 @@ a_foreign_route_with_an_encapsulation_is_seen(void **state)
 	}
 	run("ip route add 198.51.100.0/24 nexthop encap ip dst 10.0.0.1 dev wlan0 "
 	    "nexthop encap ip dst 10.0.0.2 dev wlan0");
-	assert_int_equal(foreign_read(&box.host->requests, &foreign), 0);
+	assert_int_equal(foreign_read(&box.host->requests, &foreign, (struct foreign_filter){ 0 }),
+	                 0);
 	assert_true(foreign_has_route(&foreign, &single));
 	assert_true(foreign_has_route(&foreign, &multipath));
+	foreign_free(&foreign);
 }
 
 /* An empty UDP packet between any two addresses of one family. */

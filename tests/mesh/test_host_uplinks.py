@@ -232,3 +232,50 @@ def test_routes_go_in_the_chosen_table(new_mesh):
         assert troubles(mesh[n]) == {}
     mesh[1].traild.stop()
     assert mesh[1].host_state() == before
+
+
+def add_routes(node, prefixes, how):
+    node.run("ip", "-batch", "-", stdin="".join(f"route add {p} {how}\n" for p in prefixes))
+
+
+def test_chosen_table_yields_to_each_route_of_a_large_table(new_mesh):
+    """Node 1 announces a network in which node 0 has 300 routes, behind 5000 others."""
+    mesh, _ = mesh_with_outside(new_mesh, 2, [0])
+    node, by_bird = mesh[0], "via 192.0.2.254 proto bird"
+    add_routes(node, (f"11.{n // 256}.{n % 256}.0/24" for n in range(5000)), by_bird)
+    add_routes(node, (f"172.{16 + n // 256}.{n % 256}.0/24" for n in range(300)), by_bird)
+    mesh.start(0, config="routing_table = 100;")
+    mesh.start(1, args=["-A", "172.16.0.0/12"])
+    wait_for(lambda: [device_to(node, to) for to in ("172.17.43.1", "172.17.44.1")]
+             == ["eth0", "wlan0"], "each address to take its most specific route")
+    add_routes(node, ["172.17.44.0/24"], by_bird)
+    wait_for(lambda: device_to(node, "172.17.44.1") == "eth0", "a new route to count")
+    assert troubles(node) == {}
+
+    add_routes(node, (f"172.20.{n // 256}.{n % 256}" for n in range(4000)), by_bird)
+    wait_for(lambda: "routes_unread" in troubles(node), "word that these are too many")
+    assert node.ping(mesh[1])
+
+
+def test_node_is_reached_past_many_routes_that_babeld_has_lost(new_mesh):
+    mesh, _ = mesh_with_outside(new_mesh, 2, [])
+    add_routes(mesh[0], (f"unreachable 10.77.0.{n}" for n in range(2, 202)),
+               "metric 4294967295 proto babel")
+    mesh.start(0)
+    mesh.start(1, address="10.77.0.201/16")
+    mesh.wait_reachable(0, "10.77.0.201")
+
+
+@pytest.mark.parametrize("uplinks", [[1, 2], [2]], ids=["over_an_uplink", "over_the_mesh"])
+def test_relay_keeps_the_traffic_of_others_out_of_its_vpn(new_mesh, uplinks):
+    """OpenVPN overrides a default route with two halves of it, in the main table."""
+    mesh, outside = mesh_with_outside(new_mesh, 3, uplinks)
+    masquerade(mesh[2])
+    mesh[1].ip("link add vpn0 up type veth peer name vpn1")
+    mesh[1].ip("link set vpn1 up")
+    add_routes(mesh[1], ["0.0.0.0/1", "128.0.0.0/1"], "dev vpn0")
+    mesh.start(0, 1)
+    mesh.start(2, args=["-A", "0.0.0.0/0"])
+    mesh.wait_reachable(0, SERVER)
+    assert exchange(mesh[0], outside, SERVER) == "192.0.2.3"
+    assert device_to(mesh[1], SERVER) == "vpn0"

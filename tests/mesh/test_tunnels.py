@@ -391,6 +391,23 @@ def test_far_end_follows_the_uplink(new_mesh):
     flow.wait(10)
 
 
+@pytest.mark.parametrize("loss", [
+    "route del default",
+    "address add 169.254.7.7/16 dev eth0\nroute replace default dev eth0 src 169.254.7.7",
+], ids=["route", "lease"])
+def test_tunnel_is_not_routed_into_itself_when_a_gateway_replaces_the_uplink(new_mesh, loss):
+    mesh = sites(new_mesh, 2, [0, 1], radio=[(0, 1)])
+    vxlan(mesh)
+    costs = 'interfaces = ("vx0", { name = "wlan0"; cost = 9.0; });'
+    mesh.start(0, interfaces=[], config=costs)
+    mesh.start(1, interfaces=[], config=costs, args=["-A", "0.0.0.0/0"])
+    flow = running_flow(mesh, 0, 1)
+    wait_for(lambda: prefix_route(mesh[0], "0.0.0.0/0"), "the gateway to be known")
+    mesh[0].run("ip", "-batch", "-", stdin=loss + "\n")
+    mesh[0].traild.wait_log("waiting for vx0: .*routed into itself")
+    flow.wait(10)
+
+
 def test_tunnel_that_runs_over_the_mesh_is_no_link_of_it(new_mesh):
     mesh = sites(new_mesh, 2, [], radio=[(0, 1)])
     vxlan(mesh, far_end=lambda n: mesh[n].address)

@@ -137,6 +137,7 @@ examine_machine(json_t *findings, struct host_settings *settings, const json_t *
 	check_firewall(findings, &firewall, settings);
 	check_group_route(findings, &firewall, settings);
 	json_decref(firewall.ruleset);
+	foreign_free(&firewall.routes);
 }
 
 static void

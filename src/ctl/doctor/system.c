@@ -167,7 +167,7 @@ inspect_routes(struct firewall_info *info, const struct host_settings *host)
 
 	if (netlink_open(&nl, NETLINK_ROUTE) != 0)
 		return;
-	foreign_read(&nl, &info->routes);
+	foreign_read(&nl, &info->routes, (struct foreign_filter){ 0 });
 	object_dump(&nl, OBJECT_ADDRESS, take_address,
 	            &(struct address_search){ host->iface[0].name, &info->first_address });
 	info->by_tun = route_lookup(&nl, &question, &answer) == 0 &&

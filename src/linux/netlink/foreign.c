@@ -1,13 +1,20 @@
+#include <errno.h>
+#include <stdlib.h>
+
 #include "linux/netlink/netlink.h"
 
-/* The prefix lengths of 10.0.0.0/8 and fc00::/7, the largest private networks. */
-#define PRIVATE_LEN_IPV4 8
-#define PRIVATE_LEN_IPV6 7
+struct reading {
+	struct foreign_routes found;
+	struct foreign_filter filter;
+	size_t room;
+	size_t victim; /* the routes before it are all attached */
+	bool starved;
+};
 
 static bool
 acts_as_default(const struct ip_prefix *prefix)
 {
-	return prefix->len < (ip_is_v4(&prefix->addr) ? PRIVATE_LEN_IPV4 : PRIVATE_LEN_IPV6);
+	return prefix->len < network_len_min(ip_family(&prefix->addr));
 }
 
 /* The network of a host that has found no DHCP server: RFC 3927. */
@@ -18,7 +25,7 @@ is_zeroconf(const struct ip_prefix *prefix)
 }
 
 bool
-foreign_affected_by(const struct notification *n)
+route_is_foreign(const struct notification *n)
 {
 	const struct object_key *key = &n->object.key;
 
@@ -57,18 +64,46 @@ route_of(const struct notification *n)
 	};
 }
 
-/* When the list is full, the routes that traild acts on displace those through a gateway. */
-static size_t
-find_room(struct foreign_routes *foreign, const struct foreign_route *route)
+static bool
+is_wanted(struct foreign_filter filter, const struct foreign_route *route)
 {
-	if (foreign->count < FOREIGN_ROUTES_MAX)
-		return foreign->count++;
-	for (size_t i = 0; (route->attached || route->retracted) && i < FOREIGN_ROUTES_MAX; i++) {
-		if (!foreign->route[i].attached &&
-		    (route->attached || !foreign->route[i].retracted))
-			return i;
+	return route->attached || (filter.picks != NULL && filter.picks(filter.arg, route));
+}
+
+/* When the list is full, attached networks displace the other routes. */
+static void
+displace(struct reading *r, const struct foreign_route *route)
+{
+	struct foreign_routes *foreign = &r->found;
+
+	foreign->truncated = true;
+	while (r->victim < foreign->count && foreign->route[r->victim].attached)
+		r->victim++;
+	if (route->attached && r->victim < foreign->count)
+		foreign->route[r->victim] = *route;
+}
+
+static void
+keep(struct reading *r, const struct foreign_route *route)
+{
+	struct foreign_routes *foreign = &r->found;
+
+	if (foreign->count == FOREIGN_ROUTES_MAX) {
+		displace(r, route);
+		return;
 	}
-	return FOREIGN_ROUTES_MAX;
+	if (foreign->count == r->room) {
+		size_t room = GREATER(2 * r->room, 16);
+		struct foreign_route *grown = reallocarray(foreign->route, room, sizeof(*grown));
+
+		if (grown == NULL) {
+			r->starved = true;
+			return;
+		}
+		foreign->route = grown;
+		r->room = room;
+	}
+	foreign->route[foreign->count++] = *route;
 }
 
 static void
@@ -88,32 +123,65 @@ take_default(struct foreign_routes *foreign, const struct notification *n)
 static void
 take_route(void *arg, const struct notification *n)
 {
-	struct foreign_routes *foreign = arg;
-	struct foreign_route route, *way = &foreign->way_out[0];
-	size_t i;
+	struct reading *r = arg;
+	struct foreign_route route, *way = &r->found.way_out[0];
 
-	if (!foreign_affected_by(n))
+	if (!route_is_foreign(n))
 		return;
 	route = route_of(n);
 	if (route.prefix.len == 0) {
-		take_default(foreign, n);
+		take_default(&r->found, n);
 	} else if (is_zeroconf(&route.prefix)) {
 		if (route.ifindex == way->ifindex && ip_unspecified(&way->source))
 			way->source = route.source;
-	} else if ((i = find_room(foreign, &route)) < FOREIGN_ROUTES_MAX) {
-		foreign->route[i] = route;
+	} else {
+		r->found.has_broad[!ip_is_v4(&route.prefix.addr)] |=
+		    acts_as_default(&route.prefix) && !route.retracted;
+		if (is_wanted(r->filter, &route))
+			keep(r, &route);
 	}
 }
 
 int
-foreign_read(struct netlink *nl, struct foreign_routes *foreign)
+foreign_read(struct netlink *nl, struct foreign_routes *foreign, struct foreign_filter filter)
 {
-	struct foreign_routes fresh = { 0 };
-	int error = object_dump(nl, OBJECT_ROUTE, take_route, &fresh);
+	struct reading r = { .filter = filter };
+	int error = object_dump(nl, OBJECT_ROUTE, take_route, &r);
 
-	if (error == 0)
-		*foreign = fresh;
-	return error;
+	if (error != 0 || r.starved) {
+		foreign_free(&r.found);
+		return error != 0 ? error : -ENOMEM;
+	}
+	foreign_free(foreign);
+	*foreign = r.found;
+	return 0;
+}
+
+void
+foreign_free(struct foreign_routes *foreign)
+{
+	free(foreign->route);
+	*foreign = (struct foreign_routes){ 0 };
+}
+
+/* The kernel does not tell of a route that another replaces, so any to a known prefix counts. */
+bool
+foreign_outdated_by(const struct foreign_routes *foreign, struct foreign_filter filter,
+                    const struct notification *n)
+{
+	struct foreign_route route;
+
+	if (!route_is_foreign(n))
+		return false;
+	route = route_of(n);
+	if (acts_as_default(&route.prefix) || is_zeroconf(&route.prefix) ||
+	    is_wanted(filter, &route))
+		return true;
+	for (size_t i = 0; i < foreign->count; i++) {
+		if (prefix_equal(&route.prefix, &foreign->route[i].prefix))
+			return true;
+	}
+	return false;
 }
 
 static bool
@@ -127,14 +195,15 @@ has_default(const struct foreign_routes *foreign, const struct ip_prefix *of_fam
 bool
 foreign_default_rivals(const struct foreign_routes *foreign, const struct ip_prefix *prefix)
 {
-	return acts_as_default(prefix) && has_default(foreign, prefix);
+	return acts_as_default(prefix) &&
+	       (has_default(foreign, prefix) || foreign->has_broad[!ip_is_v4(&prefix->addr)]);
 }
 
 /* traild's high metric yields to a foreign route to the same prefix, but not to a broader one. */
 const char *
 foreign_conflict(const struct foreign_routes *foreign, const struct ip_prefix *prefix)
 {
-	if (foreign_default_rivals(foreign, prefix))
+	if (acts_as_default(prefix) && has_default(foreign, prefix))
 		return prefix->len > 0 ? "it would override this node's own default route"
 		                       : "a route of this node's own comes first";
 	for (size_t i = 0; i < foreign->count; i++) {
@@ -161,5 +230,5 @@ foreign_covers(const struct foreign_routes *foreign, const struct ip_prefix *pre
 		if (prefix_within(prefix, &foreign->route[i].prefix))
 			return true;
 	}
-	return foreign->count == FOREIGN_ROUTES_MAX || has_default(foreign, prefix);
+	return foreign->truncated || has_default(foreign, prefix);
 }

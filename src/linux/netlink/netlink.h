@@ -161,7 +161,7 @@ struct route_attrs {
 struct rule_attrs {
 	char iif[IFACE_NAME_SIZE];
 	uint32_t mark, mask;
-	bool skip_default; /* ignore the table's default route */
+	uint8_t len_min; /* ignore the table's routes to shorter prefixes */
 };
 
 struct kernel_object {
@@ -260,7 +260,15 @@ void desired_close(struct desired_state *desired, bool clean_up);
 
 /* foreign.c: the main table's routes that are not traild's, which the mesh must not override. */
 
-#define FOREIGN_ROUTES_MAX 64
+#define FOREIGN_ROUTES_MAX 4096
+
+/* A route that is broader than the largest private network, 10.0.0.0/8 or fc00::/7, is no
+ * network's: it acts as a default route. */
+static inline uint8_t
+network_len_min(int family)
+{
+	return family == AF_INET ? 8 : 7;
+}
 
 struct foreign_route {
 	struct ip_prefix prefix;
@@ -275,17 +283,29 @@ struct foreign_route {
 struct foreign_routes {
 	/* For IPv4 and for IPv6. */
 	bool has_default[2];
+	bool has_broad[2]; /* a route that acts as one, such as the two halves of a VPN */
 	/* The first default route whose link is alive, or zeroes. */
 	struct foreign_route way_out[2];
 	bool dead_end; /* that of IPv4 leads nowhere; for the caller to set */
-	struct foreign_route route[FOREIGN_ROUTES_MAX];
+	struct foreign_route *route;
 	size_t count;
+	bool truncated; /* there were more than FOREIGN_ROUTES_MAX to keep */
 };
 
-/* On failure the list stays as it was. */
-int foreign_read(struct netlink *nl, struct foreign_routes *foreign);
-bool foreign_affected_by(const struct notification *n);
-/* Whether the prefix is so broad that it acts as a default route, and a foreign default exists. */
+/* A table can be huge, so only attached networks are kept, and the routes that this picks. */
+struct foreign_filter {
+	bool (*picks)(const void *arg, const struct foreign_route *route); /* may be NULL */
+	const void *arg;
+};
+
+/* `foreign` is all zero, or was read before. On failure it stays as it was. */
+int foreign_read(struct netlink *nl, struct foreign_routes *foreign, struct foreign_filter filter);
+void foreign_free(struct foreign_routes *foreign);
+/* Whether a new reading might differ. */
+bool foreign_outdated_by(const struct foreign_routes *foreign, struct foreign_filter filter,
+                         const struct notification *n);
+bool route_is_foreign(const struct notification *n);
+/* Whether the prefix is so broad that it acts as a default route, and so is a foreign route. */
 bool foreign_default_rivals(const struct foreign_routes *foreign, const struct ip_prefix *prefix);
 /* Why a route to an announced prefix must stay out of the main table, or NULL. */
 const char *foreign_conflict(const struct foreign_routes *foreign, const struct ip_prefix *prefix);

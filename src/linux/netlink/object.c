@@ -70,7 +70,7 @@ object_matches(const struct kernel_object *a, const struct kernel_object *b)
 		return routes_match(&a->route, &b->route);
 	case OBJECT_RULE:
 		return strcmp(a->rule.iif, b->rule.iif) == 0 && a->rule.mark == b->rule.mark &&
-		       a->rule.mask == b->rule.mask && a->rule.skip_default == b->rule.skip_default;
+		       a->rule.mask == b->rule.mask && a->rule.len_min == b->rule.len_min;
 	default:
 		return a->deprecated == b->deprecated;
 	}

@@ -271,8 +271,8 @@ rule_request(const struct kernel_object *object, bool add)
 			rtnl_rule_set_mask(rule, attrs->mask);
 		}
 		rtnl_rule_build_add_request(rule, 0, &msg);
-		if (attrs->skip_default)
-			netlink_put(msg, FRA_SUPPRESS_PREFIXLEN, &(uint32_t){ 0 },
+		if (attrs->len_min > 0)
+			netlink_put(msg, FRA_SUPPRESS_PREFIXLEN, &(uint32_t){ attrs->len_min - 1U },
 			            sizeof(uint32_t));
 	} else {
 		rtnl_rule_build_delete_request(rule, 0, &msg);
@@ -289,7 +289,7 @@ rule_read(void *rule, struct nlmsghdr *message, struct notification *n)
 	struct rule_attrs attrs = {
 		.mark = rtnl_rule_get_mark(rule),
 		.mask = rtnl_rule_get_mask(rule),
-		.skip_default = suppress != NULL && attr_u32(suppress) == 0,
+		.len_min = suppress != NULL ? (uint8_t)(attr_u32(suppress) + 1) : 0, /* -1: none */
 	};
 
 	if (rtnl_rule_get_iif(rule) != NULL)
