@@ -22,7 +22,7 @@ router_status(const struct router *r, usec now, struct status_view *status)
 		status->ipv6_address =
 		    (struct ip_prefix){ node_ipv6(r, r->self), r->config.ipv6_prefix.len };
 	DL_FOREACH (links_of(r), link)
-		status->neighbors += link->state == LINK_UP;
+		status->neighbors += link->state == LINK_UP && !link_is_stalled(link);
 	routes_status(r, status);
 	prefixes_status(r, status);
 }

@@ -47,6 +47,7 @@ libtrail_a_SOURCES += \
 	src/core/neighbor/receive.c \
 	src/core/neighbor/rejected.c \
 	src/core/neighbor/replay.h \
+	src/core/neighbor/report.c \
 	src/core/neighbor/retest.c \
 	src/core/neighbor/service.c \
 	src/core/neighbor/speed.c \

@@ -23,6 +23,11 @@ static const struct gauge status_gauges[] = {
 	{ 0 },
 };
 
+static const struct gauge key_gauges[] = {
+	{ "key_signs", "signs", "1 for the key that signs, and 0 for one that is only accepted." },
+	{ 0 },
+};
+
 static const struct gauge iface_gauges[] = {
 	{ "interface_up", "state", "Whether the interface is in use." },
 	{ 0 },
@@ -34,6 +39,10 @@ static const struct gauge neighbor_gauges[] = {
 	{ "neighbor_loss_ratio", "loss", "Share of exchanges that the link loses." },
 	{ "neighbor_signal_dbm", "signal", "Strength of the neighbor's signal." },
 	{ "neighbor_rtt_seconds", "rtt", "Round trip over the link." },
+	{ "neighbor_last_heard_seconds", "last_heard", "Time since the neighbor was last heard." },
+	{ "neighbor_last_proved_seconds", "last_proved",
+	  "Time since the link was last seen to work both ways." },
+	{ "neighbor_in_use", "in_use", "Whether data uses the link. Only then is it watched." },
 	{ 0 },
 };
 
@@ -88,6 +97,7 @@ print_metrics(FILE *out, json_t *reply)
 		{ "address", "address" },
 		{ 0 },
 	};
+	static const struct label key_labels[] = { { "fingerprint", "fingerprint" }, { 0 } };
 	static const struct label iface_labels[] = { { "interface", "name" }, { 0 } };
 	/* Two neighbors can claim one address, but not one link-local address on one link. */
 	static const struct label neighbor_labels[] = {
@@ -104,6 +114,7 @@ print_metrics(FILE *out, json_t *reply)
 	print_header(out, "info", "gauge", "The running daemon.");
 	print_sample(out, "info", status, "", info_labels);
 	print_gauges(out, status_gauges, only_status, NULL);
+	print_gauges(out, key_gauges, json_object_get(status, "keys"), key_labels);
 	print_gauges(out, iface_gauges, json_object_get(status, "interfaces"), iface_labels);
 	print_gauges(out, neighbor_gauges, json_object_get(reply, "neighbors"), neighbor_labels);
 	json_object_foreach (json_object_get(reply, "counters"), key, value) {

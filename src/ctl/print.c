@@ -34,7 +34,7 @@ void
 print_status(FILE *out, json_t *reply)
 {
 	struct table t;
-	const json_t *iface, *trouble;
+	const json_t *iface, *key, *trouble;
 	size_t i;
 
 	table_open(&t, "");
@@ -46,9 +46,12 @@ print_status(FILE *out, json_t *reply)
 		fputs("routing\tstopped, since the prefix has no address left\n", t.cells);
 	if (has(reply, "ipv6_address"))
 		fprintf(t.cells, "IPv6 address\t%s\n", value_at(reply, "ipv6_address").s);
-	fprintf(t.cells, "packets\t%s\nuptime\t%s\n",
-	        true_at(reply, "authenticated") ? "signed" : "not signed",
-	        duration_at(reply, "uptime").s);
+	fprintf(t.cells, "packets\t%s\n",
+	        true_at(reply, "authenticated") ? "signed" : "not signed");
+	json_array_foreach (json_object_get(reply, "keys"), i, key)
+		fprintf(t.cells, "key fingerprint\t%s (%s)\n", value_at(key, "fingerprint").s,
+		        true_at(key, "signs") ? "signs" : "accepted");
+	fprintf(t.cells, "uptime\t%s\n", duration_at(reply, "uptime").s);
 	fprintf(t.cells, "neighbors\t%s\nroutes\t%s\nsearches\t%s\n",
 	        value_at(reply, "neighbors").s, value_at(reply, "routes").s,
 	        value_at(reply, "searches").s);

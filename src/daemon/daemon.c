@@ -33,7 +33,7 @@ on_event(void *ctx, const struct router_event *event)
 static void
 report(struct daemon *d, enum event_level level, const char *kind, const char *text)
 {
-	on_event(d, &(struct router_event){ level, kind, NODE_NONE, text, NULL });
+	on_event(d, &(struct router_event){ level, kind, NODE_NONE, .text = text });
 }
 
 static struct host_settings

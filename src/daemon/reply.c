@@ -104,7 +104,7 @@ reply_integer_if(struct reply *reply, const char *key, bool known, int64_t value
 		reply_null(reply, key);
 }
 
-void
+static void
 reply_millionths(struct reply *reply, const char *key, int64_t millionths)
 {
 	char digits[32];
@@ -148,6 +148,15 @@ reply_cost(struct reply *reply, const char *key, uint32_t cost)
 {
 	if (cost != COST_INFINITE)
 		reply_millionths(reply, key, (int64_t)cost * MILLION / COST_UNIT);
+	else
+		reply_null(reply, key);
+}
+
+void
+reply_share(struct reply *reply, const char *key, double share)
+{
+	if (share >= 0)
+		reply_millionths(reply, key, (int64_t)(share * 1000 + 0.5) * 1000);
 	else
 		reply_null(reply, key);
 }

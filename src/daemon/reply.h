@@ -26,13 +26,14 @@ void reply_discard(struct reply *reply);
 void reply_null(struct reply *reply, const char *key);
 void reply_bool(struct reply *reply, const char *key, bool value);
 void reply_integer(struct reply *reply, const char *key, int64_t value);
-/* Each writes null for what is absent: NULL, NODE_NONE, NEVER or COST_INFINITE. */
+/* Each writes null for what is absent: NULL, NODE_NONE, NEVER, COST_INFINITE or a negative share.
+ */
 void reply_text(struct reply *reply, const char *key, const char *text);
 void reply_prefix(struct reply *reply, const char *key, const struct ip_prefix *prefix);
 void reply_node(struct reply *reply, const char *key, node_id node);
 void reply_seconds(struct reply *reply, const char *key, usec span);
 void reply_cost(struct reply *reply, const char *key, uint32_t cost);
-void reply_millionths(struct reply *reply, const char *key, int64_t millionths);
+void reply_share(struct reply *reply, const char *key, double share);
 /* Null unless it is known. */
 void reply_integer_if(struct reply *reply, const char *key, bool known, int64_t value);
 

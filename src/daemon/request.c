@@ -144,7 +144,7 @@ start_monitor(struct request *request, const char *argument)
 	(void)argument;
 	request_stream(request,
 	               &(struct router_event){ EVENT_INFO, "monitoring", NODE_NONE,
-	                                       "watching the events of " PACKAGE_STRING, NULL });
+	                                       .text = "watching the events of " PACKAGE_STRING });
 	return REQUEST_STREAMING;
 }
 
@@ -250,6 +250,8 @@ request_stream(struct request *request, const struct router_event *event)
 		[EVENT_INFO] = "info",
 		[EVENT_WARNING] = "warning",
 	};
+	static const struct link_quality no_link = { NULL, COST_INFINITE, -1 };
+	const struct link_quality *link = event->link != NULL ? event->link : &no_link;
 	struct reply *reply = &request->reply;
 	struct timespec now;
 
@@ -259,6 +261,9 @@ request_stream(struct request *request, const struct router_event *event)
 	reply_text(reply, "level", levels[event->level]);
 	reply_text(reply, "kind", event->kind);
 	reply_node(reply, "node", event->node);
+	reply_text(reply, "interface", link->iface);
+	reply_cost(reply, "cost", link->cost);
+	reply_share(reply, "loss", link->loss);
 	reply_text(reply, "text", event->text);
 	reply_end(reply);
 }

@@ -6,6 +6,8 @@
 #include "daemon/control.h"
 #include "daemon/show.h"
 
+#define FINGERPRINT_SIZE 8
+
 /* The argument of a visitor that needs more than the reply. */
 struct visit {
 	struct reply *reply;
@@ -63,6 +65,38 @@ put_trouble(void *arg, const struct trouble_view *trouble)
 	reply_close(arg, '}');
 }
 
+/* A one-way function of the key, in another domain than any signature. */
+static void
+put_fingerprint(struct reply *reply, const uint8_t key[KEY_SIZE])
+{
+	uint8_t derived[crypto_kdf_BYTES_MIN];
+	char hex[2 * FINGERPRINT_SIZE + 1];
+
+	crypto_kdf_derive_from_key(derived, sizeof(derived), 0, "traildfp", key);
+	reply_text(reply, "fingerprint",
+	           sodium_bin2hex(hex, sizeof(hex), derived, FINGERPRINT_SIZE));
+}
+
+/* A key that the file repeats is listed once. */
+static void
+put_keys(struct reply *reply, const struct keyring *keys)
+{
+	reply_open(reply, "keys", '[');
+	for (size_t i = 0; i < keys->count; i++) {
+		size_t first = 0;
+
+		while (sodium_memcmp(keys->key[first], keys->key[i], KEY_SIZE) != 0)
+			first++;
+		if (first < i)
+			continue;
+		reply_open(reply, NULL, '{');
+		put_fingerprint(reply, keys->key[i]);
+		reply_bool(reply, "signs", i == 0);
+		reply_close(reply, '}');
+	}
+	reply_close(reply, ']');
+}
+
 void
 show_status(struct reply *reply, const struct daemon *d)
 {
@@ -78,6 +112,7 @@ show_status(struct reply *reply, const struct daemon *d)
 	reply_bool(reply, "address_clash", status.address_conflict);
 	reply_bool(reply, "prefix_full", status.prefix_full);
 	reply_bool(reply, "authenticated", status.authenticated);
+	put_keys(reply, &d->settings.host.router.keys);
 	reply_seconds(reply, "uptime", status.uptime);
 	reply_integer(reply, "neighbors", status.neighbors);
 	reply_integer(reply, "routes", status.routes);
@@ -190,13 +225,14 @@ put_neighbor(void *arg, const struct neighbor_view *n)
 	reply_text(reply, "sensing", n->sensing);
 	reply_text(reply, "driver_feedback", n->driver);
 	reply_cost(reply, "cost", n->cost);
-	reply_millionths(reply, "loss", (int64_t)(n->loss * 1000 + 0.5) * 1000);
+	reply_share(reply, "loss", n->loss);
 	reply_integer_if(reply, "signal", n->has_signal, n->signal_dbm);
 	reply_integer_if(reply, "speed", n->speed != 0, (int64_t)n->speed * 1000);
 	reply_integer(reply, "mtu", n->mtu);
 	reply_integer_if(reply, "dropped_size", n->dropped_size != 0, n->dropped_size);
 	reply_seconds(reply, "rtt", n->rtt);
 	reply_seconds(reply, "last_heard", n->silent);
+	reply_seconds(reply, "last_proved", n->unproved);
 	reply_close(reply, '}');
 }
 

@@ -37,7 +37,7 @@ void
 host_log(struct host *host, enum event_level level, const char *kind, const char *format, ...)
 {
 	char text[400];
-	const struct router_event event = { level, kind, NODE_NONE, text, NULL };
+	const struct router_event event = { level, kind, NODE_NONE, .text = text };
 	va_list args;
 
 	if (!bucket_take(bucket_for(host, kind), LOG_RATE, host_now())) {

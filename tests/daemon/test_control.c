@@ -158,7 +158,7 @@ static void
 emit(const char *text)
 {
 	d.host->observer.event(
-	    &d, &(struct router_event){ EVENT_DEBUG, "test", NODE_NONE, text, NULL });
+	    &d, &(struct router_event){ EVENT_DEBUG, "test", NODE_NONE, .text = text });
 }
 
 static void

@@ -1,6 +1,9 @@
 """What trailctl writes for other programs is taken by those programs."""
 
+import hashlib
 import json
+import re
+import secrets
 import shutil
 import socket
 import subprocess
@@ -29,9 +32,70 @@ def test_monitor_streams_events_until_the_daemon_stops(new_mesh):
     daemon.stop()
     assert [monitor.wait_exit() for monitor in monitors] == [0, 0]
     events = [json.loads(line) for line in monitors[0].log().splitlines()]
-    assert all(set(event) == {"time", "level", "kind", "node", "text"} for event in events)
+    assert all(set(event) == {"time", "level", "kind", "node", "text", "interface", "cost", "loss"}
+               for event in events)
     assert ("link_up", "10.77.0.2") in [(event["kind"], event["node"]) for event in events]
     assert events[-1]["kind"] == "stopping"
+
+
+def test_monitor_follows_cost_and_loss(new_mesh):
+    mesh = new_mesh(chain(2))
+    mesh.start(0)
+    monitor = mesh.spawn(0, program("trailctl"), "-s", mesh[0].traild.socket, "--json", "monitor")
+    first = json.loads(monitor.wait_log("monitoring"))
+    assert (first["interface"], first["cost"], first["loss"]) == (None, None, None)
+    mesh.start(1)
+    up = json.loads(monitor.wait_log("link_up"))
+    assert (up["interface"], up["cost"], up["loss"]) == ("wlan0", 1, 0)
+    mesh.flow(0, 1)
+    mesh.air.link(0, 1, loss=0.25)
+
+    def worse():
+        events = map(json.loads, monitor.log().split("\n")[:-1])
+        return any(e["kind"] == "link_cost" and 1 < e["cost"] < 25 and 0.1 < e["loss"] < 1
+                   for e in events)
+    wait_for(worse, "a higher cost and loss", 60)
+    monitor.kill()
+
+
+def samples_of(node):
+    lines = node.traild.trailctl("metrics").stdout.splitlines()
+    return [line for line in lines if not line.startswith("#")]
+
+
+def test_fingerprints_follow_a_rotation(new_mesh):
+    def fingerprint(key):
+        return hashlib.blake2b(key=bytes.fromhex(key), person=b"traildfp",
+                               digest_size=16).hexdigest()[:16]
+
+    mesh = new_mesh(chain(2))
+    mesh.start(0)
+    mesh.start(1, key=None)
+    assert mesh[1].traild.show("status")["keys"] == []
+    daemon, old, new = mesh[0].traild, mesh.key, secrets.token_hex(32)
+    for keys in [old, new], [new, old, new], [new]:
+        daemon.key_file.write_text("\n".join(keys))
+        daemon.ask("reload")
+        expected = [(fingerprint(key), key == keys[0]) for key in keys[:2]]
+        assert [(k["fingerprint"], k["signs"]) for k in daemon.show("status")["keys"]] == expected
+        assert [line for line in samples_of(mesh[0]) if "key_signs" in line] == [
+            f'traild_key_signs{{fingerprint="{text}"}} {signs:d}' for text, signs in expected]
+    assert f"{fingerprint(new)} (signs)" in daemon.trailctl("show", "status").stdout
+
+
+def test_metrics_of_a_neighbor_that_has_left(new_mesh):
+    def gauge(name):
+        line, = (line for line in samples_of(mesh[0]) if re.match(rf"traild_{name}\b", line))
+        return float(line.split()[-1])
+
+    mesh = new_mesh(chain(2))
+    mesh.start()
+    wait_for(lambda: mesh[0].traild.show("status")["neighbors"] == 1, "the link")
+    mesh[1].traild.kill()  # its kernel still answers
+    wait_for(lambda: gauge("neighbor_last_heard_seconds") > 1, "the age to grow")
+    assert gauge("neighbor_last_proved_seconds") > 1
+    mesh[0].traild.show("nodes")
+    assert (gauge("neighbor_up"), gauge("neighbors")) == (0, 0)
 
 
 def test_monitor_fails_when_the_daemon_dies(new_mesh):

@@ -131,6 +131,66 @@ a_roll_call_draws_the_mesh(struct sim *sim)
 	sim_check(sim, list->nodes == 1, "old answers are still shown");
 }
 
+struct shown {
+	unsigned up;
+	usec oldest_proof;
+};
+
+static void
+note_neighbor(void *arg, const struct neighbor_view *view)
+{
+	struct shown *shown = arg;
+
+	shown->up += strcmp(view->state, "up") == 0;
+	shown->oldest_proof = GREATER(shown->oldest_proof, view->unproved);
+}
+
+static struct shown
+shown_by(struct sim *sim, unsigned node)
+{
+	struct shown shown = { 0 };
+
+	router_neighbors(sim_router(sim, node), sim_now(sim), note_neighbor, &shown);
+	return shown;
+}
+
+static void
+a_neighbor_that_misses_the_call_is_not_up(struct sim *sim)
+{
+	static const unsigned left[] = { 1, 2, 2, 2, 1 };
+
+	sim_ring(sim, 6);
+
+	struct node_list *list = start(sim);
+
+	sim_stop(sim, 5, SIM_POWER_OFF);
+	sim_run(sim, SEC(90));
+	sim_require(sim, sim_engine(sim)->proactive || shown_by(sim, 4).oldest_proof >= SEC(90));
+	sim_require(sim, shown_by(sim, 2).oldest_proof <= SEC(100));
+	call(list, sim_below(sim, 5), 5);
+	for (unsigned node = 0; node < COUNT_OF(left); node++)
+		sim_check(sim, shown_by(sim, node).up == left[node], "node %u shows %u links as up",
+		          node, shown_by(sim, node).up);
+	expect_silence(sim);
+}
+
+static void
+a_link_that_missed_a_call_is_found_by_the_next(struct sim *sim)
+{
+	sim_chain(sim, 4);
+
+	struct node_list *list = start(sim);
+
+	sim_cut(sim, 1, 2);
+	call(list, 0, 2);
+	if (sim_below(sim, 2) == 0)
+		call(list, 3, 2);
+	sim_run(sim, SEC(sim_below(sim, 400)));
+	sim_link(sim, 1, 2);
+	call(list, 0, 4);
+	sim_require(sim, sim_await(sim, sim_flow(sim, 0, 3, 10), SEC(10)));
+}
+
 /* Node 0 calls while the last node is still down, which then starts in time to answer. */
 static void
 call_before_the_last_starts(struct sim *sim, unsigned size)
@@ -283,6 +343,8 @@ main(void)
 {
 	static const struct sim_case cases[] = {
 		SIM_CASE(a_roll_call_draws_the_mesh, 3),
+		SIM_CASE(a_neighbor_that_misses_the_call_is_not_up, 3),
+		SIM_CASE(a_link_that_missed_a_call_is_found_by_the_next, 6),
 		SIM_CASE_FOR("dst", the_caller_calls_a_new_neighbor, 5),
 		SIM_CASE_FOR("dst", a_relay_calls_a_new_neighbor, 5),
 		SIM_CASE(own_links_are_shown_without_a_call, 1),

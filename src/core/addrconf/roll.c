@@ -265,6 +265,17 @@ call_on(struct roll *roll, struct iface *iface)
 	return missing.len / sizeof(node_id);
 }
 
+/* Nothing else tests an idle link, which would be shown as up long after its neighbor has left. */
+static void
+check_missing(const struct roll *roll)
+{
+	struct link *link;
+
+	DL_FOREACH (links_of(roll->router), link)
+		if (!peer_of(roll, link)->called)
+			link_check(link);
+}
+
 static void
 pass_call_on(void *owner)
 {
@@ -281,8 +292,11 @@ pass_call_on(void *owner)
 
 	if (goes_on)
 		timer_set(&roll->call_timer, r->now + roll_pause(r));
-	if (!roll->answered && (!goes_on || r->now - roll->joined >= ANSWER_DUE))
-		answer(roll);
+	if (roll->answered || (goes_on && r->now - roll->joined < ANSWER_DUE))
+		return;
+	answer(roll);
+	if (!roll->call.dad)
+		check_missing(roll);
 }
 
 static bool

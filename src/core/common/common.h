@@ -8,6 +8,8 @@
 #ifndef TRAILD_CORE_COMMON_H
 #define TRAILD_CORE_COMMON_H
 
+#include <stdarg.h>
+
 #include "core/common/counters.h"
 #include "core/common/settings.h"
 #include "traild/engine.h"
@@ -169,5 +171,9 @@ struct ip_addr node_ipv6(const struct router *r, node_id node);
 bool prefix_in_mesh(const struct router *r, const struct ip_prefix *prefix);
 /* The node that has the address, or NODE_NONE if no node could. */
 node_id node_of_address(const struct router *r, const struct ip_addr *addr);
+
+/* context.c: as core_event(), for an event with more members. It fills in the text. */
+void event_report(struct router *r, struct router_event event, const char *format, va_list args)
+    PRINTF_LIKE(3, 0);
 
 #endif

@@ -1,5 +1,4 @@
 /* What engines and services may ask of the router's context, and its log. */
-#include <stdarg.h>
 #include <stdio.h>
 
 #include "core/common/common.h"
@@ -63,21 +62,29 @@ core_tracing(const struct router *r)
 }
 
 void
-core_event(struct router *r, enum event_level level, const char *kind, node_id node,
-           const char *format, ...)
+event_report(struct router *r, struct router_event event, const char *format, va_list args)
 {
 	char text[256];
-	va_list args;
 
 	/* A line that is over the limit still reaches those who listen to debug events. */
-	if (level > EVENT_DEBUG && !bucket_take(&r->log_lines, log_rate, r->now)) {
+	if (event.level > EVENT_DEBUG && !bucket_take(&r->log_lines, log_rate, r->now)) {
 		count(r, COUNTER_EVENTS_SUPPRESSED);
-		level = EVENT_DEBUG;
+		event.level = EVENT_DEBUG;
 	}
 	if (!core_tracing(r))
 		return;
-	va_start(args, format);
 	vsnprintf(text, sizeof(text), format, args);
+	event.text = text;
+	r->host.event(r->host.ctx, &event);
+}
+
+void
+core_event(struct router *r, enum event_level level, const char *kind, node_id node,
+           const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	event_report(r, (struct router_event){ level, kind, .node = node }, format, args);
 	va_end(args);
-	r->host.event(r->host.ctx, &(struct router_event){ level, kind, node, text, NULL });
 }

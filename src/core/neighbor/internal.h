@@ -185,6 +185,7 @@ struct mtu_check {
 };
 
 struct link_parts {
+	double reported_loss; /* in the link's last event */
 	struct handshake handshake;
 	struct inbox inbox;
 	struct liveness liveness;
@@ -297,6 +298,12 @@ void early_packets_drop(struct link *link, bool all);
 bool reassembly_add(struct link *link, const struct fragment *fragment, struct tlv *whole);
 void reassembly_drop(struct link *link);
 bool inbox_sweep(struct link *link);
+
+/* report.c */
+void link_report(struct link *link, enum event_level level, const char *kind, const char *format,
+                 ...) PRINTF_LIKE(4, 5);
+/* Reports a new cost, or a loss that has moved since the link's last event. */
+void link_report_quality(struct link *link, bool cost_changed);
 
 /* rejected.c */
 enum rejection {

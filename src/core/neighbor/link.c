@@ -191,8 +191,8 @@ link_raise(struct link *link)
 	tx_status_poll(link);
 	link->station->at_proof = link->station->last; /* an outage is no loss */
 	link->cost = metric_cost(link->metric, link_base_cost(link), link->cost);
-	core_event(r, EVENT_INFO, "link_up", link->node, "link to %s on %s is up",
-	           node_text(link->node).s, link->iface->config.name);
+	link_report(link, EVENT_INFO, "link_up", "link to %s on %s is up", node_text(link->node).s,
+	            link->iface->config.name);
 	elect(r, link->node);
 	if (link->state == LINK_UP)
 		NOTIFY(r, link_listener, up, link, first);
@@ -207,8 +207,8 @@ link_lower(struct link *link, const char *why)
 		return;
 	link->state = LINK_DOWN;
 	link->since = r->now;
-	core_event(r, EVENT_INFO, "link_down", link->node, "link to %s on %s is down: %s",
-	           node_text(link->node).s, link->iface->config.name, why);
+	link_report(link, EVENT_INFO, "link_down", "link to %s on %s is down: %s",
+	            node_text(link->node).s, link->iface->config.name, why);
 	elect(r, link->node);
 	liveness_event(link, ON_LINK_DOWN);
 	NOTIFY(r, link_listener, down, link);
@@ -265,15 +265,14 @@ set_cost(struct link *link, unsigned current)
 	unsigned cost = link_is_stalled(link) || link->liveness->state == LIVENESS_SUSPECT
 	                    ? COST_LINK_MAX
 	                    : metric_cost(link->metric, link_base_cost(link), current);
+	bool changed = cost != link->cost;
 
-	if (cost == link->cost)
-		return;
 	link->cost = cost;
 	if (link->state != LINK_UP)
 		return;
-	core_trace(link->router, "link_cost", link->node, "link to %s on %s costs %.1f",
-	           node_text(link->node).s, link->iface->config.name, (double)cost / COST_UNIT);
-	elect(link->router, link->node);
+	link_report_quality(link, changed);
+	if (changed)
+		elect(link->router, link->node);
 }
 
 void

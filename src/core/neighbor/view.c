@@ -280,6 +280,7 @@ router_neighbors(const struct router *r, usec now,
 			.dropped_size = link->mtu_check->dropped,
 			.rtt = link->metric->rtt.mean,
 			.silent = now - link->heard,
+			.unproved = now - link_proved_at(link),
 		};
 
 		memcpy(view.identity, link->identity, IDENTITY_SIZE);

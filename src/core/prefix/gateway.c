@@ -229,8 +229,8 @@ report(struct prefix *p, const char *kind, const char *outcome)
 	if (!core_tracing(r))
 		return;
 	snprintf(text, sizeof(text), "%s %s", outcome, prefix_text(&p->network).s);
-	r->host.event(r->host.ctx,
-	              &(struct router_event){ EVENT_DEBUG, kind, NODE_NONE, text, &p->network });
+	r->host.event(r->host.ctx, &(struct router_event){ EVENT_DEBUG, kind, NODE_NONE, text,
+	                                                   .prefix = &p->network });
 }
 
 static void
