@@ -2,7 +2,8 @@ systemdunitdir = $(prefix)/lib/systemd/system
 sysusersdir = $(prefix)/lib/sysusers.d
 tmpfilesdir = $(prefix)/lib/tmpfiles.d
 
-systemdunit_DATA = systemd/traild.service systemd/traild-radio@.service
+systemdunit_DATA = systemd/traild.service systemd/traild-radio@.service \
+	systemd/traild-serve.service
 dist_sysusers_DATA = systemd/sysusers/traild.conf
 tmpfiles_DATA = systemd/tmpfiles/traild.conf
 sbin_SCRIPTS = traild-radio

@@ -43,7 +43,8 @@ MAY_INCLUDE = {
     "daemon":        "linux/host.h config/*.h",
     "ctl/doctor":    "linux/numbers.h linux/netlink/netlink.h linux/wifi/nl80211.h "
                      "config/*.h ctl/*.h",
-    "ctl":           "config/*.h ctl/doctor/doctor.h",
+    "ctl/serve":     "config/*.h ctl/*.h ctl/doctor/doctor.h",
+    "ctl":           "config/*.h ctl/doctor/doctor.h ctl/serve/serve.h",
 }
 
 CIRCLE_MAX = 8  # files of one folder that may call each other in a circle

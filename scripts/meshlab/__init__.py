@@ -1,5 +1,6 @@
 """Meshes of network namespaces that run real daemons, for the tests, the demo and benchmarks."""
 
+from .browser import Browser
 from .daemon import Daemon, Traild, engines, program
 from .frames import CONTROL_PORT, Capture, Frame
 from .isolation import ensure_privileges, isolate
@@ -12,7 +13,7 @@ from .traffic import Crowd, Flow, Tally, Transfer
 from .wait import holds, wait_for
 
 __all__ = [
-    "CONTROL_PORT", "RELEASES", "Capture", "Crowd", "Daemon", "Flow", "Frame", "Medium", "Mesh",
-    "Node", "Release", "Tally", "Topology", "Traild", "Transfer", "chain", "clique", "engines",
-    "ensure_privileges", "grid", "holds", "isolate", "program", "ring", "wait_for",
+    "CONTROL_PORT", "RELEASES", "Browser", "Capture", "Crowd", "Daemon", "Flow", "Frame", "Medium",
+    "Mesh", "Node", "Release", "Tally", "Topology", "Traild", "Transfer", "chain", "clique",
+    "engines", "ensure_privileges", "grid", "holds", "isolate", "program", "ring", "wait_for",
 ]

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .background import Background
-from .daemon import Daemon, Traild
+from .daemon import Daemon, Traild, program
 from .frames import Capture
 from .groups import GroupSender, Member
 from .medium import Medium
@@ -76,6 +76,12 @@ class Mesh:
         if wait:
             for daemon in started:
                 daemon.wait_ready()
+
+    def serve(self, n: int, *address: str) -> Daemon:
+        """Start trailctl serve for the node's daemon, and wait until it listens."""
+        server = self.spawn(n, program("trailctl"), "-s", self[n].traild.socket, "serve", *address)
+        server.wait_log("http://")
+        return server
 
     def wait_reachable(self, source: int, target: int | str, timeout: float = 60) -> None:
         to = target if isinstance(target, str) else self[target].address

@@ -4,16 +4,18 @@ import sys
 from meshlab import Mesh, isolate
 
 from . import stage
+from .gate import Gate
 from .shell import Shell
 from .tour import tour
 
 
 def main(interactive: bool) -> None:
+    gate = Gate()
     isolate()
     with Mesh(stage.TOPOLOGY) as mesh:
         stage.start(mesh)
         if interactive:
-            Shell(mesh).run()
+            Shell(mesh, gate).run()
         else:
             try:
                 tour(mesh)

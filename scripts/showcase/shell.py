@@ -14,6 +14,7 @@ from collections.abc import Callable
 from meshlab import Flow, Mesh, Node, program
 
 from . import stage
+from .gate import Gate
 
 
 class Mistake(Exception):
@@ -35,8 +36,10 @@ def _read_line(prompt: str) -> str:
 class Shell:
     """Each do_ method is a command, and its docstring is its help."""
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh, gate: Gate) -> None:
         self.mesh = mesh
+        self.gate = gate
+        self.served: set[Node] = set()
         self.flow: Flow | None = None
         self.commands: dict[str, Callable[..., None]] = {
             name[3:]: getattr(self, name) for name in vars(Shell) if name.startswith("do_")}
@@ -66,6 +69,14 @@ class Shell:
         flow = self.flow
         path = self.mesh.path(flow.source.index, flow.target.index) if flow else None
         stage.draw(self.mesh, path)
+
+    def do_serve(self, name: str = "n0") -> None:
+        """serve [NODE]: open the live map of n0, or of that node, to this machine's browser"""
+        node = self._node(name)
+        if node not in self.served:
+            self.mesh.serve(node.index)
+            self.served.add(node)
+        print(f"The map of {node} is at {self.gate.lead_to(node)}")
 
     def do_enter(self, name: str) -> None:
         """enter NODE: a shell on that node, with trailctl, ping and ip; `exit` returns"""
@@ -151,7 +162,7 @@ class Shell:
     def run(self) -> None:
         readline.set_completer(self._complete)
         readline.parse_and_bind("tab: complete")
-        stage.heading("The mesh is yours. Try `traffic n0 n3`, and then `cut n1 n2`.")
+        stage.heading("The mesh is yours. Try `serve`, `traffic n0 n3`, and then `cut n1 n2`.")
         self.do_help()
         with contextlib.suppress(EOFError):
             while True:

@@ -5,6 +5,7 @@
 #include "ctl/command.h"
 #include "ctl/doctor/doctor.h"
 #include "ctl/names.h"
+#include "ctl/serve/serve.h"
 #include "ctl/table.h"
 
 static runner run_discover;
@@ -29,6 +30,8 @@ static const struct command commands[] = {
 	{ "monitor", "print events as they happen", .print = print_event },
 	{ "reload", "read the configuration and the keys again", .print = print_reloaded },
 	{ "metrics", "gauges and counters for Prometheus", .print = print_metrics },
+	{ "serve", "offer a live map and the metrics over HTTP", .run = run_serve,
+	  .arguments = { "[ADDRESS:PORT]", 0, 1 } },
 	{ "doctor", "find out why the mesh does not work", .run = run_doctor,
 	  .arguments = { "[INTERFACE...]", 0, IFACES_MAX } },
 	{ "keygen", "make a key; the FILE - is standard output", .run = run_keygen,

@@ -121,8 +121,12 @@ sort_by(json_t *array, const char *key)
 void *
 must_allocate(size_t size)
 {
-	void *memory = calloc(1, GREATER(size, 1));
+	return must_have(calloc(1, GREATER(size, 1)));
+}
 
+void *
+must_have(void *memory)
+{
 	if (memory == NULL)
 		errx(EXIT_FAILURE, "out of memory");
 	return memory;

@@ -23,5 +23,7 @@ void sort_by(json_t *array, const char *key);
 
 /* trailctl has nothing to lose, so it exits when memory runs out. */
 void *must_allocate(size_t size);
+/* Likewise, for what a library has allocated. */
+void *must_have(void *memory);
 
 #endif

@@ -5,6 +5,7 @@ import pty
 import re
 import select
 import subprocess
+import urllib.request
 from pathlib import Path
 
 import pytest
@@ -73,6 +74,7 @@ def test_shell_at_a_terminal():
         while expected.encode() not in seen:
             assert select.select([terminal], [], [], 60)[0], seen
             seen += os.read(terminal, 4096)
+        return seen.decode()
 
     converse("", "mesh> ")
     converse("enter n2\n", "n2# ")
@@ -82,5 +84,9 @@ def test_shell_at_a_terminal():
     converse("on n2 ping 10.77.0.14\n", "bytes from")
     converse("\x03", "mesh> ")
     converse("on n2 trailctl show routes\n", "10.77.0.14/32")
+    subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+    url = re.search(r"http://\S+", converse("serve n2\n", "/\r\n"))[0]
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url + "metrics") as page:
+        assert b'address="10.77.0.12/16"' in page.read()
     converse("quit\n", "mesh is gone")
     assert os.waitpid(pid, 0)[1] == 0

@@ -22,6 +22,15 @@ def test_service_is_confined():
         "traild", "CAP_NET_ADMIN CAP_NET_RAW", "CAP_NET_ADMIN CAP_NET_RAW"]
 
 
+def test_map_service_is_confined():
+    unit = Path(program("traild")).parent / "systemd/traild-serve.service"
+    done = subprocess.run(["systemd-analyze", "security", "--offline=true", "--threshold=20", unit],
+                          capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, ""), done.stdout
+    assert {"CapabilityBoundingSet=", "Environment=LISTEN=127.0.0.1:8724"} <= set(
+        unit.read_text().splitlines())
+
+
 def test_service_has_priority_and_may_lock_its_memory():
     unit = (Path(program("traild")).parent / "systemd/traild.service").read_text().splitlines()
     assert {"Nice=-10", "LimitMEMLOCK=infinity"} <= set(unit)
