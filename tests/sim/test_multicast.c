@@ -374,6 +374,25 @@ a_node_that_takes_no_part_is_bypassed_and_still_hears_its_neighbors(struct sim *
 }
 
 static void
+a_stream_that_must_be_flooded_leaves_room_for_queries(struct sim *sim)
+{
+	sim_graph(sim, "0-1 1-2 0-3 3-4 4-5 5-2");
+	sim_config(sim, 1)->multicast.off = true;
+	start_and_settle(sim);
+	sim_join(sim, 2, GROUP);
+
+	struct sim_stream *stream = sim_stream(sim, 0, GROUP, 200);
+
+	sim_run(sim, SEC(30));
+	sim_join(sim, 3, GROUP);
+
+	usec joined = sim_now(sim);
+
+	sim_run(sim, SEC(3));
+	expect_share(sim, stream, 3, joined + MSEC(700), 1);
+}
+
+static void
 a_filter_limits_what_is_sent_and_what_is_taken(struct sim *sim)
 {
 	struct multicast_filter only = { .address_count = 1 };
@@ -574,6 +593,7 @@ main(void)
 		SIM_CASE(a_sender_that_restarts_is_heard_again, 2),
 		SIM_CASE(a_member_that_has_died_is_dropped, 1),
 		SIM_CASE(a_node_that_takes_no_part_is_bypassed_and_still_hears_its_neighbors, 1),
+		SIM_CASE_FOR("dst", a_stream_that_must_be_flooded_leaves_room_for_queries, 1),
 		SIM_CASE_FOR("dst", a_filter_limits_what_is_sent_and_what_is_taken, 1),
 		SIM_CASE_FOR("dst", a_hog_is_held_to_the_rate_and_starves_nobody, 1),
 		SIM_CASE_FOR("dst", a_full_queue_delays_packets_but_never_past_the_age_limit, 1),

@@ -110,7 +110,10 @@ send_frame(struct link *link, const struct parcel *parcel, struct leg *legs)
 	node_set_end(&set);
 	cast.set = reader_of(bytes, out.len);
 	if (!relays) { /* there may be a way round it */
-		flood_start(r, &cast);
+		if (floods_are_scarce(r))
+			count(r, COUNTER_MULTICAST_LIMITED);
+		else
+			flood_start(r, &cast);
 		return;
 	}
 	cast_transmit(r, link, TLV_XCAST, cast, parcel->birth);
