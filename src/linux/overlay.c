@@ -20,8 +20,7 @@ struct flood_list {
 		bool listed; /* the kernel has it */
 	} * item;
 	size_t count;
-	struct vxlan_remote stale; /* one that the kernel has, and is no peer any more */
-	bool has_stale;
+	bool has_stale; /* the kernel has one that is no peer any more */
 };
 
 static void
@@ -60,7 +59,6 @@ take_remote(void *arg, const struct vxlan_remote *remote)
 			return;
 		}
 	}
-	list->stale = *remote;
 	list->has_stale = true;
 }
 
@@ -79,15 +77,13 @@ keep_flood_list(struct host *host)
 		if (host->iface[i].tunnel.carrier)
 			want_peers(host, &list, &host->iface[i]);
 	}
-	do {
-		list.has_stale = false;
-		error = vxlan_remotes(&host->requests, ifindex, take_remote, &list);
-		if (error == 0 && list.has_stale)
-			error = vxlan_flood(&host->requests, ifindex, &list.stale, false);
-	} while (error == 0 && list.has_stale);
+	error = vxlan_remotes(&host->requests, ifindex, take_remote, &list);
+	/* The kernel refuses to remove a single remote once its tunnel has gone. */
+	if (error == 0 && list.has_stale)
+		error = vxlan_flood_none(&host->requests, ifindex);
 	for (size_t i = 0; i < list.count && error == 0; i++) {
-		if (!list.item[i].listed)
-			error = vxlan_flood(&host->requests, ifindex, &list.item[i].remote, true);
+		if (!list.item[i].listed || list.has_stale)
+			error = vxlan_flood(&host->requests, ifindex, &list.item[i].remote);
 		news |= !list.item[i].listed;
 	}
 	free(list.item);

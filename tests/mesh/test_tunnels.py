@@ -48,13 +48,13 @@ def key_pair(node):
 class WireGuard:
     """The nodes share /run, where wireguard-go has its socket, so each has a name of its own."""
 
-    def __init__(self, mesh, n, address=None, mtu=1420):
-        self.node, self.name = mesh[n], f"wg{n}"
+    def __init__(self, mesh, n, address=None, mtu=1420, name=None, port=51820):
+        self.node, self.name, self.port = mesh[n], name or f"wg{n}", port
         self.socket = Path(f"/run/wireguard/{self.name}.sock")
         private, self.key = key_pair(self.node)
         self.process = mesh.spawn(n, "wireguard-go", "-f", self.name)
         wait_for(self.socket.exists, "wireguard-go")
-        self.node.run("wg", "set", self.name, "listen-port", 51820, "private-key", "/dev/stdin",
+        self.node.run("wg", "set", self.name, "listen-port", port, "private-key", "/dev/stdin",
                       stdin=private)
         if address:
             self.node.ip(f"address add {address} dev {self.name}")
@@ -62,7 +62,7 @@ class WireGuard:
 
     def allow(self, other, allowed, endpoint=None):
         self.node.run("wg", "set", self.name, "peer", other.key, "allowed-ips", allowed,
-                      "endpoint", f"{endpoint or outside(other.node.index)}:51820")
+                      "endpoint", f"{endpoint or outside(other.node.index)}:{other.port}")
 
 
 def join(mesh, a, b, v6=False):
@@ -188,6 +188,30 @@ def test_hub_relays_between_peers_of_one_interface(new_mesh, address, allowed, m
              "the peer to be forgotten")
     mesh[0].traild.stop()
     assert mesh[0].host_state() == before
+
+
+def test_overlay_takes_new_peers_after_one_of_its_tunnels_has_gone(new_mesh):
+    """The hub has a tunnel of its own to each spoke."""
+    mesh = sites(new_mesh, 4, range(4))
+
+    def connect(n):
+        hub = WireGuard(mesh, 0, f"172.31.{n}.1/24", name=f"wgto{n}", port=51820 + n)
+        spoke = WireGuard(mesh, n, f"172.31.{n}.2/24")
+        hub.allow(spoke, f"172.31.{n}.2/32")
+        spoke.allow(hub, f"172.31.{n}.1/32")
+        wait_linked(mesh, 0, n)
+        return hub
+
+    def floods_to():
+        entries = mesh[0].run("bridge", "fdb", "show", "dev", "traild1")
+        return sorted(re.findall(r"00:00:00:00:00:00 dst (\S+)", entries))
+
+    mesh.start(0, 1, 2, 3, interfaces=["wg*"])
+    connect(1)
+    connect(2).process.stop()
+    connect(3)
+    wait_for(lambda: floods_to() == ["172.31.1.2", "172.31.3.2"], "the present peers")
+    mesh.wait_reachable(1, 3)
 
 
 @pytest.mark.parametrize("build", [join, join_narrowly])

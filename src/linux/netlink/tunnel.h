@@ -42,8 +42,9 @@ struct vxlan_remote {
 typedef void vxlan_visit(void *arg, const struct vxlan_remote *remote);
 
 int vxlan_remotes(struct netlink *nl, uint32_t ifindex, vxlan_visit *visit, void *arg);
-/* Adds an IPv4 remote that floods, or removes it. */
-int vxlan_flood(struct netlink *nl, uint32_t ifindex, const struct vxlan_remote *remote, bool add);
+/* Has the device send a copy of each multicast to that remote too. */
+int vxlan_flood(struct netlink *nl, uint32_t ifindex, const struct vxlan_remote *remote);
+int vxlan_flood_none(struct netlink *nl, uint32_t ifindex);
 /* Makes OVERLAY_NAME, which is down at first. */
 int vxlan_add_overlay(struct netlink *nl, const struct mac_addr *mac);
 int vxlan_delete(struct netlink *nl, uint32_t ifindex);

@@ -16,7 +16,7 @@ struct visitor {
 static const struct mac_addr flood_mac;
 
 static struct nl_msg *
-entry_request(int type, int flags, uint32_t ifindex)
+flood_request(int type, int flags, uint32_t ifindex)
 {
 	const struct ndmsg header = {
 		.ndm_family = AF_BRIDGE,
@@ -25,7 +25,8 @@ entry_request(int type, int flags, uint32_t ifindex)
 		.ndm_flags = NTF_SELF,
 	};
 
-	return netlink_message(type, flags, &header, sizeof(header));
+	return netlink_put(netlink_message(type, flags, &header, sizeof(header)), NDA_LLADDR,
+	                   &flood_mac, sizeof(flood_mac));
 }
 
 static void
@@ -57,16 +58,19 @@ vxlan_remotes(struct netlink *nl, uint32_t ifindex, vxlan_visit *visit, void *ar
 }
 
 int
-vxlan_flood(struct netlink *nl, uint32_t ifindex, const struct vxlan_remote *remote, bool add)
+vxlan_flood(struct netlink *nl, uint32_t ifindex, const struct vxlan_remote *remote)
 {
-	struct nl_msg *msg = add ? entry_request(RTM_NEWNEIGH, NLM_F_CREATE | NLM_F_APPEND, ifindex)
-	                         : entry_request(RTM_DELNEIGH, 0, ifindex);
+	struct nl_msg *msg = flood_request(RTM_NEWNEIGH, NLM_F_CREATE | NLM_F_APPEND, ifindex);
 
-	netlink_put(msg, NDA_LLADDR, &flood_mac, sizeof(flood_mac));
 	netlink_put(msg, NDA_DST, ip_wire(&remote->addr), family_size(AF_INET));
-	if (remote->via != 0)
-		netlink_put(msg, NDA_IFINDEX, &remote->via, sizeof(remote->via));
+	netlink_put(msg, NDA_IFINDEX, &remote->via, sizeof(remote->via));
 	return netlink_ask(nl, msg, NULL, NULL);
+}
+
+int
+vxlan_flood_none(struct netlink *nl, uint32_t ifindex)
+{
+	return netlink_ask(nl, flood_request(RTM_DELNEIGH, 0, ifindex), NULL, NULL);
 }
 
 int
