@@ -20,6 +20,11 @@
 #define FIREWALL_CURE                                                                              \
 	"let the firewall forward between mesh interfaces; beside Docker, add such a rule to the " \
 	"chain DOCKER-USER"
+#define ANNOUNCED_CURE                                                                             \
+	"exempt them from that program's rule, as with \"ip rule add pref 100 iif INTERFACE "      \
+	"lookup main suppress_prefixlength 0\", with any routing_table in place of main, and "     \
+	"except on a gateway \"ip rule add pref 101 iif INTERFACE lookup 87248\""
+_Static_assert(TABLE_LAST_RESORT == 87248, "the cure names the table");
 
 /* Firewalls and VPNs mostly treat the families apart, and the mesh apart from the outside. */
 static struct traffic *
@@ -110,12 +115,14 @@ find_obstacle(struct host *host, const struct traffic *t, struct route_answer *a
 static void
 report(struct host *host, const struct traffic *t)
 {
+	const bool to_node = host_in_mesh(host, &t->witness.to);
 	const char *cure = FIREWALL_CURE;
 	char cause[64] = "its firewall drops them";
 
 	if (t->blocked == OBSTACLE_ROUTING) {
-		cure =
-		    others_own_table(host, t->way.table) ? POLICY_RULE_CURE : "remove that route";
+		cure = to_node ? POLICY_RULE_CURE : ANNOUNCED_CURE;
+		if (!others_own_table(host, t->way.table))
+			cure = "remove that route";
 		if (t->way.ifindex == 0)
 			snprintf(cause, sizeof(cause), "a rule or a route refuses them");
 		else
@@ -125,8 +132,8 @@ report(struct host *host, const struct traffic *t)
 	trouble_raise(
 	    host, TROUBLE_RELAY, cure,
 	    "this node gets IPv%d packets to relay to %s, but %s, so other nodes avoid it",
-	    ip_is_v4(&t->witness.to) ? 4 : 6,
-	    host_in_mesh(host, &t->witness.to) ? "other nodes" : "announced networks", cause);
+	    ip_is_v4(&t->witness.to) ? 4 : 6, to_node ? "other nodes" : "announced networks",
+	    cause);
 }
 
 static void

@@ -116,9 +116,8 @@ judge_point_to_point(struct host *host, struct iface *iface, const char **caveat
 		       "address outside the mesh's prefix";
 	if (tunnel->source == PEERS_DENIED && direct_use_has_failed(host, tunnel))
 		*caveat = "traild may not ask for its peers in /run/wireguard, and so needs a "
-		          "single one that is "
-		          "allowed 0.0.0.0/0 and ::/0; or use the kernel's WireGuard, or run both "
-		          "as one user";
+		          "single one that is allowed 0.0.0.0/0 and ::/0; or use the kernel's "
+		          "WireGuard, or give traild CAP_DAC_OVERRIDE";
 	return NULL;
 }
 

@@ -1,12 +1,14 @@
 """Firewalls, VPNs and networks that are in the mesh's way."""
 
+import re
 import shlex
 import socket
 
 import pytest
 
 from meshlab import Topology, chain, ring, wait_for
-from support import add_container, examine, nat_gateways, running_flow, troubles, wait_path
+from support import (SERVER, add_container, examine, nat_gateways, running_flow, troubles,
+                     wait_path)
 
 IPV6 = ["-6", "fd77::/64"]
 STRICT = """table inet fw { chain pre { type filter hook prerouting priority mangle;
@@ -49,6 +51,25 @@ def test_blocked_relay_says_so_once_and_serves_again_when_cured(new_mesh, v6, ha
     wait_path(mesh, [0, 1, 2])
     flow.wait(10)
     assert troubles(relay) == {}
+
+
+def test_cure_for_a_full_tunnel_frees_relayed_packets_and_no_others(new_mesh):
+    """The relay has the rules of wg-quick, which take only what would follow a default route."""
+    mesh, outside = nat_gateways(new_mesh, chain(3), [2])
+    relay = mesh[1]
+    add_vpn(relay)
+    relay.ip("rule add not fwmark 52 lookup 52")
+    relay.ip("rule add lookup main suppress_prefixlength 0")
+    mesh.start(0, 1)
+    mesh.start(2, args=["-A", "0.0.0.0/0"])
+    flow = mesh.flow(0, outside.index, to=SERVER)
+    cure = wait_for(lambda: troubles(relay).get("relay_blocked"), "the relay to notice")["cure"]
+    assert cure in relay.traild.log()
+    for command in re.findall('"(.*?)"', cure):
+        relay.run(*command.replace("INTERFACE", "wlan0").split())
+    flow.wait(10)
+    wait_for(lambda: not troubles(relay), "the trouble to end")
+    assert relay.ip(f"route get {SERVER}")[0]["dev"] == "vpn0"
 
 
 def test_blocked_relay_still_serves_where_there_is_no_other_way(new_mesh):
