@@ -21,7 +21,7 @@ WRITABLE = re.compile(r"\.t?bss|\.t?data(?!\.rel\.ro)|\*COM\*")
 INSTALLED = ("sbin/traild", "bin/trailctl", "traild.conf", "traild.service", "man8/traild.8",
              "man5/traild.conf.5", "man8/trailctl.8", "sbin/traild-radio", "radio.conf",
              "traild-radio@.service", "sysusers.d/traild.conf", "man8/traild-radio.8",
-             "traild.lua")
+             "traild.lua", "traild-serve.service")
 
 
 def _purity(library: Path) -> Results:

@@ -16,6 +16,8 @@ FLAGS = """--headless --no-sandbox --no-zygote --disable-gpu --disable-software-
     --disable-dev-shm-usage --disable-background-networking --disable-component-update
     --disable-extensions --no-first-run --no-proxy-server --hide-scrollbars
     --remote-debugging-pipe""".split()
+# Or its own look-ups would show as traffic for a gateway.
+FLAGS.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1")
 
 
 class Browser:

@@ -86,6 +86,8 @@ print_tree_label(FILE *out, const json_t *graph, const json_t *node)
 		fprintf(out, "  cost %.1f", number_at(links, parent));
 	if (true_at(node, "address_clash"))
 		fputs("  address clash", out);
+	if (true_at(node, "gateway"))
+		fputs("  gateway", out);
 	json_object_foreach (links, id, cost) {
 		if (strcmp(id, parent) == 0 ||
 		    text_is(json_object_get(graph, id), "parent", text_at(node, "node")))
@@ -177,11 +179,12 @@ print_dot(FILE *out, json_t *reply)
 static json_t *
 netjson_node(const json_t *node)
 {
-	return json_pack("{ss sO* s{sO* sO* sO* sO*}}", "id", text_at(node, "node"), "label",
+	return json_pack("{ss sO* s{sO* sO* sO* sO* sO*}}", "id", text_at(node, "node"), "label",
 	                 json_object_get(node, "host_name"), "properties", "identity",
 	                 json_object_get(node, "identity"), "version",
 	                 json_object_get(node, "version"), "hops", json_object_get(node, "hops"),
-	                 "address_clash", json_object_get(node, "address_clash"));
+	                 "address_clash", json_object_get(node, "address_clash"), "gateway",
+	                 json_object_get(node, "gateway"));
 }
 
 /* NetJSON wants a cost for every link. */

@@ -358,7 +358,8 @@ show_metrics(struct reply *reply, const struct daemon *d)
 static void
 put_node(void *arg, const struct node_view *node)
 {
-	struct reply *reply = arg;
+	const struct visit *v = arg;
+	struct reply *reply = v->reply;
 
 	reply_open(reply, NULL, '{');
 	reply_node(reply, "node", node->node);
@@ -367,6 +368,7 @@ put_node(void *arg, const struct node_view *node)
 	reply_text(reply, "version", node->version);
 	reply_integer(reply, "hops", node->hops);
 	reply_bool(reply, "address_clash", node->conflict);
+	reply_bool(reply, "gateway", router_is_gateway(host_router(v->daemon->host), node->node));
 	reply_close(reply, '}');
 }
 
@@ -374,7 +376,7 @@ void
 show_nodes(struct reply *reply, const struct daemon *d)
 {
 	reply_open(reply, "nodes", '[');
-	router_nodes(host_router(d->host), put_node, reply);
+	router_nodes(host_router(d->host), put_node, &(struct visit){ reply, .daemon = d });
 	reply_close(reply, ']');
 }
 

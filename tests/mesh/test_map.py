@@ -46,7 +46,8 @@ def follows_a_mesh(mesh, browser):
     wait_for(lambda: len(ends(browser, ".link")) == 5, "the ring", 60)
     assert sorted(browser.each("#map text")) == [MARKUP[:23] + "…", "n0", "n1", "n2", "n4"]
     assert MARKUP in browser.each("#nodes button") and not browser.each("img")
-    assert browser.each("#map .node.gateway", "e.dataset.id") == [mesh[2].address]
+    gateways = [mesh[0].address, mesh[2].address]
+    wait_for(lambda: sorted(browser.each("#map path.node", "e.dataset.id")) == gateways, "diamonds")
     wait_for(lambda: "not signed" in browser.each("#doctor")[0], "the doctor's finding", 60)
 
     running_flow(mesh, 0, 2, rate=10)
@@ -81,14 +82,12 @@ def large_mesh_replies(size):
              for a, b in itertools.combinations(range(size), 2)}
     edges = [{"from": nth_address(a), "to": nth_address(b), "cost": round(1 + 3 * span ** 16, 1)}
              for (a, b), span in spans.items() if span < 1]
-    nodes = [{"node": nth_address(n), "host_name": f"{rng.choice(['roof', 'rover', 'mast'])}-{n}"}
-             for n in range(size)]
-    uplink = {"destination": "0.0.0.0/0", "owners": [nth_address(7), nth_address(8)], "node": None,
-              "next_hops": [], "idle": None}
+    nodes = [{"node": nth_address(n), "host_name": f"{rng.choice(['roof', 'rover', 'mast'])}-{n}",
+              "gateway": n in (7, 8)} for n in range(size)]
     return {"show topology": {"node": nth_address(0), "nodes": nodes, "edges": edges},
             "metrics": {"status": {"address": f"{nth_address(0)}/16", "engine": "dst"},
                         "neighbors": []},
-            "show routes": {"routes": [uplink]}}
+            "show routes": {"routes": []}}
 
 
 def serve_replies(mesh, n, replies):
@@ -147,8 +146,8 @@ def test_map(new_mesh):
     mesh = new_mesh(ring(5))
     with mesh[3].inside():
         socket.sethostname(MARKUP)
-    mesh.start(0, 1, 3, 4, key=None)
-    mesh.start(2, key=None, args=["-A", "0.0.0.0/0"])
+    mesh.start(1, 3, 4, key=None)
+    mesh.start(0, 2, key=None, args=["-A", "0.0.0.0/0"])
     mesh.serve(0)
     with Browser(mesh[0]) as browser:
         browser.resize(*DESKTOP)

@@ -163,6 +163,10 @@ def test_visitors_are_bounded(mesh):
     wait_for(lambda: is_closed(slow) or slow.send(b"x") == 0, "a slow visitor to be dropped", 15)
     assert all(map(is_closed, crowd))
 
+    with connect(mesh[0]) as eager:
+        eager.sendall(b"GET /metrics HTTP/1.1\r\nHost: localhost\r\n\r\n" * 50)
+        assert eager.makefile("rb").read().count(b"HTTP/1.1 200") == 1
+
     waiting = [ask(mesh[0], "/doctor.json") for _ in range(2 * VISITORS_MAX)]
     assert "findings" in json.loads(answer_on(waiting[-1]).text)
     for request in (b"nonsense\r\n\r\n", b"GET / HTTP/1.1\r\nCookie: " + b"x" * 17000,

@@ -107,6 +107,20 @@ is_confined() {
 	not nsenter -t "${process##*/}" -m touch /etc/traild/key
 }
 
+fetch() { (exec 3<>/dev/tcp/127.0.0.1/8724 && printf 'GET %s HTTP/1.0\r\n\r\n' "$1" >&3 && cat <&3); }
+offers() { [[ $(fetch "$1") == *"$2"* ]]; }
+
+serves_the_map() {
+	is UnitFileState disabled traild-serve
+	systemctl start traild-serve
+	await offers /metrics traild_key_signs
+	offers /mesh.json NetworkGraph
+	offers /doctor.json '"name": "daemon"'
+	same "$(nsenter -t "$(unit MainPID traild-serve)" -m cat /etc/traild/key)" ''
+	systemctl stop traild-serve
+	is Result success traild-serve
+}
+
 relays() {
 	await reaches left $right
 	same "$(sysctl -n net.ipv4.ip_forward net.ipv4.conf.wlan0.send_redirects | xargs)" '1 0'
@@ -279,6 +293,7 @@ first_boot() {
 	check "the daemon is confined" is_confined
 	check "two more nodes join" set_scene
 	check "the box relays, with sysctls, TUN, nftables and nl80211" relays
+	check "the map's service is off until it is started, and sees no key" serves_the_map
 	check "a reload reads the key again" reloads
 	check "an upgrade keeps the routes, the settings and the key" upgrades
 	check "with an uplink it is a NAT gateway" is_a_gateway

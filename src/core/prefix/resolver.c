@@ -118,3 +118,22 @@ prefixes_view(const struct router *r, usec now, void (*visit)(void *, const stru
 		visit(arg, &view);
 	}
 }
+
+bool
+router_is_gateway(const struct router *r, node_id node)
+{
+	const struct prefix_table *t = &prefixes_of(r)->table;
+
+	for (size_t i = 0; i < t->count; i++) {
+		const struct prefix *p = t->item[i];
+
+		if (p->network.len != 0)
+			continue;
+		if (node == r->self && p->local)
+			return true;
+		for (size_t k = 0; k < p->originator_count; k++)
+			if (p->originators[k] == node)
+				return true;
+	}
+	return false;
+}

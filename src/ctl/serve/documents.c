@@ -67,5 +67,5 @@ const struct feed_type feed_types[FEED_COUNT] = {
 	{ "/mesh.json", "application/json", mesh_document, .asks_mesh = true, .lifetime = SEC(5),
 	  .lifetime_per_kib = MSEC(400) },
 	{ "/doctor.json", "application/json", doctor_document, .asks_mesh = true,
-	  .lifetime = SEC(30) },
+	  .lifetime = SEC(20) },
 };

@@ -194,7 +194,7 @@ export class Chart {
 		const attributes = { class: `node ${kind}`, "data-id": node.id }, r = 1.3 * radius;
 		const title = shape("title", {}, `${node.name} (${node.id})`);
 
-		return this.#mesh.gateways.has(node.id) ?
+		return node.gateway ?
 			shape("path", { ...attributes, d: `M${x} ${y - r}l${r} ${r} ${-r} ${r} ${-r} ${-r}z` },
 				title) :
 			shape("circle", { ...attributes, cx: x, cy: y, r: radius }, title);
@@ -250,7 +250,7 @@ export class Chart {
 		const marks = [...this.#spots].flatMap(([id, spot]) => {
 			const node = mesh.nodes.get(id), ringed = id === this.chosen || found.has(node);
 			const kind = node.lost ? "lost" : node.address_clash ? "clash" :
-				id === mesh.self ? "self" : mesh.gateways.has(id) ? "gateway" : "";
+				id === mesh.self ? "self" : node.gateway ? "gateway" : "";
 			const rank = ringed ? 3 : kind ? 2 : passed.has(id) ? 1 : 0;
 			const radius = clamp(this.#hop / 12, 3.5, 7) + (kind && !node.lost ? 2.5 : 0);
 			const seen = spot.x >= 0 && spot.y >= 0 && spot.x <= size.x && spot.y <= size.y;
@@ -261,10 +261,12 @@ export class Chart {
 			this.#line(a, b, `link ${lost ? "lost" : cost ? qualityOf(cost) : "unknown"}`));
 		const rings = marks.filter(mark => mark.ringed).map(({ spot, radius }) =>
 			shape("circle", { class: "ring", cx: spot.x, cy: spot.y, r: radius + 4 }));
+		const picture = shape("g", {}, ...lines, ...links, ...marks.map(m => this.#mark(m)).reverse(),
+			...rings, ...this.#names(marks, size));
 
 		this.#svg.classList.toggle("dense", this.#hop < HOP_DENSE || links.length > 4 * marks.length);
 		this.#svg.classList.toggle("zoomed", this.#zoom > 1);
-		this.#svg.replaceChildren(...lines, ...links, ...marks.map(m => this.#mark(m)).reverse(),
-			...rings, ...this.#names(marks, size));
+		if (!picture.isEqualNode(this.#svg.firstChild))
+			this.#svg.replaceChildren(picture);
 	}
 }

@@ -6,7 +6,6 @@ const IN_USE_SECONDS = 5;
 const keyOf = (a, b) => a < b ? `${a} ${b}` : `${b} ${a}`;
 const collator = new Intl.Collator(undefined, { numeric: true });
 
-export const isDefault = route => route.destination.endsWith("/0");
 export const inUse = route => route.idle !== null && route.idle < IN_USE_SECONDS;
 export const qualityOf = cost => cost < 1.5 ? "good" : cost < 3 ? "fair" : "poor";
 export const compare = collator.compare;
@@ -32,7 +31,6 @@ export class Mesh {
 	called = null;   // and of the roll call
 	nodes = new Map();
 	links = new Map();
-	gateways = new Set();
 	#graph = { nodes: [], links: [] };
 
 	takeNode({ status, neighbors, routes }) {
@@ -41,9 +39,6 @@ export class Mesh {
 		this.neighbors = neighbors;
 		// A node's IPv6 route repeats its IPv4 route.
 		this.routes = routes.filter(route => route.owners || !route.destination.includes(":"));
-		this.gateways = new Set(routes.filter(isDefault).flatMap(route => route.owners ?? []));
-		if (status.is_gateway)
-			this.gateways.add(this.self);
 		this.#merge();
 	}
 

@@ -1,5 +1,5 @@
 // The header and the tables. Whatever the mesh says enters the page as text, never as markup.
-import { compare, inUse, isDefault, qualityOf } from "./mesh.js";
+import { compare, inUse, qualityOf } from "./mesh.js";
 
 const SEVERITIES = ["fault", "warning", "unknown"];
 const ROWS_MAX = 300;
@@ -96,7 +96,7 @@ function routeTable(mesh, routes, empty) {
 		[...path.slice(1), ...path.at(-1) === route.node ? [] : ["…", route.node]]
 			.map(id => mesh.nameOf(id)).join(" › ")));
 	const nameOf = route => !route.owners ? mesh.nameOf(route.node) :
-		isDefault(route) ? `Internet (IPv${route.destination.includes(":") ? 6 : 4})` :
+		route.destination.endsWith("/0") ? `Internet (IPv${route.destination.includes(":") ? 6 : 4})` :
 		route.destination;
 	const cellsOf = route => [
 		Object.assign(nodeButton(mesh, route.node ?? route.owners[0]), { textContent: nameOf(route) }),
@@ -117,7 +117,7 @@ function neighborTable(mesh) {
 		nodeButton(mesh, n.node),
 		word(n.interface),
 		word(n.stalled ? "stalled" : n.state, n.state === "up" ? "" : "poor"),
-		costOf(n.cost),
+		costOf(n.state === "down" ? null : n.cost),
 		word(`${Math.round(100 * n.loss)}%`),
 		word(duration(n.last_heard)),
 	];
@@ -127,15 +127,15 @@ function neighborTable(mesh) {
 		cellsOf, "None has been heard.");
 }
 
-function noteOn(mesh, node) {
+function noteOn(node) {
 	return node.lost ? word("lost", "lost") : node.address_clash ? word("address clash", "clash") :
-		mesh.gateways.has(node.id) ? word("gateway", "gateway") : word("");
+		node.gateway ? word("gateway", "gateway") : word("");
 }
 
 function nodeTable(mesh, query) {
 	return table(["Name", "Address", "Hops", ""],
 		mesh.find(query).sort((a, b) => compare(a.name, b.name)),
-		node => [nodeButton(mesh, node.id), word(node.id), word(node.hops ?? "–"), noteOn(mesh, node)],
+		node => [nodeButton(mesh, node.id), word(node.id), word(node.hops ?? "–"), noteOn(node)],
 		query ? "No node has such a name or address." : "None is known yet.");
 }
 
@@ -145,7 +145,7 @@ function showChosen(mesh, node) {
 		return;
 	const links = [...mesh.links.values()].filter(({ a, b }) => a === node.id || b === node.id);
 	const routes = mesh.routes.filter(r => r.node === node.id || r.owners?.includes(node.id));
-	const facts = [node.id, node.version && `traild ${node.version}`, noteOn(mesh, node).textContent];
+	const facts = [node.id, node.version && `traild ${node.version}`, noteOn(node).textContent];
 
 	fill(byId("chosen"), [
 		make("h2", "", node.name),
