@@ -75,6 +75,7 @@ int
 others_read(struct host *host)
 {
 	const struct foreign_route *way = &host->foreign.way_out[0];
+	bool was_dead_end = host->foreign.dead_end;
 	int error = foreign_read(&host->requests, &host->foreign,
 	                         (struct foreign_filter){ concerns_mesh, host });
 
@@ -89,6 +90,9 @@ others_read(struct host *host)
 	    ip_link_scoped(&way->source) &&
 	    (ip_unspecified(&way->via) ||
 	     (ip_is_v4(&way->via) && ip_link_scoped(&way->via) && is_on_mesh_iface(host, way)));
+	/* This pass changes the rules, and only the next can ask where tunnels then lead. */
+	if (host->foreign.dead_end != was_dead_end)
+		reconcile_soon(host);
 	return error;
 }
 
