@@ -129,6 +129,12 @@ def test_tun_device_follows_the_mtu(new_mesh):
         wait_for(lambda: mesh[0].ip("link show traild0")[0]["mtu"] == mtu, f"an MTU of {mtu}")
 
 
+def is_echo(frame):
+    """Link sensing pings a neighbor's kernel beside its probes."""
+    data = frame.data
+    return data[12:14] == b"\x86\xdd" and data[20] == 58 and data[54] in (128, 129)
+
+
 def test_relay_sends_no_redirect_and_resolves_no_address(new_mesh):
     mesh = new_mesh(chain(3))
     mesh.start(args=IPV6)
@@ -137,7 +143,7 @@ def test_relay_sends_no_redirect_and_resolves_no_address(new_mesh):
     running_flow(mesh, 0, 2).wait(25)
     running_flow(mesh, 0, 2, to=mesh[2].address6).wait(25)
     kinds = {(frame.data[12:14], frame.data[23 if frame.data[12] == 8 else 20])
-             for frame in list(capture.frames)}
+             for frame in list(capture.frames) if not is_echo(frame)}
     assert kinds == {(b"\x08\x00", 17), (b"\x86\xdd", 17)}, "all is UDP"
 
 
