@@ -108,7 +108,7 @@ scan_word(struct scanner *s)
 	if (!expects_value(s) || (len == 4 && strncasecmp(word, "true", 4) == 0) ||
 	    (len == 5 && strncasecmp(word, "false", 5) == 0))
 		return true;
-	if (isalpha((uint8_t)*word) && *s->last == '=' &&
+	if (isalpha((uint8_t)*word) && s->last != NULL && *s->last == '=' &&
 	    memchr(s->last, '\n', (size_t)(word - s->last)) != NULL) {
 		s->at = s->last;
 		return refuse(s->problem, "a value is missing; add one, or remove the line");

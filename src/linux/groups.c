@@ -169,11 +169,7 @@ groups_plan_rules(const struct host *host, struct group_plan *plan)
 	for (unsigned slot = 0; slot < IFACES_MAX; slot++)
 		if (catches_on(host, slot))
 			plan->take[slot] = host->groups.shared[slot] ? TAKE_MESH_SOURCES : TAKE_ALL;
-	/* Member by member, since the plan is compared as bytes. */
-	memcpy(plan->filter.addresses, filter->addresses, sizeof(filter->addresses));
-	memcpy(plan->filter.ports, filter->ports, sizeof(filter->ports));
-	plan->filter.address_count = filter->address_count;
-	plan->filter.port_count = filter->port_count;
+	plan->filter = *filter;
 }
 
 /* The node's address is a /32, from which the kernel derives no broadcast address. */

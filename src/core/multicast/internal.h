@@ -179,7 +179,7 @@ void streams_init(struct router *r);
 struct stream *stream_get(struct router *r, const struct ip_group *group);
 /* Sends a packet to the members. */
 void stream_send(struct router *r, struct stream *stream, const struct cast *cast);
-void stream_report_heard(struct router *r, node_id member, const struct membership_report *report);
+void stream_report_heard(struct router *r, node_id node, const struct membership_report *report);
 /* The mesh may have nodes that have missed the last query. */
 void streams_query_again(struct router *r);
 /* Forgets those that last sent up to then. True if others are left. */

@@ -27,13 +27,17 @@ append(struct multicast *m, struct parcel *parcel, enum shelf shelf)
 	m->shelved_bytes += parcel->size;
 }
 
+static void
+take_off(struct multicast *m, struct parcel *parcel, enum shelf shelf)
+{
+	DL_DELETE(m->shelf[shelf], parcel);
+	m->shelved_bytes -= parcel->size;
+}
+
 void
 parcel_unshelve(struct router *r, struct parcel *parcel)
 {
-	struct multicast *m = multicast_of(r);
-
-	DL_DELETE(m->shelf[parcel->shelf], parcel);
-	m->shelved_bytes -= parcel->size;
+	take_off(multicast_of(r), parcel, parcel->shelf);
 }
 
 void
@@ -43,13 +47,19 @@ parcel_move(struct router *r, struct parcel *parcel, enum shelf shelf)
 	append(multicast_of(r), parcel, shelf);
 }
 
+static void
+discard(struct router *r, struct parcel *parcel, enum shelf shelf)
+{
+	if (shelf == SHELF_WAITING || shelf == SHELF_READY)
+		count(r, COUNTER_MULTICAST_DROPPED);
+	take_off(multicast_of(r), parcel, shelf);
+	free(parcel);
+}
+
 void
 parcel_discard(struct router *r, struct parcel *parcel)
 {
-	if (parcel->shelf == SHELF_WAITING || parcel->shelf == SHELF_READY)
-		count(r, COUNTER_MULTICAST_DROPPED);
-	parcel_unshelve(r, parcel);
-	free(parcel);
+	discard(r, parcel, parcel->shelf);
 }
 
 void
@@ -57,13 +67,16 @@ parcel_shelve(struct router *r, struct parcel *parcel, enum shelf shelf)
 {
 	struct multicast *m = multicast_of(r);
 	size_t limit = (size_t)setting(r, SETTING_HOLD_BYTES);
+	struct parcel *oldest, *next;
 
-	while (m->shelf[shelf] != NULL && cast_is_stale(r, m->shelf[shelf]->birth))
-		parcel_discard(r, m->shelf[shelf]);
 	append(m, parcel, shelf);
-	for (enum shelf victim = 0; victim < SHELVES; victim++)
-		while (m->shelved_bytes > limit && m->shelf[victim] != NULL)
-			parcel_discard(r, m->shelf[victim]);
+	for (enum shelf victim = 0; victim < SHELVES; victim++) {
+		DL_FOREACH_SAFE (m->shelf[victim], oldest, next) {
+			if (m->shelved_bytes <= limit && !cast_is_stale(r, oldest->birth))
+				break;
+			discard(r, oldest, victim);
+		}
+	}
 	sweep_later(r);
 }
 

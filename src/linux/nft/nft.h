@@ -18,12 +18,15 @@ struct tunnel_plan {
 	bool has_overlay, note_callers;
 };
 
+/* How much of an interface's multicast the mesh carries. */
+enum take {
+	TAKE_NONE,
+	TAKE_MESH_SOURCES,
+	TAKE_ALL,
+};
+
 struct group_plan {
-	enum {
-		TAKE_NONE,
-		TAKE_MESH_SOURCES,
-		TAKE_ALL
-	} take[IFACES_MAX]; /* of the slot's multicast */
+	enum take take[IFACES_MAX];
 	struct multicast_filter filter;
 };
 

@@ -496,6 +496,8 @@ ruleset_apply(struct ruleset *ruleset, const struct ruleset_plan *plan)
 	unsigned last = plan->spray_own ? optional : optional & ~RULESET_NUMGEN;
 	int error = -ENOENT;
 
+	/* Padding that differs only costs a needless write. */
+	/* NOLINTNEXTLINE(bugprone-suspicious-memory-comparison) */
 	if (ruleset->made && memcmp(plan, &ruleset->plan, sizeof(*plan)) == 0)
 		return 0;
 	/* The kernel does not say which statement it lacks, so leave them out in turn. */
