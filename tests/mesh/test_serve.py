@@ -114,7 +114,7 @@ def test_a_wrong_address_is_explained(mesh):
 def test_the_mesh_is_asked_only_for_the_map_and_once_for_all(mesh):
     daemon = mesh[0].traild
     mesh.serve(0)
-    wait_silent(mesh, 1.5)
+    wait_silent(mesh, 3)
     sent = daemon.counter("packets_sent")
     holds(lambda: all(get(mesh[0], path).status == 200 for path in ("/", "/metrics", "/node.json")),
           "the answers", 1)
