@@ -73,7 +73,7 @@ done
 
 for ((cut = 0; cut < cuts; cut++)); do
 	links 0-1 1-2 2-3 3-4 4-0
-	sleep 20 # for averages of a link's quality to recover
+	((cut == 0)) || sleep 20 # for averages of a link's quality to recover
 	await flows_by 2
 	sleep "1.$((RANDOM % 900 + 100))"
 	began=$((EPOCHSECONDS - 1))

@@ -20,7 +20,7 @@
 #include "core/neighbor/internal.h"
 
 #define PROBE_GAP MSEC(25)
-#define RECENT SEC(30) /* for so long a break, a false alarm or a retry is remembered */
+#define RECENT SEC(30) /* for so long a break or a false alarm is remembered */
 #define FLAP_TIME SEC(2)
 #define IDLE_ROUNDS_MAX 5
 #define STAMP_UNIT 100 /* microseconds */
@@ -73,14 +73,18 @@ wanted_interval(const struct link *link)
 }
 
 /*
- * Whether probes check the driver's word. They would be much of a slow flow's airtime, so that is
- * spared them while the driver counts retries, as none can that makes up its acknowledgements.
+ * A driver that makes up its acknowledgements counts no retries. So probes need check the word of
+ * one that does only now and then. A fast flow has enough frames to show that it still does.
  */
-static bool
-is_audited(const struct link *link)
+static usec
+audit_period(const struct link *link)
 {
-	return link->liveness->data_gap <= FAST_GAP ||
-	       link->router->now - link->iface->last_retry >= RECENT;
+	usec usual = longest_interval(link->router) * 3 / 4;
+	usec last_retry = link->iface->last_retry;
+	bool candid = link->liveness->data_gap <= FAST_GAP ? link->router->now - last_retry < usual
+	                                                   : last_retry > LONG_AGO;
+
+	return candid ? RECENT : usual;
 }
 
 /* While data comes back, the beacons only have to find a link that has turned one-way. */
@@ -247,10 +251,18 @@ probe_with_tx_status(struct link *link)
 	usec now = link->router->now;
 	bool failure = l->probes > 0 && tx_status_poll(link).failed > 0;
 	bool overdue = l->probes > 0 && probe_is_overdue(link);
+
+	/* As at any other time, a first failure is only the reason to look closer. */
+	if (failure && !l->tx_failed) {
+		l->tx_failed = true;
+		link->station->at_probing = link->station->last;
+	}
+
 	unsigned failed = tx_status_failed_tries(link);
 	unsigned needed = metric_tries(link->metric, PROBES_MIN);
 	/* An audit has used up some of the time in which a break is to be found. */
-	bool hurried = is_audited(link) && !l->tx_failed && failed == 0 && !deserves_grace(link);
+	bool hurried =
+	    audit_period(link) < RECENT && !l->tx_failed && failed == 0 && !deserves_grace(link);
 
 	/* The search has a start on the verdict, however soon that comes. */
 	if (failed >= needed && !may_suspect(link)) {
@@ -268,7 +280,8 @@ probe_with_tx_status(struct link *link)
 	/* The driver has delivered a probe, and yet no answer has come. */
 	if (link_is_stalled(link) || (overdue && !failure))
 		send_echo(link);
-	weigh_suspicion(link, GREATER(failed, l->probes++), needed);
+	weigh_suspicion(link, GREATER(failed / 2, overdue && !failure ? l->probes : 0), needed);
+	l->probes++;
 }
 
 static void
@@ -347,8 +360,8 @@ expect_proof(struct link *link)
 	bool asks = differs_much(interval, l->beacon_interval) &&
 	            (l->beacon_interval == 0 ||
 	             link->router->now - l->last_probe >= LESSER(interval, l->beacon_interval));
-	bool audits = tx_status_trusted(link) && is_audited(link) &&
-	              link->router->now - l->answered >= longest_interval(link->router) * 3 / 4;
+	bool audits =
+	    tx_status_trusted(link) && link->router->now - l->answered >= audit_period(link);
 
 	if (asks || audits)
 		liveness_event(link, ON_CHECK);

@@ -13,10 +13,11 @@
 
 #define WINDOW 64
 #define FEW_SAMPLES 4
-#define OUTAGE_GAP 3      /* on a clean link, a gap this long was an absence and not a loss */
-#define OUTAGE_WATCH 8    /* unless another follows within so many packets */
-#define GAP_MAX 12        /* no one gap fills the window */
-#define LOSS_IGNORED 0.06 /* what any shared channel loses to collisions */
+#define OUTAGE_GAP 3       /* on a clean link, a gap this long was an absence and not a loss */
+#define OUTAGE_WATCH 8     /* unless another follows within so many packets */
+#define GAP_MAX 12         /* no one gap fills the window */
+#define LOSS_IGNORED 0.06  /* what any shared channel loses to collisions */
+#define COLLISIONS_MAX 0.4 /* and what the busiest does */
 #define SIGNAL_GOOD (-75)
 #define SIGNAL_POOR (-90) /* guessed to lose half */
 #define SIGNAL_STEP 3
@@ -40,7 +41,9 @@ blamed(const struct metric *m, double loss)
 {
 	bool strong = m->has_signal && m->steady_dbm >= SIGNAL_GOOD;
 
-	return strong && m->retries_counted ? loss * loss * loss : loss;
+	if (!strong || !m->retries_counted)
+		return loss;
+	return GREATER(loss * loss * loss, (loss - COLLISIONS_MAX) / (1 - COLLISIONS_MAX));
 }
 
 static double
@@ -142,12 +145,6 @@ metric_rate(struct metric *m, uint32_t rate, bool measured)
 	return true;
 }
 
-bool
-metric_is_lossy(const struct metric *m)
-{
-	return metric_loss(m) > LOSS_IGNORED;
-}
-
 reception
 metric_reception(const struct metric *m)
 {
@@ -158,12 +155,13 @@ metric_reception(const struct metric *m)
 
 /* A fading link loses little until it is all but gone, so its signal is the earlier warning. */
 static double
-delivery_by_signal(const struct metric *m)
+loss_by_signal(const struct metric *m)
 {
 	int shortfall =
 	    m->has_signal ? SIGNAL_GOOD - CLAMP(m->steady_dbm, SIGNAL_POOR, SIGNAL_GOOD) : 0;
+	double one_way = 1 - 0.5 * shortfall / (SIGNAL_GOOD - SIGNAL_POOR);
 
-	return 1 - 0.5 * shortfall / (SIGNAL_GOOD - SIGNAL_POOR);
+	return 1 - one_way * one_way;
 }
 
 double
@@ -175,11 +173,23 @@ metric_loss(const struct metric *m)
 	return GREATER(1 - inward * outward, blamed(m, m->unicast_loss));
 }
 
+bool
+metric_is_lossy(const struct metric *m)
+{
+	return metric_loss(m) > LOSS_IGNORED + loss_by_signal(m);
+}
+
+bool
+metric_loses_unicasts(const struct metric *m)
+{
+	return blamed(m, m->unicast_loss) > LOSS_IGNORED;
+}
+
 /* The loss to reckon with: as measured, or as the signal leads one to expect. */
 static double
 expected_loss(const struct metric *m)
 {
-	return GREATER(metric_loss(m), 1 - delivery_by_signal(m) * delivery_by_signal(m));
+	return GREATER(metric_loss(m), loss_by_signal(m));
 }
 
 unsigned
@@ -222,7 +232,7 @@ unsigned
 metric_tries(const struct metric *m, unsigned least)
 {
 	/* The estimate is rough, and too few tries cost more than too many. */
-	double loss = expected_loss(m);
+	double loss = m->samples < 4 * FEW_SAMPLES ? expected_loss(m) : metric_loss(m);
 
 	return GREATER(run_beyond_chance(loss + loss * (1 - loss)), least);
 }

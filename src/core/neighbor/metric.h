@@ -44,8 +44,9 @@ void metric_signal(struct metric *m, bool known, int dbm);
 /* The driver's rate, which is only a lower bound unless data has measured it. True if it counts. */
 bool metric_rate(struct metric *m, uint32_t rate, bool measured);
 
-/* More than any shared channel is. */
+/* More than a shared channel and its signal explain. */
 bool metric_is_lossy(const struct metric *m);
+bool metric_loses_unicasts(const struct metric *m);
 bool metric_hears_poorly(const struct metric *m);
 reception metric_reception(const struct metric *m);
 /* The chance that a frame or its answer is lost. */

@@ -196,6 +196,8 @@ tx_status_proved(struct link *link)
 
 	if (tx_status_trusted(link))
 		metric_tried(link->metric, counts.sent + retries, counts.failed + retries);
+	if (retries > 0 && metric_loses_unicasts(link->metric))
+		retest_put_off(link);
 	station->at_proof = station->last;
 }
 
