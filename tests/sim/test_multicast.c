@@ -107,6 +107,99 @@ joins_and_leaves_are_noticed_within_a_second(struct sim *sim)
 	}
 }
 
+/* Packets that were under way when it left still name it. */
+static void
+a_member_that_leaves_for_a_moment_is_back_within_a_second(struct sim *sim)
+{
+	sim_chain(sim, 5);
+	start_and_settle(sim);
+	sim_join(sim, 4, GROUP);
+
+	struct sim_stream *stream = sim_stream(sim, 0, GROUP, 200);
+
+	sim_run(sim, SEC(3));
+	for (usec gap = MSEC(200); gap <= MSEC(600); gap += MSEC(100)) {
+		sim_leave(sim, 4, GROUP);
+		sim_run(sim, gap);
+		sim_join(sim, 4, GROUP);
+
+		usec joined = sim_now(sim);
+
+		sim_run(sim, SEC(2));
+		expect_share(sim, stream, 4, joined + MSEC(700), 1);
+	}
+}
+
+/* The pauses outlast the queries, then the routes, and then all memory of the stream. */
+static void
+a_stream_loses_nothing_by_a_pause_or_by_turning_rare(struct sim *sim)
+{
+	sim_grid(sim, 3, 3);
+	start_and_settle(sim);
+	sim_join(sim, 2, GROUP);
+	sim_join(sim, 8, GROUP);
+
+	struct sim_stream *stream = sim_stream(sim, 0, GROUP, 0);
+	bool trickle = sim_below(sim, 2);
+
+	for (unsigned pause = 3; pause < 50; pause += 1 + pause / 3) {
+		for (int i = 0; i < 20; i++) {
+			sim_stream_send(sim, stream);
+			sim_run(sim, SEC(1) / RATE);
+		}
+		for (unsigned i = 0; i < pause; i++) {
+			if (trickle)
+				sim_stream_send(sim, stream);
+			sim_run(sim, SEC(1));
+		}
+	}
+	expect_share(sim, stream, 2, 0, 1);
+	expect_share(sim, stream, 8, 0, 1);
+}
+
+/* As many bytes as the largest datagram has, while the members' reports come in. */
+static void
+a_first_burst_reaches_many_members(struct sim *sim)
+{
+	sim_grid(sim, 4, 4);
+	start_and_settle(sim);
+	for (unsigned node = 1; node < sim_size(sim); node++)
+		sim_join(sim, node, GROUP);
+
+	struct sim_stream *stream = sim_stream(sim, 0, GROUP, 0);
+
+	stream->size = 1024;
+	for (int i = 0; i < 64; i++)
+		sim_stream_send(sim, stream);
+	sim_congest(sim, 0, MSEC(200));
+	sim_run(sim, SEC(2));
+	for (unsigned node = 1; node < sim_size(sim); node++)
+		expect_share(sim, stream, node, 0, 1);
+}
+
+static void
+a_member_that_turns_multicast_off_has_left(struct sim *sim)
+{
+	sim_chain(sim, 4);
+
+	struct tally *tally = start_and_settle(sim);
+
+	sim_join(sim, 3, GROUP);
+	sim_stream(sim, 0, GROUP, RATE);
+	sim_run(sim, SEC(5));
+	sim_config(sim, 3)->multicast.off = true;
+	if (sim_below(sim, 2))
+		sim_reconfigure(sim, 3);
+	else
+		sim_reboot(sim, 3, SIM_KILL);
+	tally->floods = 0;
+	sim_run(sim, sim_engine(sim)->boot_silence + SEC(10));
+	tally->xcasts = 0;
+	sim_run(sim, SEC(4));
+	sim_check(sim, tally->floods < RATE && tally->xcasts == 0,
+	          "%" PRIu64 " floods and %" PRIu64 " xcasts", tally->floods, tally->xcasts);
+}
+
 static void
 a_node_that_boots_joins_a_running_stream(struct sim *sim)
 {
@@ -579,6 +672,10 @@ main(void)
 		SIM_CASE(a_stream_arrives_whole_from_its_first_packet, 6),
 		SIM_CASE(members_without_a_sender_are_silent, 1),
 		SIM_CASE(joins_and_leaves_are_noticed_within_a_second, 2),
+		SIM_CASE(a_member_that_leaves_for_a_moment_is_back_within_a_second, 1),
+		SIM_CASE(a_stream_loses_nothing_by_a_pause_or_by_turning_rare, 3),
+		SIM_CASE(a_first_burst_reaches_many_members, 1),
+		SIM_CASE(a_member_that_turns_multicast_off_has_left, 3),
 		SIM_CASE(a_node_that_boots_joins_a_running_stream, 2),
 		SIM_CASE(a_stream_without_members_costs_a_fiftieth_of_flooding, 1),
 		SIM_CASE(a_stream_is_copied_only_where_routes_part, 1),

@@ -48,7 +48,7 @@ struct multicast {
 
 	/* stream.c */
 	struct stream *streams;
-	struct timer query_timer;
+	struct timer query_timer, backlog_timer;
 	struct retry queries;
 	usec last_query;
 
@@ -147,7 +147,7 @@ struct parcel {
 	node_id from;      /* until the engine has been told of it */
 	struct link *link; /* while it is unproved */
 	usec sent;
-	struct ip_group group; /* in the backlog */
+	struct ip_group group; /* in the backlog, or copied from there */
 	size_t target_count;
 	node_id target[]; /* in order */
 };
@@ -190,6 +190,8 @@ void streams_view(const struct router *r, usec now,
 /* member.c */
 void members_init(struct router *r);
 void member_query_heard(struct router *r, node_id sender, struct reader query);
+/* For a node that takes no part, but may be listed from when it did. */
+void member_decline(struct router *r, node_id sender, struct reader query);
 /* Asks the senders of any streams that it knows of to query again. */
 void member_solicit(struct router *r);
 void member_packet_heard(struct router *r, const struct cast *cast, bool named);

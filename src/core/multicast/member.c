@@ -18,6 +18,7 @@ struct heard {
 	struct ip_group group;
 	usec heard, queried;
 	bool listed; /* the sender takes this node for a member, by its last query or packet */
+	bool left;   /* the last report said so, and what was under way then may still list it */
 	unsigned reports;
 	uint8_t *members; /* as a set, for the user to see */
 	size_t members_len;
@@ -100,11 +101,12 @@ review(struct router *r, node_id sender, struct heard *stream)
 	bool joined =
 	    group_is_carried(r, &stream->group) && r->host.has_joined(r->host.ctx, &stream->group);
 
-	if (joined == stream->listed) {
+	if (joined == stream->listed && !(joined && stream->left)) {
 		stream->reports = 0;
 	} else if (stream->reports < REPORT_TRIES) {
 		stream->reports++;
 		stream->listed = false;
+		stream->left = !joined;
 		report(r, sender, &stream->group, joined);
 	}
 }
@@ -162,6 +164,16 @@ member_query_heard(struct router *r, node_id sender, struct reader query)
 		review(r, sender, stream);
 		timer_hasten(&multicast_of(r)->poll_timer, r->now + POLL_INTERVAL);
 	}
+}
+
+void
+member_decline(struct router *r, node_id sender, struct reader query)
+{
+	struct query_entry entry;
+
+	while (query_next(&query, &entry))
+		if (node_set_has(entry.members, r->self))
+			report(r, sender, &entry.group, false);
 }
 
 void

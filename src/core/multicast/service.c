@@ -13,10 +13,10 @@ cast_arrives(struct link *link, struct reader body, struct cast *cast)
 
 	cast_read(body, cast);
 	cast->age = (uint16_t)LESSER(cast->age + link->waited / CAST_AGE_UNIT, UINT16_MAX);
-	if (!takes_part(r) || !core_is_node(r, cast->origin) || cast->hops_left == 0 ||
+	if (!core_is_node(r, cast->origin) || cast->hops_left == 0 ||
 	    cast_is_stale(r, cast_birth(r, cast)))
 		return false;
-	multicast_peer(link)->takes_part = true;
+	multicast_peer(link)->takes_part |= cast->kind != CAST_REPORT; /* which any may send */
 	cast->hops_left = (uint8_t)(LESSER(cast->hops_left, core_hop_limit(r)) - 1);
 	return true;
 }
@@ -46,12 +46,18 @@ take(struct router *r, const struct cast *cast, bool named)
 static void
 flood_receive(struct link *link, struct reader body)
 {
+	struct router *r = link->router;
 	struct cast cast;
 
 	if (!cast_arrives(link, body, &cast))
 		return;
-	flood_heard(link, &cast);
-	take(link->router, &cast, false);
+	if (takes_part(r)) {
+		flood_heard(link, &cast);
+		take(r, &cast, false);
+	} else if (cast.kind == CAST_QUERY && cast.origin != r->self &&
+	           seen_first(r, &cast, SEEN_TAKEN)) {
+		member_decline(r, cast.origin, cast.body);
+	}
 }
 
 static void
@@ -59,7 +65,7 @@ xcast_receive(struct link *link, struct reader body)
 {
 	struct cast cast;
 
-	if (!cast_arrives(link, body, &cast))
+	if (!takes_part(link->router) || !cast_arrives(link, body, &cast))
 		return;
 	xcast_heard(link, &cast);
 	if (node_set_has(cast.set, link->router->self))

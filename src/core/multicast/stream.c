@@ -8,6 +8,7 @@
 
 #define MEMBER_PATIENCE SEC(30) /* with a member to which there is no route */
 #define QUERY_PAUSE MSEC(100)
+#define BACKLOG_POLL MSEC(5)
 
 /* The first queries come quickly, while the backlog can still make up for a lost one. */
 static const struct retry_policy query_policy = { .timeout = MSEC(400),
@@ -16,7 +17,8 @@ static const struct retry_policy query_policy = { .timeout = MSEC(400),
 
 struct member {
 	node_id node;
-	usec reached;
+	usec joined, reached;
+	bool behind; /* it has yet to be sent the backlog */
 };
 
 static void
@@ -143,10 +145,78 @@ query(void *owner)
 	timer_set(&m->query_timer, r->now + retry_sent(&m->queries, query_policy));
 }
 
+/* Sending may make room on the shelves, so the copies are all made before any is sent. */
+static void
+send_backlog(struct router *r, const struct stream *stream, const node_id *targets, size_t count)
+{
+	struct parcel *copies = NULL, *parcel, *copy;
+
+	DL_FOREACH (multicast_of(r)->shelf[SHELF_BACKLOG], parcel) {
+		if (!group_equal(&parcel->group, &stream->group) ||
+		    cast_is_stale(r, parcel->birth) ||
+		    (copy = parcel_new(r, &parcel->cast, parcel->birth, count)) == NULL)
+			continue;
+		copy->group = stream->group;
+		copy->target_count = count;
+		memcpy(copy->target, targets, count * sizeof(*targets));
+		DL_APPEND(copies, copy);
+	}
+	DL_FOREACH_SAFE (copies, copy, parcel)
+		xcast_send(r, copy, r->self);
+}
+
+static bool
+backlog_is_leaving(const struct router *r, const struct stream *stream)
+{
+	const struct parcel *parcel;
+
+	DL_FOREACH (multicast_of(r)->shelf[SHELF_READY], parcel)
+		if (group_equal(&parcel->group, &stream->group))
+			return true;
+	return false;
+}
+
+/*
+ * A copy of the backlog for each member would overflow the shelves. So a member waits until it has
+ * a route and the last copy has left, and then shares one with all others that have waited.
+ */
+static void
+catch_up(struct router *r, struct stream *stream)
+{
+	bool busy = backlog_is_leaving(r, stream);
+	node_id targets[MEMBERS_MAX];
+	struct member *member;
+	size_t count = 0;
+
+	NODE_MAP_FOREACH (&stream->members, member) {
+		if (!member->behind)
+			continue;
+		member->behind = !cast_is_stale(r, member->joined) &&
+		                 (busy || route_next_link(r, member->node) == NULL);
+		if (member->behind)
+			timer_hasten(&multicast_of(r)->backlog_timer, r->now + BACKLOG_POLL);
+		else
+			targets[count++] = member->node;
+	}
+	if (count > 0)
+		send_backlog(r, stream, targets, count);
+}
+
+static void
+catch_up_all(void *owner)
+{
+	struct router *r = owner;
+	struct stream *stream;
+
+	DL_FOREACH (multicast_of(r)->streams, stream)
+		catch_up(r, stream);
+}
+
 void
 streams_init(struct router *r)
 {
 	timer_init(&multicast_of(r)->query_timer, &r->timers, query, r);
+	timer_init(&multicast_of(r)->backlog_timer, &r->timers, catch_up_all, r);
 	multicast_of(r)->last_query = LONG_AGO;
 }
 
@@ -167,6 +237,7 @@ stream_send(struct router *r, struct stream *stream, const struct cast *cast)
 	usec birth = cast_birth(r, cast);
 	const struct member *member;
 	struct parcel *parcel;
+	bool kept = false;
 
 	if (!is_steady(r, stream)) {
 		stream->began = r->now;
@@ -176,30 +247,18 @@ stream_send(struct router *r, struct stream *stream, const struct cast *cast)
 	if (!cast_is_stale(r, stream->began) && (parcel = parcel_new(r, cast, birth, 1)) != NULL) {
 		parcel->group = stream->group;
 		parcel_shelve(r, parcel, SHELF_BACKLOG);
+		kept = true;
 	}
 	if (stream->members.count == 0 ||
 	    (parcel = parcel_new(r, cast, birth, stream->members.count)) == NULL)
 		return;
 	NODE_MAP_FOREACH (&stream->members, member)
-		parcel->target[parcel->target_count++] = member->node;
-	xcast_send(r, parcel, r->self);
-}
-
-/* Sending may make room on the shelves, so the copies are all made before any is sent. */
-static void
-send_backlog(struct router *r, const struct ip_group *group, node_id member)
-{
-	struct parcel *copies = NULL, *parcel, *copy;
-
-	DL_FOREACH (multicast_of(r)->shelf[SHELF_BACKLOG], parcel) {
-		if (!group_equal(&parcel->group, group) || cast_is_stale(r, parcel->birth) ||
-		    (copy = parcel_new(r, &parcel->cast, parcel->birth, 1)) == NULL)
-			continue;
-		copy->target[copy->target_count++] = member;
-		DL_APPEND(copies, copy);
-	}
-	DL_FOREACH_SAFE (copies, copy, parcel)
-		xcast_send(r, copy, r->self);
+		if (!(kept && member->behind))
+			parcel->target[parcel->target_count++] = member->node;
+	if (parcel->target_count > 0)
+		xcast_send(r, parcel, r->self);
+	else
+		free(parcel);
 }
 
 void
@@ -219,8 +278,9 @@ stream_report_heard(struct router *r, node_id node, const struct membership_repo
 	           (member = node_map_create(&stream->members, node, sizeof(*member))) == NULL) {
 		core_refused(r);
 	} else {
-		*member = (struct member){ node, r->now };
-		send_backlog(r, &stream->group, node);
+		*member = (struct member){ node, r->now, r->now, .behind = true };
+		route_want(r, node, true);
+		catch_up(r, stream);
 	}
 }
 

@@ -98,11 +98,13 @@ send_frame(struct link *link, const struct parcel *parcel, struct leg *legs)
 	struct writer out = writer_of(bytes, cast_set_room(parcel->cast.body.left));
 	struct node_set_writer set = { .out = &out };
 	struct cast cast = parcel->cast;
+	bool beyond = false; /* some target is not the neighbor itself */
 
 	for (size_t i = 0; i < parcel->target_count; i++) {
 		if (legs[i].link != link || !node_set_add(&set, parcel->target[i]))
 			continue;
 		legs[i] = (struct leg){ .sent = true };
+		beyond |= parcel->target[i] != link->node;
 		seen_leaving(&cast, parcel->target[i], link);
 		if (copy != NULL)
 			copy->target[copy->target_count++] = parcel->target[i];
@@ -110,9 +112,9 @@ send_frame(struct link *link, const struct parcel *parcel, struct leg *legs)
 	node_set_end(&set);
 	cast.set = reader_of(bytes, out.len);
 	if (!relays) { /* there may be a way round it */
-		if (floods_are_scarce(r))
+		if (beyond && floods_are_scarce(r))
 			count(r, COUNTER_MULTICAST_LIMITED);
-		else
+		else if (beyond)
 			flood_start(r, &cast);
 		return;
 	}
