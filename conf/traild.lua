@@ -457,6 +457,7 @@ end
 
 do -- Announced prefixes
 	local IPV6_MARK = 64
+	local PROBE_ANSWER = 0x80
 	local prefix = field("string", nil, "prefix", "Prefix")
 	local hops = number(1, "announcement.hops", "Hops")
 	local age = number(1, "announcement.age", "Age, in seconds")
@@ -470,6 +471,15 @@ do -- Announced prefixes
 	local marks = hex(4, "heading.dissent", "Loop marks")
 	local unnamed = hex(4, "heading.unnamed", "Unnamed loop marks")
 	local marker = node("heading.marker", "Marked by")
+	local part = number(1, "announcement.part", "Part")
+	local priority = number(1, "announcement.priority", "Priority")
+	local digest = hex(4, "digest.value", "Digest")
+	local digest_flags = flags("digest.",
+		1, "asks", "Asks for one back",
+		2, "knows_parts", "Knows PREFIX_PARTS")
+	local parts_digest = hex(4, "digest.parts", "Digest of the other parts")
+	local probe_form = hex(1, "gateway_probe.form", "Length of the path, plus 0x80 in an answer")
+	local probe_hop = node("gateway_probe.path", "Path")
 
 	local function read_prefix(c)
 		local mark = c:peek(1):uint()
@@ -490,21 +500,33 @@ do -- Announced prefixes
 		return text
 	end
 
-	core[20] = { "PREFIXES", function(c)
+	local function read_announcements(c, in_parts)
 		c:rest("Announcement", function()
 			c:fields(hops, age)
+			if in_parts then
+				c:read(part)
+			end
 
 			local text = c:node(owner)
 
 			c:fields(tag, version, announcement_flags)
 			for _ = 1, c:read(count) do
 				read_prefix(c)
+				if in_parts then
+					c:read(priority)
+				end
 			end
 			return text
 		end)
+	end
+
+	core[20] = { "PREFIXES", function(c) read_announcements(c, false) end }
+	core[21] = { "DIGEST", function(c)
+		c:fields(digest, digest_flags)
+		if c:left() >= 4 then
+			c:read(parts_digest)
+		end
 	end }
-	core[21] = { "DIGEST",
-		plain(hex(4, "digest.value", "Digest"), flags("digest.", 1, "asks", "Asks for one back")) }
 	core[22] = { "HEADING", function(c)
 		c:fields(owner, lost, marks)
 
@@ -517,6 +539,14 @@ do -- Announced prefixes
 		return prefix
 	end }
 	core[23] = { "DOUBT", plain(node("doubt.node", "Node")) }
+	core[24] = { "PREFIX_PARTS", function(c) read_announcements(c, true) end }
+	core[25] = { "REFUSAL", plain(node("refusal.by", "Refused by"), owner, tag, part, version) }
+	core[26] = { "GATEWAY_PROBE", function(c)
+		local length = c:peek(1):uint() % PROBE_ANSWER
+
+		c:fields(probe_form, owner)
+		c:times(length, probe_hop)
+	end }
 end
 
 -- Each engine's messages, by kind.

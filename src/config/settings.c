@@ -99,12 +99,24 @@ check_whole(const struct settings *settings, const struct flags *flags, struct l
 		              "interfaces in %s",
 		              config_path(flags));
 	for (size_t i = 0; i < router->announce.count; i++) {
-		if (can_announce(router, &router->announce.item[i], problem))
+		if (can_announce(router, &router->announce.item[i].prefix, problem))
 			continue;
 		if (settings->announce_line == 0)
 			return refuse(problem, "--announce: %s", problem->s);
 		return refuse(problem, "%s:%u: announce: %s", config_path(flags),
 		              settings->announce_line, problem->s);
+	}
+	for (size_t i = 0; i < settings->host.uplink_check_count; i++) {
+		const struct ip_addr *target = &settings->host.uplink_check[i];
+		const struct ip_prefix *mesh =
+		    ip_is_v4(target) ? &router->address : &router->ipv6_prefix;
+
+		if (mesh->len > 0 && prefix_contains(mesh, target))
+			return refuse(
+			    problem,
+			    "%s:%u: uplink_check: %s is in the mesh's own prefix; choose an "
+			    "address beyond the uplink",
+			    config_path(flags), settings->uplink_check_line, ip_text(target).s);
 	}
 	return true;
 }

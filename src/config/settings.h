@@ -79,6 +79,7 @@ struct settings {
 	char socket[SOCKET_PATH_SIZE];
 	bool no_auth;
 	unsigned announce_line; /* in the file; zero if the flags gave the list */
+	unsigned uplink_check_line;
 };
 
 void settings_init(struct settings *settings);
@@ -106,8 +107,18 @@ bool radio_settings_load(struct radio_settings *radio, const char *path, struct 
 typedef bool value_setter(struct settings *settings, const char *text, struct line *problem);
 
 value_setter set_engine, set_address, set_ipv6_prefix, set_key_file, set_socket;
-value_setter add_announce, add_accept, add_iface; /* an interface gets the cost COST_UNIT */
+value_setter add_announce, add_iface; /* an interface gets the cost COST_UNIT */
+value_setter add_uplink_check;
 value_setter add_multicast_group, add_multicast_port;
+bool add_announce_with(struct settings *settings, const char *text, uint8_t priority,
+                       struct line *problem);
+bool add_accept(struct settings *settings, const char *text, bool exact, struct line *problem);
+/* The first begins a rule of redistribute, and the setters narrow the last one. */
+bool add_redistribution(struct settings *settings, struct line *problem);
+struct redistribution *last_redistribution(struct settings *settings);
+value_setter set_redistributed_prefix, set_redistributed_protocol, set_redistributed_iface;
+/* A routing protocol's name, or else its number. */
+struct line protocol_text(uint8_t protocol);
 /* Replaces the interfaces, unless count is zero. One that was there before keeps its cost. */
 bool set_ifaces(struct settings *settings, char *const *names, size_t count, struct line *problem);
 

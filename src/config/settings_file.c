@@ -161,18 +161,165 @@ read_path(struct source *src, const config_setting_t *item)
 	return set_text(src, item, path);
 }
 
+/* Refuses any member but these, which end in NULL. */
+static bool
+check_members(struct source *src, const config_setting_t *group, const char *const *names)
+{
+	const config_setting_t *item;
+
+	for (unsigned i = 0; (item = config_setting_get_elem(group, i)) != NULL; i++) {
+		struct spelling spelling = { .word = config_setting_name(item) };
+		const char *const *name = names;
+
+		while (*name != NULL && strcmp(*name, spelling.word) != 0)
+			spelling_offer(&spelling, *name++);
+		if (*name == NULL)
+			return unknown(src, item, &spelling);
+	}
+	return true;
+}
+
+/* An item is a prefix, or a group of a prefix and one option. *option is NULL if it is left out. */
+static bool
+get_prefix_with(struct source *src, const config_setting_t *item, char text[PATH_SIZE],
+                const char *option_name, const config_setting_t **option)
+{
+	const config_setting_t *prefix = config_setting_get_member(item, "prefix");
+
+	*option = config_setting_get_member(item, option_name);
+	if (!config_setting_is_group(item))
+		return get_text(src, item, text);
+	if (!check_members(src, item, (const char *[]){ "prefix", option_name, NULL }))
+		return false;
+	if (prefix == NULL)
+		return refuse_at(src, item,
+		                 "a group has no prefix; add one, as in prefix = \"0.0.0.0/0\";");
+	return get_text(src, prefix, text);
+}
+
+/* The item may be NULL, for the preset. */
+static bool
+get_priority(struct source *src, const config_setting_t *item, uint8_t *priority)
+{
+	int64_t value = PRIORITY_PRESET;
+	bool ok = item == NULL || get_number(src, item, 1, 0, UINT8_MAX, &value);
+
+	*priority = (uint8_t)value;
+	return ok;
+}
+
+static bool
+read_announced(struct source *src, const config_setting_t *item)
+{
+	const config_setting_t *option;
+	char text[PATH_SIZE];
+	uint8_t priority;
+
+	return get_prefix_with(src, item, text, "priority", &option) &&
+	       get_priority(src, option, &priority) &&
+	       (add_announce_with(src->settings, text, priority, src->problem) ||
+	        refuse_at(src, item, "%s", src->problem->s));
+}
+
 static bool
 read_announce(struct source *src, const config_setting_t *list)
 {
 	src->settings->announce_line = config_setting_source_line(list);
-	return read_list(src, list, read_text);
+	return read_list(src, list, read_announced);
+}
+
+static bool
+read_accepted(struct source *src, const config_setting_t *item)
+{
+	const config_setting_t *option;
+	char text[PATH_SIZE];
+	bool exact = false;
+
+	return get_prefix_with(src, item, text, "exact", &option) &&
+	       (option == NULL || get_switch(src, option, &exact)) &&
+	       (add_accept(src->settings, text, exact, src->problem) ||
+	        refuse_at(src, item, "%s", src->problem->s));
 }
 
 static bool
 read_accept(struct source *src, const config_setting_t *list)
 {
 	src->settings->host.router.filter_prefixes = true;
+	return read_list(src, list, read_accepted);
+}
+
+/* A protocol's number may be written without quotes. The item may be NULL. */
+static bool
+read_with(struct source *src, const config_setting_t *item, value_setter *set)
+{
+	src->set = set;
+	if (item != NULL && set == set_redistributed_protocol && config_setting_is_number(item))
+		return set_text(src, item, line_format("%.10g", config_setting_get_float(item)).s);
+	return item == NULL || read_text(src, item);
+}
+
+/* A rule is a prefix, or a group of conditions. */
+static bool
+read_redistribution(struct source *src, const config_setting_t *group)
+{
+	static const char *const members[] = { "prefix",    "exact",    "protocol",
+		                               "interface", "priority", NULL };
+	const config_setting_t *exact = config_setting_get_member(group, "exact");
+	struct redistribution *rule;
+
+	if (!add_redistribution(src->settings, src->problem))
+		return refuse_at(src, group, "%s", src->problem->s);
+	if (!config_setting_is_group(group))
+		return read_with(src, group, set_redistributed_prefix);
+	rule = last_redistribution(src->settings);
+	if (!check_members(src, group, members) ||
+	    !read_with(src, config_setting_get_member(group, "prefix"), set_redistributed_prefix) ||
+	    !read_with(src, config_setting_get_member(group, "protocol"),
+	               set_redistributed_protocol) ||
+	    !read_with(src, config_setting_get_member(group, "interface"),
+	               set_redistributed_iface) ||
+	    !get_priority(src, config_setting_get_member(group, "priority"), &rule->priority) ||
+	    (exact != NULL && !get_switch(src, exact, &rule->match.exact)))
+		return false;
+	if (rule->match.exact && !rule->has_prefix)
+		return refuse_at(src, exact, "needs a prefix beside it");
+	if (!rule->has_prefix && rule->protocol == 0 && rule->iface[0] == '\0')
+		return refuse_at(
+		    src, group,
+		    "a rule chooses nothing; give it a prefix, a protocol or an interface");
+	return true;
+}
+
+static bool
+read_redistribute(struct source *src, const config_setting_t *list)
+{
+	return read_list(src, list, read_redistribution);
+}
+
+static bool
+read_uplink_check(struct source *src, const config_setting_t *list)
+{
+	src->settings->uplink_check_line = config_setting_source_line(list);
 	return read_list(src, list, read_text);
+}
+
+static bool
+read_nat(struct source *src, const config_setting_t *item)
+{
+	static const char *const families[] = { "ipv4", "ipv6", NULL };
+	bool *nat = src->settings->host.nat;
+	int64_t v6 = 0;
+
+	if (config_setting_type(item) != CONFIG_TYPE_STRING) {
+		if (!get_switch(src, item, &nat[0]))
+			return false;
+		nat[1] = nat[0];
+		return true;
+	}
+	if (!get_choice(src, item, families, &v6))
+		return refuse(src->problem, "%s; or true or false without quotes", src->problem->s);
+	nat[v6] = true;
+	return true;
 }
 
 /* An interface is a name, or a group of a name and a cost. */
@@ -182,19 +329,12 @@ read_iface(struct source *src, const config_setting_t *group)
 	const config_setting_t *name = config_setting_get_member(group, "name");
 	const config_setting_t *cost = config_setting_get_member(group, "cost");
 	struct host_settings *host = &src->settings->host;
-	const config_setting_t *item;
 	int64_t value = COST_UNIT;
 
 	if (!config_setting_is_group(group))
 		return read_text(src, group);
-	for (unsigned i = 0; (item = config_setting_get_elem(group, i)) != NULL; i++) {
-		struct spelling spelling = { .word = config_setting_name(item) };
-
-		spelling_offer(&spelling, "name");
-		spelling_offer(&spelling, "cost");
-		if (item != name && item != cost)
-			return unknown(src, item, &spelling);
-	}
+	if (!check_members(src, group, (const char *[]){ "name", "cost", NULL }))
+		return false;
 	if (name == NULL)
 		return refuse_at(
 		    src, group, "an interface has no name; write { name = \"eth0\"; cost = 0.5; }");
@@ -355,8 +495,11 @@ static const struct {
 	{ "engine", read_text, set_engine },
 	{ "address", read_text, set_address },
 	{ "ipv6_prefix", read_text, set_ipv6_prefix },
-	{ "announce", read_announce, add_announce },
-	{ "accept", read_accept, add_accept },
+	{ "announce", read_announce, NULL },
+	{ "redistribute", read_redistribute, NULL },
+	{ "accept", read_accept, NULL },
+	{ "uplink_check", read_uplink_check, add_uplink_check },
+	{ "nat", read_nat, NULL },
 	{ "gateway_needs_uplink", read_needs_uplink, NULL },
 	{ "merge_cells", read_merge_cells, NULL },
 	{ "multicast", read_multicast, NULL },

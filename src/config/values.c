@@ -1,4 +1,5 @@
 #include <ctype.h>
+#include <linux/rtnetlink.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -126,17 +127,22 @@ is_iface_name(const char *text)
 	return strspn(text, ".") < strlen(text) && strlen(text) < IFACE_NAME_SIZE;
 }
 
+static bool
+check_iface_name(const char *text, struct line *problem)
+{
+	return is_iface_name(text) || refuse(problem,
+	                                     "\"%s\" cannot be an interface's name; give each by "
+	                                     "itself, as \"ip link\" lists it",
+	                                     text);
+}
+
 bool
 add_iface(struct settings *settings, const char *text, struct line *problem)
 {
 	struct host_settings *host = &settings->host;
 
-	if (!is_iface_name(text))
-		return refuse(
-		    problem,
-		    "\"%s\" cannot be an interface's name; give each by itself, as \"ip link\" "
-		    "lists it",
-		    text);
+	if (!check_iface_name(text, problem))
+		return false;
 	for (size_t i = 0; i < host->iface_count; i++)
 		if (strcmp(host->iface[i].name, text) == 0)
 			return refuse(problem, "%s is named twice; remove one", text);
@@ -167,32 +173,140 @@ set_ifaces(struct settings *settings, char *const *names, size_t count, struct l
 	return true;
 }
 
-static bool
-add_prefix(struct prefix_list *list, const char *text, struct line *problem)
+bool
+add_announce(struct settings *settings, const char *text, struct line *problem)
 {
+	return add_announce_with(settings, text, PRIORITY_PRESET, problem);
+}
+
+bool
+add_announce_with(struct settings *settings, const char *text, uint8_t priority,
+                  struct line *problem)
+{
+	struct announce_list *list = &settings->host.router.announce;
 	struct ip_prefix prefix = { 0 };
 
 	if (!parse_network(text, "192.168.5.0/24", &prefix, problem))
 		return false;
 	for (size_t i = 0; i < list->count; i++)
-		if (prefix_equal(&list->item[i], &prefix))
-			return true;
+		if (prefix_equal(&list->item[i].prefix, &prefix))
+			return list->item[i].priority == priority ||
+			       refuse(problem, "%s is given with two priorities; remove one", text);
 	if (list->count == PREFIXES_MAX)
 		return refuse(problem, "more than %d prefixes; merge some", PREFIXES_MAX);
-	list->item[list->count++] = prefix;
+	list->item[list->count++] = (struct announced_prefix){ prefix, priority };
 	return true;
 }
 
 bool
-add_announce(struct settings *settings, const char *text, struct line *problem)
+add_accept(struct settings *settings, const char *text, bool exact, struct line *problem)
 {
-	return add_prefix(&settings->host.router.announce, text, problem);
+	struct accept_list *list = &settings->host.router.accept;
+	struct ip_prefix prefix = { 0 };
+
+	if (!parse_network(text, "192.168.5.0/24", &prefix, problem))
+		return false;
+	for (size_t i = 0; i < list->count; i++)
+		if (prefix_equal(&list->item[i].prefix, &prefix) && list->item[i].exact == exact)
+			return true;
+	if (list->count == PREFIX_RULES_MAX)
+		return refuse(problem, "more than %d prefixes; merge some", PREFIX_RULES_MAX);
+	list->item[list->count++] = (struct prefix_rule){ prefix, exact };
+	return true;
 }
 
 bool
-add_accept(struct settings *settings, const char *text, struct line *problem)
+add_uplink_check(struct settings *settings, const char *text, struct line *problem)
 {
-	return add_prefix(&settings->host.router.accept, text, problem);
+	struct host_settings *host = &settings->host;
+	struct ip_prefix target;
+
+	if (!ip_parse(text, &target.addr))
+		return refuse(problem,
+		              "\"%s\" is not an IP address; write it like 198.51.100.1, since a "
+		              "name would need the uplink",
+		              text);
+	target = prefix_of_host(&target.addr);
+	if (prefix_special_use(&target) != NULL)
+		return refuse(
+		    problem,
+		    "%s is a %s address, which is never routed; choose one beyond the uplink", text,
+		    prefix_special_use(&target));
+	if (host->uplink_check_count == UPLINK_CHECKS_MAX)
+		return refuse(problem, "more than %d addresses; remove some", UPLINK_CHECKS_MAX);
+	host->uplink_check[host->uplink_check_count++] = target.addr;
+	return true;
+}
+
+bool
+add_redistribution(struct settings *settings, struct line *problem)
+{
+	struct host_settings *host = &settings->host;
+
+	if (host->redistribute_count == PREFIX_RULES_MAX)
+		return refuse(problem, "more than %d rules; merge some", PREFIX_RULES_MAX);
+	host->redistribute[host->redistribute_count++] =
+	    (struct redistribution){ .priority = PRIORITY_PRESET };
+	return true;
+}
+
+struct redistribution *
+last_redistribution(struct settings *settings)
+{
+	return &settings->host.redistribute[settings->host.redistribute_count - 1];
+}
+
+bool
+set_redistributed_prefix(struct settings *settings, const char *text, struct line *problem)
+{
+	last_redistribution(settings)->has_prefix = true;
+	return parse_network(text, "192.168.0.0/16", &last_redistribution(settings)->match.prefix,
+	                     problem);
+}
+
+/* As "ip route" prints them. */
+static const char *const protocols[UINT8_MAX + 1] = {
+	[RTPROT_KERNEL] = "kernel", [RTPROT_BOOT] = "boot",
+	[RTPROT_STATIC] = "static", [RTPROT_RA] = "ra",
+	[RTPROT_ZEBRA] = "zebra",   [RTPROT_BIRD] = "bird",
+	[RTPROT_DHCP] = "dhcp",     [RTPROT_KEEPALIVED] = "keepalived",
+	[RTPROT_BABEL] = "babel",   [RTPROT_BGP] = "bgp",
+	[RTPROT_ISIS] = "isis",     [RTPROT_OSPF] = "ospf",
+	[RTPROT_RIP] = "rip",       [RTPROT_EIGRP] = "eigrp",
+};
+
+struct line
+protocol_text(uint8_t protocol)
+{
+	return protocols[protocol] != NULL ? line_clean(protocols[protocol])
+	                                   : line_format("%u", protocol);
+}
+
+bool
+set_redistributed_protocol(struct settings *settings, const char *text, struct line *problem)
+{
+	struct spelling spelling = { .word = text };
+
+	for (unsigned number = 1; number <= UINT8_MAX; number++) {
+		if (strcasecmp(text, protocol_text((uint8_t)number).s) == 0 ||
+		    strcmp(text, line_format("%u", number).s) == 0) {
+			last_redistribution(settings)->protocol = (uint8_t)number;
+			return true;
+		}
+		if (protocols[number] != NULL)
+			spelling_offer(&spelling, protocols[number]);
+	}
+	return refuse(problem, "protocol \"%s\" is neither known nor a number from 1 to 255; %s",
+	              text, spelling_advice(&spelling).s);
+}
+
+bool
+set_redistributed_iface(struct settings *settings, const char *text, struct line *problem)
+{
+	if (!check_iface_name(text, problem))
+		return false;
+	memcpy(last_redistribution(settings)->iface, text, strlen(text));
+	return true;
 }
 
 bool

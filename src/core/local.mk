@@ -57,12 +57,16 @@ libtrail_a_SOURCES += \
 	src/core/prefix/gateway.c \
 	src/core/prefix/hint.c \
 	src/core/prefix/internal.h \
+	src/core/prefix/own.c \
 	src/core/prefix/prefix.h \
+	src/core/prefix/rank.c \
 	src/core/prefix/resolver.c \
+	src/core/prefix/room.c \
 	src/core/prefix/service.c \
 	src/core/prefix/solicit.c \
 	src/core/prefix/sync.c \
 	src/core/prefix/table.c \
+	src/core/prefix/watch.c \
 	src/core/presence/absence.c \
 	src/core/presence/change.c \
 	src/core/presence/internal.h \

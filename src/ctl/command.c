@@ -8,7 +8,7 @@
 #include "ctl/serve/serve.h"
 #include "ctl/table.h"
 
-static runner run_discover;
+static runner run_forget, run_discover;
 
 static const struct command commands[] = {
 	{ "show status", "this node, and the state of its interfaces", .print = print_status },
@@ -27,6 +27,8 @@ static const struct command commands[] = {
 	{ "show config", "the settings in force", .print = print_config },
 	{ "discover", "look for a route, as a packet would", print_discovery, .run = run_discover,
 	  .arguments = { "ADDR|NAME", .min = 1, .max = 1, .nodes = true } },
+	{ "forget", "have the mesh drop what a dead node announced", print_forgotten,
+	  .run = run_forget, .arguments = { "ADDR", .min = 1, .max = 1 } },
 	{ "monitor", "print events as they happen", .print = print_event },
 	{ "reload", "read the configuration and the keys again", .print = print_reloaded },
 	{ "metrics", "gauges and counters for Prometheus", .print = print_metrics },
@@ -200,6 +202,22 @@ run_discover(const struct invocation *call, struct line *problem)
 	if (!resolved)
 		return explain_failure(&client, problem);
 	return ask_and_print(call, line_format("discover %s", ip_text(&addr).s).s, problem);
+}
+
+/* A dead node can't say its name, so this takes only an address. */
+static int
+run_forget(const struct invocation *call, struct line *problem)
+{
+	struct ip_addr addr;
+
+	if (!ip_parse(call->arguments[0], &addr)) {
+		refuse(
+		    problem,
+		    "\"%s\" is not an IP address; \"trailctl show routes\" says who announces what",
+		    call->arguments[0]);
+		return EXIT_USAGE;
+	}
+	return ask_and_print(call, line_format("forget %s", ip_text(&addr).s).s, problem);
 }
 
 int

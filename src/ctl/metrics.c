@@ -19,6 +19,9 @@ static const struct gauge status_gauges[] = {
 	{ "routes", "routes", "Routes known." },
 	{ "searches_running", "searches", "Searches for a route that are running." },
 	{ "held_packets", "held_packets", "Packets that wait for a route." },
+	{ "is_gateway", "is_gateway", "Whether this node announces the IPv4 default route." },
+	{ "is_ipv6_gateway", "is_ipv6_gateway", "Whether it announces the IPv6 default route." },
+	{ "announced_prefixes", "announced", "Prefixes that this node announces." },
 	{ "held_bytes", "held_bytes", "Size of the packets that wait for a route." },
 	{ 0 },
 };
@@ -30,6 +33,11 @@ static const struct gauge key_gauges[] = {
 
 static const struct gauge iface_gauges[] = {
 	{ "interface_up", "state", "Whether the interface is in use." },
+	{ 0 },
+};
+
+static const struct gauge uplink_gauges[] = {
+	{ "uplink_up", "check", "Whether an address of uplink_check answers." },
 	{ 0 },
 };
 
@@ -88,6 +96,26 @@ print_gauges(FILE *out, const struct gauge *gauges, const json_t *objects,
 	}
 }
 
+static void
+print_gateways(FILE *out, const json_t *status)
+{
+	static const struct label labels[] = { { "family", "family" }, { "node", "node" }, { 0 } };
+	static const struct label uplink_labels[] = { { "family", "family" },
+		                                      { "interface", "interface" },
+		                                      { 0 } };
+
+	print_header(out, "gateway_in_use", "gauge", "The node that the default route leads to.");
+	for (int v6 = 0; v6 <= 1; v6++) {
+		json_t *gateway = json_pack("{ss ss}", "family", v6 ? "ipv6" : "ipv4", "node",
+		                            text_at(status, v6 ? "ipv6_gateway" : "gateway"));
+
+		if (!text_is(gateway, "node", ""))
+			print_sample(out, "gateway_in_use", gateway, "", labels);
+		json_decref(gateway);
+	}
+	print_gauges(out, uplink_gauges, json_object_get(status, "uplinks"), uplink_labels);
+}
+
 void
 print_metrics(FILE *out, json_t *reply)
 {
@@ -115,6 +143,7 @@ print_metrics(FILE *out, json_t *reply)
 	print_sample(out, "info", status, "", info_labels);
 	print_gauges(out, status_gauges, only_status, NULL);
 	print_gauges(out, key_gauges, json_object_get(status, "keys"), key_labels);
+	print_gateways(out, status);
 	print_gauges(out, iface_gauges, json_object_get(status, "interfaces"), iface_labels);
 	print_gauges(out, neighbor_gauges, json_object_get(reply, "neighbors"), neighbor_labels);
 	json_object_foreach (json_object_get(reply, "counters"), key, value) {

@@ -30,6 +30,45 @@ cost_of(const json_t *object)
 	                           : line_clean("-");
 }
 
+static void
+add_gateway(FILE *cells, const json_t *status, const char *label, const char *is_key,
+            const char *key)
+{
+	const char *gateway = text_at(status, key);
+	bool own =
+	    gateway[0] != '\0' && strncmp(text_at(status, "address"), line_format("%s/", gateway).s,
+	                                  strlen(gateway) + 1) == 0;
+
+	if (own)
+		fprintf(cells, "%s\tthis node\n", label);
+	else
+		fprintf(cells, "%s\t%s%s\n", label,
+		        has(status, key) ? value_at(status, key).s : "none chosen",
+		        true_at(status, is_key) ? ", with this node as a backup" : "");
+}
+
+static void
+add_gateways(FILE *cells, const json_t *status)
+{
+	const json_t *uplink;
+	size_t i;
+
+	if (!has(status, "is_gateway")) /* the daemon is of the first release */
+		return;
+	add_gateway(cells, status, "gateway", "is_gateway", "gateway");
+	if (has(status, "ipv6_address"))
+		add_gateway(cells, status, "IPv6 gateway", "is_ipv6_gateway", "ipv6_gateway");
+	json_array_foreach (json_object_get(status, "uplinks"), i, uplink)
+		fprintf(
+		    cells, "%suplink\t%s%s%s%s\n", text_is(uplink, "family", "ipv6") ? "IPv6 " : "",
+		    has(uplink, "interface") ? value_at(uplink, "interface").s : "none",
+		    true_at(uplink, "nat") ? ", with NAT" : "",
+		    has(uplink, "check") ? ", check " : "", line_clean(text_at(uplink, "check")).s);
+	fprintf(cells, "announced\t%s%s%s\n", value_at(status, "announced").s,
+	        has(status, "refused_by") ? ", but refused by " : "",
+	        line_clean(text_at(status, "refused_by")).s);
+}
+
 void
 print_status(FILE *out, json_t *reply)
 {
@@ -57,6 +96,7 @@ print_status(FILE *out, json_t *reply)
 	        value_at(reply, "searches").s);
 	fprintf(t.cells, "held packets\t%.0f (%.0f bytes)\n", number_at(reply, "held_packets"),
 	        number_at(reply, "held_bytes"));
+	add_gateways(t.cells, reply);
 	json_array_foreach (json_object_get(reply, "troubles"), i, trouble)
 		fprintf(t.cells, "trouble\t%s\n", line_clean(text_at(trouble, "text")).s);
 	table_finish(&t, out);
@@ -124,16 +164,24 @@ static void
 print_originators(FILE *out, const json_t *route)
 {
 	const json_t *originator;
+	bool covered = has(route, "node"); /* by another prefix, whose originator it goes to */
 	size_t i;
 
 	fprintf(out, "%s is announced by", value_at(route, "destination").s);
 	json_array_foreach (json_object_get(route, "owners"), i, originator) {
 		bool in_use = json_equal(originator, json_object_get(route, "node")) &&
 		              json_array_size(json_object_get(route, "next_hops")) > 0;
+		const json_t *priority =
+		    json_array_get(json_object_get(route, "owner_priorities"), i);
 
-		fprintf(out, "%s %s%s", i > 0 ? "," : "", value_text(originator).s,
-		        in_use ? " (in use)" : "");
+		fprintf(out, "%s %s", i > 0 ? "," : "", value_text(originator).s);
+		if (priority != NULL && json_integer_value(priority) != PRIORITY_PRESET)
+			fprintf(out, " with priority %s", value_text(priority).s);
+		fputs(in_use ? " (in use)" : "", out);
+		covered &= !json_equal(originator, json_object_get(route, "node"));
 	}
+	if (covered)
+		fprintf(out, ", who cannot be found, so it goes to %s", value_at(route, "node").s);
 	fputc('\n', out);
 }
 
@@ -312,14 +360,16 @@ print_group(FILE *out, json_t *group, const char *before_member, const char *bef
 static void
 print_list(FILE *out, const json_t *list)
 {
-	bool of_groups = json_is_object(json_array_get(list, 0));
+	bool of_groups = false;
 	json_t *item;
 	size_t i;
 
+	json_array_foreach (list, i, item)
+		of_groups |= json_is_object(item);
 	fputc(of_groups ? '(' : '[', out);
 	json_array_foreach (list, i, item) {
 		fputs(i > 0 ? ", " : "", out);
-		if (of_groups)
+		if (json_is_object(item))
 			print_group(out, item, " ", " ");
 		else
 			print_scalar(out, item);
@@ -363,6 +413,13 @@ print_config(FILE *out, json_t *reply)
 			print_scalar(out, value);
 		fputs(";\n", out);
 	}
+}
+
+void
+print_forgotten(FILE *out, json_t *reply)
+{
+	fprintf(out, "withdrew %s prefix%s of %s\n", value_at(reply, "prefixes").s,
+	        number_at(reply, "prefixes") == 1 ? "" : "es", value_at(reply, "node").s);
 }
 
 void

@@ -10,7 +10,7 @@ typedef void printer(FILE *out, json_t *reply);
 
 printer print_json, print_status, print_routes, print_neighbors, print_nodes, print_groups,
     print_counters;
-printer print_config, print_discovery, print_reloaded, print_event, print_metrics;
+printer print_config, print_discovery, print_forgotten, print_reloaded, print_event, print_metrics;
 printer print_tree, print_dot, print_netjson;
 
 struct escaped {

@@ -109,6 +109,41 @@ answer_greeting(struct request *request)
 	reply_bool(&request->reply, "greeted", true);
 }
 
+static enum request_state
+start_forgetting(struct request *request, const char *argument)
+{
+	struct host *host = request->daemon->host;
+	struct status_view status;
+
+	if (!ip_parse(argument, &request->target) || !ip_is_v4(&request->target))
+		return fail(request, EXIT_USAGE,
+		            "\"%s\" is not a node's IPv4 address; \"trailctl show routes\" says "
+		            "who announces what",
+		            argument);
+	router_status(host_router(host), host_now(), &status);
+	if (ip_equal(&request->target, &status.address.addr))
+		return fail(request, EXIT_FAILURE,
+		            "%s is this node; change what it announces in traild.conf", argument);
+	request->forgotten =
+	    router_forget(host_router(host), ip_low32(&request->target), host_now());
+	host_router_called(host);
+	if (request->forgotten < 0)
+		return fail(request, EXIT_FAILURE, "traild is out of memory; try again");
+	if (request->forgotten == 0)
+		return fail(
+		    request, EXIT_FAILURE,
+		    "%s announces nothing; \"trailctl show routes\" says who announces what",
+		    argument);
+	return REQUEST_ANSWERED;
+}
+
+static void
+answer_forgetting(struct request *request)
+{
+	reply_text(&request->reply, "node", ip_text(&request->target).s);
+	reply_integer(&request->reply, "prefixes", request->forgotten);
+}
+
 static void
 answer_reload(struct request *request)
 {
@@ -161,6 +196,8 @@ static const struct verb verbs[] = {
 	{ "metrics", .show = show_metrics },
 	{ "discover", .takes_argument = true, .needs_router = true, .start = start_discovery,
 	  .answer = answer_discovery },
+	{ "forget", .takes_argument = true, .needs_router = true, .start = start_forgetting,
+	  .answer = answer_forgetting },
 	{ "greet", .needs_router = true, .start = start_greeting, .answer = answer_greeting },
 	{ "check", .start = start_load, .answer = answer_check },
 	{ "reload", .start = start_load, .answer = answer_reload },

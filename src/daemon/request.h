@@ -29,6 +29,8 @@ struct request {
 	node_id node;
 	struct ip_prefix prefix; /* the announced prefix that holds the target, if no node has it */
 
+	int forgotten; /* prefixes of the target's */
+
 	/* A reload or a check: the number of its load, and what that found wrong. */
 	uint64_t load;
 	struct line problem;

@@ -97,6 +97,33 @@ put_keys(struct reply *reply, const struct keyring *keys)
 	reply_close(reply, ']');
 }
 
+static void
+put_uplink(void *reply, const struct uplink_view *uplink)
+{
+	reply_open(reply, NULL, '{');
+	reply_text(reply, "family", uplink->v6 ? "ipv6" : "ipv4");
+	reply_text(reply, "interface", uplink->iface);
+	reply_integer_if(reply, "table", uplink->iface != NULL, uplink->table);
+	reply_text(reply, "check", uplink->check);
+	reply_bool(reply, "forwarding", uplink->forwards);
+	reply_bool(reply, "nat", uplink->nat);
+	reply_close(reply, '}');
+}
+
+static void
+put_gateways(struct reply *reply, const struct daemon *d, const struct status_view *status)
+{
+	reply_bool(reply, "is_gateway", status->is_gateway[0]);
+	reply_bool(reply, "is_ipv6_gateway", status->is_gateway[1]);
+	reply_node(reply, "gateway", status->gateway[0]);
+	reply_node(reply, "ipv6_gateway", status->gateway[1]);
+	reply_integer(reply, "announced", status->announced);
+	reply_node(reply, "refused_by", status->refused_by);
+	reply_open(reply, "uplinks", '[');
+	host_uplinks(d->host, put_uplink, reply);
+	reply_close(reply, ']');
+}
+
 void
 show_status(struct reply *reply, const struct daemon *d)
 {
@@ -119,6 +146,7 @@ show_status(struct reply *reply, const struct daemon *d)
 	reply_integer(reply, "searches", status.searches);
 	reply_integer(reply, "held_packets", status.held_packets);
 	reply_integer(reply, "held_bytes", status.held_bytes);
+	put_gateways(reply, d, &status);
 	reply_open(reply, "interfaces", '[');
 	host_ifaces(d->host, put_iface, &(struct visit){ reply, .daemon = d });
 	reply_close(reply, ']');
@@ -161,7 +189,11 @@ put_route(void *arg, const struct route_view *route)
 	if (route->originators != NULL) {
 		reply_open(reply, "owners", '[');
 		for (size_t i = 0; i < route->originator_count; i++)
-			reply_node(reply, NULL, route->originators[i]);
+			reply_node(reply, NULL, route->originators[i].node);
+		reply_close(reply, ']');
+		reply_open(reply, "owner_priorities", '[');
+		for (size_t i = 0; i < route->originator_count; i++)
+			reply_integer(reply, NULL, route->originators[i].priority);
 		reply_close(reply, ']');
 	}
 	reply_integer_if(reply, "hops", route->hops != 0, route->hops);

@@ -1,13 +1,76 @@
 /* The settings in force, under the names and in the shapes that the file gives them. */
 #include "daemon/show.h"
 
+/* A prefix without options is shown as plain text. */
 static void
-put_prefixes(struct reply *reply, const char *key, const struct prefix_list *list)
+put_announce(struct reply *reply, const struct announce_list *list)
 {
-	reply_open(reply, key, '[');
-	for (size_t i = 0; i < list->count; i++)
-		reply_prefix(reply, NULL, &list->item[i]);
+	reply_open(reply, "announce", '[');
+	for (const struct announced_prefix *item = list->item; item < list->item + list->count;
+	     item++) {
+		if (item->priority == PRIORITY_PRESET) {
+			reply_prefix(reply, NULL, &item->prefix);
+			continue;
+		}
+		reply_open(reply, NULL, '{');
+		reply_prefix(reply, "prefix", &item->prefix);
+		reply_integer(reply, "priority", item->priority);
+		reply_close(reply, '}');
+	}
 	reply_close(reply, ']');
+}
+
+static void
+put_accept(struct reply *reply, const struct accept_list *list)
+{
+	reply_open(reply, "accept", '[');
+	for (const struct prefix_rule *rule = list->item; rule < list->item + list->count; rule++) {
+		if (!rule->exact) {
+			reply_prefix(reply, NULL, &rule->prefix);
+			continue;
+		}
+		reply_open(reply, NULL, '{');
+		reply_prefix(reply, "prefix", &rule->prefix);
+		reply_bool(reply, "exact", true);
+		reply_close(reply, '}');
+	}
+	reply_close(reply, ']');
+}
+
+static void
+put_redistribute(struct reply *reply, const struct host_settings *host)
+{
+	reply_open(reply, "redistribute", '[');
+	for (size_t i = 0; i < host->redistribute_count; i++) {
+		const struct redistribution *rule = &host->redistribute[i];
+
+		reply_open(reply, NULL, '{');
+		if (rule->has_prefix) {
+			reply_prefix(reply, "prefix", &rule->match.prefix);
+			reply_bool(reply, "exact", rule->match.exact);
+		}
+		if (rule->protocol != 0)
+			reply_text(reply, "protocol", protocol_text(rule->protocol).s);
+		if (rule->iface[0] != '\0')
+			reply_text(reply, "interface", rule->iface);
+		reply_integer(reply, "priority", rule->priority);
+		reply_close(reply, '}');
+	}
+	reply_close(reply, ']');
+}
+
+static void
+put_gateway(struct reply *reply, const struct host_settings *host)
+{
+	reply_bool(reply, "gateway_needs_uplink", host->gateway_needs_uplink);
+	reply_open(reply, "uplink_check", '[');
+	for (size_t i = 0; i < host->uplink_check_count; i++)
+		reply_text(reply, NULL, ip_text(&host->uplink_check[i]).s);
+	reply_close(reply, ']');
+	if (host->nat[0] == host->nat[1])
+		reply_bool(reply, "nat", host->nat[0]);
+	else
+		reply_text(reply, "nat", host->nat[0] ? "ipv4" : "ipv6");
 }
 
 /* An empty list sets no limit, and so is shown as not set. */
@@ -85,12 +148,13 @@ show_config(struct reply *reply, const struct daemon *d)
 	reply_prefix(reply, "address", host->address_from_iface ? NULL : &router->address);
 	reply_prefix(reply, "ipv6_prefix",
 	             router->ipv6_prefix.len > 0 ? &router->ipv6_prefix : NULL);
-	put_prefixes(reply, "announce", &router->announce);
+	put_announce(reply, &router->announce);
+	put_redistribute(reply, host);
 	if (router->filter_prefixes)
-		put_prefixes(reply, "accept", &router->accept);
+		put_accept(reply, &router->accept);
 	else
 		reply_null(reply, "accept");
-	reply_bool(reply, "gateway_needs_uplink", host->gateway_needs_uplink);
+	put_gateway(reply, host);
 	reply_bool(reply, "merge_cells", host->merge_cells);
 	put_multicast(reply, &router->multicast);
 	reply_text(reply, "key_file", d->settings.no_auth ? NULL : d->settings.key_file);

@@ -150,15 +150,19 @@ catch_release(void *ctx, const uint8_t *packet, size_t len, bool own)
 	struct host *host = ctx;
 	struct first_hop hop;
 	struct ip_header ip;
+	bool readable = ip_header_read(packet, len, &ip);
 	int error;
 
 	/* Only the kernel's routing can fragment a packet, or tell its sender to. */
-	if (catch_first_slot(host) < IFACES_MAX && ip_header_read(packet, len, &ip) &&
+	if (catch_first_slot(host) < IFACES_MAX && readable &&
 	    fib_first_hop(host, &ip.destination, &hop) && len <= hop.mtu) {
 		error = injector_send_to(&host->injector, packet, len, hop.ifindex, &hop.mac,
 		                         marks_recall(host, packet, len));
 		if (error == 0)
 			keep_sample(host, &ip, packet, len);
+	} else if (readable && !host_in_mesh(host, &ip.destination) &&
+	           !fib_has_prefix_for(host, &ip.destination)) {
+		error = injector_send(&host->injector, packet, len, MARK_RELEASED_EXIT);
 	} else {
 		error = injector_send(&host->injector, packet, len,
 		                      own ? MARK_RELEASED_OWN : MARK_RELEASED_TRANSIT);

@@ -83,6 +83,33 @@ host_announced_len(const struct host *host, const struct ip_addr *to)
 	return len;
 }
 
+struct router_config
+host_router_config(const struct host *host)
+{
+	struct router_config config = host->settings.router;
+
+	config.announce = host->announced;
+	return config;
+}
+
+bool
+announce_list_has(const struct announce_list *list, const struct ip_prefix *prefix)
+{
+	for (size_t i = 0; i < list->count; i++) {
+		if (prefix_equal(&list->item[i].prefix, prefix))
+			return true;
+	}
+	return false;
+}
+
+bool
+announce_list_has_default(const struct announce_list *list, bool v6)
+{
+	const struct ip_prefix all = family_default(v6 ? AF_INET6 : AF_INET);
+
+	return announce_list_has(list, &all);
+}
+
 struct mac_addr
 mac_random(void)
 {

@@ -83,15 +83,20 @@ place_node(struct host *host, const struct kernel_route *route)
 		place(host, TABLE_HOP + hop, route, hop, sprayed && hop < route->count ? 1 : 0);
 }
 
-/* A node that keeps its uplink to itself must still pass the mesh's traffic on to a gateway. */
+/*
+ * A node that keeps its uplink to itself must still pass the mesh's traffic on to a gateway. So
+ * must a backup gateway, which is given a default route while there is a better one.
+ */
 static bool
 needs_transit(const struct host *host, const struct kernel_route *route)
 {
-	for (size_t i = 0; i < host->announced.count; i++) {
-		if (prefix_within(&route->destination, &host->announced.item[i]))
+	if (!foreign_default_rivals(&host->foreign, &route->destination))
+		return false;
+	for (size_t i = 0; route->destination.len > 0 && i < host->announced.count; i++) {
+		if (prefix_within(&route->destination, &host->announced.item[i].prefix))
 			return false;
 	}
-	return foreign_default_rivals(&host->foreign, &route->destination);
+	return true;
 }
 
 static void
@@ -195,13 +200,14 @@ fib_clear(void *ctx, const struct ip_prefix *destination)
 		LL_DELETE(host->announced_routes, kept);
 		free(kept);
 		prefixes_changed(host);
+		nat_prefix_left_mesh(host, destination);
 	}
 }
 
 int
 fib_map_prefixes(struct host *host)
 {
-	const struct prefix_list *own = &host->settings.router.announce;
+	const struct announce_list *own = &host->announced;
 	struct announced_route *kept;
 	struct ip_prefix *all;
 	size_t count;
@@ -210,11 +216,11 @@ fib_map_prefixes(struct host *host)
 	if (host->prefixes_mapped)
 		return 0;
 	LL_COUNT(host->announced_routes, kept, count);
-	all = calloc(count + PREFIXES_MAX, sizeof(*all));
+	all = calloc(count + own->count + 1, sizeof(*all));
 	if (all == NULL)
 		return -ENOMEM;
 	for (count = 0; count < own->count; count++)
-		all[count] = prefix_network(&own->item[count]);
+		all[count] = prefix_network(&own->item[count].prefix);
 	LL_FOREACH (host->announced_routes, kept)
 		all[count++] = kept->route.destination;
 	error = prefix_map_write(&host->ruleset, all, count);
@@ -313,7 +319,7 @@ plan_own_network(struct host *host, const struct ip_prefix *network)
 void
 fib_plan(struct host *host)
 {
-	const struct prefix_list *own = &host->settings.router.announce;
+	const struct announce_list *own = &host->settings.router.announce;
 	struct announced_route *kept;
 
 	plan_catch_all(host, &host->mesh);
@@ -325,7 +331,7 @@ fib_plan(struct host *host)
 		place_announced(host, &kept->route);
 	}
 	for (size_t i = 0; i < own->count; i++)
-		plan_own_network(host, &own->item[i]);
+		plan_own_network(host, &own->item[i].prefix);
 	for (size_t i = 0; i < host->foreign.count; i++)
 		plan_beside(host, &host->foreign.route[i]);
 }

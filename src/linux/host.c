@@ -96,8 +96,12 @@ host_start_router(struct host *host, struct host_failure *failure)
 		host->address = ip_low32(&given->address.addr);
 	else if (host->address_path != NULL)
 		given->last_address = address_load(host->address_path, given->identity);
+	/* Which routes to announce depends on the mesh's prefix. The next pass makes up for a
+	 * failure. */
+	if (announce_scan(host) != 0 || uplinks_scan(host) != 0)
+		reconcile_soon(host);
+	announce_update(host);
 	config = host_router_config(host);
-	host->announced = config.announce;
 	host->router = router_new(&config, &hooks, host_now());
 	return host->router != NULL || host_fail(failure, "out of memory");
 }
@@ -185,6 +189,11 @@ host_reconfigure(struct host *host, const struct host_settings *settings)
 	memcpy(host->settings.iface, settings->iface, sizeof(settings->iface));
 	host->settings.iface_count = settings->iface_count;
 	host->settings.gateway_needs_uplink = settings->gateway_needs_uplink;
+	memcpy(host->settings.nat, settings->nat, sizeof(settings->nat));
+	memcpy(host->settings.uplink_check, settings->uplink_check, sizeof(settings->uplink_check));
+	host->settings.uplink_check_count = settings->uplink_check_count;
+	memcpy(host->settings.redistribute, settings->redistribute, sizeof(settings->redistribute));
+	host->settings.redistribute_count = settings->redistribute_count;
 	host->settings.merge_cells = settings->merge_cells;
 	router->announce = settings->router.announce;
 	router->filter_prefixes = settings->router.filter_prefixes;
@@ -195,7 +204,6 @@ host_reconfigure(struct host *host, const struct host_settings *settings)
 	router->engine_tuning = settings->router.engine_tuning;
 	read_host_name(router->host_name);
 	host->settings_changed = true;
-	host->prefixes_mapped = false;
 	reconcile_now(host);
 }
 

@@ -22,12 +22,28 @@ struct host_iface {
 #define TABLE_FIRST 87240U
 #define TABLE_LAST 87555U
 
+#define UPLINK_CHECKS_MAX 8
+
+/* Which of the kernel's routes to announce. What is zero or empty matches any. */
+struct redistribution {
+	bool has_prefix;
+	struct prefix_rule match;
+	uint8_t protocol;
+	char iface[IFACE_NAME_SIZE]; /* or a pattern */
+	uint8_t priority;
+};
+
 struct host_settings {
 	/* The host fills in identity, host_name and last_address. */
 	struct router_config router;
 	bool address_from_iface;   /* router.address is unset: take the first interface's */
 	bool gateway_needs_uplink; /* announce a default route only while this node has its own */
 	bool merge_cells;          /* move a radio to the IBSS cell that the other nodes are in */
+	bool nat[2];               /* for IPv4 and for IPv6: masquerade on the uplink */
+	struct ip_addr uplink_check[UPLINK_CHECKS_MAX];
+	size_t uplink_check_count;
+	struct redistribution redistribute[PREFIX_RULES_MAX];
+	size_t redistribute_count;
 	struct host_iface iface[IFACES_MAX];
 	size_t iface_count;
 	uint16_t port;
@@ -76,7 +92,7 @@ struct host *host_start(struct event_base *loop, const struct host_settings *set
                         const struct host_observer *observer, struct host_failure *failure);
 /* Puts the machine back as it was, or leaves the routes for a successor to adopt. */
 void host_stop(struct host *host, bool keep_routes);
-/* Takes new interfaces, gateway_needs_uplink, merge_cells, and what router_reconfigure() takes. */
+/* Takes all but the port, the table, the paths, and what router_reconfigure() does not take. */
 void host_reconfigure(struct host *host, const struct host_settings *settings);
 
 /* Whether the interface that gave the address has another by now. */
@@ -99,6 +115,18 @@ struct host_iface_view {
 
 void host_ifaces(const struct host *host, void (*visit)(void *, const struct host_iface_view *),
                  void *arg);
+
+/* The way out of a node that is set up as a gateway, in one family. */
+struct uplink_view {
+	bool v6;
+	const char *iface; /* NULL if there is none */
+	uint32_t table;
+	const char *check; /* "waiting", "up" or "down"; NULL if it is not checked */
+	bool forwards, nat;
+};
+
+void host_uplinks(const struct host *host, void (*visit)(void *, const struct uplink_view *),
+                  void *arg);
 /* The groups that programs have joined where the mesh delivers, in order. */
 void host_joined_groups(struct host *host, void (*visit)(void *, const struct ip_addr *),
                         void *arg);

@@ -169,7 +169,8 @@ take_notification(void *arg, const struct notification *n)
 	if (n->object.key.kind != OBJECT_NEIGHBOR)
 		host->relay.rules_checked = false;
 	if (n->object.key.kind == OBJECT_ADDRESS || desired_affected_by(&host->desired, n) ||
-	    others_outdated_by(host, n))
+	    others_outdated_by(host, n) || announce_affected_by(host, n) ||
+	    uplinks_affected_by(host, n))
 		reconcile_soon(host);
 }
 
@@ -295,11 +296,17 @@ static void
 on_readable(evutil_socket_t fd, short what, void *arg)
 {
 	static void (*const readers[HOST_INPUTS])(struct host *, unsigned limit) = {
-		[INPUT_CONTROL] = read_control,  [INPUT_SAMPLES] = read_samples,
-		[INPUT_TUN] = read_tun,          [INPUT_KERNEL] = read_notifications,
-		[INPUT_WIFI] = read_wifi,        [INPUT_DEADLINE] = read_deadline,
-		[INPUT_ECHO] = read_echoes,      [INPUT_ROUTINE_SAMPLES] = read_routine_samples,
+		[INPUT_CONTROL] = read_control,
+		[INPUT_SAMPLES] = read_samples,
+		[INPUT_TUN] = read_tun,
+		[INPUT_KERNEL] = read_notifications,
+		[INPUT_WIFI] = read_wifi,
+		[INPUT_DEADLINE] = read_deadline,
+		[INPUT_ECHO] = read_echoes,
+		[INPUT_ROUTINE_SAMPLES] = read_routine_samples,
 		[INPUT_WIFI_WORKER] = read_wifi,
+		[INPUT_UPLINK_CHECK] = uplink_checks_read,
+		[INPUT_UPLINK_CHECK6] = uplink_checks_read,
 	};
 	struct host *host = arg;
 

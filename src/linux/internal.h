@@ -45,6 +45,8 @@ enum host_input {
 	INPUT_KERNEL,
 	INPUT_WIFI,
 	INPUT_WIFI_WORKER,
+	INPUT_UPLINK_CHECK,
+	INPUT_UPLINK_CHECK6,
 	INPUT_DEADLINE,
 	HOST_INPUTS,
 };
@@ -202,6 +204,8 @@ enum trouble_kind {
 	TROUBLE_UNREAD,
 	TROUBLE_UNDO,
 	TROUBLE_ADDRESS,
+	TROUBLE_NAT,
+	TROUBLE_REDISTRIBUTION,
 	TROUBLES,
 };
 
@@ -236,6 +240,26 @@ struct relay {
 	bool diverted;      /* a policy rule takes what is relayed to nodes */
 };
 
+/* The machine's own way out in one family. It is sought only on a gateway, or for NAT. */
+struct uplink {
+	struct foreign_route route; /* an index of zero: there is none */
+	uint32_t table;
+
+	struct pinger pinger;
+	enum check_state {
+		CHECK_WAITING,
+		CHECK_UP,
+		CHECK_DOWN,
+	} check;
+	usec asked, silent_since; /* the last ping, and the first of those without an answer */
+	unsigned unanswered;      /* pings in a row */
+	unsigned answers;         /* since it was last found down */
+	uint16_t seq;
+
+	bool has_moved; /* destinations within `moved` have left the mesh since the last pass */
+	struct ip_prefix moved;
+};
+
 struct host {
 	struct event_base *loop;
 	struct host_observer observer;
@@ -244,8 +268,10 @@ struct host {
 	char *address_path;
 
 	struct router *router;
-	struct prefix_list announced; /* what the router was last told to announce */
-	struct ip_prefix mesh;        /* length zero until it is known */
+	struct announce_list
+	    wanted; /* by the settings, with the kernel's routes that they choose */
+	struct announce_list announced; /* what the router was last told to announce */
+	struct ip_prefix mesh;          /* length zero until it is known */
 	node_id address;
 	bool renumbered;
 
@@ -256,6 +282,7 @@ struct host {
 	struct peers peers;
 	struct netdev tun;
 	struct foreign_routes foreign;
+	struct uplink uplink[2];
 	struct announced_route *announced_routes;
 	bool prefixes_mapped; /* the ruleset has those, and this node's own */
 	struct policy policy;
@@ -322,6 +349,10 @@ void host_repaired(struct host *host, unsigned count, const char *what, const ch
 unsigned host_find_slot(const struct host *host, uint32_t ifindex);
 /* The length of the longest announced prefix that is to take the address's packets, or -1. */
 int host_announced_len(const struct host *host, const struct ip_addr *to);
+/* The configuration as the router is to have it at present. */
+struct router_config host_router_config(const struct host *host);
+bool announce_list_has(const struct announce_list *list, const struct ip_prefix *prefix);
+bool announce_list_has_default(const struct announce_list *list, bool v6);
 /* A unicast address that no maker has given out. */
 struct mac_addr mac_random(void);
 struct ip_addr host_node_address(const struct host *host, node_id node, bool v6);
@@ -351,6 +382,8 @@ int others_read(struct host *host);
 bool others_outdated_by(const struct host *host, const struct notification *n);
 /* The default route that leads out of the mesh, or NULL. */
 const struct foreign_route *others_uplink(const struct host *host, bool v6);
+/* Whether a foreign route only leads to another router of the mesh. */
+bool others_lead_into_mesh(const struct host *host, const struct foreign_route *route);
 /* Whether another routing daemon has routes over a mesh interface. */
 bool others_route_on_mesh(const struct host *host, bool v6);
 /* Whether the routing table is another program's. */
@@ -358,6 +391,32 @@ bool others_own_table(const struct host *host, uint32_t table);
 void others_check_overlap(struct host *host);
 /* Reports a rule that takes the mesh's packets elsewhere. True if it takes relayed ones. */
 bool others_divert_mesh(struct host *host);
+
+/* announce.c */
+/* Fills in host->wanted. */
+int announce_scan(struct host *host);
+bool announce_affected_by(const struct host *host, const struct notification *n);
+/* Fills in host->announced, and returns whether that has changed. */
+bool announce_update(struct host *host);
+
+/* uplink.c */
+int uplinks_scan(struct host *host);
+bool uplinks_affected_by(const struct host *host, const struct notification *n);
+bool uplink_is_checked(const struct host *host, bool v6);
+/* Whether the settings and the check let this node announce the family's default route. */
+bool uplink_serves(const struct host *host, bool v6);
+
+/* uplink_check.c */
+/* Opens and closes the sockets. False if a later try may do better. */
+bool uplink_checks_reconcile(struct host *host);
+void uplink_checks_plan(struct host *host);
+void uplink_checks_poll(struct host *host);
+void uplink_checks_read(struct host *host, unsigned limit);
+
+/* nat.c */
+void nat_reconcile(struct host *host);
+/* Packets for the prefix may now take the uplink, though their connections began in the mesh. */
+void nat_prefix_left_mesh(struct host *host, const struct ip_prefix *prefix);
 
 /* relay.c */
 void relay_sample(struct host *host, const struct sample *sample, usec when);
@@ -423,8 +482,6 @@ void reconcile_kernel(struct host *host);
 int reconcile_ruleset(struct host *host);
 /* Polls the sysctls now if that is nearly due, which spares a wake-up. */
 void reconcile_poll_early(struct host *host);
-/* The configuration as the router is to have it at present. */
-struct router_config host_router_config(struct host *host);
 
 /* slots.c */
 /* Gives each mesh interface a slot, which it keeps, and has the other slots emptied. */
@@ -559,6 +616,15 @@ host_in_mesh(const struct host *host, const struct ip_addr *addr)
 	const struct ip_prefix *mesh = host_mesh(host, !ip_is_v4(addr));
 
 	return mesh->len != 0 && prefix_contains(mesh, addr);
+}
+
+/* The mesh's first node, or its second if this is the first. */
+static inline node_id
+host_other_node(const struct host *host)
+{
+	node_id first = ip_low32(&host->mesh.addr) + 1;
+
+	return first + (first == host->address);
 }
 
 /* The table that has a route to every node in use. */

@@ -3,6 +3,7 @@ noinst_LIBRARIES += libhost.a
 HOST_LIBS = libhost.a $(NL_LIBS) $(NFTNL_LIBS) $(EVENT_LIBS) -lpthread
 
 libhost_a_SOURCES = \
+	src/linux/announce.c \
 	src/linux/catch.c \
 	src/linux/common.c \
 	src/linux/dependants.c \
@@ -20,6 +21,7 @@ libhost_a_SOURCES = \
 	src/linux/inputs.c \
 	src/linux/internal.h \
 	src/linux/marks.c \
+	src/linux/nat.c \
 	src/linux/numbers.h \
 	src/linux/open.c \
 	src/linux/others.c \
@@ -34,6 +36,8 @@ libhost_a_SOURCES = \
 	src/linux/slots.c \
 	src/linux/troubles.c \
 	src/linux/tunnels.c \
+	src/linux/uplink.c \
+	src/linux/uplink_check.c \
 	src/linux/netlink/desired.c \
 	src/linux/netlink/foreign.c \
 	src/linux/netlink/lookup.c \
@@ -51,7 +55,9 @@ libhost_a_SOURCES = \
 	src/linux/netlink/wireguard.c \
 	src/linux/nft/batch.c \
 	src/linux/nft/batch.h \
+	src/linux/nft/conntrack.c \
 	src/linux/nft/group_rules.c \
+	src/linux/nft/nat_table.c \
 	src/linux/nft/nft.h \
 	src/linux/nft/pin_table.c \
 	src/linux/nft/prefix_map.c \
@@ -60,6 +66,7 @@ libhost_a_SOURCES = \
 	src/linux/nft/tunnel_rules.c \
 	src/linux/sys/inet.c \
 	src/linux/sys/membership.c \
+	src/linux/sys/ping.c \
 	src/linux/sys/statefile.c \
 	src/linux/sys/sys.h \
 	src/linux/sys/sysctl.c \

@@ -8,6 +8,7 @@
 #define OVERLAY_PORT 8726 /* UDP */
 #define NFT_TABLE "traild"
 #define NFT_PIN_TABLE "traild_pins"
+#define NFT_NAT_TABLE "traild_nat"
 #define RADIO_NOTES "/run/traild-radio"
 #define LOG_GROUP 8724         /* samples that are to be read at once */
 #define LOG_GROUP_ROUTINE 8725 /* and those that can wait */
@@ -32,6 +33,7 @@
 
 #define TABLE_OWN 87240U         /* multipath routes for this node's own traffic */
 #define TABLE_HOP 87240U         /* plus n: each route's next hop number n, from 1 */
+#define TABLE_UPLINK 87246U      /* the uplink's default route, for its check */
 #define TABLE_ENDPOINTS 87247U   /* the machine's own routes to the far ends of tunnels */
 #define TABLE_LAST_RESORT 87248U /* default routes, where no other program takes them for real */
 #define TABLE_TRANSIT 87249U     /* the mesh's default route, where the node has another */
@@ -46,7 +48,9 @@
 #define MARK_DELIVERED (MARK_TAG | 0x1000U) /* multicast from the mesh */
 #define MARK_RELEASED_OWN (MARK_TAG | 0x100U)
 #define MARK_RELEASED_TRANSIT (MARK_TAG | 0x300U)
-#define MARK_RELEASED_MASK (MARK_TAG_MASK | 0x100U) /* under it, both equal MARK_RELEASED_OWN */
+#define MARK_RELEASED_EXIT (MARK_TAG | 0x4100U)     /* it leaves the mesh here after all */
+#define MARK_RELEASED_MASK (MARK_TAG_MASK | 0x100U) /* under it, all equal MARK_RELEASED_OWN */
+#define MARK_UPLINK_CHECK (MARK_TAG | 0x2000U)
 
 /* Rule priorities, all but the last just before the main table's. The first three add a slot. */
 #define RULE_TRANSIT_CHOSEN 32692U /* to the table that the settings name */
@@ -56,6 +60,7 @@
 #define RULE_OWN 32750U
 #define RULE_EGRESS 32690U
 #define RULE_ENDPOINTS 32680U
+#define RULE_UPLINK 32670U
 #define RULE_CHOSEN 32755U
 #define RULE_BYPASS_SPECIFIC 32760U
 #define RULE_BYPASS_DEFAULT 32761U

@@ -197,6 +197,8 @@ host_close(struct host *host)
 		close(host->deadline_fd);
 	wifi_close(&host->wifi);
 	udp_close(&host->udp);
+	pinger_close(&host->uplink[0].pinger);
+	pinger_close(&host->uplink[1].pinger);
 	injector_close(&host->injector);
 	netlink_close(&host->samples);
 	netlink_close(&host->routine_samples);

@@ -28,12 +28,12 @@ others_route_on_mesh(const struct host *host, bool v6)
 static bool
 meets_announced(const struct host *host, const struct ip_prefix *prefix)
 {
-	const struct prefix_list *own = &host->settings.router.announce;
+	const struct announce_list *own = &host->settings.router.announce;
 	const bool chosen = host_table(host) != RT_TABLE_MAIN;
 	const struct announced_route *kept;
 
 	for (size_t i = 0; i < own->count; i++) {
-		if (prefix_within(&own->item[i], prefix))
+		if (prefix_within(&own->item[i].prefix, prefix))
 			return true;
 	}
 	/* Within one table, the kernel itself prefers the more specific route. */
@@ -96,6 +96,12 @@ others_read(struct host *host)
 	return error;
 }
 
+bool
+others_lead_into_mesh(const struct host *host, const struct foreign_route *route)
+{
+	return is_on_mesh_iface(host, route) && (route->learned || host_in_mesh(host, &route->via));
+}
+
 /* A mesh interface can be an uplink too, but not by a route to another router of the mesh. */
 const struct foreign_route *
 others_uplink(const struct host *host, bool v6)
@@ -104,9 +110,7 @@ others_uplink(const struct host *host, bool v6)
 
 	if (way->ifindex == 0 || (!v6 && host->foreign.dead_end))
 		return NULL;
-	if (is_on_mesh_iface(host, way) && (way->learned || host_in_mesh(host, &way->via)))
-		return NULL;
-	return way;
+	return others_lead_into_mesh(host, way) ? NULL : way;
 }
 
 static bool
@@ -162,13 +166,11 @@ others_own_table(const struct host *host, uint32_t table)
 	       (table < TABLE_FIRST || table > TABLE_LAST);
 }
 
-/* Asks the way to the mesh's first node, or its second if this is the first. */
 static bool
 is_diverted(struct host *host, bool v6, uint32_t iif, struct route_answer *answer)
 {
-	node_id first = ip_low32(&host->mesh.addr) + 1;
 	const struct route_question question = {
-		.to = host_node_address(host, first + (first == host->address), v6),
+		.to = host_node_address(host, host_other_node(host), v6),
 		.from = host_node_address(host, host->address, v6),
 		.iif = iif,
 	};

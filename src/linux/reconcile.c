@@ -199,6 +199,7 @@ audit_kernel(struct host *host)
 			desired_plan_add(&host->desired, iface_link_local(iface));
 	}
 	endpoints_plan(host);
+	uplink_checks_plan(host);
 	if (host->address != NODE_NONE) {
 		for (int v6 = 0; v6 <= host_has_ipv6(host); v6++)
 			plan_address(host, v6);
@@ -223,54 +224,16 @@ reconcile_kernel(struct host *host)
 	reconcile_soon(host);
 }
 
-struct router_config
-host_router_config(struct host *host)
-{
-	struct router_config config = host->settings.router;
-	const struct prefix_list *all = &host->settings.router.announce;
-
-	config.announce.count = 0;
-	for (size_t i = 0; i < all->count; i++) {
-		if (!host->settings.gateway_needs_uplink || all->item[i].len != 0 ||
-		    others_uplink(host, !ip_is_v4(&all->item[i].addr)) != NULL)
-			config.announce.item[config.announce.count++] = all->item[i];
-	}
-	return config;
-}
-
-static bool
-has_prefix(const struct prefix_list *list, const struct ip_prefix *prefix)
-{
-	for (size_t i = 0; i < list->count; i++) {
-		if (prefix_equal(&list->item[i], prefix))
-			return true;
-	}
-	return false;
-}
-
-/* Tells the router of new settings, and of an uplink that has come or gone. */
+/* Tells the router of new settings, and of an uplink or a route that has come or gone. */
 static void
 update_router(struct host *host)
 {
-	struct router_config config = host_router_config(host);
-	const struct prefix_list *all = &host->settings.router.announce;
-	bool changed = host->settings_changed;
+	if (announce_update(host) || host->settings_changed) {
+		const struct router_config config = host_router_config(host);
 
-	for (size_t i = 0; i < all->count && !host->settings_changed; i++) {
-		bool now = has_prefix(&config.announce, &all->item[i]);
-
-		if (now == has_prefix(&host->announced, &all->item[i]))
-			continue;
-		changed = true;
-		host_log(host, EVENT_WARNING, now ? "uplink_up" : "uplink_down",
-		         now ? "this node has an uplink: announcing %s"
-		             : "this node has no uplink: no longer announcing %s",
-		         prefix_text(&all->item[i]).s);
+		router_reconfigure(host->router, &config, host_now());
 	}
 	host->settings_changed = false;
-	host->announced = config.announce;
-	if (changed)
-		router_reconfigure(host->router, &config, host_now());
 }
 
 /* After a failed allocation the desired state may lack a route, which only the router still has. */
@@ -289,12 +252,17 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 
 	enforce_sysctls(host);
 	error = ifaces_scan(host);
+	if (error == 0)
+		error = announce_scan(host);
+	if (error == 0)
+		error = uplinks_scan(host);
 	/* A dump that a change has interrupted is no fault. */
 	*complete = error == 0;
 	if (error != 0 && error != -EINTR)
 		ok = host_fail(failure, "cannot read the kernel's tables: %s", strerror(-error));
 	ok &= keep_tun(host, failure);
 	caught = catch_reconcile(host);
+	caught &= uplink_checks_reconcile(host);
 	forwarding_enable(host);
 	dependants_scan(host);
 	ok &= check_sysctls(host, failure);
@@ -311,6 +279,8 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 	groups_scan(host);
 	shapers_reconcile(host);
 	error = reconcile_ruleset(host);
+	if (error == 0)
+		nat_reconcile(host);
 	/* The ruleset guards the overlay's port. */
 	if (error == 0 && *complete)
 		caught &= overlay_reconcile(host);
@@ -328,6 +298,7 @@ pass(struct host *host, struct host_failure *failure, bool *complete)
 	}
 	if (host->router != NULL)
 		ifaces_offer(host);
+	uplink_checks_poll(host);
 	host->relay.rules_checked = false;
 	return ok;
 }
@@ -385,6 +356,7 @@ poll_sysctls(struct host *host)
 	enforce_sysctls(host);
 	radios_poll(host);
 	peers_poll(host);
+	uplink_checks_poll(host);
 	keep_files(host);
 	relay_review(host);
 	if (host->repairs.count > 0 || may_have_forgotten(host))

@@ -43,7 +43,7 @@ is_to_be_relayed(const struct host *host, const struct ip_header *ip)
 	if (host_in_mesh(host, to))
 		return ip_low32(to) != host->address;
 	for (size_t i = 0; i < host->announced.count; i++) {
-		if (prefix_contains(&host->announced.item[i], to))
+		if (prefix_contains(&host->announced.item[i].prefix, to))
 			return false;
 	}
 	return fib_has_prefix_for(host, to);

@@ -6,9 +6,14 @@
 
 /* Of the events, and of the doctor's findings. */
 static const char *const names[TROUBLES] = {
-	[TROUBLE_RELAY] = "relay_blocked",     [TROUBLE_DIVERTED] = "mesh_diverted",
-	[TROUBLE_OVERLAP] = "prefix_overlap",  [TROUBLE_UNDO] = "undo_unsaved",
-	[TROUBLE_ADDRESS] = "address_unsaved", [TROUBLE_UNREAD] = "routes_unread",
+	[TROUBLE_RELAY] = "relay_blocked",
+	[TROUBLE_DIVERTED] = "mesh_diverted",
+	[TROUBLE_OVERLAP] = "prefix_overlap",
+	[TROUBLE_UNDO] = "undo_unsaved",
+	[TROUBLE_ADDRESS] = "address_unsaved",
+	[TROUBLE_NAT] = "nat_failed",
+	[TROUBLE_REDISTRIBUTION] = "too_many_prefixes",
+	[TROUBLE_UNREAD] = "routes_unread",
 };
 
 void

@@ -5,6 +5,7 @@
 #define IPV6_MARK 64 /* added to the length */
 #define IPV4_AT 12
 #define HASHED_FROM 2
+#define PROBE_ANSWER 0x80u /* added to the length of the path */
 
 bool
 prefix_next(struct reader *in, struct ip_prefix *prefix)
@@ -41,23 +42,44 @@ prefix_write(struct writer *out, const struct ip_prefix *prefix)
 }
 
 bool
-announcement_next(struct reader *in, struct announcement *a)
+announced_prefix_next(struct reader *in, uint8_t part, struct announced_prefix *item)
 {
-	struct ip_prefix prefix;
+	if (!prefix_next(in, &item->prefix))
+		return false;
+	item->priority = part == PART_BASE ? PRIORITY_PRESET : read_u8(in);
+	return !in->failed;
+}
+
+void
+announced_prefix_write(struct writer *out, uint8_t part, const struct announced_prefix *item)
+{
+	prefix_write(out, &item->prefix);
+	if (part != PART_BASE)
+		write_u8(out, item->priority);
+}
+
+bool
+announcement_next(struct reader *in, enum tlv_type type, struct announcement *a)
+{
+	bool base = type == TLV_PREFIXES;
+	unsigned most = base ? BASE_PREFIXES_MAX : PART_PREFIXES_MAX;
+	struct announced_prefix item;
 
 	if (in->left == 0 || in->failed)
 		return false;
 	a->hops = read_u8(in);
 	a->age = read_u8(in);
+	a->part = base ? PART_BASE : read_u8(in);
 	a->originator = read_u32(in);
 	read_bytes(in, a->tag, IDENTITY_SIZE);
 	a->version = read_u32(in);
 	a->flags = read_u8(in);
 	a->count = read_u8(in);
 	a->prefixes = *in;
-	in->failed |= a->version == 0 || a->count > (a->version == LAST_VERSION ? 0 : PREFIXES_MAX);
+	in->failed |= a->version == 0 || a->count > (a->version == LAST_VERSION ? 0 : most) ||
+	              (!base && (a->part == PART_BASE || a->part >= PARTS));
 	for (unsigned i = 0; i < a->count && !in->failed; i++)
-		if (!prefix_next(in, &prefix))
+		if (!announced_prefix_next(in, a->part, &item))
 			in->failed = true;
 	a->prefixes.left -= in->left;
 	return !in->failed;
@@ -68,6 +90,8 @@ announcement_write(struct writer *out, const struct announcement *a)
 {
 	write_u8(out, a->hops);
 	write_u8(out, a->age);
+	if (a->part != PART_BASE)
+		write_u8(out, a->part);
 	write_u32(out, a->originator);
 	write_bytes(out, a->tag, IDENTITY_SIZE);
 	write_u32(out, a->version);
@@ -92,7 +116,7 @@ announcement_compare(const struct announcement *a, const struct announcement *b)
 uint32_t
 announcement_hash(const struct announcement *a)
 {
-	uint8_t bytes[ANNOUNCEMENT_HEAD_SIZE + PREFIX_LIST_SIZE_MAX];
+	uint8_t bytes[ANNOUNCEMENT_HEAD_SIZE + 1 + PREFIX_LIST_SIZE_MAX];
 	uint8_t hash[crypto_generichash_BYTES_MIN];
 	struct writer out = writer_of(bytes, sizeof(bytes));
 	struct reader in = reader_of(hash, sizeof(hash));
@@ -109,6 +133,7 @@ digest_read(struct reader in, struct digest *digest)
 {
 	digest->value = read_u32(&in);
 	digest->flags = read_u8(&in);
+	digest->parts = in.left >= sizeof(digest->parts) ? read_u32(&in) : 0;
 	return !in.failed;
 }
 
@@ -117,6 +142,53 @@ digest_write(struct writer *out, const struct digest *digest)
 {
 	write_u32(out, digest->value);
 	write_u8(out, digest->flags);
+	if (digest->parts != 0)
+		write_u32(out, digest->parts);
+}
+
+bool
+refusal_read(struct reader in, struct refusal *refusal)
+{
+	refusal->by = read_u32(&in);
+	refusal->originator = read_u32(&in);
+	read_bytes(&in, refusal->tag, IDENTITY_SIZE);
+	refusal->part = read_u8(&in);
+	refusal->version = read_u32(&in);
+	return !in.failed;
+}
+
+void
+refusal_write(struct writer *out, const struct refusal *refusal)
+{
+	write_u32(out, refusal->by);
+	write_u32(out, refusal->originator);
+	write_bytes(out, refusal->tag, IDENTITY_SIZE);
+	write_u8(out, refusal->part);
+	write_u32(out, refusal->version);
+}
+
+bool
+gateway_probe_read(struct reader in, struct gateway_probe *probe)
+{
+	uint8_t first = read_u8(&in);
+
+	probe->answer = first & PROBE_ANSWER;
+	probe->len = first & ~PROBE_ANSWER;
+	probe->target = read_u32(&in);
+	if (probe->len == 0 || probe->len > HOPS_MAX)
+		return false;
+	for (size_t i = 0; i < probe->len; i++)
+		probe->path[i] = read_u32(&in);
+	return !in.failed;
+}
+
+void
+gateway_probe_write(struct writer *out, const struct gateway_probe *probe)
+{
+	write_u8(out, (unsigned)probe->len | (probe->answer ? PROBE_ANSWER : 0));
+	write_u32(out, probe->target);
+	for (size_t i = 0; i < probe->len; i++)
+		write_u32(out, probe->path[i]);
 }
 
 static uint32_t

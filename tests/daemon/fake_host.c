@@ -123,6 +123,12 @@ host_ifaces(const struct host *host, void (*visit)(void *, const struct host_ifa
 }
 
 void
+host_uplinks(const struct host *host, void (*visit)(void *, const struct uplink_view *), void *arg)
+{
+	(void)host, (void)visit, (void)arg;
+}
+
+void
 host_joined_groups(struct host *host, void (*visit)(void *, const struct ip_addr *), void *arg)
 {
 	(void)host;

@@ -36,7 +36,7 @@ static void
 a_mistake_gets_the_valid_words(void **state)
 {
 	static const char *const cases[][2] = {
-		{ "", "a command is missing; use one of: show, discover, monitor," },
+		{ "", "a command is missing; use one of: show, discover, forget," },
 		{ "show", "use one of: status, routes, neighbors, nodes, topology, groups, "
 		          "counters, config" },
 		{ "shwo routes", "unknown command \"shwo\"; did you mean \"show\"?" },

@@ -370,7 +370,10 @@ the_printed_configuration_gives_the_same_settings(void **state)
 
 	(void)state;
 	write_text_to("c", BASE
-	              "accept = []; announce = \"10.1.0.0/16\"; core = { hold_time = 0.25; };");
+	              "accept = []; nat = \"ipv4\"; uplink_check = \"198.51.100.1\";"
+	              "redistribute = (\"10.2.0.0/16\", { protocol = 99; interface = \"eth*\"; });"
+	              "announce = (\"10.1.0.0/16\", { prefix = \"0.0.0.0/0\"; priority = 7; }); "
+	              "core = { hold_time = 0.25; };");
 	assert_contains(ask("reload\n"), "reloaded");
 	before = strdup(ask("show config\n"));
 	reply = json_loads(before, 0, NULL);

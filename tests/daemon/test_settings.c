@@ -52,7 +52,7 @@ assert_clean_result(void)
 	assert_string_equal(prefix_text(&router->address).s, "10.77.0.5/16");
 	assert_string_equal(prefix_text(&router->ipv6_prefix).s, "fd77::/64");
 	assert_int_equal(router->announce.count, 1);
-	assert_string_equal(prefix_text(&router->announce.item[0]).s, "192.168.5.0/24");
+	assert_string_equal(prefix_text(&router->announce.item[0].prefix).s, "192.168.5.0/24");
 	assert_int_equal(core_value("hold_time"), SEC(1));
 }
 
@@ -222,6 +222,24 @@ a_mistake_is_named_with_its_line(void **state)
 		{ "ipv6_prefix = \"fd77::/112\";", "/16 to /96" },
 		{ "ipv6_prefix = \"fd77::1/64\";", "did you mean fd77::/64?" },
 		{ "accept = \"192.168.5.1/24\";", "host bits set; did you mean 192.168.5.0/24?" },
+		{ "announce = ({ prefix = \"0.0.0.0/0\"; priority = 256; });",
+		  "priority: 256 is out of range; use 0 to 255" },
+		{ "announce = ({ prefix = \"0.0.0.0/0\"; prority = 2; });",
+		  "did you mean \"priority\"?" },
+		{ "announce = ({ priority = 2; });", "announce: a group has no prefix" },
+		{ "announce = (\"0.0.0.0/0\", { prefix = \"0.0.0.0/0\"; priority = 2; });",
+		  "two priorities" },
+		{ "accept = ({ prefix = \"0.0.0.0/0\"; exact = 1; });",
+		  "exact: expected true or false" },
+		{ "uplink_check = \"example.org\";", "is not an IP address" },
+		{ "uplink_check = \"127.0.0.1\";", "never routed" },
+		{ "address = \"10.77.0.0/16\"; uplink_check = \"10.77.0.9\";",
+		  "in the mesh's own prefix" },
+		{ "nat = \"yes\";", "or true or false without quotes" },
+		{ "redistribute = ({ priority = 2; });", "a rule chooses nothing" },
+		{ "redistribute = ({ protocol = \"statik\"; });", "did you mean \"static\"?" },
+		{ "redistribute = ({ protocol = 256; });", "nor a number from 1 to 255" },
+		{ "redistribute = ({ interface = \"eth0\"; exact = true; });", "needs a prefix" },
 		{ "announce = [\"::/0\"];", "set --ipv6-prefix" },
 		{ "address = \"10.77.0.0/16\"; announce = \"10.77.5.0/24\";",
 		  "within the mesh's own" },

@@ -73,6 +73,8 @@ recode_body(struct reader body, unsigned type)
 	struct fragment fragment;
 	struct announcement announcement;
 	struct digest digest;
+	struct refusal refusal;
+	struct gateway_probe gateway_probe;
 	struct gateway_hint hint;
 	struct notice notice;
 	struct members members;
@@ -100,12 +102,17 @@ recode_body(struct reader body, unsigned type)
 		beacon_write(&out, &entry);
 	if (type == TLV_FRAGMENT && fragment_read(body, &fragment))
 		fragment_write(&out, &fragment);
-	while (type == TLV_PREFIXES && announcement_next(&rest, &announcement)) {
+	while ((type == TLV_PREFIXES || type == TLV_PREFIX_PARTS) &&
+	       announcement_next(&rest, type, &announcement)) {
 		require(announcement_hash(&announcement) == 0 || announcement.count > 0);
 		announcement_write(&out, &announcement);
 	}
 	if (type == TLV_DIGEST && digest_read(body, &digest))
 		digest_write(&out, &digest);
+	if (type == TLV_REFUSAL && refusal_read(body, &refusal))
+		refusal_write(&out, &refusal);
+	if (type == TLV_GATEWAY_PROBE && gateway_probe_read(body, &gateway_probe))
+		gateway_probe_write(&out, &gateway_probe);
 	if (type == TLV_GATEWAY_HINT && gateway_hint_read(body, &hint))
 		gateway_hint_write(&out, &hint);
 	if (type == TLV_NOTICE && notice_read(body, &notice))

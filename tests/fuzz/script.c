@@ -38,7 +38,7 @@ script_mesh(const char *engine)
 	sim_use_ipv6(sim);
 	sim_iface(sim, 1, 0)->driver = SIM_DRIVER_STATION;
 	announce(sim, 3, "192.0.2.0/24");
-	announce(sim, 5, "192.0.2.0/24 ::/0");
+	announce_with(sim, 5, "192.0.2.0/24 ::/0", 200);
 	sim_hooks(sim)->router_event = ignore_event; /* without a listener, none is formatted */
 	sim_start_all(sim);
 	sim_run(sim, sim_engine(sim)->boot_silence + MSEC(30));

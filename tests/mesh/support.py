@@ -120,7 +120,7 @@ def wait_distinct(nodes):
     return wait_for(distinct, "distinct addresses", 120)
 
 
-def nat_gateways(new_mesh, topology, gateways):
+def nat_gateways(new_mesh, topology, gateways, masquerade=True):
     """A mesh, and one more node that stands for the Internet and knows no route to the mesh."""
     size = topology.size
     mesh = new_mesh(Topology(size + 1, topology.edges))
@@ -133,9 +133,16 @@ def nat_gateways(new_mesh, topology, gateways):
     for n in gateways:
         mesh[n].ip(f"route add default via 192.0.2.{size + 1}")
         mesh[n].ip(f"route add default via 2001:db8::{size + 1}")
+    for n in gateways if masquerade else []:
         mesh[n].run("nft", "-f", "-", stdin="""table inet nat { chain out {
             type nat hook postrouting priority srcnat; oifname "eth0" masquerade; }; }""")
     return mesh, mesh[size]
+
+
+def plug(node, laptop, name="eth1"):
+    """Lays a cable from a node to one without a daemon, whose end is eth0 and stays down."""
+    node.run("ip", "link", "add", name, "up", "type", "veth", "peer", "name", "eth0",
+             "netns", laptop.path)
 
 
 def prefix_route(node, prefix):

@@ -1,4 +1,4 @@
-"""The guide's recipes for Docker and babeld, run as they are written."""
+"""The guide's recipes for a laptop, Docker and babeld, run as they are written."""
 
 import re
 import shutil
@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 from meshlab import Topology, chain, wait_for
-from support import SERVER, add_container, examine, exchange, nat_gateways, troubles
+from support import (SERVER, add_container, examine, exchange, nat_gateways, plug, troubles,
+                     wait_owners)
 
 TOP = Path(__file__).resolve().parents[2]
 DOCKER = """*filter
@@ -28,10 +29,45 @@ COMMIT
 """
 
 
-def recipe(heading):
-    """The lines of the section's first block of code."""
+def recipe(heading, block=0):
+    """The lines of one of the section's blocks of code."""
     section = (TOP / "docs/guide.md").read_text().partition(f"\n## {heading}\n")[2]
-    return textwrap.dedent(re.search(r"```\w+\n(.*?) *```", section, re.DOTALL)[1]).splitlines()
+    blocks = re.findall(r"```\w+\n(.*?) *```", section, re.DOTALL)
+    return textwrap.dedent(blocks[block]).splitlines()
+
+
+@pytest.mark.parametrize("n", [0, 2], ids=["far", "gateway"])
+def test_laptop_on_a_cable(new_mesh, n):
+    """Node 2 is the gateway, and node 3 the laptop."""
+    heading = "A laptop on a cable"
+    if not (shutil.which("dnsmasq") and shutil.which("busybox")):
+        pytest.skip("dnsmasq or busybox is missing; scripts/setup installs them")
+    mesh, outside = nat_gateways(new_mesh, Topology(4, chain(3).edges), [2], masquerade=False)
+    node, laptop = mesh[n], mesh[3]
+    everywhere = [line for line in recipe("2. Set up") if line.endswith(";")]
+    plug(node, laptop)
+    node.ip(f"address add {recipe(heading)[0].split()[-1]} dev eth1")
+    (node.directory / "dnsmasq.conf").write_text("\n".join(recipe(heading, 1)))
+    mesh.spawn(n, "dnsmasq", "--no-daemon", "--no-ping", "--leasefile-ro",
+               "-C", node.directory / "dnsmasq.conf")
+    for k in range(3):
+        mesh.start(k, config="\n".join(everywhere + recipe(heading, 2)))
+
+    script = laptop.directory / "bound"
+    script.write_text("""#!/bin/sh
+        [ "$1" != bound ] || ip address add "$ip/$mask" dev eth0
+        [ "$1" != bound ] || ip route add default via "$router"\n""")
+    script.chmod(0o755)
+    laptop.ip("link set eth0 up")
+    laptop.run("busybox", "udhcpc", "-f", "-q", "-n", "-T", 1, "-t", 30, "-i", "eth0", "-s", script)
+    own = laptop.ip("-4 address show eth0")[0]["addr_info"][0]["local"]
+    for k in {0, 1, 2} - {n}:
+        wait_owners(mesh, k, "192.168.5.0/24", [n])
+    wait_owners(mesh, 0, "0.0.0.0/0", [2])
+    for k in range(3):
+        assert exchange(laptop, mesh[k], mesh[k].address) == own
+    assert exchange(laptop, outside, SERVER) == "192.0.2.3"
+    assert exchange(mesh[1], laptop, own) == mesh[1].address
 
 
 def test_beside_docker(new_mesh):

@@ -10,31 +10,37 @@ struct originator_search {
 	uint64_t originators;
 };
 
-static void
-read_list(const char *text, struct prefix_list *list)
+void
+announce_with(struct sim *sim, unsigned node, const char *prefixes, uint8_t priority)
 {
+	struct announce_list *list = &sim_config(sim, node)->announce;
 	struct addr_text word;
 
 	list->count = 0;
-	for (int used; sscanf(text, "%51s%n", word.s, &used) == 1; text += used)
+	for (int used; sscanf(prefixes, "%51s%n", word.s, &used) == 1; prefixes += used) {
 		if (list->count == PREFIXES_MAX ||
-		    !prefix_parse(word.s, &list->item[list->count++]))
+		    !prefix_parse(word.s, &list->item[list->count].prefix))
 			errx(2, "%s is no prefix, or one too many", word.s);
-}
-
-void
-announce(struct sim *sim, unsigned node, const char *prefixes)
-{
-	read_list(prefixes, &sim_config(sim, node)->announce);
+		list->item[list->count++].priority = priority;
+	}
 	if (sim_router(sim, node) != NULL)
 		sim_reconfigure(sim, node);
 }
 
 void
-accept_only(struct sim *sim, unsigned node, const char *prefixes)
+announce(struct sim *sim, unsigned node, const char *prefixes)
 {
-	sim_config(sim, node)->filter_prefixes = prefixes != NULL;
-	read_list(prefixes != NULL ? prefixes : "", &sim_config(sim, node)->accept);
+	announce_with(sim, node, prefixes, PRIORITY_PRESET);
+}
+
+void
+accept_only(struct sim *sim, unsigned node, const char *prefix)
+{
+	struct router_config *config = sim_config(sim, node);
+
+	config->filter_prefixes = prefix != NULL;
+	config->accept.count =
+	    prefix != NULL && prefix_parse(prefix, &config->accept.item[0].prefix);
 	if (sim_router(sim, node) != NULL)
 		sim_reconfigure(sim, node);
 }
@@ -54,7 +60,7 @@ note_originators(void *arg, const struct route_view *route)
 	for (size_t i = 0; i < route->originator_count; i++)
 		if (prefix_equal(&route->destination, &search->prefix))
 			search->originators |=
-			    BIT(LESSER(sim_node_of(search->sim, route->originators[i]), 63));
+			    BIT(LESSER(sim_node_of(search->sim, route->originators[i].node), 63));
 }
 
 uint64_t

@@ -9,8 +9,9 @@
 
 /* Prefixes with spaces between. A node that runs is reloaded. */
 void announce(struct sim *sim, unsigned node, const char *prefixes);
-/* The same; NULL accepts all. */
-void accept_only(struct sim *sim, unsigned node, const char *prefixes);
+void announce_with(struct sim *sim, unsigned node, const char *prefixes, uint8_t priority);
+/* One prefix, or none. NULL accepts all. */
+void accept_only(struct sim *sim, unsigned node, const char *prefix);
 /* Starts all nodes, and lets their first talk die down. */
 void start_and_settle(struct sim *sim);
 

@@ -46,18 +46,19 @@ set_fate(struct node *node, const uint8_t *packet, size_t len, enum sim_fate fat
 	}
 }
 
-/* A network behind the node competes with its routes by length, and wins a tie. */
+/* A network behind the node competes with its routes by length. A backup gateway loses a tie. */
 static bool
 ends_here(const struct node *node, const struct ip_addr *to, const struct kernel_route *route)
 {
-	const struct prefix_list *behind = &node->config.announce;
-	int shortest = route != NULL ? route->destination.len : 0;
+	const struct announce_list *behind = &node->config.announce;
+	int shortest = route != NULL ? GREATER(route->destination.len, 1) : 0;
 
 	if (ip_low32(to) == node->address && mesh_prefix_len(node, to) >= 0)
 		return true;
 	for (size_t i = 0; i < behind->count; i++)
-		if (behind->item[i].len >= shortest && prefix_contains(&behind->item[i], to) &&
-		    behind->item[i].len > mesh_prefix_len(node, to))
+		if (behind->item[i].prefix.len >= shortest &&
+		    prefix_contains(&behind->item[i].prefix, to) &&
+		    behind->item[i].prefix.len > mesh_prefix_len(node, to))
 			return true;
 	return false;
 }

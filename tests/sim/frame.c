@@ -54,6 +54,9 @@ sim_tlv_name(uint8_t type)
 		[TLV_DIGEST] = "digest",
 		[TLV_GATEWAY_HINT] = "heading",
 		[TLV_LINK_CHECK] = "doubt",
+		[TLV_PREFIX_PARTS] = "prefix_parts",
+		[TLV_REFUSAL] = "refusal",
+		[TLV_GATEWAY_PROBE] = "gateway_probe",
 	};
 	struct sim_text text;
 

@@ -94,6 +94,10 @@ check_PROGRAMS += tests/sim/test_gateways
 TESTS += tests/sim/test_gateways
 tests_sim_test_gateways_LDADD = $(SIM_LIBS)
 
+check_PROGRAMS += tests/sim/test_priorities
+TESTS += tests/sim/test_priorities
+tests_sim_test_priorities_LDADD = $(SIM_LIBS)
+
 check_PROGRAMS += tests/sim/test_sweeps
 TESTS += tests/sim/test_sweeps
 tests_sim_test_sweeps_LDADD = $(SIM_LIBS)

@@ -30,7 +30,7 @@ struct waiting_sample {
 static struct ip_prefix
 sampled_as(const struct node *node, struct ip_addr addr)
 {
-	const struct prefix_list *own = &node->config.announce;
+	const struct announce_list *own = &node->config.announce;
 	struct ip_prefix longest = prefix_of_host(&addr);
 	const struct kernel_route *route;
 
@@ -39,8 +39,8 @@ sampled_as(const struct node *node, struct ip_addr addr)
 	route = table_match(node, &addr);
 	longest.len = route != NULL ? route->destination.len : 0;
 	for (size_t i = 0; i < own->count; i++)
-		if (prefix_contains(&own->item[i], &addr))
-			longest.len = GREATER(longest.len, own->item[i].len);
+		if (prefix_contains(&own->item[i].prefix, &addr))
+			longest.len = GREATER(longest.len, own->item[i].prefix.len);
 	return prefix_network(&longest);
 }
 

@@ -16,7 +16,7 @@ static void
 count_bytes(void *arg, const struct sim_frame *frame)
 {
 	for (struct sim_tlv tlv = { 0 }; sim_next_tlv(frame, &tlv);)
-		if (tlv.type >= TLV_PREFIXES && tlv.type <= TLV_LINK_CHECK)
+		if (tlv.type >= TLV_PREFIXES && tlv.type <= TLV_GATEWAY_PROBE)
 			*(size_t *)arg += tlv_size(tlv.len);
 }
 
@@ -422,6 +422,7 @@ huge_table_is_bounded(struct sim *sim, uint8_t prefixes_each, size_t limit)
 	sim_stop(sim, 0, SIM_POWER_OFF);
 	sim_run(sim, SEC(5));
 	router_routes(sim_router(sim, 1), sim_now(sim), count_prefix, &prefixes);
+	prefixes--; /* the default route has a room of its own */
 	sim_check(sim, prefixes <= limit && prefixes + prefixes_each > limit, "%zu prefixes",
 	          prefixes);
 	sim_check(sim, sim_counter(sim, 1, "refused") >= 20, "the refusals were not counted");
@@ -444,7 +445,135 @@ originators_are_bounded(struct sim *sim)
 static void
 prefixes_are_bounded(struct sim *sim)
 {
-	huge_table_is_bounded(sim, PREFIXES_MAX - 1, sim_prefixes_max);
+	huge_table_is_bounded(sim, BASE_PREFIXES_MAX - 1, sim_prefixes_max);
+}
+
+/* Networks of 172.16.0.0/12, from the first number on. The default route, if any, comes last. */
+static void
+announce_many(struct sim *sim, unsigned node, uint32_t first, size_t count, bool gateway)
+{
+	struct announce_list *list = &sim_config(sim, node)->announce;
+
+	for (list->count = 0; list->count < count; list->count++)
+		list->item[list->count] = (struct announced_prefix){
+			{ ip_from_v4(0xac100000 + (first + (uint32_t)list->count) * 16), 28 },
+			PRIORITY_PRESET
+		};
+	if (gateway)
+		list->item[count - 1].prefix = (struct ip_prefix){ ip_from_v4(0), 0 };
+	if (sim_router(sim, node) != NULL)
+		sim_reconfigure(sim, node);
+}
+
+static size_t
+prefixes_at(struct sim *sim, unsigned node)
+{
+	size_t prefixes = 0;
+
+	router_routes(sim_router(sim, node), sim_now(sim), count_prefix, &prefixes);
+	return prefixes;
+}
+
+static void
+hundreds_of_prefixes_spread_and_change(struct sim *sim)
+{
+	sim_chain(sim, 4);
+	announce_many(sim, 3, 0, PREFIXES_MAX, false);
+	start_and_settle(sim);
+	sim_require(sim, prefixes_at(sim, 0) == PREFIXES_MAX);
+
+	/* All move up by one, and this one from the end of a part to its start, were they not kept.
+	 */
+	const struct sim_flow *flow = sim_flow_to(sim, 0, "172.16.6.1", 100);
+
+	sim_run(sim, SEC(1));
+	announce_many(sim, 3, 1, PREFIXES_MAX, false);
+	sim_run(sim, SEC(2));
+	expect_exit(sim, flow, 0, 3);
+	sim_stop_flows(sim);
+	sim_medium(sim)->loss = 0.3;
+	sim_medium(sim)->tries = 4;
+	announce_many(sim, 3, 100, 300, false);
+	sim_run(sim, SEC(3));
+	sim_require(sim, prefixes_at(sim, 0) == 300);
+	sim_medium(sim)->loss = 0;
+
+	sim_stop(sim, 3, SIM_POWER_OFF);
+	announce_many(sim, 3, 1000, 40, false);
+	start_and_settle(sim);
+	sim_require(sim, prefixes_at(sim, 0) == 40);
+	sim_stop(sim, 3, SIM_CLEAN);
+	sim_run(sim, SEC(1));
+	sim_require(sim, prefixes_at(sim, 0) == 0);
+	expect_rest(sim);
+}
+
+static void
+a_dead_node_is_forgotten_and_a_live_one_is_not(struct sim *sim)
+{
+	sim_chain(sim, 4);
+	announce_many(sim, 3, 0, 100, true);
+	come_back(sim, 2, LAN);
+	sim_stop(sim, 3, SIM_POWER_OFF);
+	sim_require(sim,
+	            router_forget(sim_router(sim, 0), sim_address(sim, 3), sim_now(sim)) == 100);
+	sim_require(sim, router_forget(sim_router(sim, 0), sim_address(sim, 2), sim_now(sim)) == 1);
+	sim_require(sim, router_forget(sim_router(sim, 0), sim_address(sim, 1), sim_now(sim)) == 0);
+	sim_run(sim, SEC(2));
+	sim_require(sim, prefixes_at(sim, 0) == 1 && prefixes_at(sim, 2) == 0);
+	expect_originators(sim, LAN, BIT(2));
+	start_and_settle(sim);
+	sim_require(sim, prefixes_at(sim, 0) == 101);
+}
+
+static node_id
+refused_by(struct sim *sim, unsigned node)
+{
+	struct status_view status;
+
+	router_status(sim_router(sim, node), sim_now(sim), &status);
+	return status.refused_by;
+}
+
+/* The junk is young, so nothing may displace it. */
+static void
+a_full_database_takes_a_gateway_and_tells_the_others(struct sim *sim)
+{
+	sim_chain(sim, 4);
+	start_and_settle(sim);
+	forge_junk(sim, 0, sim_prefixes_max / BASE_PREFIXES_MAX, BASE_PREFIXES_MAX);
+	sim_run(sim, SEC(5));
+	announce_with(sim, 3, LAN " " DEFAULT_ROUTE, 200);
+	announce(sim, 2, OTHER_LAN);
+	sim_run(sim, SEC(20));
+	expect_originators(sim, DEFAULT_ROUTE, BIT(3));
+	sim_require(sim, refused_by(sim, 2) != NODE_NONE && refused_by(sim, 3) == NODE_NONE);
+
+	announce(sim, 3, LAN);
+	sim_run(sim, SEC(20));
+	expect_originators(sim, DEFAULT_ROUTE, 0);
+	sim_require(sim, refused_by(sim, 2) != NODE_NONE);
+
+	router_forget(sim_router(sim, 0), JUNK_ORIGINATORS, sim_now(sim));
+	sim_run(sim, SEC(20));
+	expect_originators(sim, OTHER_LAN, BIT(2));
+	sim_require(sim, refused_by(sim, 2) == NODE_NONE);
+	expect_rest(sim);
+}
+
+/* Two meshes meet, of which one is full. */
+static void
+a_refusal_comes_from_afar(struct sim *sim)
+{
+	sim_graph(sim, "0-1 2-3 3-4 4-5");
+	come_back(sim, 5, LAN);
+	forge_junk(sim, 0, sim_originators_max, 1);
+	sim_run(sim, SEC(5));
+	sim_link(sim, 1, 2);
+	sim_greet(sim, 1);
+	sim_run(sim, SEC(15));
+	sim_require(sim, refused_by(sim, 5) == sim_address(sim, 1));
+	expect_rest(sim);
 }
 
 int
@@ -467,6 +596,10 @@ main(void)
 		SIM_CASE(an_originator_corrects_a_lie, 6),
 		SIM_CASE(originators_are_bounded, 1),
 		SIM_CASE(prefixes_are_bounded, 1),
+		SIM_CASE(hundreds_of_prefixes_spread_and_change, 1),
+		SIM_CASE(a_dead_node_is_forgotten_and_a_live_one_is_not, 1),
+		SIM_CASE_FOR("dst", a_full_database_takes_a_gateway_and_tells_the_others, 1),
+		SIM_CASE_FOR("dst", a_refusal_comes_from_afar, 1),
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases));

@@ -345,8 +345,9 @@ prefix_messages_are_as_specified(void **state)
 
 	(void)state;
 	for (size_t len = 0; len < whole.left; len++)
-		assert_false(announcement_next(&(struct reader){ whole.at, len, false }, &a));
-	assert_true(announcement_next(&in, &a));
+		assert_false(
+		    announcement_next(&(struct reader){ whole.at, len, false }, TLV_PREFIXES, &a));
+	assert_true(announcement_next(&in, TLV_PREFIXES, &a));
 	assert_true(a.hops == 3 && a.age == 9 && a.originator == NODE(0, 5) && a.version == 7);
 	assert_int_equal(announcement_hash(&a), 0x7a8d4500); /* by Python's hashlib */
 	announcement_write(&out, &a);
@@ -357,7 +358,7 @@ prefix_messages_are_as_specified(void **state)
 	}
 
 	out = writer_of(bytes, sizeof(bytes));
-	digest_write(&out, &(struct digest){ 0x01020304, DIGEST_ASKS });
+	digest_write(&out, &(struct digest){ 0x01020304, DIGEST_ASKS, 0 });
 	assert_written(&out, READER(1, 2, 3, 4, 1));
 	out = writer_of(bytes, sizeof(bytes));
 	gateway_hint_write(&out, &hint);
@@ -530,6 +531,48 @@ a_cast_must_hold_what_its_kind_says(void **state)
 	assert_int_equal(CAST_HEADER_SIZE + cast_set_room(1120) + 1120, TLV_BODY_MAX);
 }
 
+static void
+parts_refusals_and_probes_have_their_forms(void **state)
+{
+	const struct reader part = READER(3, 9, 2, 10, 77, 0, 5, 1, 2, 3, 4, 5, 6, 7, 8, 0, 0, 0, 7,
+	                                  0, 1, 24, 192, 168, 5, 200);
+	const struct reader refused =
+	    READER(10, 77, 0, 6, 10, 77, 0, 5, 1, 2, 3, 4, 5, 6, 7, 8, 2, 0, 0, 0, 7);
+	const struct reader answer = READER(0x82, 10, 77, 0, 9, 10, 77, 0, 5, 10, 77, 0, 6);
+	struct reader in = part;
+	struct announcement a;
+	struct announced_prefix item;
+	struct refusal refusal;
+	struct gateway_probe probe;
+	struct digest digest;
+	uint8_t bytes[64];
+
+	(void)state;
+	for (size_t len = 0; len < part.left; len++) {
+		assert_false(announcement_next(&(struct reader){ part.at, len, false },
+		                               TLV_PREFIX_PARTS, &a));
+		assert_int_equal(
+		    refusal_read(reader_of(refused.at, LESSER(len, refused.left)), &refusal),
+		    len >= refused.left);
+		assert_int_equal(
+		    gateway_probe_read(reader_of(answer.at, LESSER(len, answer.left)), &probe),
+		    len >= answer.left);
+	}
+	assert_true(refusal.by == NODE(0, 6) && refusal.part == 2 && refusal.version == 7);
+	assert_true(probe.answer && probe.target == NODE(0, 9) && probe.len == 2 &&
+	            probe.path[1] == NODE(0, 6));
+	assert_false(gateway_probe_read(READER(0x80, 10, 77, 0, 9), &probe));
+	assert_true(announcement_next(&in, TLV_PREFIX_PARTS, &a));
+	assert_true(announced_prefix_next(&a.prefixes, a.part, &item));
+	assert_true(a.part == 2 && item.prefix.len == 24 && item.priority == 200);
+	memcpy(bytes, part.at, part.left);
+	for (bytes[2] = PART_BASE; bytes[2] <= PARTS; bytes[2] += PARTS)
+		assert_false(announcement_next(&(struct reader){ bytes, part.left, false },
+		                               TLV_PREFIX_PARTS, &a));
+	assert_true(digest_read(READER(0, 0, 0, 1, 0), &digest) && digest.parts == 0);
+	assert_true(digest_read(READER(0, 0, 0, 1, 2, 0, 0, 0, 5), &digest) && digest.parts == 5);
+}
+
 int
 main(void)
 {
@@ -544,6 +587,7 @@ main(void)
 		cmocka_unit_test(a_roll_call_is_as_specified),
 		cmocka_unit_test(a_dad_result_is_as_specified),
 		cmocka_unit_test(prefix_messages_are_as_specified),
+		cmocka_unit_test(parts_refusals_and_probes_have_their_forms),
 		cmocka_unit_test(a_fragment_must_fit_its_place),
 		cmocka_unit_test(a_tree_shares_the_beginnings_of_paths),
 		cmocka_unit_test(invalid_trees_are_malformed),

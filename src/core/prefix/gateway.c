@@ -1,13 +1,15 @@
 /*
  * Which of a prefix's originators is its gateway. The table near the end has the states.
  *
- * An idle prefix follows the nearest originator. A prefix in use keeps its gateway for as long as
- * that can be reached, since a change of NAT gateways would break every connection. Nodes may then
- * disagree, and hint.c sees to it that they form no loop.
+ * An idle prefix follows the best originator: of the highest rank, and then the nearest. A prefix
+ * in use keeps its gateway for as long as that can be reached, since a change of NAT gateways would
+ * break every connection. It moves only to a higher rank, once watch.c has found that steady. Nodes
+ * may disagree, and hint.c sees to it that they form no loop.
  *
  * While there is no route, gateway discovery searches for the originators. Most broken routes are
  * repaired, so the present gateway has a head start. Of the others, the first to be found need not
- * be the nearest, so the discovery waits a moment for the rest.
+ * be the best, so the discovery waits a moment for the rest. The originators of covering prefixes
+ * are tried only when the prefix's own have long been sought in vain.
  */
 #include <stdio.h>
 
@@ -16,8 +18,13 @@
 #define REPAIR_WAIT MSEC(600)
 #define REPAIR_WAIT_MIN MSEC(100) /* for a route that keeps breaking */
 #define HEAD_START MSEC(300)
-#define STABLE_TIME SEC(1)    /* a route that lasts so long gets the whole REPAIR_WAIT again */
-#define OTHERS_WAIT MSEC(100) /* after the first originator has been found */
+#define STABLE_TIME SEC(1)       /* a route that lasts so long gets the whole REPAIR_WAIT again */
+#define OTHERS_WAIT MSEC(100)    /* after the first originator has been found */
+#define PREFERRED_WAIT MSEC(800) /* for a higher rank; held UDP is still fresh after it */
+#define PROVISIONAL_TIME SEC(3)  /* then one that is found late takes over at once */
+#define COVER_WAIT SEC(2)
+#define WATCHED_MAX 8
+#define WATCH_TIME SEC(30)    /* after the last data */
 #define HINT_WAIT MSEC(20)    /* data may overtake the hint that says where it is to go */
 #define COMMIT_TIME MSEC(500) /* of relayed data; then connections may depend on the gateway */
 #define LOST_MEMORY SEC(3)
@@ -52,49 +59,116 @@ hold_end(const struct prefix *p)
 	return p->gateway.needed + setting(p->d.router, SETTING_GATEWAY_HOLD);
 }
 
-struct candidates {
-	const struct destination *nearest; /* of the originators that have a route */
-	bool complete;                     /* a search could find none nearer */
+struct choice {
+	node_id best; /* of the candidates that can be reached, or NODE_NONE */
+	uint32_t cost;
+	bool nearer_sought, higher_sought; /* a search could find such a one */
 };
 
-/* Ties go to the lowest id, so that a source and its relays agree without a message. */
-static struct candidates
-candidates_of(const struct prefix *p)
+/* From then on, a discovery takes the originators of covering prefixes too. */
+static usec
+covers_from(const struct prefix *p)
 {
-	struct candidates candidates = { .complete = true };
+	const struct gateway *g = &p->gateway;
+
+	if (g->state != GATEWAY_DISCOVERING)
+		return NEVER;
+	if (p->d.node != NODE_NONE && !prefix_has_originator(p, p->d.node))
+		return LONG_AGO;
+	return GREATER(g->began, p->d.router->silent_until) +
+	       LESSER(COVER_WAIT, search_time(p->d.router, g->for_self) * 2 / 3);
+}
+
+static bool
+next_in_scope(const struct prefix *p, struct candidate *c)
+{
+	return candidate_next(c) && (c->of == p || p->d.router->now >= covers_from(p));
+}
+
+/* Ties go to the lowest id, so that a source and its relays agree without a message. */
+static struct choice
+choice_of(const struct prefix *p)
+{
+	const struct router *r = p->d.router;
+	struct choice choice = { 0 };
+	unsigned best_rank = 0, sought_rank = 0;
 	uint64_t least = UINT64_MAX;
 
-	for (size_t i = 0; i < p->originator_count; i++) {
-		node_id node = p->originators[i];
-		const struct destination *route = route_to(p->d.router, node);
+	for (struct candidate c = { .of = p }; next_in_scope(p, &c) && c.rank >= best_rank;) {
+		const struct destination *route = route_to(r, c.node);
 
-		if (route == NULL) {
-			candidates.complete &= is_proactive(p) || node == gateway_lost(p);
+		if (route == NULL && c.node != r->self) {
+			if (!is_proactive(p) && c.node != gateway_lost(p))
+				sought_rank = GREATER(sought_rank, c.rank);
 			continue;
 		}
 
-		uint64_t cost =
-		    route->wanted.cost + (node != p->gateway.former ? COST_UNIT / 2 : 0);
-		uint64_t score = cost << 32 | node;
+		uint32_t cost = route != NULL ? route->wanted.cost : 0;
+		uint64_t score =
+		    (uint64_t)(cost + (c.node != p->gateway.former ? COST_UNIT / 2 : 0)) << 32 |
+		    c.node;
 
 		if (score < least) {
 			least = score;
-			candidates.nearest = route;
+			best_rank = c.rank;
+			choice.best = c.node;
+			choice.cost = cost;
 		}
 	}
-	return candidates;
+	choice.higher_sought = sought_rank > best_rank;
+	choice.nearer_sought = sought_rank >= best_rank;
+	return choice;
 }
 
-/* While a nearer originator may exist, no gateway is chosen: the first packet starts a search. */
+/* While a better originator may exist, no gateway is chosen: the first packet starts a search. */
 static void
-follow_nearest(struct prefix *p)
+follow_best(struct prefix *p)
 {
-	struct candidates candidates = candidates_of(p);
+	struct choice choice = choice_of(p);
 
-	if (p->originator_count > 1)
-		p->d.node = candidates.complete && candidates.nearest != NULL
-		                ? candidates.nearest->node
-		                : NODE_NONE;
+	if (p->originator_count == 1)
+		p->d.node = p->originators[0].node;
+	else
+		p->d.node = choice.nearer_sought ? NODE_NONE : choice.best;
+}
+
+static bool
+gateway_is_reached(const struct prefix *p)
+{
+	return leaves_mesh_here(p) || route_to(p->d.router, p->d.node) != NULL;
+}
+
+/* Watches those that outrank the gateway. A longer prefix is a must, and so need not be steady. */
+static void
+upgrade(struct prefix *p)
+{
+	struct router *r = p->d.router;
+	struct gateway *g = &p->gateway;
+	unsigned present = rank_of(p, p->d.node), watched = 0;
+	struct candidate gateway = { .of = p };
+
+	if (!is_outranked(p) || r->now - g->needed >= WATCH_TIME)
+		return;
+	while (candidate_next(&gateway) && gateway.node != p->d.node)
+		continue;
+	if (!timer_running(&g->upgrade_timer))
+		timer_set(&g->upgrade_timer, r->now + WATCH_PERIOD);
+	for (struct candidate c = { .of = p };
+	     candidate_next(&c) && c.rank > present && watched++ < WATCHED_MAX;) {
+		bool at_once =
+		    c.of != gateway.of || (r->now < g->provisional_until && c.since <= g->began);
+
+		if (c.node != r->self) {
+			watch_renew(r, c.node);
+			if (watch_reach(r, c.node, c.since) <
+			        (at_once ? REACH_ANSWERS : REACH_STEADY) ||
+			    route_to(r, c.node) == NULL)
+				continue;
+		}
+		p->d.node = c.node;
+		g->repaired = LONG_AGO;
+		return;
+	}
 }
 
 static void
@@ -117,6 +191,7 @@ wait_for_repair(struct prefix *p)
 	if (p->d.node == gateway_lost(p))
 		g->repair_due = now;
 	g->first_found = NEVER;
+	g->preferred_due = now + PREFERRED_WAIT;
 }
 
 static void
@@ -151,10 +226,10 @@ check_route(struct prefix *p)
 	const struct router *r = p->d.router;
 	bool for_self = r->now - p->d.used_here < RECENT_USE;
 	bool lost = p->d.installed != NULL;
-	bool on_offer =
-	    is_proactive(p) && p->d.node == NODE_NONE && candidates_of(p).nearest != NULL;
+	bool on_offer = is_proactive(p) && p->d.node == NODE_NONE && choice_of(p).best != NODE_NONE;
 
-	if (route_to(r, p->d.node) == NULL && (lost || on_offer) &&
+	upgrade(p);
+	if (!gateway_is_reached(p) && (lost || on_offer) &&
 	    (for_self || p->d.queue.count > 0 || is_proactive(p))) {
 		need_route(p, for_self);
 		gateway_event(p, ON_REVIEW);
@@ -169,12 +244,12 @@ search_originators(struct prefix *p)
 	usec others_from = p->d.node != NODE_NONE ? g->repair_due - (REPAIR_WAIT - HEAD_START) : 0;
 	size_t sought = SOUGHT_STEP * (1 + (size_t)((r->now - g->began) / WIDENING));
 
-	if (p->d.node != NODE_NONE)
+	if (p->d.node != NODE_NONE && p->d.node != r->self)
 		search_borrow(r, p->d.node, g->for_self);
 	sought = r->now >= others_from ? LESSER(sought, SOUGHT_MAX) : 0;
-	for (size_t i = 0; i < LESSER(sought, p->originator_count); i++)
-		if (p->originators[i] != gateway_lost(p))
-			search_borrow(r, p->originators[i], g->for_self);
+	for (struct candidate c = { .of = p }; sought-- > 0 && next_in_scope(p, &c);)
+		if (c.node != gateway_lost(p) && c.node != r->self)
+			search_borrow(r, c.node, g->for_self);
 	timer_set(&g->discovery_timer,
 	          LESSER(r->now + DISCOVERY_STEP, g->began + search_time(r, g->for_self)));
 }
@@ -184,21 +259,23 @@ static void
 choose(struct prefix *p)
 {
 	struct gateway *g = &p->gateway;
-	usec now = p->d.router->now;
-	struct candidates candidates = candidates_of(p);
+	usec now = p->d.router->now, due = now;
+	struct choice choice = choice_of(p);
 
-	if (route_to(p->d.router, p->d.node) != NULL) {
+	if (gateway_is_reached(p)) {
 		g->repaired = now;
 		gateway_event(p, ON_FOUND);
 		return;
 	}
-	if (candidates.nearest == NULL)
+	if (choice.best == NODE_NONE)
 		return;
 	g->first_found = LESSER(g->first_found, now);
-
-	bool unbeatable = candidates.complete || candidates.nearest->wanted.cost <= COST_UNIT;
-	usec due = unbeatable ? now : g->first_found + OTHERS_WAIT;
-
+	if (choice.nearer_sought && choice.cost > COST_UNIT)
+		due = g->first_found + OTHERS_WAIT;
+	if (choice.higher_sought)
+		due = GREATER(due, prefix_has_originator(p, choice.best)
+		                       ? g->preferred_due
+		                       : g->first_found + OTHERS_WAIT);
 	if (p->d.node != NODE_NONE)
 		due = GREATER(due, g->repair_due);
 	if (due > now) {
@@ -207,7 +284,9 @@ choose(struct prefix *p)
 	}
 	if (p->d.node != NODE_NONE)
 		gateway_note_lost(p, p->d.node);
-	p->d.node = candidates.nearest->node;
+	else if (choice.higher_sought)
+		g->provisional_until = now + PROVISIONAL_TIME;
+	p->d.node = choice.best;
 	g->repaired = LONG_AGO;
 	gateway_event(p, ON_FOUND);
 }
@@ -216,8 +295,8 @@ static void
 stop_discovery(struct prefix *p)
 {
 	timer_stop(&p->gateway.discovery_timer);
-	for (size_t i = 0; i < p->originator_count; i++)
-		search_return(p->d.router, p->originators[i]);
+	for (struct candidate c = { .of = p }; candidate_next(&c);)
+		search_return(p->d.router, c.node);
 }
 
 static void
@@ -243,17 +322,21 @@ succeed(struct prefix *p)
 static void
 give_up(struct prefix *p)
 {
-	node_id sought[SOUGHT_MAX];
+	struct originator sought[SOUGHT_MAX];
+	size_t peers = 1;
 
 	stop_discovery(p);
 	queue_reject(p->d.router, &p->d.queue);
 	p->d.node = NODE_NONE;
 	/* Those that were sought in vain go to the back, so the next discovery tries others. */
-	if (p->originator_count > SOUGHT_MAX) {
-		size_t rest = p->originator_count - SOUGHT_MAX;
+	while (peers < p->originator_count &&
+	       p->originators[peers].priority == p->originators[0].priority)
+		peers++;
+	if (peers > SOUGHT_MAX) {
+		size_t rest = peers - SOUGHT_MAX;
 
 		memcpy(sought, p->originators, sizeof(sought));
-		memmove(p->originators, p->originators + SOUGHT_MAX, rest * sizeof(node_id));
+		memmove(p->originators, p->originators + SOUGHT_MAX, rest * sizeof(*sought));
 		memcpy(p->originators + rest, sought, sizeof(sought));
 	}
 	report(p, "search_failed", "found no route to");
@@ -264,12 +347,12 @@ static const struct transition {
 	enum gateway_state next;
 	void (*action)(struct prefix *p);
 } transitions[GATEWAY_STATES][GATEWAY_EVENTS] = {
-	[GATEWAY_IDLE][ON_REVIEW] = { GATEWAY_IDLE, follow_nearest },
+	[GATEWAY_IDLE][ON_REVIEW] = { GATEWAY_IDLE, follow_best },
 	[GATEWAY_IDLE][ON_NEED] = { GATEWAY_IN_USE, renew_hold },
 
 	[GATEWAY_IN_USE][ON_REVIEW] = { GATEWAY_IN_USE, check_route },
 	[GATEWAY_IN_USE][ON_NEED] = { GATEWAY_IN_USE, renew_hold },
-	[GATEWAY_IN_USE][ON_HOLD_OVER] = { GATEWAY_IDLE, follow_nearest },
+	[GATEWAY_IN_USE][ON_HOLD_OVER] = { GATEWAY_IDLE, follow_best },
 	[GATEWAY_IN_USE][ON_NO_ROUTE] = { GATEWAY_DISCOVERING, start_discovery },
 
 	[GATEWAY_DISCOVERING][ON_REVIEW] = { GATEWAY_DISCOVERING, choose },
@@ -312,18 +395,21 @@ on_hold_timer(void *owner)
 	prefix_touch(p);
 }
 
+static void
+on_upgrade_timer(void *owner)
+{
+	prefix_touch(owner);
+}
+
 const struct destination *
 gateway_review(struct prefix *p)
 {
 	if (p->local) {
-		p->d.node = NODE_NONE;
+		p->d.node = p->d.router->self;
 		gateway_event(p, ON_CANCEL);
-		return NULL;
+	} else if (rank_of(p, p->d.node) == 0) {
+		p->d.node = p->originator_count == 1 ? p->originators[0].node : NODE_NONE;
 	}
-	if (p->originator_count == 1)
-		p->d.node = p->originators[0];
-	else if (!prefix_has_originator(p, p->d.node))
-		p->d.node = NODE_NONE;
 	if (p->d.router->now >= hold_end(p))
 		gateway_event(p, ON_HOLD_OVER);
 	gateway_event(p, ON_REVIEW);
@@ -335,7 +421,7 @@ gateway_want(struct prefix *p, bool for_self)
 {
 	gateway_event(p, ON_NEED);
 	prefix_touch(p);
-	if (p->d.installed == NULL && !p->local)
+	if (p->d.installed == NULL && !leaves_mesh_here(p))
 		need_route(p, for_self);
 }
 
@@ -349,9 +435,12 @@ gateway_note_use(struct prefix *p)
 		g->busy_since = r->now;
 	g->last_data = r->now;
 	gateway_event(p, ON_NEED);
-	if (route_to(r, p->d.node) == NULL)
+	if (is_outranked(p) && !timer_running(&g->upgrade_timer))
+		prefix_touch(p);
+	if (!gateway_is_reached(p))
 		return;
-	route_note_use(&p->d);
+	if (!leaves_mesh_here(p))
+		route_note_use(&p->d);
 	if (!gateway_is_committed(p))
 		return;
 	if (g->former != NODE_NONE && g->former != p->d.node) {
@@ -400,6 +489,7 @@ gateway_note_lost(struct prefix *p, node_id gateway)
 	if (gateway != g->lost || now - g->lost_at >= 2 * LOST_MEMORY) {
 		g->lost = gateway;
 		g->lost_at = now;
+		watch_lost(p->d.router, gateway);
 	}
 	if (g->state == GATEWAY_DISCOVERING && p->d.node == gateway && g->repair_due > now) {
 		g->repair_due = now;
@@ -420,12 +510,14 @@ gateway_init(struct prefix *p)
 
 	timer_init(&g->discovery_timer, &p->d.router->timers, on_discovery_timer, p);
 	timer_init(&g->hold_timer, &p->d.router->timers, on_hold_timer, p);
-	g->needed = g->last_data = g->repaired = g->lost_at = LONG_AGO;
+	timer_init(&g->upgrade_timer, &p->d.router->timers, on_upgrade_timer, p);
+	g->provisional_until = g->needed = g->last_data = g->repaired = g->lost_at = LONG_AGO;
 }
 
 void
 gateway_stop(struct prefix *p)
 {
 	timer_stop(&p->gateway.hold_timer);
+	timer_stop(&p->gateway.upgrade_timer);
 	gateway_event(p, ON_CANCEL);
 }

@@ -7,7 +7,9 @@
  *
  * The engine keeps the routes to any one gateway free of loops. So every other loop has a node
  * whose upstream's gateway has a lower id than its own. That node sees its mark come round, and
- * takes the upstream's gateway. As gateways' ids only fall by this, it ends.
+ * takes the upstream's gateway. As gateways' ids only fall by this, it ends. Ranks play no part in
+ * that, since the first release knows none. Instead a relay follows an upstream that has moved to
+ * a higher rank, unless it has seen that gateway fail.
  */
 #include "core/prefix/internal.h"
 
@@ -41,6 +43,18 @@ loop_marks(const struct prefix *p)
 	return marks;
 }
 
+/* Whether the next hop could be in any doubt. */
+static bool
+needs_hint(const struct prefix *p, node_id next_hop)
+{
+	struct loop_marks marks = loop_marks(p);
+
+	if (is_outranked(p))
+		return true;
+	return next_hop != p->d.node &&
+	       (p->originator_count > 1 || marks.named[0] != NODE_NONE || marks.unnamed != 0);
+}
+
 void
 hint_send(struct prefix *p)
 {
@@ -48,9 +62,9 @@ hint_send(struct prefix *p)
 	struct hint_sent *last = &p->hint_sent;
 	struct link *links[NEXT_HOPS_MAX];
 
-	if (p->originator_count < 2 || p->d.installed == NULL ||
+	if (p->d.installed == NULL ||
 	    (p->d.queue.count == 0 && r->now - p->d.last_sample >= RECENT_USE) ||
-	    destination_links(&p->d, true, links) == 0 || links[0]->node == p->d.node)
+	    destination_links(&p->d, true, links) == 0 || !needs_hint(p, links[0]->node))
 		return;
 
 	struct gateway_hint hint = { p->d.node, gateway_lost(p), loop_marks(p), p->network };
@@ -74,12 +88,10 @@ hint_send(struct prefix *p)
 node_id
 hint_from(const struct prefix *p, node_id neighbor)
 {
-	if (p->originator_count == 1)
-		return p->originators[0];
 	for (const struct upstream *u = p->upstream; u < p->upstream + UPSTREAMS_MAX; u++)
 		if (u->node == neighbor && is_current(p, u))
 			return u->gateway;
-	return NODE_NONE;
+	return p->originator_count == 1 ? p->originators[0].node : NODE_NONE;
 }
 
 static void
@@ -102,6 +114,21 @@ upstream_wants_gateway(const struct prefix *p)
 	return false;
 }
 
+static bool
+is_upgrade(const struct prefix *p, node_id gateway)
+{
+	for (struct candidate c = { .of = p };
+	     candidate_next(&c) && c.rank > rank_of(p, p->d.node);) {
+		if (c.node == gateway) {
+			enum reach reach = watch_reach(p->d.router, gateway, c.since);
+
+			return p->d.node != NODE_NONE && gateway != gateway_lost(p) &&
+			       (reach == REACH_UNKNOWN || reach >= REACH_LIKELY);
+		}
+	}
+	return false;
+}
+
 void
 hint_receive(struct link *link, struct reader body)
 {
@@ -112,11 +139,16 @@ hint_receive(struct link *link, struct reader body)
 
 	struct prefix *p = prefix_find(r, &hint.prefix);
 
-	if (p == NULL || p->local || !prefix_has_originator(p, hint.gateway))
+	if (p == NULL || p->local)
+		return;
+	/* A backup gateway is a way out for all that is meant for no better one. */
+	if (rank_of(p, r->self) > rank_of(p, hint.gateway))
+		hint.gateway = r->self;
+	if (rank_of(p, hint.gateway) == 0)
 		return;
 	remember(p, link->node, &hint);
 	prefix_touch(p);
-	if (prefix_has_originator(p, hint.lost))
+	if (hint.lost != r->self && rank_of(p, hint.lost) != 0)
 		gateway_note_lost(p, hint.lost);
 
 	bool loops = loop_marks_have(&hint.marks, r->self) && hint.gateway < p->d.node;
@@ -125,7 +157,9 @@ hint_receive(struct link *link, struct reader body)
 	if (loops)
 		core_trace(r, "loop", link->node, "data for %s comes back through %s",
 		           prefix_text(&p->network).s, node_text(link->node).s);
-	if (loops || stranded || hint.gateway == p->d.node ||
+	if (loops && rank_of(p, hint.gateway) < rank_of(p, p->d.node))
+		watch_distrust(r, p->d.node);
+	if (loops || stranded || hint.gateway == p->d.node || is_upgrade(p, hint.gateway) ||
 	    (!gateway_is_committed(p) && !upstream_wants_gateway(p)))
 		gateway_follow(p, hint.gateway);
 }

@@ -9,12 +9,23 @@
 #define UPSTREAMS_MAX 8     /* whose hints are kept for a prefix; the oldest gives way */
 #define MEMORY_RETRY SEC(1) /* after memory ran out */
 
-/* One announcement in the database. */
+/* The shares of the database. One that is full takes nothing from the others. */
+enum room {
+	ROOM_NETWORKS, /* bases without a default route */
+	ROOM_GATEWAYS, /* and with one */
+	ROOM_PRIORITIES,
+	ROOM_FURTHER,
+	ROOMS,
+};
+
+/* One part of an announcement in the database. */
 struct entry {
 	struct entry *prev, *next;
 	struct announcement announcement;
 	uint32_t hash;
+	enum room room;
 	usec issued;
+	usec refusal_heard;
 	bool news; /* not yet multicast */
 	uint8_t bytes[];
 };
@@ -23,9 +34,13 @@ struct prefix {
 	struct destination d; /* d.node is the gateway */
 	struct ip_prefix network;
 	struct prefix *cover; /* the next shorter prefix that contains it */
-	bool local;           /* this node announces it */
-	node_id *originators; /* the others that do, the nearest first as far as is known */
+	bool local;           /* this node announces it, and is always its gateway */
+	/* This node among them. By falling priority, and then the nearest first, as far as is
+	 * known. */
+	struct originator *originators;
 	size_t originator_count, originator_room;
+	size_t
+	    former_count; /* during a rebuild, those from originator_count to here may have gone */
 
 	/* Without a gateway the kernel still has a route, which leads to the daemon. */
 	struct kernel_route kernel;
@@ -40,19 +55,21 @@ struct prefix {
 			GATEWAY_DISCOVERING, /* packets wait, while originators are searched for */
 			GATEWAY_STATES,
 		} state;
-		struct timer hold_timer, discovery_timer;
+		struct timer hold_timer, discovery_timer, upgrade_timer;
 		usec needed; /* by data, or a hint */
 		usec last_data, busy_since;
 		node_id former; /* the last that carried data */
 		node_id lost;   /* the last that was given up, here or upstream */
 		usec lost_at;
+		usec provisional_until; /* it was taken before a preferred one could be found */
 		usec broke, repaired; /* when the route began to fail, and when it last came back */
 
 		/* Of the discovery. */
 		bool for_self;
 		usec began;
-		usec repair_due;  /* until then, only the present gateway will do */
-		usec first_found; /* of the other originators, or NEVER */
+		usec repair_due;    /* until then, only the present gateway will do */
+		usec first_found;   /* of the other originators, or NEVER */
+		usec preferred_due; /* until then, those of a higher rank are waited for */
 	} gateway;
 
 	struct upstream {
@@ -72,15 +89,27 @@ struct prefix {
 struct prefixes {
 	struct database {
 		struct entry *entries; /* in the order that they came */
-		size_t entry_count, prefix_count;
-		uint32_t digest;
-		/* Of this node's own announcement. */
+		struct room_use {
+			size_t entries, prefixes;
+		} use[ROOMS];
+		uint32_t digest, parts_digest;
+	} database;
+
+	struct own_announcement {
 		node_id self;
 		uint8_t tag[IDENTITY_SIZE];
 		uint8_t flags;
 		struct timer timer;
 		struct bucket corrections;
-	} database;
+	} own;
+
+	struct refusals {
+		node_id by; /* of this node's own announcement, or NODE_NONE */
+		struct timer timer;
+		struct bucket sent;
+	} refusals;
+
+	struct node_map watches;
 
 	struct sync {
 		struct timer news_timer, resync_timer;
@@ -108,9 +137,10 @@ struct prefixes {
 
 /* The state for each link: what is known of the neighbor's database. */
 struct sync_peer {
-	uint32_t boot, digest;
-	bool current; /* the digest came after this node's last change */
-	bool planned; /* a resync, for when it is due */
+	uint32_t boot, digest, parts_digest;
+	bool knows_parts; /* and so is not of the first release */
+	bool current;     /* the digest came after this node's last change */
+	bool planned;     /* a resync, for when it is due */
 	struct retry retry;
 	usec due, tried;
 	struct bucket packets;
@@ -123,15 +153,35 @@ prefixes_of(const struct router *r)
 }
 
 /* database.c */
-void database_init(struct router *r);
 void database_free(struct router *r);
-/* Makes this node's own announcement what its settings and its address now call for. */
-void database_announce(struct router *r);
-/* False if memory ran out. */
-bool database_withdraw_own(struct router *r);
-/* This node is alone with its address, so any other announcement under it is a dead node's. */
-void database_withdraw_duplicates(struct router *r);
+struct entry *database_find(const struct router *r, node_id originator,
+                            const uint8_t tag[IDENTITY_SIZE], uint8_t part);
+void database_discard(struct router *r, struct entry *entry);
+/* These two are false if memory ran out. They do not wait for room. */
+bool database_store(struct router *r, const struct announcement *a, enum room room);
+bool database_withdraw(struct router *r, const struct entry *entry, uint8_t flags);
 void prefixes_receive(struct link *link, struct reader body);
+void prefix_parts_receive(struct link *link, struct reader body);
+
+/* own.c */
+void own_init(struct router *r);
+/* Makes this node's own announcement what its settings and its address now call for. */
+void own_announce(struct router *r);
+/* False if memory ran out. */
+bool own_withdraw(struct router *r);
+/* This node is alone with its address, so any other announcement under it is a dead node's. */
+void own_withdraw_duplicates(struct router *r);
+/* Has a neighbor's copy corrected, if it speaks of this node. */
+void own_check(struct router *r, const struct announcement *a);
+bool is_own(const struct router *r, const struct announcement *a);
+
+/* room.c */
+void refusals_init(struct router *r);
+enum room room_for(const struct announcement *a);
+/* Returns the room for a neighbor's copy, or ROOMS after it has told the neighbor of none. */
+enum room room_make(struct link *link, const struct announcement *a, const struct entry *old);
+void refusals_database_changed(struct router *r);
+void refusal_receive(struct link *link, struct reader body);
 
 /* sync.c */
 void sync_init(struct router *r);
@@ -142,6 +192,7 @@ void sync_piggyback(struct router *r, unsigned slot);
 void sync_send_digest(struct router *r, struct link *link, uint8_t flags);
 /* Withdraws this node's prefixes, and sends that at once. */
 void sync_leave(struct router *r);
+bool sync_peer_knows_parts(const struct link *link);
 void digest_receive(struct link *link, struct reader body);
 
 /* table.c */
@@ -157,6 +208,50 @@ void prefixes_restate(struct router *r);
 struct prefix *prefix_match(const struct router *r, const struct ip_addr *addr);
 struct prefix *prefix_find(const struct router *r, const struct ip_prefix *network);
 bool prefix_has_originator(const struct prefix *p, node_id node);
+
+/* rank.c */
+
+/* A node that could be a prefix's gateway. */
+struct candidate {
+	const struct prefix *of; /* what it announces: that prefix, or one that covers it */
+	size_t next;
+	node_id node;
+	unsigned rank; /* the higher the better, and never zero */
+	usec since;
+};
+
+/* Start with { p }. They come by falling rank, and a node may come again. False past the last. */
+bool candidate_next(struct candidate *c);
+/* Zero unless the node is a candidate. */
+unsigned rank_of(const struct prefix *p, node_id node);
+/* Whether any candidate has a higher rank than the gateway. */
+bool is_outranked(const struct prefix *p);
+
+static inline bool
+leaves_mesh_here(const struct prefix *p)
+{
+	return p->d.node == p->d.router->self;
+}
+
+/* watch.c */
+#define WATCH_PERIOD SEC(1)
+enum reach {
+	REACH_UNKNOWN,
+	REACH_LOST,
+	REACH_ANSWERS, /* though it has only lately come back */
+	REACH_LIKELY,  /* it is half way to being steady */
+	REACH_STEADY,
+};
+/* Has the node probed for a little longer than WATCH_PERIOD. */
+void watch_renew(struct router *r, node_id node);
+/* Answers count from `since` at the earliest. */
+enum reach watch_reach(const struct router *r, node_id node, usec since);
+/* Data has found no way to the node, so its earlier answers count no more. */
+void watch_lost(struct router *r, node_id node);
+/* Data for the node went round in a loop, so it must be steady for longer. */
+void watch_distrust(struct router *r, node_id node);
+void watches_free(struct router *r);
+void gateway_probe_receive(struct link *link, struct reader body);
 
 /* resolver.c */
 extern const struct resolver prefix_resolver;

@@ -12,7 +12,7 @@
 #define PREFIX_SERVICE 3
 extern const struct service prefix_service;
 
-/* Of the announcement database. A node's own announcement does not wait for room. */
+/* Of the announcement database, for the bases without a default route. room.c has the rest. */
 #define ANNOUNCEMENTS_MAX 256
 #define ANNOUNCED_PREFIXES_MAX 1024
 

@@ -8,8 +8,11 @@ find(struct router *r, const struct ip_addr *addr, struct destination **found)
 
 	if (p == NULL)
 		return ADDRESS_UNKNOWN;
-	if (p->local)
+	if (p->local) {
+		gateway_note_use(
+		    p); /* so that its connections stay when a better gateway appears */
 		return ADDRESS_LOCAL;
+	}
 	*found = &p->d;
 	return ADDRESS_REMOTE;
 }
@@ -22,7 +25,7 @@ find_source(const struct router *r, const struct ip_addr *addr)
 
 	if (p == NULL || p->network.len == 0)
 		return ADDRESS_UNKNOWN;
-	return p->local ? ADDRESS_LOCAL : ADDRESS_REMOTE;
+	return leaves_mesh_here(p) ? ADDRESS_LOCAL : ADDRESS_REMOTE;
 }
 
 static bool
@@ -37,7 +40,8 @@ discover(struct destination *d)
 {
 	want(d, true);
 	event_end(d->router);
-	return d->installed != NULL ? DISCOVERY_FOUND : DISCOVERY_RUNNING;
+	return d->installed != NULL || d->node == d->router->self ? DISCOVERY_FOUND
+	                                                          : DISCOVERY_RUNNING;
 }
 
 static void
@@ -52,6 +56,8 @@ arrived(struct destination *d, node_id upstream)
 {
 	node_id meant = hint_from((struct prefix *)d, upstream);
 
+	if (d->node == d->router->self)
+		return;
 	data_tell_engine(d->router, meant, upstream);
 	if (meant != d->node)
 		data_tell_engine(d->router, d->node, NODE_NONE);
@@ -92,6 +98,17 @@ prefixes_status(const struct router *r, struct status_view *status)
 
 	for (size_t i = 0; i < t->count; i++)
 		status->routes += t->item[i]->d.installed != NULL;
+	for (int v6 = 0; v6 <= 1; v6++) {
+		const struct ip_prefix all = { .addr =
+			                           v6 ? (struct ip_addr){ { 0 } } : ip_from_v4(0) };
+		const struct prefix *p = prefix_find(r, &all);
+
+		status->is_gateway[v6] =
+		    p != NULL && !r->aside && prefix_has_originator(p, r->self);
+		status->gateway[v6] = p != NULL ? p->d.node : NODE_NONE;
+	}
+	status->announced = r->config.announce.count;
+	status->refused_by = prefixes_of(r)->refusals.by;
 }
 
 void
@@ -122,18 +139,11 @@ prefixes_view(const struct router *r, usec now, void (*visit)(void *, const stru
 bool
 router_is_gateway(const struct router *r, node_id node)
 {
-	const struct prefix_table *t = &prefixes_of(r)->table;
+	const struct entry *entry;
 
-	for (size_t i = 0; i < t->count; i++) {
-		const struct prefix *p = t->item[i];
-
-		if (p->network.len != 0)
-			continue;
-		if (node == r->self && p->local)
+	DL_FOREACH (prefixes_of(r)->database.entries, entry)
+		if (entry->announcement.originator == node &&
+		    room_for(&entry->announcement) == ROOM_GATEWAYS)
 			return true;
-		for (size_t k = 0; k < p->originator_count; k++)
-			if (p->originators[k] == node)
-				return true;
-	}
 	return false;
 }

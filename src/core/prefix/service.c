@@ -3,17 +3,31 @@
 
 DEFINE_TLV_CHECK(digest)
 DEFINE_TLV_CHECK(gateway_hint)
+DEFINE_TLV_CHECK(gateway_probe)
+DEFINE_TLV_CHECK(refusal)
 
 static bool
-prefixes_check(struct reader body)
+announcements_check(struct reader body, enum tlv_type type)
 {
 	struct announcement a;
 
 	if (body.left > TLV_BODY_MAX)
 		return false;
-	while (announcement_next(&body, &a))
+	while (announcement_next(&body, type, &a))
 		continue;
 	return !body.failed;
+}
+
+static bool
+prefixes_check(struct reader body)
+{
+	return announcements_check(body, TLV_PREFIXES);
+}
+
+static bool
+prefix_parts_check(struct reader body)
+{
+	return announcements_check(body, TLV_PREFIX_PARTS);
 }
 
 static bool
@@ -27,12 +41,16 @@ static const struct tlv_handler handlers[] = {
 	{ TLV_DIGEST, SCOPE_ROUTING, digest_check, digest_receive },
 	{ TLV_GATEWAY_HINT, SCOPE_ROUTING, gateway_hint_check, hint_receive },
 	{ TLV_LINK_CHECK, SCOPE_ROUTING, has_node_id, link_check_receive },
+	{ TLV_PREFIX_PARTS, SCOPE_ROUTING, prefix_parts_check, prefix_parts_receive },
+	{ TLV_REFUSAL, SCOPE_ROUTING, refusal_check, refusal_receive },
+	{ TLV_GATEWAY_PROBE, SCOPE_ROUTING, gateway_probe_check, gateway_probe_receive },
 };
 
 static void
 start(struct router *r)
 {
-	database_init(r);
+	own_init(r);
+	refusals_init(r);
 	sync_init(r);
 	prefixes_init(r);
 	solicitation_init(r);
@@ -43,21 +61,22 @@ stop(struct router *r)
 {
 	queue_clear(r, &prefixes_of(r)->solicitation.queue);
 	prefixes_free(r);
+	watches_free(r);
 	database_free(r);
 }
 
 static void
 reconfigure(struct router *r)
 {
-	database_announce(r);
+	own_announce(r);
 	prefixes_of(r)->table.outdated = true;
 }
 
 static void
 install(struct router *r)
 {
-	if (prefixes_of(r)->database.self != r->self)
-		database_announce(r);
+	if (prefixes_of(r)->own.self != r->self)
+		own_announce(r);
 	prefixes_install(r);
 }
 
@@ -65,7 +84,7 @@ install(struct router *r)
 static void
 rejoin(struct router *r)
 {
-	prefixes_of(r)->database.self = NODE_NONE;
+	prefixes_of(r)->own.self = NODE_NONE;
 }
 
 static const struct tlv_provider tlv_provider = {
@@ -83,9 +102,8 @@ is_one_of_several_gateways(const struct link *link)
 	for (size_t i = 0; i < table->count; i++) {
 		const struct prefix *p = table->item[i];
 
-		for (size_t k = 0; p->originator_count > 1 && k < p->originator_count; k++)
-			if (p->originators[k] == link->node)
-				return true;
+		if (p->originator_count > 1 && prefix_has_originator(p, link->node))
+			return true;
 	}
 	return false;
 }
@@ -109,5 +127,5 @@ const struct service prefix_service = {
 	.release = prefixes_release,
 	.leave = sync_leave,
 	.rejoin = rejoin,
-	.address_confirmed = database_withdraw_duplicates,
+	.address_confirmed = own_withdraw_duplicates,
 };

@@ -5,6 +5,8 @@
  * neighbor that is not heard to agree is resynced: it is asked for its digest by unicast, and sent
  * the whole database if that does differ. An empty database's digest is zero, which a neighbor is
  * taken to have until it says otherwise. So a mesh without announcements says nothing at all.
+ *
+ * The first release knows only the bases, so the other parts have a TLV and a digest of their own.
  */
 #include "core/prefix/internal.h"
 
@@ -37,12 +39,21 @@ send_tlv(struct router *r, struct link *link, unsigned type, const struct writer
 		output_broadcast(r, type, body);
 }
 
+static void
+write_digest(const struct router *r, struct writer *out, uint8_t flags)
+{
+	const struct database *db = &prefixes_of(r)->database;
+
+	digest_write(out,
+	             &(struct digest){ db->digest, flags | DIGEST_KNOWS_PARTS, db->parts_digest });
+}
+
 void
 sync_send_digest(struct router *r, struct link *link, uint8_t flags)
 {
-	struct writer out = STACK_WRITER(8);
+	struct writer out = STACK_WRITER(DIGEST_SIZE_MAX);
 
-	digest_write(&out, &(struct digest){ prefixes_of(r)->database.digest, flags });
+	write_digest(r, &out, flags);
 	send_tlv(r, link, TLV_DIGEST, &out);
 	for (unsigned slot = 0; slot < IFACES_MAX && link == NULL; slot++)
 		prefixes_of(r)->sync.next_piggyback[slot] = r->now + PIGGYBACK_PAUSE;
@@ -67,21 +78,26 @@ announcement_to_send(const struct router *r, const struct entry *entry)
 static struct entry *
 send_entries(struct router *r, struct link *link, struct entry *entry)
 {
-	struct writer out = STACK_WRITER(TLV_BODY_MAX);
+	struct writer bases = STACK_WRITER(TLV_BODY_MAX), parts = STACK_WRITER(TLV_BODY_MAX);
 
 	for (; entry != NULL; entry = entry->next) {
-		if (link == NULL && !entry->news)
+		bool base = entry->announcement.part == PART_BASE;
+
+		if (link == NULL ? !entry->news : !base && !peer_of(link)->knows_parts)
 			continue;
 
 		struct announcement a = announcement_to_send(r, entry);
 
-		if (out.len + ANNOUNCEMENT_HEAD_SIZE + a.prefixes.left > out.size)
+		if (bases.len + parts.len + ANNOUNCEMENT_HEAD_SIZE + !base + a.prefixes.left >
+		    TLV_BODY_MAX)
 			break;
-		announcement_write(&out, &a);
+		announcement_write(base ? &bases : &parts, &a);
 		entry->news &= link != NULL;
 	}
-	if (out.len > 0)
-		send_tlv(r, link, TLV_PREFIXES, &out);
+	if (parts.len > 0)
+		send_tlv(r, link, TLV_PREFIX_PARTS, &parts);
+	if (bases.len > 0)
+		send_tlv(r, link, TLV_PREFIXES, &bases);
 	return entry;
 }
 
@@ -114,9 +130,12 @@ send_news(void *owner)
 static bool
 needs_resync(const struct link *link)
 {
-	return link->state == LINK_UP &&
-	       peer_of(link)->digest != prefixes_of(link->router)->database.digest &&
-	       !retry_exhausted(&peer_of(link)->retry, resync_policy);
+	const struct database *db = &prefixes_of(link->router)->database;
+	const struct sync_peer *peer = peer_of(link);
+	bool differs = peer->digest != db->digest ||
+	               (peer->knows_parts && peer->parts_digest != db->parts_digest);
+
+	return link->state == LINK_UP && differs && !retry_exhausted(&peer->retry, resync_policy);
 }
 
 static void
@@ -207,12 +226,12 @@ void
 sync_piggyback(struct router *r, unsigned slot)
 {
 	struct prefixes *prefixes = prefixes_of(r);
-	struct writer out = STACK_WRITER(8);
+	struct writer out = STACK_WRITER(DIGEST_SIZE_MAX);
 
 	if (prefixes->database.digest == 0 || r->now < prefixes->sync.next_piggyback[slot])
 		return;
 	prefixes->sync.next_piggyback[slot] = r->now + PIGGYBACK_PAUSE;
-	digest_write(&out, &(struct digest){ prefixes->database.digest, 0 });
+	write_digest(r, &out, 0);
 	output_multicast(iface_at(r, slot), TLV_DIGEST, &out);
 }
 
@@ -222,14 +241,21 @@ sync_leave(struct router *r)
 	struct database *db = &prefixes_of(r)->database;
 	uint32_t before = db->digest;
 
-	database_withdraw_own(r);
+	own_withdraw(r);
 	for (int i = 0; i < WITHDRAWAL_COPIES && db->digest != before; i++) {
-		struct entry *withdrawal = db->entries->prev; /* the last to be stored */
+		struct entry *entry;
 
-		withdrawal->news = true;
-		send_entries(r, NULL, withdrawal);
+		DL_FOREACH (db->entries, entry)
+			entry->news = is_own(r, &entry->announcement);
+		send_entries(r, NULL, db->entries);
 		output_flush(r);
 	}
+}
+
+bool
+sync_peer_knows_parts(const struct link *link)
+{
+	return peer_of(link)->knows_parts;
 }
 
 void
@@ -242,13 +268,15 @@ digest_receive(struct link *link, struct reader body)
 	digest_read(body, &digest);
 	if (digest.flags & DIGEST_ASKS)
 		sync_send_digest(r, link, 0);
-	if (!peer->current || digest.value != peer->digest)
+	if (!peer->current || digest.value != peer->digest || digest.parts != peer->parts_digest)
 		retry_reset(&peer->retry);
 	else if (r->now - peer->tried >= RESYNC_PAUSE)
 		peer->retry.tries = LESSER(peer->retry.tries, resync_policy.tries - 1);
 	else if (peer->planned)
 		return;
 	peer->digest = digest.value;
+	peer->parts_digest = digest.parts;
+	peer->knows_parts = digest.flags & DIGEST_KNOWS_PARTS;
 	peer->current = true;
 	plan_resync(link);
 }

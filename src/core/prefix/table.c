@@ -64,7 +64,7 @@ bool
 prefix_has_originator(const struct prefix *p, node_id node)
 {
 	for (size_t i = 0; i < p->originator_count; i++)
-		if (p->originators[i] == node)
+		if (p->originators[i].node == node)
 			return true;
 	return false;
 }
@@ -112,52 +112,92 @@ prefix_free(struct prefix *p)
 	free(p);
 }
 
+/* Behind those of its priority. One that was there before the rebuild keeps its time. */
 static bool
-add_originator(struct prefix *p, node_id node)
+add_originator(struct prefix *p, node_id node, uint8_t priority)
 {
-	if (prefix_has_originator(p, node))
+	struct originator added = { node, priority, p->d.router->now };
+	size_t at = 0;
+
+	while (at < p->former_count && p->originators[at].node != node)
+		at++;
+	if (at < p->originator_count)
 		return true;
-	if (p->originator_count == p->originator_room) {
+	if (at == p->originator_room) {
 		size_t room = GREATER(2 * p->originator_room, 2);
-		node_id *originators = realloc(p->originators, room * sizeof(*originators));
+		struct originator *originators =
+		    realloc(p->originators, room * sizeof(*originators));
 
 		if (originators == NULL)
 			return false;
 		p->originators = originators;
 		p->originator_room = room;
 	}
-	p->originators[p->originator_count++] = node;
+	if (at < p->former_count)
+		added.since = p->originators[at].since;
+	else
+		p->former_count++;
+	for (; at > p->originator_count || (at > 0 && p->originators[at - 1].priority < priority);
+	     at--)
+		p->originators[at] = p->originators[at - 1];
+	p->originators[at] = added;
+	p->originator_count++;
 	return true;
 }
 
 static bool
 is_accepted(const struct router *r, const struct ip_prefix *prefix)
 {
-	const struct prefix_list *accept = &r->config.accept;
+	const struct accept_list *accept = &r->config.accept;
 
 	if ((!ip_is_v4(&prefix->addr) && !has_ipv6(r)) || prefix_in_mesh(r, prefix))
 		return false;
 	for (size_t i = 0; i < accept->count; i++)
-		if (prefix_within(prefix, &accept->item[i]))
+		if (prefix_rule_matches(&accept->item[i], prefix))
 			return true;
 	return !r->config.filter_prefixes;
+}
+
+static uint8_t
+priority_in(const struct entry *priorities, const struct announced_prefix *item)
+{
+	struct reader in =
+	    priorities != NULL ? priorities->announcement.prefixes : (struct reader){ 0 };
+	struct announced_prefix listed;
+
+	while (announced_prefix_next(&in, PART_PRIORITIES, &listed))
+		if (prefix_equal(&listed.prefix, &item->prefix))
+			return listed.priority;
+	return item->priority;
 }
 
 /* These three are false if memory ran out. */
 static bool
 take_entry(struct router *r, const struct entry *entry)
 {
-	struct reader in = entry->announcement.prefixes;
-	struct ip_prefix network;
+	const struct announcement *a = &entry->announcement;
+	struct reader in = a->prefixes;
+	struct announced_prefix item;
 	bool done = true;
 
-	while (entry->announcement.originator != r->self && prefix_next(&in, &network)) {
-		if (!is_accepted(r, &network))
+	if (a->originator == r->self || a->part == PART_PRIORITIES || a->count == 0)
+		return true;
+
+	const struct entry *base = database_find(r, a->originator, a->tag, PART_BASE);
+	const struct entry *priorities =
+	    entry == base ? database_find(r, a->originator, a->tag, PART_PRIORITIES) : NULL;
+
+	/* The first release withdraws only a base, and that must end the whole announcement. */
+	if (base == NULL || base->announcement.count == 0)
+		return true;
+	while (announced_prefix_next(&in, a->part, &item)) {
+		if (!is_accepted(r, &item.prefix))
 			continue;
 
-		struct prefix *p = prefix_get(r, &network);
+		struct prefix *p = prefix_get(r, &item.prefix);
 
-		done &= p != NULL && add_originator(p, entry->announcement.originator);
+		done &=
+		    p != NULL && add_originator(p, a->originator, priority_in(priorities, &item));
 	}
 	return done;
 }
@@ -181,20 +221,30 @@ take_database(struct router *r)
 	return done;
 }
 
+/*
+ * A backup gateway relays to the preferred ones while it can. Any other prefix of this node's has a
+ * route in the kernel, which packets take whatever others announce.
+ */
 static bool
 take_own(struct router *r)
 {
-	const struct prefix_list *own = &r->config.announce;
-	bool done = true;
+	const struct announce_list *own = &r->config.announce;
 
-	for (size_t i = 0; i < own->count; i++) {
-		struct prefix *p = prefix_get(r, &own->item[i]);
+	for (const struct announced_prefix *item = own->item; item < own->item + own->count;
+	     item++) {
+		struct prefix *p = prefix_get(r, &item->prefix);
 
-		if (p != NULL)
-			p->local = true;
-		done &= p != NULL;
+		if (p == NULL)
+			return false;
+		while (p->originator_count > 0 &&
+		       (p->network.len > 0 ||
+		        p->originators[p->originator_count - 1].priority <= item->priority))
+			p->originator_count--;
+		if (!add_originator(p, r->self, item->priority))
+			return false;
+		p->local = p->originator_count == 1;
 	}
-	return done;
+	return true;
 }
 
 static void
@@ -222,7 +272,8 @@ prune(struct prefix_table *t)
 	for (size_t i = 0; i < t->count; i++) {
 		struct prefix *p = t->item[i];
 
-		if (p->originator_count == 0 && !p->local) {
+		if (p->originator_count == 0) {
+			p->cover = NULL; /* it may be freed first */
 			p->next_stale = gone;
 			gone = p;
 			continue;
@@ -254,10 +305,14 @@ rebuild(struct router *r)
 	t->outdated = false;
 	t->stale = NULL;
 	for (size_t i = 0; i < t->count; i++) {
+		t->item[i]->former_count = t->item[i]->originator_count;
 		t->item[i]->originator_count = 0;
 		t->item[i]->local = t->item[i]->stale = false;
 	}
-	if (!take_own(r) || !take_database(r)) {
+
+	bool done = take_database(r);
+
+	if (!take_own(r) || !done) {
 		core_refused(r);
 		timer_set(&t->retry_timer, r->now + MEMORY_RETRY);
 	}
@@ -285,7 +340,7 @@ copy_route(struct prefix *p, const struct destination *route)
 
 	*wanted = route != NULL ? route->wanted : (struct engine_route){ .cost = COST_INFINITE };
 	wanted->per_packet = false;
-	if (wanted->spread != SPREAD_ALL || p->originator_count > 1)
+	if (wanted->spread != SPREAD_ALL || p->originator_count > 1 || is_outranked(p))
 		wanted->spread = SPREAD_NONE;
 }
 
@@ -296,7 +351,7 @@ install(struct prefix *p)
 
 	link_check_send(p);
 	copy_route(p, gateway_review(p));
-	if (p->local) {
+	if (leaves_mesh_here(p)) {
 		uninstall(p);
 		return;
 	}
@@ -306,9 +361,9 @@ install(struct prefix *p)
 
 	next.destination = p->network;
 	if (!p->in_kernel)
-		core_event(r, EVENT_INFO, "prefix_added", p->originators[0],
+		core_event(r, EVENT_INFO, "prefix_added", p->originators[0].node,
 		           "%s is announced by %s", prefix_text(&p->network).s,
-		           node_text(p->originators[0]).s);
+		           node_text(p->originators[0].node).s);
 	p->kernel = next;
 	p->in_kernel = true;
 	p->d.installed = next.count > 0 ? &p->kernel : NULL;
@@ -339,9 +394,12 @@ prefixes_route_changed(struct router *r, node_id node)
 	while (entry != NULL &&
 	       (entry->announcement.originator != node || entry->announcement.count == 0))
 		entry = entry->next;
-	for (size_t i = 0; entry != NULL && i < prefixes_of(r)->table.count; i++)
-		if (prefix_has_originator(prefixes_of(r)->table.item[i], node))
-			prefix_touch(prefixes_of(r)->table.item[i]);
+	for (size_t i = 0; entry != NULL && i < prefixes_of(r)->table.count; i++) {
+		struct prefix *p = prefixes_of(r)->table.item[i];
+
+		if (p->d.node == node || prefix_has_originator(p, node))
+			prefix_touch(p);
+	}
 }
 
 void
@@ -367,7 +425,7 @@ void
 prefixes_release(struct router *r)
 {
 	for (struct prefix *p = prefixes_of(r)->table.visited; p != NULL; p = p->next_stale)
-		if (p->d.installed != NULL || p->local)
+		if (p->d.installed != NULL || leaves_mesh_here(p))
 			queue_release(&p->d);
 }
 

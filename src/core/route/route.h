@@ -43,7 +43,7 @@ struct queue {
 struct destination {
 	struct router *router;
 	const struct resolver *resolver;
-	node_id node; /* where its packets leave the mesh; NODE_NONE until that is chosen */
+	node_id node; /* where its packets leave the mesh, perhaps here; or NODE_NONE */
 
 	struct engine_route wanted;     /* count is zero if there is none */
 	struct kernel_route *installed; /* NULL while packets come to the daemon */

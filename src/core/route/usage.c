@@ -69,7 +69,8 @@ void
 usage_note_own(struct destination *d)
 {
 	d->used = d->used_here = d->router->now;
-	data_tell_engine(d->router, d->node, d->router->self);
+	if (d->node != d->router->self)
+		data_tell_engine(d->router, d->node, d->router->self);
 }
 
 static void
@@ -146,9 +147,9 @@ data_arrived(struct router *r, struct link *link, const struct data_packet *pack
 		d->from_upstream = r->now;
 		note_use(d);
 		d->resolver->arrived(d, upstream);
-	} else if (locality == ADDRESS_LOCAL) {
-		data_delivered(r, node_of_address(r, &packet->ip.source), upstream);
 	}
+	if (locality == ADDRESS_LOCAL || (d != NULL && d->node == r->self))
+		data_delivered(r, node_of_address(r, &packet->ip.source), upstream);
 }
 
 /* Unique in a mesh of up to a /16. Two flows with one key only pass for a faster one. */

@@ -233,10 +233,45 @@ check_relaying(const struct trial *t, const char *in, const struct ip_addr *node
 static bool
 is_gateway(const struct host_settings *host, bool v6)
 {
-	const struct prefix_list *announce = &host->router.announce;
+	const struct announce_list *announce = &host->router.announce;
 
 	for (size_t i = 0; i < announce->count; i++)
-		if (announce->item[i].len == 0 && ip_is_v4(&announce->item[i].addr) != v6)
+		if (announce->item[i].prefix.len == 0 &&
+		    ip_is_v4(&announce->item[i].prefix.addr) != v6)
+			return true;
+	return false;
+}
+
+/* The daemon knows of uplinks in other tables. Without it, the main table's is taken. */
+static struct netdev_name
+uplink_of(const struct trial *t, bool v6, bool *nat)
+{
+	uint32_t ifindex = t->info->routes.way_out[v6].ifindex;
+	struct netdev_name name = { "" };
+	const json_t *uplink;
+	size_t i;
+
+	*nat = t->host->nat[v6];
+	if (t->info->uplinks == NULL && ifindex != 0 && is_gateway(t->host, v6))
+		return netdev_name(ifindex);
+	json_array_foreach (t->info->uplinks, i, uplink) {
+		if (text_is(uplink, "family", v6 ? "ipv6" : "ipv4")) {
+			snprintf(name.s, sizeof(name.s), "%s", text_at(uplink, "interface"));
+			*nat = true_at(uplink, "nat");
+		}
+	}
+	return name;
+}
+
+static bool
+is_private(const struct ip_addr *addr)
+{
+	static const char *const ranges[] = { "10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16",
+		                              "100.64.0.0/10", "fc00::/7" };
+	struct ip_prefix range;
+
+	for (size_t i = 0; i < COUNT_OF(ranges); i++)
+		if (prefix_parse(ranges[i], &range) && prefix_contains(&range, addr))
 			return true;
 	return false;
 }
@@ -244,15 +279,30 @@ is_gateway(const struct host_settings *host, bool v6)
 static void
 check_gateway(const struct trial *t, const char *in, const struct ip_addr *node)
 {
-	bool v6 = !ip_is_v4(node);
-	uint32_t ifindex = t->info->routes.way_out[v6].ifindex;
-	struct netdev_name uplink = netdev_name(ifindex);
+	bool v6 = !ip_is_v4(node), nat;
+	const struct netdev_name uplink = uplink_of(t, v6, &nat);
+	struct test_packet out, back;
 	struct ip_addr server;
 
 	ip_parse(v6 ? "2001:db8::1" : "198.51.100.1", &server);
-	if (ifindex != 0 && is_gateway(t->host, v6))
-		check_forwarded(t, forwarded(in, uplink.s, node, &server),
-		                line_format("\"%s\"", uplink.s).s);
+	out = forwarded(in, uplink.s, node, &server);
+	back = forwarded(uplink.s, in, &server, node);
+	back.oddity = ODDITY_REPLY;
+	if (uplink.s[0] == '\0' || check_forwarded(t, out, line_format("\"%s\"", uplink.s).s))
+		return;
+	if (!firewall_try(t->info->ruleset, &back).doubtful)
+		check_packet(t, &back,
+		             line_format("IPv%d replies from %s to %s", v6 ? 6 : 4, uplink.s, in).s,
+		             "ct state established,related");
+	if (!nat && is_private(node) && !t->info->legacy &&
+	    strcmp(in, t->host->iface[0].name) == 0 &&
+	    !firewall_try(t->info->ruleset, &out).may_translate)
+		finding(
+		    t->findings, SEVERITY_WARNING, "gateway_no_nat",
+		    "set \"nat = true;\" in traild.conf, unless the network beyond has a route to "
+		    "the mesh",
+		    "this gateway sends the mesh's private IPv%d addresses out of %s without NAT",
+		    v6 ? 6 : 4, uplink.s);
 }
 
 /* Reports the packet if it is dropped for its oddity alone. */

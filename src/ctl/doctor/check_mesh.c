@@ -6,6 +6,55 @@
 #define REJECTED_AGE_MAX 60 /* seconds for which a silent rejected neighbor is still reported */
 #define MAC_CURE "give one of them another MAC address; a cloned image may have set it"
 
+static void
+check_uplink(json_t *findings, const json_t *status, const json_t *uplink)
+{
+	bool v6 = text_is(uplink, "family", "ipv6");
+	bool announced = true_at(status, v6 ? "is_ipv6_gateway" : "is_gateway");
+	const char *family = v6 ? "IPv6" : "IPv4", *iface = text_at(uplink, "interface");
+
+	if (!has(uplink, "interface") && announced)
+		finding(findings, SEVERITY_WARNING, "gateway_no_uplink",
+		        "check the uplink's cable and its DHCP; with \"gateway_needs_uplink = "
+		        "true;\" other gateways take over meanwhile",
+		        "this node announces the %s default route, but has none with a carrier",
+		        family);
+	else if (!has(uplink, "interface"))
+		finding(findings, SEVERITY_OK, "uplink", NULL,
+		        "this node has no %s uplink, and so is no gateway", family);
+	else if (text_is(uplink, "check", "down"))
+		finding(findings, SEVERITY_FAULT, "uplink_dead",
+		        "check the network beyond it, and that those addresses answer pings; the "
+		        "node is a gateway again when one does",
+		        "no %s address of uplink_check answers by %s", family, iface);
+	else if (!true_at(uplink, "forwarding"))
+		finding(findings, SEVERITY_FAULT, "gateway_no_forwarding",
+		        line_format("run \"sysctl net/ipv%d/conf/%s/forwarding=1\", and correct "
+		                    "the program that set it",
+		                    v6 ? 6 : 4, v6 ? "all" : iface)
+		            .s,
+		        "%s forwarding is off on the uplink %s, so no reply reaches the mesh",
+		        family, iface);
+	else
+		finding(findings, SEVERITY_OK, "uplink", NULL, "the %s uplink is %s%s", family,
+		        iface, text_is(uplink, "check", "up") ? ", and its check is answered" : "");
+}
+
+static void
+check_announcement(json_t *findings, const json_t *status)
+{
+	const json_t *uplink;
+	size_t i;
+
+	json_array_foreach (json_object_get(status, "uplinks"), i, uplink)
+		check_uplink(findings, status, uplink);
+	if (has(status, "refused_by"))
+		finding(findings, SEVERITY_FAULT, "announcement_refused",
+		        "announce fewer prefixes in the mesh, or drop those of dead nodes with "
+		        "\"trailctl forget\"",
+		        "%s has no room for this node's prefixes", text_at(status, "refused_by"));
+}
+
 void
 check_daemon(json_t *findings, const json_t *status, const json_t *routes)
 {
@@ -46,6 +95,7 @@ check_daemon(json_t *findings, const json_t *status, const json_t *routes)
 			        text_at(item, "caveat"),
 			        "the tunnel %s does not carry all of the mesh's traffic",
 			        text_at(item, "name"));
+	check_announcement(findings, status);
 	json_array_foreach (json_object_get(status, "troubles"), i, item)
 		finding(findings, SEVERITY_WARNING, text_at(item, "name"), text_at(item, "cure"),
 		        "%s", text_at(item, "text"));

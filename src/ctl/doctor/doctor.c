@@ -63,7 +63,9 @@ adopt_list(struct settings *settings, const json_t *config, const char *key,
 	size_t i;
 
 	json_array_foreach (json_object_get(config, key), i, item)
-		add(settings, json_is_string(item) ? json_string_value(item) : "", &ignored);
+		add(settings,
+		    json_is_string(item) ? json_string_value(item) : text_at(item, "prefix"),
+		    &ignored);
 }
 
 /* Takes the settings that the checks need from the running daemon's replies. */
@@ -134,6 +136,7 @@ examine_machine(json_t *findings, struct host_settings *settings, const json_t *
 		prefix_parse("10.77.0.0/16", &settings->router.address); /* any will do */
 	firewall = firewall_inspect(settings);
 	firewall.ifaces = json_object_get(status, "interfaces");
+	firewall.uplinks = json_object_get(status, "uplinks");
 	check_firewall(findings, &firewall, settings);
 	check_group_route(findings, &firewall, settings);
 	json_decref(firewall.ruleset);

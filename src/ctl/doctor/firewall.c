@@ -33,6 +33,7 @@ struct walk {
 	const json_t *base; /* the chain at whose hook the walk began */
 	const char *target; /* of the last jump or goto */
 	bool doubtful;
+	bool may_translate;
 };
 
 /* The ruleset's object at the index, if it is of the kind, in this table, and has that name. */
@@ -88,6 +89,8 @@ payload_value(const struct test_packet *p, const char *header, const char *field
 static const char *
 state_of(const struct walk *w)
 {
+	if (w->packet->oddity == ODDITY_REPLY)
+		return "established";
 	if (w->packet->oddity != ODDITY_ONE_WAY)
 		return "new";
 	return text_is(w->base, "hook", "prerouting") ? "invalid" : "untracked";
@@ -293,6 +296,7 @@ run_rule(struct walk *w, const json_t *rule)
 		if (applies == NO)
 			break;
 		action = action_of(w, statement);
+		w->may_translate |= action >= ACTION_MASQUERADE;
 		if (action != ACTION_NONE && applies == YES)
 			return action;
 		if (action != ACTION_NONE && action != ACTION_DROP)
@@ -356,7 +360,7 @@ firewall_try(const json_t *ruleset, const struct test_packet *packet)
 	size_t i;
 
 	json_array_foreach (objects, i, object) {
-		struct walk w = { objects, packet, json_object_get(object, "chain"), "", false };
+		struct walk w = { objects, packet, json_object_get(object, "chain"), .target = "" };
 		enum action action = sees_packet(w.base, packet) ? run_base_chain(&w) : ACTION_NONE;
 
 		if (action >= ACTION_MASQUERADE &&
@@ -364,8 +368,14 @@ firewall_try(const json_t *ruleset, const struct test_packet *packet)
 			nat = w.base;
 			verdict.masqueraded = action == ACTION_MASQUERADE;
 		}
-		if (action == ACTION_DROP && (!verdict.dropped || verdict.doubtful))
-			verdict = (struct verdict){ true, w.doubtful, w.base, verdict.masqueraded };
+		verdict.may_translate |=
+		    w.may_translate || (w.doubtful && text_is(w.base, "type", "nat") &&
+		                        text_is(w.base, "hook", "postrouting"));
+		if (action == ACTION_DROP && (!verdict.dropped || verdict.doubtful)) {
+			verdict.dropped = true;
+			verdict.doubtful = w.doubtful;
+			verdict.chain = w.base;
+		}
 	}
 	return verdict;
 }

@@ -35,8 +35,8 @@ struct firewall_info {
 	bool legacy;     /* iptables-legacy has tables */
 	bool by_tun;     /* unrouted packets go to the TUN device, since no filter catches them */
 	struct foreign_routes routes;
-	const json_t *ifaces;         /* of the daemon's status, or NULL */
-	struct ip_addr first_address; /* of the first mesh interface, in IPv4; or zeroes */
+	const json_t *ifaces, *uplinks; /* of the daemon's status, or NULL */
+	struct ip_addr first_address;   /* of the first mesh interface, in IPv4; or zeroes */
 	uint32_t group_ifindex; /* where IPv4 multicast goes if a program names no interface */
 };
 
@@ -72,6 +72,7 @@ struct test_packet {
 		ODDITY_NONE,
 		ODDITY_WAY_BACK, /* the route to its source takes another interface */
 		ODDITY_ONE_WAY,  /* it is a later packet, and this node sees none of the replies */
+		ODDITY_REPLY,    /* it answers a connection that this node has seen begin */
 	} oddity;
 	unsigned source_port; /* zero if it is the same */
 };
@@ -81,6 +82,7 @@ struct verdict {
 	bool doubtful;       /* a rule that was not understood might let it pass */
 	const json_t *chain; /* the base chain that drops it */
 	bool masqueraded;
+	bool may_translate; /* a rule changes its source, or one that was not understood might */
 };
 
 struct verdict firewall_try(const json_t *ruleset, const struct test_packet *packet);

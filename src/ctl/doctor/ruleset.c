@@ -27,7 +27,8 @@ take_table(void *tables, struct nlmsghdr *message)
 
 	if (name == NULL || flags & NFT_TABLE_F_DORMANT ||
 	    header->nfgen_family >= COUNT_OF(families) || families[header->nfgen_family] == NULL ||
-	    nla_strcmp(name, NFT_TABLE) == 0 || nla_strcmp(name, NFT_PIN_TABLE) == 0)
+	    nla_strcmp(name, NFT_TABLE) == 0 || nla_strcmp(name, NFT_PIN_TABLE) == 0 ||
+	    nla_strcmp(name, NFT_NAT_TABLE) == 0)
 		return;
 	json_array_append_new(tables, json_pack("{ssss}", "family", families[header->nfgen_family],
 	                                        "name", nla_get_string(name)));

@@ -44,8 +44,8 @@ is_routing_daemon(uint8_t protocol)
 	       (protocol >= RTPROT_BGP && protocol <= RTPROT_EIGRP);
 }
 
-static struct foreign_route
-route_of(const struct notification *n)
+struct foreign_route
+foreign_route_of(const struct notification *n)
 {
 	const struct object_key *key = &n->object.key;
 	const struct route_hop *hop = &n->object.route.hop[0];
@@ -109,7 +109,7 @@ keep(struct reading *r, const struct foreign_route *route)
 static void
 take_default(struct foreign_routes *foreign, const struct notification *n)
 {
-	const struct foreign_route route = route_of(n);
+	const struct foreign_route route = foreign_route_of(n);
 	bool v6 = !ip_is_v4(&route.prefix.addr);
 	struct foreign_route *way = &foreign->way_out[v6];
 
@@ -126,9 +126,9 @@ take_route(void *arg, const struct notification *n)
 	struct reading *r = arg;
 	struct foreign_route route, *way = &r->found.way_out[0];
 
-	if (!route_is_foreign(n))
+	if (!route_is_foreign(n) || n->ignored)
 		return;
-	route = route_of(n);
+	route = foreign_route_of(n);
 	if (route.prefix.len == 0) {
 		take_default(&r->found, n);
 	} else if (is_zeroconf(&route.prefix)) {
@@ -173,7 +173,7 @@ foreign_outdated_by(const struct foreign_routes *foreign, struct foreign_filter 
 
 	if (!route_is_foreign(n))
 		return false;
-	route = route_of(n);
+	route = foreign_route_of(n);
 	if (acts_as_default(&route.prefix) || is_zeroconf(&route.prefix) ||
 	    is_wanted(filter, &route))
 		return true;

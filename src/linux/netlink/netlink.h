@@ -184,6 +184,7 @@ struct notification {
 	uint8_t protocol;
 	bool gone;
 	bool usable;    /* a unicast route with a live link, or an address that is not tentative */
+	bool ignored;   /* a route that the kernel passes over, since its links are dead */
 	bool duplicate; /* an address that another machine on the link has */
 	bool global;    /* an address of that scope */
 };
@@ -305,6 +306,7 @@ void foreign_free(struct foreign_routes *foreign);
 bool foreign_outdated_by(const struct foreign_routes *foreign, struct foreign_filter filter,
                          const struct notification *n);
 bool route_is_foreign(const struct notification *n);
+struct foreign_route foreign_route_of(const struct notification *n);
 /* Whether the prefix is so broad that it acts as a default route, and so is a foreign route. */
 bool foreign_default_rivals(const struct foreign_routes *foreign, const struct ip_prefix *prefix);
 /* Why a route to an announced prefix must stay out of the main table, or NULL. */

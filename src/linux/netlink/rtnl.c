@@ -219,6 +219,8 @@ hop_read(struct rtnl_nexthop *next_hop, void *arg)
 
 	addr_read(rtnl_route_nh_get_gateway(next_hop), &via);
 	addr_read(rtnl_route_nh_get_via(next_hop), &via);
+	n->ignored = (n->ignored || n->object.route.count == 0) &&
+	             rtnl_route_nh_get_flags(next_hop) & RTNH_F_DEAD;
 	route_add_hop(&n->object.route, (uint32_t)rtnl_route_nh_get_ifindex(next_hop), &via);
 	n->usable |= !(rtnl_route_nh_get_flags(next_hop) & HOP_LIFELESS);
 }

@@ -1,4 +1,4 @@
-/* traild's two nftables tables, and the packets that they log. Failures are negated errnos. */
+/* traild's nftables tables, and the packets that they log. Failures are negated errnos. */
 #ifndef TRAILD_LINUX_NFT_H
 #define TRAILD_LINUX_NFT_H
 
@@ -47,12 +47,22 @@ enum {
 	RULESET_NUMGEN = 4,
 };
 
+/* Compared as bytes. By family. */
+struct nat_plan {
+	struct nat_exit {
+		uint32_t ifindex; /* zero: no NAT */
+		struct ip_addr
+		    via; /* if not all zero, only what has this next hop leaves the mesh */
+	} exit[2];
+};
+
 struct ruleset {
-	struct netlink nl; /* owns both tables */
+	struct netlink nl; /* owns all tables */
 	bool made, pin_table_made;
 	unsigned lacks;
 	bool pins_lack_numgen;
 	struct ruleset_plan plan;
+	struct nat_plan nat;
 };
 
 /* Makes the table, or changes it in one step. -EPERM if another process owns one by its name. */
@@ -90,6 +100,18 @@ int pin_table_replace(struct ruleset *ruleset, const struct pin_chain *old,
                       const struct pin_chain *new);
 /* The priority bytes since the chain was last replaced. Zero if they cannot be read. */
 uint64_t pin_table_bytes(struct ruleset *ruleset, const struct pin_chain *chain);
+
+/* nat_table.c: the table that masquerades. It exists only while a family has an exit. */
+
+int nat_table_apply(struct ruleset *ruleset, const struct nat_plan *plan);
+
+/* conntrack.c: the kernel decides on NAT at a connection's first packet. */
+
+typedef bool connection_test(void *arg, const struct ip_addr *source,
+                             const struct ip_addr *destination);
+
+/* Has it decide again for those without NAT that pass the test. */
+int connections_forget(int family, connection_test *test, void *arg);
 
 /* samples.c: the packets that the ruleset logs. */
 

@@ -260,7 +260,8 @@ write_redirect_ban(struct nft *n, const char name[IFACE_NAME_SIZE])
 static void
 write_release_guards(struct nft *n, unsigned lacks)
 {
-	const uint32_t mask = MARK_RELEASED_MASK, released = MARK_RELEASED_OWN;
+	const uint32_t mask = MARK_RELEASED_MASK, released = MARK_RELEASED_OWN,
+	               exits = MARK_RELEASED_EXIT;
 	const char tun[IFACE_NAME_SIZE] = TUN_NAME;
 
 	nft_chain(n, "released");
@@ -279,6 +280,8 @@ write_release_guards(struct nft *n, unsigned lacks)
 		return;
 	/* The packet was tracked on its way to the TUN device, so NAT would see a port clash. */
 	nft_rule(n, "released", NULL);
+	nft_meta(n, NFT_META_MARK, 0);
+	nft_compare(n, NFT_CMP_NEQ, &exits, sizeof(exits));
 	nft_statement(n, "notrack");
 }
 

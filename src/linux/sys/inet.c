@@ -84,6 +84,12 @@ sum(size_t total, const uint8_t *bytes, size_t len)
 	return (uint16_t)total;
 }
 
+uint16_t
+inet_checksum(const uint8_t *bytes, size_t len)
+{
+	return (uint16_t)~sum(0, bytes, len);
+}
+
 /* Returns the sum of the pseudo-header, with which the payload's checksum starts. */
 static uint16_t
 write_ipv6_header(struct writer *out, const struct udp6_flow *flow, uint8_t protocol, unsigned len)

@@ -30,6 +30,9 @@ struct ip_addr ip_from_mac(const struct mac_addr *mac);
 /* The next hop, which does not exist, of unrouted packets. */
 struct ip_addr catch_gateway(int family);
 
+/* Of RFC 1071, for a message whose own checksum is zero. */
+uint16_t inet_checksum(const uint8_t *bytes, size_t len);
+
 #define UDP6_HEADERS_SIZE 48
 
 struct udp6_flow {
@@ -93,6 +96,21 @@ int echo_send(struct udp *udp, const struct outlet *outlet, const struct link_pe
 /* False if nothing is waiting. */
 bool udp_receive(struct udp *udp, struct udp_arrival *arrival);
 bool echo_receive(struct udp *udp, struct echo_reply *reply);
+
+/* ping.c: ICMP echoes that can leave and return only by one device. */
+
+struct pinger {
+	bool open;
+	int fd;
+	uint8_t token[10]; /* the identifier, and then the data */
+};
+
+int pinger_open(struct pinger *pinger, int family, uint32_t mark);
+void pinger_close(struct pinger *pinger);
+int pinger_send(const struct pinger *pinger, uint32_t ifindex, const struct ip_addr *to,
+                uint16_t seq);
+/* Reads one datagram. *from is all zero unless it was a reply. False if nothing is waiting. */
+bool pinger_receive(const struct pinger *pinger, struct ip_addr *from);
 
 /* tun.c: unrouted packets leave the kernel by a TUN device, and return by a socket. */
 
