@@ -77,13 +77,40 @@ a_large_mesh_recovers(struct sim *sim)
 	suffer_and_recover(sim, churn_new(sim, least + sim_below(sim, least + 1)), 15, 60);
 }
 
+/* Loss makes costs wander, and neighbors tell of them at different times. */
+static void
+neighbors_that_disagree_on_costs_leave_no_node_without_a_route(struct sim *sim)
+{
+	unsigned lacking = 0;
+
+	sim_grid(sim, 5, 5);
+	sim_medium(sim)->loss = 0.1;
+	sim_medium(sim)->tries = 4;
+	sim_start_all(sim);
+	sim_run(sim, SEC(12));
+	sim_flow(sim, 0, 24, 50);
+	for (int look = 0; look < 10 && lacking < 3; look++) {
+		bool whole = true;
+
+		sim_run(sim, SEC(1));
+		for (unsigned node = 0; node < sim_size(sim); node++)
+			whole &= sim_route_count(sim, node) == sim_size(sim) - 1;
+		lacking = whole ? 0 : lacking + 1;
+	}
+	sim_check(sim, lacking < 3, "routes have been missing for seconds");
+}
+
 int
 main(void)
 {
 	static const struct sim_case cases[] = {
-		SIM_CASE(flows_recover, 100),       SIM_CASE(flows_recover_without_expiry, 100),
-		SIM_CASE(every_pair_is_joined, 15), SIM_CASE(an_absent_node_disturbs_no_flow, 10),
+		SIM_CASE(flows_recover, 100),
+		SIM_CASE(flows_recover_without_expiry, 100),
+		SIM_CASE(every_pair_is_joined, 15),
+		SIM_CASE(an_absent_node_disturbs_no_flow, 10),
 		SIM_CASE(a_large_mesh_recovers, 2),
+		SIM_CASE_FOR("best", neighbors_that_disagree_on_costs_leave_no_node_without_a_route,
+		             8),
 	};
 
 	return sim_test_each_engine(cases, COUNT_OF(cases));

@@ -99,6 +99,19 @@ ties_with_tree(const struct tracer *t, const struct offer *offer)
 	return before != NULL && before->cost + offer->hop[offer->len - 1].cost == offer->cost;
 }
 
+/*
+ * Two neighbors that disagree on costs may each reach a node by the predecessor for which the other
+ * is taken. Neither denies that the node is there, which is what the test of a path is for.
+ */
+static bool
+is_undisputed(const struct tracer *t, const struct offer *offer)
+{
+	const struct offer *before = offer->len > 1 ? route_to_predecessor(t, offer) : NULL;
+	const struct destination *d = destination_find(t, offer->hop[offer->len - 1].node);
+
+	return before != NULL && offer_find(d, offer_neighbor(before)) != NULL;
+}
+
 static void
 accept_candidates(const struct tracer *t, const struct candidate *candidate,
                   const struct candidate *end,
@@ -121,6 +134,7 @@ build_tree(struct tracer *t, struct candidate *candidates, size_t count)
 		accept_candidates(t, first, end, extends_tree);
 		accept_candidates(t, first, end, ties_with_tree);
 	}
+	accept_candidates(t, candidates, candidates + count, is_undisputed);
 }
 
 static void
