@@ -117,6 +117,24 @@ a_first_packet_finds_the_backup(struct sim *sim)
 	expect_exit(sim, flow, sim_engine(sim)->proactive ? sim_now(sim) - SEC(2) : 0, u.backup);
 }
 
+/* Some engines give a relay its route only when data comes. */
+static void
+the_return_is_as_quick_from_afar(struct sim *sim)
+{
+	sim_chain(sim, 20);
+	announce_with(sim, 0, DEFAULT_ROUTE, LTE);
+	announce_with(sim, 19, DEFAULT_ROUTE, FIBRE);
+	start_and_settle(sim);
+	set_fibre(sim, 19, OUTAGE_POWER, false);
+
+	const struct sim_flow *flow = sim_flow_to(sim, 1, SERVER, 2);
+
+	sim_run(sim, SEC(15));
+	set_fibre(sim, 19, OUTAGE_POWER, true);
+	sim_run(sim, RETURN_MAX + SEC(3));
+	expect_exit(sim, flow, sim_now(sim) - SEC(3), 19);
+}
+
 /* Their paths to the two gateways share relays, in both directions. */
 static void
 many_sources_return_together(struct sim *sim)
@@ -234,6 +252,7 @@ main(void)
 		SIM_CASE(traffic_leaves_the_highest_and_returns, 4),
 		SIM_CASE(a_flapping_gateway_gets_no_traffic, 3),
 		SIM_CASE(a_first_packet_finds_the_backup, 2),
+		SIM_CASE(the_return_is_as_quick_from_afar, 1),
 		SIM_CASE(many_sources_return_together, 1),
 		SIM_CASE(a_dead_prefix_falls_through_and_comes_back, 3),
 		SIM_CASE(a_repair_does_not_fall_through, 1),

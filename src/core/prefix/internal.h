@@ -110,6 +110,13 @@ struct prefixes {
 	} refusals;
 
 	struct node_map watches;
+	/* The last probe that had no route here. Otherwise each probe would get only one hop
+	 * further. */
+	struct held_probe {
+		struct gateway_probe probe;
+		usec until;
+		struct timer timer;
+	} held_probe;
 
 	struct sync {
 		struct timer news_timer, resync_timer;
@@ -250,6 +257,8 @@ enum reach watch_reach(const struct router *r, node_id node, usec since);
 void watch_lost(struct router *r, node_id node);
 /* Data for the node went round in a loop, so it must be steady for longer. */
 void watch_distrust(struct router *r, node_id node);
+void watches_init(struct router *r);
+void watches_route_found(struct router *r, node_id node);
 void watches_free(struct router *r);
 void gateway_probe_receive(struct link *link, struct reader body);
 

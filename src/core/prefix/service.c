@@ -51,6 +51,7 @@ start(struct router *r)
 {
 	own_init(r);
 	refusals_init(r);
+	watches_init(r);
 	sync_init(r);
 	prefixes_init(r);
 	solicitation_init(r);
@@ -125,6 +126,7 @@ const struct service prefix_service = {
 	.restate = prefixes_restate,
 	.install = install,
 	.release = prefixes_release,
+	.route_found = watches_route_found,
 	.leave = sync_leave,
 	.rejoin = rejoin,
 	.address_confirmed = own_withdraw_duplicates,

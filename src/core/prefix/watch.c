@@ -118,9 +118,35 @@ gateway_probe_receive(struct link *link, struct reader body)
 	if (probe.target == r->self) {
 		data_delivered(r, NODE_NONE, link->node);
 		answer(r, &probe);
-	} else {
-		forward(r, &probe, link->node);
+	} else if (!forward(r, &probe, link->node)) {
+		prefixes_of(r)->held_probe.probe = probe;
+		prefixes_of(r)->held_probe.until = r->now + WATCH_PERIOD;
 	}
+}
+
+static void
+release_probe(void *owner)
+{
+	struct router *r = owner;
+	struct held_probe *held = &prefixes_of(r)->held_probe;
+
+	held->until = LONG_AGO;
+	forward(r, &held->probe, held->probe.path[held->probe.len - 1]);
+}
+
+void
+watches_route_found(struct router *r, node_id node)
+{
+	struct held_probe *held = &prefixes_of(r)->held_probe;
+
+	if (held->probe.target == node && r->now < held->until)
+		timer_set(&held->timer, r->now);
+}
+
+void
+watches_init(struct router *r)
+{
+	timer_init(&prefixes_of(r)->held_probe.timer, &r->timers, release_probe, r);
 }
 
 static void
