@@ -84,6 +84,21 @@ def test_fibre_first_and_a_backup_on_the_way_to_it(new_mesh):
         wait_for(lambda: connection.seen_as() == "192.0.2.4", "the traffic to return", 90)
 
 
+@pytest.mark.lasts(25)
+def test_traffic_moves_to_an_old_gateway_that_outranks_the_backup(new_mesh, release):
+    """Nodes 2 and 3 are old, and answer no probes."""
+    mesh, outside = nat_gateways(new_mesh, chain(4), [0, 3])
+    mesh.start(0, config=gateway(50))
+    mesh.start(1)
+    mesh.start(2, build=release.directory)
+    wait_owners(mesh, 1, "0.0.0.0/0", [0])
+    with Connection(mesh[1], outside) as connection:
+        assert wait_for(connection.seen_as, "an answer") == "192.0.2.1"
+        mesh.start(3, build=release.directory, args=["-A", "0.0.0.0/0"])
+        wait_for(lambda: connection.seen_as() == "192.0.2.4", "the traffic to move", 90)
+    assert [mesh[n].traild.counter("malformed") for n in range(4)] == [0] * 4
+
+
 def test_nat_and_check_on_an_uplink_in_another_table(new_mesh):
     mesh, outside = nat_gateways(new_mesh, chain(2), [1], masquerade=False)
     node = mesh[1]
