@@ -8,9 +8,10 @@
 #include "core/multicast/internal.h"
 
 #define ROOM_POLL MSEC(2)
+#define BATCH_TIME MSEC(10)
 
 /* A sender's packets beyond this leave in batches. Waking up is most of what a relay pays. */
-static const struct rate single_rate = { MSEC(5), 16 };
+static const struct rate single_rate = { MSEC(1) * 5 / 2, 16 };
 
 /* How a packet goes on to one of its targets. */
 struct leg {
@@ -193,8 +194,8 @@ xcast_send(struct router *r, struct parcel *parcel, node_id from)
 		parcel_shelve(r, parcel, SHELF_READY);
 	} else if (from == r->self && !bucket_take(&m->singles, single_rate, r->now)) {
 		parcel_shelve(r, parcel, SHELF_READY);
-		timer_set(&m->ready_timer, r->now + single_rate.period);
-		m->singles.full_at += single_rate.period;
+		timer_set(&m->ready_timer, r->now + BATCH_TIME);
+		m->singles.full_at += BATCH_TIME;
 	} else if (!has_room(r)) {
 		parcel_shelve(r, parcel, SHELF_READY);
 		timer_set(&m->ready_timer, r->now + ROOM_POLL);
