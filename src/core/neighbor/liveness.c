@@ -265,7 +265,12 @@ probe_with_tx_status(struct link *link)
 	    audit_period(link) < RECENT && !l->tx_failed && failed == 0 && !deserves_grace(link);
 
 	/* The search has a start on the verdict, however soon that comes. */
-	if (failed >= needed && !may_suspect(link)) {
+	if (failed >= needed && may_suspect(link)) {
+		timer_set(&l->timer, now + TX_STATUS_POLL);
+		liveness_event(link, ON_SUSPICION);
+		return;
+	}
+	if (failed >= needed) {
 		declare_broken(link, true);
 		return;
 	}
