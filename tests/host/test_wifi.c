@@ -418,9 +418,10 @@ a_driver_that_counts_by_station_replaces_beacons(void **state)
 	struct bench *b = start(state, (struct fake_nl80211){ .driver = mt76x2u });
 
 	assert_verdict(b, "unproven", "driver");
-	b->retries = true;
-	/* A probe and its answer check the driver every 0.75 s. */
+	/* A probe and its answer check the driver every 0.75 s, until it counts retries. */
 	assert_in_range(control_packets_in(b, SEC(6)), 2 * 6, 2 * 8);
+	b->retries = true;
+	assert_int_equal(control_packets_in(b, SEC(6)), 0);
 	assert_verdict(b, "station", "driver");
 }
 

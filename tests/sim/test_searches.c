@@ -163,13 +163,15 @@ a_relay_holds_packets_through_a_repair(void **state)
 	struct sim *sim = sim_new("dst", 1);
 
 	(void)state;
-	sim_graph(sim, "0-1 1-2 1-3 3-4 4-5 5-2");
+	sim_graph(sim, "0-1 1-3 3-4 4-5 5-2");
+	sim_iface(sim, 1, 1);
+	sim_link_ifaces(sim, 1, 1, 2, 0);
 	settled(sim);
 
 	struct sim_flow *flow = sim_flow(sim, 0, 2, 500);
 
 	sim_run(sim, SEC(8));
-	sim_cut(sim, 1, 2);
+	sim_iface_down(sim, 1, 1); /* a silent cut would be mended while the link is only suspect */
 	sim_run(sim, SEC(1));
 	sim_stop_flows(sim);
 	sim_run(sim, SEC(5));
