@@ -452,7 +452,8 @@ prefixes_init(struct router *r)
 void
 prefixes_free(struct router *r)
 {
-	for (size_t i = 0; i < prefixes_of(r)->table.count; i++)
+	/* From the end, since each still looks at the prefixes that cover it. */
+	for (size_t i = prefixes_of(r)->table.count; i-- > 0;)
 		prefix_free(prefixes_of(r)->table.item[i]);
 	free(prefixes_of(r)->table.item);
 }
