@@ -183,21 +183,29 @@ the_other_variants_keep_no_longer_paths(void **state)
 
 /* Node 1 has two ways as long, and loses the one in use after the other has long been idle. */
 static uint64_t
-floods_for_a_break(const char *variant)
+floods_for_a_break(const char *variant, bool silent)
 {
-	struct sim *sim = mesh("0-1 1-2 2-3 3-6 1-4 4-5 5-6");
+	struct sim *sim = mesh("0-1 2-3 3-6 4-5 5-6");
 	struct sim_flow *flow;
 	uint64_t count;
 
+	for (unsigned hop = 2; hop <= 4; hop += 2) {
+		sim_iface(sim, 1, hop);
+		sim_link_ifaces(sim, 1, hop, hop, 0);
+	}
 	sim_tune(sim, variant);
 	flow = running_flow(settled(sim), 0, 6);
 	sim_run(sim, SEC(15));
 	count = floods(sim);
-	sim_cut(sim, 1, sim_next_hop(sim, 1, 6));
+	if (silent)
+		sim_cut(sim, 1, sim_next_hop(sim, 1, 6));
+	else
+		sim_iface_down(sim, 1, sim_next_hop(sim, 1, 6));
 	assert_recovers(sim, flow, MSEC(500));
 	count = floods(sim) - count;
 	assert_int_equal(sim_counter(sim, 1, "smldr_failovers"), count == 0);
-	assert_int_equal(sim_counter_sum(sim, "smldr_errors") == 0, count == 0);
+	/* A silent break is mended while the link is only suspect. */
+	assert_int_equal(sim_counter_sum(sim, "smldr_errors") == 0, count == 0 || silent);
 	sim_free(sim);
 	return count;
 }
@@ -206,10 +214,12 @@ static void
 a_successor_is_replaced_with_no_flood(void **state)
 {
 	(void)state;
-	assert_int_equal(floods_for_a_break("smldr.variant=shortest"), 0);
-	assert_int_equal(floods_for_a_break("smldr.variant=equal_cost"), 0);
-	assert_int_equal(floods_for_a_break("smldr.variant=ldr"), 1);
-	assert_int_equal(floods_for_a_break("smldr.paths=1"), 1);
+	for (int silent = 0; silent < 2; silent++) {
+		assert_int_equal(floods_for_a_break("smldr.variant=shortest", silent), 0);
+		assert_int_equal(floods_for_a_break("smldr.variant=equal_cost", silent), 0);
+		assert_int_equal(floods_for_a_break("smldr.variant=ldr", silent), 1);
+		assert_int_equal(floods_for_a_break("smldr.paths=1", silent), 1);
+	}
 }
 
 /* Once node 0 has offered its route to node 6, it must keep to that distance. */

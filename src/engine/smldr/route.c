@@ -68,10 +68,9 @@ install(struct smldr_entry *e, usec wanted_until)
 	const struct successor *first = &e->successor[0];
 	usec until = e->count > 0 ? LESSER(wanted_until, usable_until(e, first)) : LONG_AGO;
 
-	/* A suspect link is left before it breaks. */
-	if (core_now(r) < until && first->node != e->next_hop && smldr_carries_data(e) &&
-	    smldr_successor(e, e->next_hop) != NULL &&
-	    core_link_cost(r, e->next_hop) == COST_LINK_MAX)
+	/* A suspect link is left before it breaks, for a successor that stood by. */
+	if (core_now(r) < until && first->node != e->next_hop && first->heard < core_now(r) &&
+	    smldr_carries_data(e) && core_link_cost(r, e->next_hop) == COST_LINK_MAX)
 		e->smldr->count[SMLDR_FAILOVERS]++;
 	e->next_hop =
 	    engine_route_via(r, e->destination, core_now(r) < until ? first->node : NODE_NONE,
