@@ -52,6 +52,7 @@ def test_5000_outside_addresses_are_sampled_as_one(new_mesh, outward):
     mesh.start(2, args=["-A", "172.16.0.0/16"])
     wait_owners(mesh, 0, "172.16.0.0/16", [2])
     mesh.wait_reachable(0, "172.16.0.1")
+    wait_for(lambda: "172.16.0.0/16" in mesh[1].run("nft", "list", "ruleset"), "the relay's map")
     with mesh[0].inside():
         inner = socket.socket(type=socket.SOCK_DGRAM)
     with mesh[2].inside():
