@@ -78,15 +78,25 @@ router_echo_reply(struct router *r, unsigned slot, const struct ip_addr *from, u
 	event_end(r);
 }
 
+/* False, and no event has begun, if it is no IP packet. */
+static bool
+data_event_begin(struct router *r, struct data_packet *data, const uint8_t *packet, size_t len,
+                 usec age, usec now)
+{
+	if (!data_packet_read(data, packet, len))
+		return false;
+	data->age = age;
+	event_begin(r, now);
+	return true;
+}
+
 void
 router_unrouted(struct router *r, const uint8_t *packet, size_t len, usec age, usec now)
 {
 	struct data_packet data;
 
-	if (!data_packet_read(&data, packet, len))
+	if (!data_event_begin(r, &data, packet, len, age, now))
 		return;
-	data.age = age;
-	event_begin(r, now);
 	data_unrouted(r, &data);
 	event_end(r);
 }
@@ -96,10 +106,8 @@ router_multicast(struct router *r, const uint8_t *packet, size_t len, usec age, 
 {
 	struct data_packet data;
 
-	if (!data_packet_read(&data, packet, len))
+	if (!data_event_begin(r, &data, packet, len, age, now))
 		return;
-	data.age = age;
-	event_begin(r, now);
 	multicast_send(r, &data);
 	event_end(r);
 }
@@ -110,10 +118,8 @@ router_data_in(struct router *r, unsigned slot, const struct mac_addr *from, con
 {
 	struct data_packet data;
 
-	if (iface_at(r, slot) == NULL || !data_packet_read(&data, packet, len))
+	if (iface_at(r, slot) == NULL || !data_event_begin(r, &data, packet, len, age, now))
 		return;
-	data.age = age;
-	event_begin(r, now);
 	data_arrived(r, link_by_mac(iface_at(r, slot), from), &data);
 	event_end(r);
 }
@@ -123,10 +129,8 @@ router_data_out(struct router *r, const uint8_t *packet, size_t len, usec age, u
 {
 	struct data_packet data;
 
-	if (!data_packet_read(&data, packet, len))
+	if (!data_event_begin(r, &data, packet, len, age, now))
 		return;
-	data.age = age;
-	event_begin(r, now);
 	data_sent(r, &data);
 	event_end(r);
 }

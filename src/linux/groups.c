@@ -141,11 +141,9 @@ take_address(void *arg, const struct notification *n)
 {
 	struct host *host = arg;
 	const struct ip_addr *addr = &n->object.key.prefix.addr;
-	const struct ip_prefix *mesh = host_mesh(host, !ip_is_v4(addr));
 	unsigned slot = host_find_slot(host, n->object.key.ifindex);
 
-	if (slot < IFACES_MAX && ip_routable(addr) &&
-	    !(mesh->len != 0 && prefix_contains(mesh, addr)))
+	if (slot < IFACES_MAX && ip_routable(addr) && !host_in_mesh(host, addr))
 		host->groups.shared[slot] = true;
 }
 
